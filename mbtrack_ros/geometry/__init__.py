@@ -1,0 +1,1 @@
+"""Lenses and rays. It knows nothing of the rest."""

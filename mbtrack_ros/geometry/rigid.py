@@ -1,0 +1,88 @@
+"""Rigid transforms as 4×4 matrices. A *twist* is a shift and then a rotation vector, six in all."""
+
+import cv2
+import numpy as np
+from numpy.typing import ArrayLike
+
+# From x right, y down and z forward, to x forward, y left and z up (REP 103).
+OPTICAL_TO_BODY = np.array([[0.0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
+
+
+def transform(rotation: ArrayLike, shift: ArrayLike) -> np.ndarray:
+    matrix = np.eye(4)
+    matrix[:3, :3], matrix[:3, 3] = np.reshape(rotation, (3, 3)), shift
+    return matrix
+
+
+def inverse(matrix: np.ndarray) -> np.ndarray:
+    return transform(matrix[:3, :3].T, -matrix[:3, 3] @ matrix[:3, :3])
+
+
+def moved(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """`points`, (..., 3), under the transform."""
+    return points @ matrix[:3, :3].T + matrix[:3, 3]
+
+
+def is_rotation(matrix: np.ndarray) -> bool:
+    """To the few digits that calibration files keep."""
+    return bool(np.abs(matrix @ matrix.T - np.eye(3)).max() < 1e-2 and np.linalg.det(matrix) > 0)
+
+
+_CROSS = np.cross(np.eye(3)[:, None], np.eye(3)).transpose(0, 2, 1).reshape(3, 9)
+
+
+def cross_matrix(vectors: np.ndarray) -> np.ndarray:
+    """The (..., 3, 3) matrices that take the cross product with `vectors`, (..., 3)."""
+    return (vectors @ _CROSS).reshape(*vectors.shape[:-1], 3, 3)
+
+
+def rotation_vector(matrix: np.ndarray) -> np.ndarray:
+    x, y, z, w = quaternion(matrix)
+    sine = np.sqrt(x * x + y * y + z * z)
+    return np.array([x, y, z]) * (2 * np.arctan2(sine, w) / sine if sine else 0.0)
+
+
+def twist_of(step: np.ndarray) -> np.ndarray:
+    """The steady twist, in the moving frame, that makes a `step` in unit time."""
+    turn = rotation_vector(step)
+    return np.concatenate((step[:3, 3] @ cv2.Rodrigues(turn / 2)[0], turn))
+
+
+def adjoint(matrix: np.ndarray) -> np.ndarray:
+    """The 6×6 matrix that takes a twist through the transform."""
+    out = both_turned(matrix)
+    out[:3, 3:] = cross_matrix(matrix[:3, 3]) @ matrix[:3, :3]
+    return out
+
+
+def both_turned(matrix: np.ndarray) -> np.ndarray:
+    """The 6×6 matrix that turns both halves of a twist by the transform's rotation."""
+    out = np.zeros((6, 6))
+    out[:3, :3] = out[3:, 3:] = matrix[:3, :3]
+    return out
+
+
+def levered(arm: np.ndarray) -> np.ndarray:
+    """The 6×6 matrix that takes a pose's error to that of a point `arm` further on."""
+    out = np.eye(6)
+    out[:3, 3:] = -cross_matrix(arm)
+    return out
+
+
+def quaternion(matrix: np.ndarray) -> np.ndarray:
+    """The x, y, z, w of the transform's rotation, with w ≥ 0."""
+    rotation = matrix[:3, :3]
+    # 4qqᵀ, of which the column with the largest diagonal entry is the best conditioned.
+    outer, trace = np.empty((4, 4)), np.trace(rotation)
+    outer[:3, :3] = rotation + rotation.T + (1 - trace) * np.eye(3)
+    outer[3, :3] = outer[:3, 3] = (rotation - rotation.T)[(2, 0, 1), (1, 2, 0)]
+    outer[3, 3] = 1 + trace
+    best = outer[outer.diagonal().argmax()]
+    return best / np.copysign(np.linalg.norm(best), best[3])
+
+
+def from_quaternion(values: ArrayLike, shift: ArrayLike) -> np.ndarray:
+    """The transform with the rotation x, y, z, w."""
+    unit = np.divide(values, np.linalg.norm(np.asarray(values)))
+    skew = cross_matrix(unit[:3])
+    return transform(np.eye(3) + 2 * unit[3] * skew + 2 * skew @ skew, shift)
