@@ -1,0 +1,113 @@
+"""The part of the frame loop that a stereo or depth camera adds."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mbtrack_ros.geometry.camera import Camera, nearest_rays
+from mbtrack_ros.geometry.stereo import RightCamera
+from mbtrack_ros.inputs import checked_depth, grey_image
+from mbtrack_ros.metric.bodies import Bodies
+from mbtrack_ros.metric.depth_image import sample_depths
+from mbtrack_ros.metric.depths import Depths, Sights, no_depths, positions_of, sights_of
+from mbtrack_ros.metric.odometry import Odometer
+from mbtrack_ros.metric.stereo import Stereo
+from mbtrack_ros.results import Tracks
+from mbtrack_ros.tracking.method import Features
+
+# Pixels by which any track may be off, whatever its own covariance says.
+_LEAST_DEVIATION = 0.05
+# And by this share of its step, for blur and a rolling shutter.
+_STEP_SHARE = 0.02
+_MILLIMETRES = 0.001
+
+
+class Partner(NamedTuple):
+    """The `image` that came with a frame: that of the `right` camera, or without one a depth."""
+
+    image: np.ndarray
+    right: RightCamera | None
+
+
+def checked_partner(
+    shape: tuple[int, ...],
+    right: np.ndarray | None,
+    depth: np.ndarray | None,
+    camera: Camera | None,
+    right_camera: RightCamera | None,
+) -> Partner | None:
+    """For an image of `shape`. Raises ValueError if what is given cannot serve."""
+    if right is not None and depth is not None:
+        raise ValueError("give a right image or a depth image, not both")
+    if (right is not None or depth is not None) and camera is None:
+        raise ValueError("metres need the camera's calibration, and there is none")
+    if right is None:
+        return None if depth is None else Partner(checked_depth(depth, shape), None)
+    if right_camera is None:
+        raise ValueError("a right image needs the right camera's calibration, and there is none")
+    return Partner(grey_image(right), right_camera)
+
+
+class Metres:
+    """Measures the features before they are labelled, and follows camera and bodies after."""
+
+    def __init__(self) -> None:
+        self._odometer, self._bodies = Odometer(), Bodies()
+        self._stereo: tuple[list[object], Stereo] | None = None
+        self._has_begun = False
+
+    def measure(
+        self, grey: np.ndarray, partner: Partner, points: np.ndarray, camera: Camera, scale: float
+    ) -> Depths:
+        """`scale` is the option `depth_scale`."""
+        rays = nearest_rays(camera, points)[0]
+        if partner.right:
+            return self._stereo_for(camera, partner.right, grey).depths(grey, partner.image, rays)
+        scale = scale or (1.0 if partner.image.dtype.kind == "f" else _MILLIMETRES)
+        return sample_depths(partner.image, scale, points, rays, camera.matrix[0, 0])
+
+    def complete(
+        self, tracks: Tracks, features: Features, depths: Depths | None, camera: Camera | None
+    ) -> Tracks:
+        """`tracks` with their positions, if there are `depths`, and with odometry and bodies."""
+        ids, labels, interval = features.ids, tracks.labels, tracks.interval
+        if not self._has_begun and features.ages.any():
+            self._begin_a_frame_ago(features.select(features.ages > 0), camera)
+        self._has_begun = True
+        sights = _sights(features, features.points, depths, camera)
+        odometry = self._odometer.update(ids, sights, labels, interval)
+        positions, covariances = positions_of(sights)
+        bodies = self._bodies.update(ids, labels, positions, covariances, odometry, interval)
+        return replace(
+            tracks,
+            positions=positions.astype(np.float32) if depths else None,
+            position_covariances=covariances.astype(np.float32) if depths else None,
+            depth_fault=depths.fault if depths else "",
+            odometry=odometry,
+            bodies=bodies,
+        )
+
+    def _begin_a_frame_ago(self, features: Features, camera: Camera | None) -> None:
+        """So that the first step is not lost when the first image comes without its partner."""
+        sights = _sights(features, features.points - features.displacements, None, camera)
+        self._odometer.update(features.ids, sights, np.zeros(len(features)), 0.0)
+
+    def _stereo_for(self, left: Camera, right: RightCamera, grey: np.ndarray) -> Stereo:
+        """A bag repeats its calibration with every image, so cameras count by their values."""
+        key: list[object] = [grey.shape, right.pose.tobytes()]
+        key += [(c.model, c.matrix.tobytes(), c.distortion.tobytes()) for c in (left, right.camera)]
+        if self._stereo is None or self._stereo[0] != key:
+            self._stereo = key, Stereo(left, right, grey.shape)
+        return self._stereo[1]
+
+
+def _sights(
+    features: Features, points: np.ndarray, depths: Depths | None, camera: Camera | None
+) -> Sights:
+    """Without a `camera` no track has a ray."""
+    rays = nearest_rays(camera, points)[0] if camera else np.zeros((len(points), 3))
+    focals = camera.matrix.diagonal()[:2] if camera else np.ones(2)
+    slack = _LEAST_DEVIATION**2 + _STEP_SHARE**2 * (features.displacements**2).sum(axis=1)
+    covariances = features.covariances + slack[:, None, None] * np.eye(2)
+    return sights_of(rays, covariances / np.outer(focals, focals), depths or no_depths(len(rays)))

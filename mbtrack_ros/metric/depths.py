@@ -1,0 +1,71 @@
+"""How far each track is, and the form in which odometry takes it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+# The deviation of an inverse depth that was not measured: a millimetre is as likely as infinity.
+_UNMEASURED = 1e3
+# Rays further from the axis than this cosine, 80°, are too stretched on the plane Z = 1.
+_LEAST_Z = 0.17
+# A position is given if its inverse depth is this many deviations from infinity.
+_LEAST_DEVIATIONS = 3.0
+
+
+class Depths(NamedTuple):
+    """Of N tracks.
+
+    Attributes:
+        nearness: (N,) inverse distances along the rays, in 1/m; 0 where there is none.
+        deviations: (N,) theirs; 0 where there is none.
+        fault: what seems wrong with the input as a whole, or "".
+    """
+
+    nearness: np.ndarray
+    deviations: np.ndarray
+    fault: str = ""
+
+
+def no_depths(count: int, fault: str = "") -> Depths:
+    return Depths(np.zeros(count), np.zeros(count), fault)
+
+
+class Sights(NamedTuple):
+    """N tracks as (X/Z, Y/Z, 1/Z), in which errors are nearly Gaussian at any distance.
+
+    Attributes:
+        values: (N, 3).
+        covariances: (N, 3, 3).
+        is_ahead: (N,) whether the track can be put so. Other rows are harmless, but mean nothing.
+        has_depth: (N,).
+    """
+
+    values: np.ndarray
+    covariances: np.ndarray
+    is_ahead: np.ndarray
+    has_depth: np.ndarray
+
+
+def sights_of(rays: np.ndarray, covariances: np.ndarray, depths: Depths) -> Sights:
+    """`rays` are (N, 3) and of unit length, and `covariances` (N, 2, 2) on the plane Z = 1."""
+    is_ahead = rays[:, 2] > _LEAST_Z
+    z = np.maximum(rays[:, 2], _LEAST_Z)
+    spreads = np.zeros((len(rays), 3, 3))
+    has_depth = is_ahead & (depths.deviations > 0)
+    spreads[:, :2, :2] = covariances
+    spreads[:, 2, 2] = np.where(has_depth, depths.deviations / z, _UNMEASURED) ** 2
+    values = np.column_stack((rays[:, :2], depths.nearness)) / z[:, None]
+    return Sights(values, spreads, is_ahead, has_depth)
+
+
+def positions_of(sights: Sights) -> tuple[np.ndarray, np.ndarray]:
+    """(N, 3) metres in the optical frame and their (N, 3, 3) covariances; NaN where unknown."""
+    inverse = sights.values[:, 2]
+    is_near = sights.has_depth & (inverse > _LEAST_DEVIATIONS * sights.covariances[:, 2, 2] ** 0.5)
+    z = 1 / np.where(is_near, inverse, np.nan)
+    positions = sights.values * z[:, None]
+    positions[:, 2] = z
+    slopes = np.zeros((len(z), 3, 3))
+    slopes[:, 0, 0] = slopes[:, 1, 1] = z
+    slopes[:, :, 2] = -positions * z[:, None]
+    return positions, slopes @ sights.covariances @ slopes.transpose(0, 2, 1)

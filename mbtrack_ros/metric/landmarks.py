@@ -1,0 +1,123 @@
+"""Each track as a still point, refined over its life by a Kalman filter of its own."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mbtrack_ros.geometry.algebra import dot, plus, scaled
+from mbtrack_ros.jit import inlined, kernel
+from mbtrack_ros.metric.depths import Sights
+from mbtrack_ros.metric.pose import OUTLIER, Problem, carried, compared, product, row_of
+
+# A track slides by this share of its way across the image, and its depth with it. Nothing
+# slides before a still camera, whose landmarks therefore hold it in place.
+_SLIDE = 0.01
+# Until a depth is measured, it is the usual one give or take this many times that.
+_DOUBT = 3.0
+
+
+class Landmarks(NamedTuple):
+    """N tracks in the present optical frame; `has_depth` if one was ever measured."""
+
+    values: np.ndarray
+    covariances: np.ndarray
+    has_depth: np.ndarray
+
+    def of(self, rows: np.ndarray) -> "Landmarks":
+        return Landmarks(*(values[rows] for values in self))
+
+
+def first_seen(sights: Sights) -> Landmarks:
+    values, covariances, known = sights.values.copy(), sights.covariances.copy(), sights.has_depth
+    usual = abs(np.median(values[known, 2])) if known.any() else 1.0
+    values[~known, 2], covariances[~known, 2, 2] = usual, (_DOUBT * usual) ** 2
+    return Landmarks(values, covariances, known.copy())
+
+
+def problem_of(
+    landmarks: Landmarks, sights: Sights, motion: np.ndarray
+) -> tuple[Problem, np.ndarray]:
+    """How the `landmarks` should meet their `sights` near `motion`, and their covariances then."""
+    values = landmarks.values.copy()
+    # A guessed depth is a poor place to linearise, so a first measurement takes its place.
+    is_first = sights.has_depth & ~landmarks.has_depth
+    values[is_first, 2] = sights.values[is_first, 2]
+    covariances, information = _predict(values, landmarks.covariances, *sights[:2], motion)
+    return Problem(values, sights.values, information), covariances
+
+
+def updated(
+    landmarks: Landmarks, sights: Sights, motion: np.ndarray, scale: float
+) -> tuple[Landmarks, np.ndarray]:
+    """The landmarks after `motion` and their new `sights`, and which of them stood still."""
+    problem, covariances = problem_of(landmarks, sights, motion)
+    values, errors = _correct(problem, motion, covariances, sights.covariances)
+    has_depth = landmarks.has_depth | sights.has_depth
+    return Landmarks(values, covariances, has_depth), errors < OUTLIER * scale
+
+
+@inlined
+def _invert_sum(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
+    """Of two symmetric 3×3 matrices. Depth is eliminated first: it can outweigh the rest by far."""
+    pivot = 1 / (a[2, 2] + b[2, 2])
+    x, y = a[0, 2] + b[0, 2], a[1, 2] + b[1, 2]
+    xx, yy = a[0, 0] + b[0, 0] - x * x * pivot, a[1, 1] + b[1, 1] - y * y * pivot
+    xy = a[0, 1] + b[0, 1] - x * y * pivot
+    share = 1 / (xx * yy - xy * xy)
+    out[0, 0], out[1, 1] = yy * share, xx * share
+    out[0, 1] = out[1, 0] = -xy * share
+    for r in range(2):
+        out[r, 2] = out[2, r] = -(out[r, 0] * x + out[r, 1] * y) * pivot
+    out[2, 2] = (1 - out[0, 2] * x - out[1, 2] * y) * pivot
+
+
+@kernel
+def _predict(
+    values: np.ndarray,
+    spreads: np.ndarray,
+    seen: np.ndarray,
+    noises: np.ndarray,
+    motion: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The covariances `spreads` after `motion`, and the information of the misses from `seen`."""
+    covariances, information, slopes = (
+        np.empty_like(spreads),
+        np.empty_like(spreads),
+        np.empty((3, 3)),
+    )
+    for i in range(len(values)):
+        due, nearing = carried(row_of(values, i), motion)
+        for r in range(3):
+            row = (motion[r, 0], motion[r, 1], motion[r, 3]) if r < 2 else (0.0, 0.0, 1.0)
+            row = plus(row, (motion[2, 0], motion[2, 1], motion[2, 3]), -due[r])
+            slopes[r, 0], slopes[r, 1], slopes[r, 2] = scaled(row, nearing)
+        for r in range(3):
+            half = product(spreads[i], row_of(slopes, r))
+            for c in range(r + 1):
+                covariances[i, r, c] = covariances[i, c, r] = dot(half, row_of(slopes, c))
+        way = (seen[i, 0] - values[i, 0]) ** 2 + (seen[i, 1] - values[i, 1]) ** 2
+        for r in range(3):
+            covariances[i, r, r] += _SLIDE**2 * way * (1.0 if r < 2 else due[2] ** 2)
+        _invert_sum(covariances[i], noises[i], information[i])
+    return covariances, information
+
+
+@kernel
+def _correct(
+    problem: Problem, motion: np.ndarray, covariances: np.ndarray, noises: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Kalman's update. Shrinks `covariances`, and returns the new values and the squared errors."""
+    values, errors = np.empty_like(problem.before), np.empty(len(covariances))
+    gains = np.empty((3, 3))
+    for i in range(len(values)):
+        due, pull, errors[i] = compared(problem, i, motion)
+        values[i, 0], values[i, 1], values[i, 2] = plus(due, product(covariances[i], pull), 1.0)
+        for r in range(3):
+            gain = product(problem.information[i], row_of(covariances[i], r))
+            gains[r, 0], gains[r, 1], gains[r, 2] = gain
+        # The usual difference would cancel to noise when a first depth meets a guessed one.
+        for r in range(3):
+            for c in range(r + 1):
+                value = dot(row_of(gains, r), row_of(noises[i], c))
+                covariances[i, r, c] = covariances[i, c, r] = value
+    return values, errors

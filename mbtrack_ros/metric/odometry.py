@@ -1,0 +1,90 @@
+"""Where the camera went, from the tracks of the still scene."""
+
+import numpy as np
+
+from mbtrack_ros.geometry.rigid import both_turned, inverse, levered, twist_of
+from mbtrack_ros.metric.depths import Sights
+from mbtrack_ros.metric.landmarks import Landmarks, first_seen, problem_of, updated
+from mbtrack_ros.metric.pose import OUTLIER, Fit, best_guess, refined
+from mbtrack_ros.results import UNKNOWN_VARIANCE, Odometry
+
+# The scene is lost with fewer still tracks than this that have ever had a depth.
+FEWEST = 8
+# Other motions are tried when the best so far leaves this share of the view unexplained.
+_DOUBTFUL_SHARE = 0.25
+# Tracks in one cell of this side, on the plane Z = 1, share one vote on that.
+_CELL = 0.15
+# A step also inherits the error of the last pose, which its landmarks do not show.
+_STEP_VARIANCE = 1.25
+
+
+class Odometer:
+    """Follows one camera. Its pose goes on from where it was, whatever happens to the tracks."""
+
+    def __init__(self) -> None:
+        self._pose, self._covariance = np.eye(4), np.zeros((6, 6))
+        self._motion = np.eye(4)
+        self._ids = np.empty(0, np.int64)
+        self._landmarks = Landmarks(np.empty((0, 3)), np.empty((0, 3, 3)), np.empty(0, bool))
+        self._rng = np.random.default_rng(0)
+        self._has_begun = False
+
+    def update(
+        self, ids: np.ndarray, sights: Sights, labels: np.ndarray, interval: float
+    ) -> Odometry:
+        """Take a frame's ascending `ids`, `interval` seconds after the last; 0 if unknown."""
+        _, now, before = np.intersect1d(ids, self._ids, True, return_indices=True)
+        old, seen = self._landmarks.of(before), Sights(*(values[now] for values in sights))
+        still = np.flatnonzero(seen.is_ahead & (labels[now] == 0))
+        fit = self._fit(old.of(still), Sights(*(values[still] for values in seen)))
+        self._ids, self._landmarks = ids, first_seen(sights)
+        is_first, self._has_begun = not self._has_begun, True
+        if fit is None:
+            self._motion = np.eye(4)
+            return self._report(None, 0.0, not is_first)
+        renewed, stood = updated(old, seen, fit.motion, fit.scale)
+        for values, better in zip(self._landmarks, renewed, strict=True):
+            values[now[stood]] = better[stood]
+        self._advance(fit)
+        return self._report(fit, interval, False)
+
+    def _fit(self, landmarks: Landmarks, sights: Sights) -> Fit | None:
+        has_depth = landmarks.has_depth | sights.has_depth
+        if has_depth.sum() < FEWEST:
+            return None
+        problem = problem_of(landmarks, sights, self._motion)[0]
+        fit, shares = refined(problem, self._motion), _shares(sights.values, has_depth)
+        if shares @ (fit.errors * fit.scale > OUTLIER) > _DOUBTFUL_SHARE:
+            # Bodies are not labelled in their first frames, and the camera may have been knocked.
+            guess = best_guess(problem, fit.motion, shares, self._rng)
+            fit = refined(problem_of(landmarks, sights, guess)[0], guess)
+        is_sound = np.isfinite(fit.covariance).all() and np.isfinite(fit.motion).all()
+        return fit if is_sound and (fit.errors[has_depth] < OUTLIER).sum() >= FEWEST else None
+
+    def _advance(self, fit: Fit) -> None:
+        # Rounding would grow with every product.
+        left, _, right = np.linalg.svd(fit.motion[:3, :3])
+        self._motion = fit.motion
+        self._motion[:3, :3] = left @ right
+        pose = self._pose @ inverse(self._motion)
+        lever, turn = levered(pose[:3, 3] - self._pose[:3, 3]), both_turned(pose)
+        self._covariance = lever @ self._covariance @ lever.T
+        self._covariance += _STEP_VARIANCE * turn @ fit.covariance @ turn.T
+        self._pose = pose
+
+    def _report(self, fit: Fit | None, interval: float, is_lost: bool) -> Odometry:
+        unknown = UNKNOWN_VARIANCE * np.eye(6)
+        twist, spread = np.zeros(6), unknown
+        if fit and interval:
+            twist = twist_of(inverse(fit.motion)) / interval
+            spread = _STEP_VARIANCE * fit.covariance / interval**2
+        covariance = (unknown if is_lost else self._covariance).copy()
+        return Odometry(self._pose.copy(), covariance, twist, spread, is_lost)
+
+
+def _shares(values: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    """How much of the view each of the `counted` tracks stands for; they add up to 1."""
+    cells = np.floor(values[:, :2] / _CELL) @ (1, 1000)
+    homes = np.unique(cells, return_inverse=True)[1]
+    shares = counted / np.maximum(np.bincount(homes, counted), 1)[homes]
+    return shares / shares.sum()

@@ -1,0 +1,188 @@
+"""The camera's motion between two frames, from still points as `Sights` hold them.
+
+A motion is the 4×4 transform of the scene from the last optical frame to this one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mbtrack_ros.geometry.algebra import Vector, cross, dot, eliminate, plus, ranked, scaled
+from mbtrack_ros.jit import inlined, kernel
+
+# A point that would come nearer than this share of its depth has passed the camera.
+_LEAST_APPROACH = 0.05
+# Squared errors are scaled so that the best quarter lie below this, as with two or three Gaussian
+# freedoms. That holds among any share of outliers up to three quarters.
+_QUARTILE = 0.9
+# The scale's limits: tracks' own covariances are never that far off.
+_LEAST_SCALE, _MOST_SCALE = 0.02, 25.0
+# A point's weight is a quarter at this many scaled variances. Past the second it is an outlier.
+_KNEE, OUTLIER = 12.0, 30.0
+_MOST_STEPS, _SETTLED_VARIANCES = 12, 0.1
+_GUESSES, _GUESS_POINTS, _GUESS_STEPS = 64, 4, 4
+
+
+class Problem(NamedTuple):
+    """N points, (N, 3) `before` and `after`, and the (N, 3, 3) `information` of the difference."""
+
+    before: np.ndarray
+    after: np.ndarray
+    information: np.ndarray
+
+
+class Fit(NamedTuple):
+    """A motion, its 6×6 covariance, the `scale` of the variances, and each point's scaled error."""
+
+    motion: np.ndarray
+    covariance: np.ndarray
+    scale: float
+    errors: np.ndarray
+
+
+def refined(problem: Problem, motion: np.ndarray) -> Fit:
+    """The robust optimum near `motion`, by reweighted Gauss-Newton steps."""
+    motion, rows = motion.copy(), np.arange(len(problem.before))
+    system, scatter, errors, quartile = _descend(problem, rows, motion, _MOST_STEPS, _KNEE)
+    scale, inverse = min(max(quartile, _LEAST_SCALE), _MOST_SCALE), system[:, 7:]
+    # The points' own scatter gives the covariance, however wrong their variances are.
+    covariance = inverse @ scatter @ inverse.T + _LEAST_SCALE * inverse / len(rows)
+    return Fit(motion, (covariance + covariance.T) / 2, scale, errors / scale)
+
+
+def best_guess(
+    problem: Problem, motion: np.ndarray, shares: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Of `motion` and fits to random handfuls, the one that suits most of the points' `shares`."""
+    motions = np.tile(motion, (_GUESSES, 1, 1))
+    handfuls = rng.choice(len(shares), (_GUESSES, _GUESS_POINTS), p=shares)
+    return motions[_try_handfuls(problem, handfuls, shares, motions).argmin()]
+
+
+def warm_up_guesses() -> None:
+    """Compile what only a hard frame would reach."""
+    problem = Problem(np.ones((1, 3)), np.ones((1, 3)), np.eye(3)[None])
+    best_guess(problem, np.eye(4), np.ones(1), np.random.default_rng(0))
+
+
+@inlined
+def row_of(matrix: np.ndarray, r: int) -> Vector:
+    return matrix[r, 0], matrix[r, 1], matrix[r, 2]
+
+
+@inlined
+def product(matrix: np.ndarray, v: Vector) -> Vector:
+    return dot(row_of(matrix, 0), v), dot(row_of(matrix, 1), v), dot(row_of(matrix, 2), v)
+
+
+@inlined
+def carried(value: Vector, motion: np.ndarray) -> tuple[Vector, float]:
+    """A point after `motion`, and its old depth over its new."""
+    shift = motion[0, 3], motion[1, 3], motion[2, 3]
+    x, y, z = plus(product(motion, (value[0], value[1], 1.0)), shift, value[2])
+    nearing = 1 / max(z, _LEAST_APPROACH)
+    return scaled((x, y, value[2]), nearing), nearing
+
+
+@inlined
+def compared(problem: Problem, i: int, motion: np.ndarray) -> tuple[Vector, Vector, float]:
+    """Where point `i` is due, its miss times its information, and its squared error."""
+    due = carried(row_of(problem.before, i), motion)[0]
+    miss = plus(row_of(problem.after, i), due, -1.0)
+    pull = product(problem.information[i], miss)
+    return due, pull, dot(pull, miss)
+
+
+@inlined
+def _add_point(
+    problem: Problem,
+    i: int,
+    motion: np.ndarray,
+    weight: float,
+    work: np.ndarray,
+    system: np.ndarray,
+    scatter: np.ndarray,
+) -> None:
+    """Add a point to the normal equations."""
+    (x, y, q), pull, _ = compared(problem, i, motion)
+    slopes = (
+        (q, 0.0, 0.0),
+        (0.0, q, 0.0),
+        (-x * q, -y * q, -q * q),
+        (-x * y, -1 - y * y, -q * y),
+        (1 + x * x, x * y, q * x),
+        (-y, x, 0.0),
+    )
+    for a in range(6):
+        work[a, 0], work[a, 1], work[a, 2] = slopes[a]
+        work[a, 3] = weight * dot(slopes[a], pull)
+    for a in range(6):
+        weighted = scaled(product(problem.information[i], row_of(work, a)), weight)
+        system[a, 6] += work[a, 3]
+        for b in range(6):
+            system[a, b] += dot(weighted, row_of(work, b))
+            scatter[a, b] += work[a, 3] * work[b, 3]
+
+
+@inlined
+def _nudge(motion: np.ndarray, shift: Vector, turn: Vector) -> None:
+    """Follow `motion` by a small twist, with Cayley's form of its rotation."""
+    share = 1 / (1 + dot(turn, turn) / 4)
+    for c in range(4):
+        v = motion[0, c], motion[1, c], motion[2, c]
+        once = cross(turn, v)
+        v = plus(v, plus(once, cross(turn, once), 0.5), share)
+        motion[0, c], motion[1, c], motion[2, c] = plus(v, shift, 1.0 * (c == 3))
+
+
+@kernel
+def _descend(
+    problem: Problem, rows: np.ndarray, motion: np.ndarray, steps: int, knee: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """Improve `motion` for the points at `rows`.
+
+    Returns the solved equations, whose last six columns are the inverse; the scatter of the points'
+    pulls; their squared errors; and the scale that their best quarter gives.
+    """
+    system, scatter, work = np.empty((6, 13)), np.empty((6, 6)), np.empty((6, 4))
+    errors, ranks, quartile = np.empty(len(rows)), np.empty(len(rows)), 0.0
+    for _ in range(steps):
+        for k in range(len(rows)):
+            errors[k] = ranks[k] = compared(problem, rows[k], motion)[2]
+        # Far from the optimum every error is large, and must not be taken for an outlier's.
+        quartile = max(ranked(ranks, len(rows), 0.25) / _QUARTILE, _LEAST_SCALE)
+        for a in range(6):
+            for b in range(13):
+                system[a, b], scatter[a, b % 6] = b == 7 + a, 0.0
+        for k in range(len(rows)):
+            weight = 1 / (1 + errors[k] / (knee * quartile)) ** 2
+            _add_point(problem, rows[k], motion, weight, work, system, scatter)
+        for a in range(6):
+            work[a, 3] = system[a, 6]
+        eliminate(system)
+        _nudge(
+            motion,
+            (system[0, 6], system[1, 6], system[2, 6]),
+            (system[3, 6], system[4, 6], system[5, 6]),
+        )
+        gain = 0.0
+        for a in range(6):
+            gain += work[a, 3] * system[a, 6]
+        if gain < _SETTLED_VARIANCES * quartile:
+            break
+    return system, scatter, errors, quartile
+
+
+@kernel
+def _try_handfuls(
+    problem: Problem, handfuls: np.ndarray, shares: np.ndarray, motions: np.ndarray
+) -> np.ndarray:
+    """Fit each of `motions` but the first to its handful, and return their costs."""
+    costs = np.zeros(len(motions))
+    for g in range(len(motions)):
+        if g:
+            _descend(problem, handfuls[g], motions[g], np.int64(_GUESS_STEPS), 1e12)
+        for i in range(len(shares)):
+            error = min(compared(problem, i, motions[g])[2], OUTLIER * _MOST_SCALE)
+            costs[g] += shares[i] * np.log(np.float32(1 + error / _KNEE))
+    return costs

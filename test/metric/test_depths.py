@@ -1,0 +1,106 @@
+import cv2
+import numpy as np
+import pytest
+from rigs import SIZE, drive, footage, millimetres
+
+from mbtrack_ros import Camera, RightCamera, Tracker
+from mbtrack_ros.bench.metric.sequences import BASELINE
+from mbtrack_ros.geometry.rigid import transform
+from mbtrack_ros.metric.depth_image import sample_depths
+
+
+def first_tracks(right_camera=None, camera=None, image=None, **partner):
+    tracker, frame = Tracker(), footage(True).frames[0]
+    tracker.camera, tracker.right_camera = camera or frame.camera, right_camera
+    return tracker.update(frame.image if image is None else image, **partner)
+
+
+def assert_true(positions, covariances, least_share):
+    """Judged where each position lies in the undistorted image, by its nearest neighbour there."""
+    placed = ~np.isnan(positions[:, 2])
+    assert placed.mean() > least_share
+    points, nearness = positions[placed], drive().surfaces(0)[1]
+    x, y, _ = np.rint(points / points[:, 2:] @ drive().camera_matrix.T).astype(int).T
+    around = np.array(
+        [np.roll(nearness, (a, b), (0, 1))[y, x] for a in (-1, 0, 1) for b in (-1, 0, 1)]
+    )
+    deviations = np.sqrt(covariances[placed, 2, 2]) / points[:, 2] ** 2
+    assert np.mean(np.abs(1 / points[:, 2] - around).min(axis=0) < 4 * deviations) > 0.95
+    assert np.median(np.abs(points[:, 2] * around[4] - 1)) < 0.02
+
+
+def test_a_rectified_pair_gives_true_positions():
+    frame = footage(True).frames[0]
+    tracks = first_tracks(RightCamera(frame.camera, BASELINE), right=frame.partner.image)
+    assert_true(tracks.positions, tracks.position_covariances, 0.6)
+
+
+def test_so_does_a_turned_pair_with_distortion():
+    matrix, lens = drive().camera_matrix, np.array([0.15, 0, 0, 0])
+    turn = cv2.Rodrigues(np.array([0.01, -0.03, 0.02]))[0]
+    mount = transform(turn, (BASELINE, 0.01, -0.01))
+    grid = np.mgrid[: SIZE[1], : SIZE[0]][::-1].reshape(2, -1).T.astype(np.float32)
+    source = cv2.undistortPoints(grid[:, None], matrix, lens, P=matrix).reshape(*SIZE[::-1], 2)
+    left, right = (cv2.remap(drive().image(0, m), source, None, 1) for m in (None, mount))
+    camera = Camera(matrix, lens)
+    tracks = first_tracks(RightCamera(camera, mount[:3, 3], turn), camera, left, right=right)
+    assert_true(tracks.positions, tracks.position_covariances, 0.5)
+
+
+@pytest.mark.parametrize("convert", [np.float32, np.float64, millimetres])
+def test_a_depth_image_gives_true_positions(convert):
+    tracks = first_tracks(depth=convert(footage(False).frames[0].partner.image))
+    assert_true(tracks.positions, tracks.position_covariances, 0.5)
+
+
+@pytest.mark.parametrize("between", [0, np.nan, np.inf, -np.inf, -1, 3.5, 2.6])
+def test_holes_and_flying_pixels_at_an_edge_give_no_depth_and_never_a_wrong_one(between):
+    depth = np.full((40, 60), 2, np.float32)
+    depth[:, 30:], depth[:, 28:32] = 5, between
+    points = np.column_stack([np.arange(20, 40, 0.25), np.full(80, 20)])
+    depths = sample_depths(depth, 1.0, points, np.tile([0.0, 0, 1], (80, 1)), 400)
+    known = depths.deviations > 0
+    assert known[0] and known[-1] and not known[32:46].any()
+    np.testing.assert_allclose(
+        1 / depths.nearness[known], np.where(points[known, 0] < 30, 2, 5), 1e-4
+    )
+
+
+@pytest.mark.parametrize("factor", [1000, 0.001])
+def test_a_wrong_unit_is_named(factor):
+    tracks = first_tracks(depth=footage(False).frames[0].partner.image * factor)
+    assert "unit seems wrong" in tracks.depth_fault and np.isnan(tracks.positions).all()
+
+
+@pytest.mark.parametrize("cause", ["swapped", "are the same", "nothing matches"])
+def test_a_bad_pair_is_named_and_gives_no_depth(cause):
+    frame = footage(True).frames[0]
+    left, right = {
+        "swapped": (frame.partner.image, frame.image),
+        "are the same": (frame.image, frame.image.copy()),
+        "nothing matches": (frame.image, frame.image[::-1]),
+    }[cause]
+    tracks = first_tracks(RightCamera(frame.camera, BASELINE), image=left, right=right)
+    assert cause in tracks.depth_fault and np.isnan(tracks.positions).all()
+
+
+@pytest.mark.parametrize(
+    ("position", "cause"),
+    [(0, "baseline is zero"), (-0.1, "swapped"), (120, "in metres"), ((0, 0, 1), "side by side")],
+)
+def test_an_impossible_rig_is_refused(position, cause):
+    with pytest.raises(ValueError, match=cause):
+        RightCamera(Camera(drive().camera_matrix), position)
+
+
+@pytest.mark.parametrize(
+    ("partner", "cause"),
+    [
+        ({"depth": np.ones((100, 100), np.float32)}, "not registered"),
+        ({"depth": np.ones(SIZE[::-1], np.uint8)}, "uint16 or floating"),
+        ({"right": np.ones(SIZE[::-1], np.uint8)}, "right camera's calibration"),
+    ],
+)
+def test_an_unusable_partner_is_refused(partner, cause):
+    with pytest.raises(ValueError, match=cause):
+        first_tracks(**partner)

@@ -1,0 +1,74 @@
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+from rigs import drive, footage, true_path
+
+from mbtrack_ros.bench.metric.errors import poses_of, size_of, twist_misses, velocity_misses
+from mbtrack_ros.geometry.rigid import from_quaternion, inverse, moved, quaternion, transform
+from mbtrack_ros.metric.depths import Depths, sights_of
+from mbtrack_ros.metric.odometry import Odometer
+from mbtrack_ros.results import UNKNOWN_VARIANCE
+
+both_kinds = pytest.mark.parametrize("is_stereo", [True, False])
+
+
+def sights(points, noise):
+    distances = np.linalg.norm(points, axis=1)
+    rays = points / distances[:, None] + noise.normal(0, 3e-4, points.shape)
+    depths = Depths(1 / distances + noise.normal(0, 1e-3, len(points)), np.full(len(points), 1e-3))
+    return sights_of(rays, np.tile(9e-8 * np.eye(2), (len(points), 1, 1)), depths)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_any_step_is_found_though_a_third_of_the_points_move_together(seed):
+    rng = np.random.default_rng(seed)
+    points = rng.uniform((-3, -2, 4), (3, 2, 12), (150, 3))
+    step = transform(cv2.Rodrigues(rng.normal(0, 0.04, 3))[0], rng.normal(0, 0.2, 3))
+    later = points + (np.arange(150) < 50)[:, None] * rng.choice([-0.3, 0.3], 3)
+    odometer, ids, labels = Odometer(), np.arange(150), np.zeros(150)
+    odometer.update(ids, sights(points, rng), labels, 0.0)
+    odometry = odometer.update(ids, sights(moved(inverse(step), later), rng), labels, 0.1)
+    shift, turn = size_of(inverse(step) @ odometry.pose)
+    assert shift < 0.01 and turn < 0.06
+    assert np.linalg.eigvalsh(odometry.twist_covariance).min() > 0
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_rotation_survives_its_quaternion(seed):
+    rng = np.random.default_rng(seed)
+    pose = transform(cv2.Rodrigues(rng.normal(0, 2, 3))[0], rng.normal(size=3))
+    np.testing.assert_allclose(from_quaternion(quaternion(pose), pose[:3, 3]), pose, atol=1e-12)
+
+
+@both_kinds
+def test_a_drive_is_followed_and_the_cars_ahead_are_bodies_with_their_velocities(is_stereo):
+    history = footage(is_stereo).tracked()
+    shift, turn = size_of(inverse(true_path()[-1]) @ history[-1].odometry.pose)
+    assert shift < 0.03 and turn < 0.1
+    assert np.mean([miss.is_inside for miss in twist_misses(history, footage(is_stereo))]) > 0.5
+    speeds = sorted(np.linalg.norm(body.velocity) for body in history[-1].bodies)
+    assert speeds == pytest.approx([9, 12.6], abs=0.7)
+    assert np.median([miss.length for miss in velocity_misses(history, drive())]) < 0.5
+    assert np.mean(history[-1].labels == 0) > 0.5
+
+
+@both_kinds
+def test_frames_without_a_partner_are_tracked_and_have_odometry(is_stereo):
+    whole = footage(is_stereo)
+    frames = [replace(f, partner=f.partner if f.index % 3 == 1 else None) for f in whole.frames]
+    history = replace(whole, frames=frames).tracked()
+    assert [t.positions is None for t in history] == [f.partner is None for f in frames]
+    assert size_of(inverse(true_path()[-1]) @ history[-1].odometry.pose)[0] < 0.1
+
+
+def test_a_lost_scene_is_told_and_the_pose_goes_on_from_where_it_was():
+    frames = list(footage(True).frames)
+    frames[4] = replace(frames[4], image=np.zeros_like(frames[4].image))
+    history = replace(footage(True), frames=frames).tracked()
+    assert [t.odometry.is_lost for t in history] == [n in (4, 5) for n in range(len(frames))]
+    assert history[4].odometry.twist_covariance[0, 0] == UNKNOWN_VARIANCE
+    poses = poses_of(history)
+    np.testing.assert_array_equal(poses[5], poses[3])
+    assert poses[6, 2, 3] - poses[5, 2, 3] == pytest.approx(0.45, abs=0.02)
