@@ -1,0 +1,31 @@
+"""The fitted weights of the log of the odds that a cell is on a body.
+
+`scripts/refit_weights.py` rewrites the numbers.
+"""
+
+WEIGHTS: dict[str, dict[str, float]] = {
+    # Their sum is smoothed within the image's edges.
+    "spread": {
+        "one": -2.95,
+        # Its flow is unlike the scene's, and is nearer to that of the nearest body track.
+        "astray": 1.65,
+        "alike": 2.97,
+        # The previous image fits better when it is not moved as the scene is.
+        "changed": 2.64,
+        # Round the edges it is nearer to a body's track than to the scene's, or far from any.
+        "nearer": 1.08,
+        "far": -3.07,
+        # It lies within the convex hull of a body's tracks.
+        "hull": 1.12,
+        # Its measured depth is that of the nearest body track.
+        "level": 1.29,
+        # It was on a body in the previous frame, and has a body's colour.
+        "past": 1.22,
+        "colour": 3.2,
+    },
+    # These keep thin parts.
+    "own": {
+        "past": 1.39,
+        "colour": 2.33,
+    },
+}
