@@ -8,16 +8,27 @@ from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mbtrack_ros.camera import Camera
-    from mbtrack_ros.results import Motion, Tracks
+    from mbtrack_ros.geometry.camera import Camera
+    from mbtrack_ros.geometry.stereo import RightCamera
+    from mbtrack_ros.masker import Masker
+    from mbtrack_ros.results import Body, Motion, Odometry, Tracks
     from mbtrack_ros.tracker import Tracker
 
-__all__ = ["Camera", "Motion", "Tracker", "Tracks"]
+__all__ = ["Body", "Camera", "Masker", "Motion", "Odometry", "RightCamera", "Tracker", "Tracks"]
 __version__ = "0.1.0"
 # The build generates `msg`; this finds the installed one when Python starts in a checkout.
 __path__ = extend_path(__path__, __name__)
 
-_HOMES = {"Camera": "camera", "Motion": "results", "Tracker": "tracker", "Tracks": "results"}
+_HOMES = {
+    "Body": "results",
+    "Camera": "geometry.camera",
+    "Masker": "masker",
+    "Motion": "results",
+    "Odometry": "results",
+    "RightCamera": "geometry.stereo",
+    "Tracker": "tracker",
+    "Tracks": "results",
+}
 
 
 def __getattr__(name: str) -> Any:

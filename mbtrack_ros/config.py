@@ -5,6 +5,7 @@ ROS parameters, command-line flags and the reference table in the docs are made 
 
 import difflib
 import numbers
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
@@ -13,6 +14,8 @@ METHODS = ("admm", "paper", "l1", "klt", "bft", "segmented")
 MAX_POINTS = 20_000
 MAX_IMAGE_SIDE = 8192
 MAX_IMAGE_PIXELS = 4096 * 4096
+# Every ROS node has these.
+ROS_PARAMETERS = ("use_sim_time", "qos_overrides", "start_type_description_service")
 
 ConfigT = TypeVar("ConfigT", bound="Config")
 
@@ -58,6 +61,11 @@ class Option:
 def option(default: Any, help: str, **details: Any) -> Any:
     """Declare a field of a `Config`; `details` are those of `Option`."""
     return field(default=default, metadata={"help": help, **details})
+
+
+def option_name(given: str) -> str:
+    """An option's name as people type it, in its own spelling."""
+    return given.strip().lower().replace("-", "_")
 
 
 def unknown_option(name: str, known: Iterable[str]) -> str:
@@ -111,6 +119,16 @@ class TrackerConfig(Config):
         limits=(0.01, 3600.0),
     )
     threads: int = option(1, "Most threads that work on a frame.", limits=(1, 64), live=False)
+    depth_scale: float = option(
+        0.0,
+        "Metres in a unit of the depth image; 0 takes 0.001 for 16 bits and 1 for floats.",
+        limits=(0.0, 1000.0),
+    )
+
+
+def usable_threads(threads: int) -> int:
+    """At most one a core. More would only wait for each other, and OpenCV's spin as they wait."""
+    return min(threads, len(os.sched_getaffinity(0)))
 
 
 @dataclass(frozen=True)
@@ -130,13 +148,47 @@ class NodeConfig(Config):
     every_frame: bool = option(
         False, "For replay: when behind, track every queued image instead of the newest."
     )
+    depth_source: str = option(
+        "none",
+        "Where metres come from: right/image, or depth/image.",
+        choices=("none", "stereo", "image"),
+        live=False,
+    )
+    depth_transport: str = option(
+        "raw",
+        "Take Image from the depth topic, or CompressedImage from its subtopic /compressedDepth.",
+        choices=("raw", "compressed"),
+    )
+    pair_tolerance: float = option(
+        0.02, "Most seconds between an image and its right or depth image.", limits=(0.0, 1.0)
+    )
     mask: str = option(
         "", "Path of an image, of the camera's size, that is black where no feature may be."
     )
+    calibration: str = option(
+        "", "Path of a calibration file, to use in place of the camera's CameraInfo."
+    )
+    right_calibration: str = option(
+        "", "The same for the right camera, unless calibration holds both."
+    )
+    odom_frame: str = option("odom", "Frame of the odometry.", live=False)
+    base_frame: str = option(
+        "",
+        "Frame whose odometry is given, placed by /tf_static; empty takes the image's.",
+        live=False,
+    )
+    publish_tf: bool = option(False, "Also send the odometry on /tf.", live=False)
+    mask_margin: int = option(
+        0, "Pixels by which the mask of what moves is widened.", limits=(0, 500)
+    )
+    overlay_mask: bool = option(False, "Tint what moves in the overlay, at the cost of its mask.")
     point_cloud: str = option(
         "background",
-        "Which points go into the PointCloud for VINS-Mono.",
+        "Which points go into the PointCloud for VINS.",
         choices=("background", "all"),
+    )
+    point_cloud_layout: str = option(
+        "vins_mono", "Whose channels the PointCloud has.", choices=("vins_mono", "vins_fusion")
     )
     point_cloud_rate: float = option(
         0.0, "Most PointClouds a second, by the stamps; 0 sends all.", limits=(0.0, 1000.0)

@@ -17,23 +17,50 @@ def check_image_size(width: int, height: int) -> None:
         )
 
 
-def grey_image(image: np.ndarray, mask: np.ndarray | None = None) -> np.ndarray:
-    """`image` as contiguous uint8 grey. Raises ValueError if unusable, or not of `mask`'s size."""
+def check_mask_size(mask: np.ndarray, shape: tuple[int, ...]) -> None:
+    """Raise ValueError unless `mask` has an image's `shape`, which is (height, width)."""
+    if mask.shape != shape:
+        raise ValueError(
+            f"the mask is {mask.shape[1]}x{mask.shape[0]} but the image is {shape[1]}x{shape[0]}"
+        )
+
+
+def check_image(image: np.ndarray) -> None:
+    """Raise ValueError unless it is uint8 grey, BGR or BGRA, of a usable size."""
     if not isinstance(image, np.ndarray) or image.dtype != np.uint8:
         got = image.dtype if isinstance(image, np.ndarray) else type(image).__name__
         raise ValueError(f"the image must be a uint8 array, not {got}")
     if image.ndim != 2 and not (image.ndim == 3 and image.shape[2] in (1, 3, 4)):
         raise ValueError(f"the image must be grey or BGR, not of shape {image.shape}")
+    check_image_size(image.shape[1], image.shape[0])
+
+
+def grey_image(image: np.ndarray, mask: np.ndarray | None = None) -> np.ndarray:
+    """`image` as contiguous uint8 grey. Raises ValueError if unusable, or not of `mask`'s size."""
+    check_image(image)
     height, width = image.shape[:2]
-    check_image_size(width, height)
-    if mask is not None and mask.shape != (height, width):
-        raise ValueError(
-            f"the mask is {mask.shape[1]}x{mask.shape[0]} but the image is {width}x{height}"
-        )
+    if mask is not None:
+        check_mask_size(mask, (height, width))
     if image.ndim == 3 and image.shape[2] > 1:
         return cv2.cvtColor(np.ascontiguousarray(image), cv2.COLOR_BGR2GRAY)
     # To Numba a read-only array is another type, for which every kernel would compile again.
     return np.require(image.reshape(height, width), requirements=("C", "W"))
+
+
+def checked_depth(depth: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """`depth` as a 2-D array. Raises ValueError unless it is a depth image of `shape`."""
+    kind = depth.dtype.str[1:] if isinstance(depth, np.ndarray) else ""
+    if kind not in ("u2", "f4", "f8"):
+        got = depth.dtype if kind else type(depth).__name__
+        raise ValueError(f"the depth image must be a uint16 or floating-point array, not {got}")
+    if depth.ndim < 2 or depth.shape[2:] not in ((), (1,)):
+        raise ValueError(f"the depth image must have one channel, not the shape {depth.shape}")
+    if depth.shape[:2] != shape:
+        raise ValueError(
+            f"the depth image is not registered to the camera: it is {depth.shape[1]}x"
+            f"{depth.shape[0]} but the image is {shape[1]}x{shape[0]}"
+        )
+    return depth.reshape(shape)
 
 
 def checked_mask(mask: np.ndarray) -> np.ndarray:

@@ -6,15 +6,22 @@ import re
 import shutil
 import stat
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import binding
+
+from mbtrack_ros.dispatch import steady
 
 _ROOM_BYTES = 20 * 2**20
 _PACKAGE = Path(__file__).parent
+_INSTALLED = _PACKAGE / "__pycache__" / "kernels"
+_WRAPPING = threading.Lock()
 _IMPORT = re.compile(r"^from mbtrack_ros([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -30,12 +37,12 @@ _BARE: dict[str, Any] = _OPTIONS | {"_nrt": False}
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile `function` with Numba. Kernels must not rely on NaN or infinity."""
-    return _cached(function, _OPTIONS)
+    return steady(_cached(function, _OPTIONS))
 
 
 def bare_kernel(function: Callable[..., Any]) -> Any:
     """A `kernel` that allocates nothing, and so is spared reference counting on its arrays."""
-    return _cached(function, _BARE)
+    return steady(_cached(function, _BARE))
 
 
 def inlined(function: Callable[..., Any]) -> Any:
@@ -50,17 +57,36 @@ def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
         return numba.njit(function, **options)
     # Numba reads this setting as it wraps the function; other libraries keep their own.
     settings: Any = numba.config
-    shared, settings.CACHE_DIR = settings.CACHE_DIR, str(root / _fingerprint(source))
-    try:
-        return numba.njit(function, cache=True, **options)
-    finally:
-        settings.CACHE_DIR = shared
+    with _WRAPPING:
+        shared, settings.CACHE_DIR = settings.CACHE_DIR, str(root / _processor() / _version(source))
+        try:
+            return numba.njit(function, cache=True, **options)
+        finally:
+            settings.CACHE_DIR = shared
 
 
 @cache
 def cache_root() -> Path | None:
     """The first folder in which kernels can be kept, or None."""
-    return next(filter(_is_usable, _candidate_folders()), None)
+    root = next(filter(_is_usable, _candidate_folders()), None)
+    if root and root != _INSTALLED and not os.environ.get("NUMBA_CACHE_DIR"):
+        _adopt_installed_kernels(root)
+    return root
+
+
+def _adopt_installed_kernels(root: Path) -> None:
+    """Copy the kernels of an install that we cannot write: Numba reads only where it can write."""
+    with suppress(OSError):
+        for folder in (_INSTALLED / _processor()).iterdir():
+            target = root / _processor() / folder.name
+            if not target.exists():
+                # Whole or not at all, as two nodes may start together.
+                with tempfile.TemporaryDirectory(dir=root) as staging:
+                    target.parent.mkdir(exist_ok=True)
+                    shutil.copytree(folder, f"{staging}/copy", copy_function=shutil.copyfile)
+                    for copied, _, _ in os.walk(staging):
+                        os.chmod(copied, stat.S_IRWXU)
+                    os.rename(f"{staging}/copy", target)
 
 
 def clear_cache() -> None:
@@ -73,7 +99,7 @@ def clear_cache() -> None:
 def _candidate_folders() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen, "mbtrack_ros")
-    yield _PACKAGE / "__pycache__" / "kernels"
+    yield _INSTALLED
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     if user_cache.is_absolute():
         yield user_cache / "mbtrack_ros"
@@ -95,7 +121,22 @@ def _is_usable(folder: Path) -> bool:
 
 
 @cache
-def _fingerprint(source: Path) -> str:
+def _processor() -> str:
+    """A name for the kind of processor that kernels are compiled for.
+
+    Numba's index tells processors apart too, but two that share a folder can take one file name.
+    """
+    name = os.environ.get("NUMBA_CPU_NAME") or binding.get_host_cpu_name()
+    features = os.environ.get("NUMBA_CPU_FEATURES", "")
+    with suppress(RuntimeError):  # LLVM cannot list them on some ARM boards
+        features += binding.get_host_cpu_features().flatten()
+    return hashlib.sha256(f"{binding.get_process_triple()} {name} {features}".encode()).hexdigest()[
+        :8
+    ]
+
+
+@cache
+def _version(source: Path) -> str:
     """A name that changes with `source` and with each module of ours that it draws on.
 
     Numba compiles callees and constants into a kernel, but watches only the kernel's own file.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mbtrack_ros.camera import Camera
+from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.jit import bare_kernel
 from mbtrack_ros.motion.labeller import Labelling
 from mbtrack_ros.results import Motion, Tracks
@@ -13,7 +13,6 @@ def report(
     features: Features,
     labelling: Labelling,
     camera: Camera | None,
-    normalised: np.ndarray | None,
     interval: float,
     reset_reason: str,
 ) -> Tracks:
@@ -21,9 +20,10 @@ def report(
     rate = 1 / interval if interval else 0.0
     points = features.points.astype(np.float32)
     velocities = (features.displacements * rate).astype(np.float32)
-    normalised_velocities = None
-    if camera is not None and normalised is not None:
-        before = camera.normalise(features.points - features.displacements)
+    normalised = normalised_velocities = None
+    if camera:
+        both = np.concatenate((features.points, features.points - features.displacements))
+        normalised, before = camera.normalise(both).reshape(2, -1, 2)
         normalised_velocities = ((normalised - before) * rate).astype(np.float32)
         normalised = normalised.astype(np.float32)
     return Tracks(

@@ -4,6 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+# The variance of what is not known at all. RTAB-Map marks lost odometry with the same.
+UNKNOWN_VARIANCE = 9999.0
+# How the warning of a `depth_fault` begins.
+NO_DEPTH = "no depth: "
+
 
 @dataclass(frozen=True)
 class Motion:
@@ -32,6 +37,47 @@ class Motion:
 
 
 @dataclass(frozen=True)
+class Odometry:
+    """Where the camera is, and how it moves. Vectors of six are linear, then angular.
+
+    Attributes:
+        pose: (4, 4) from its optical frame to that of the first frame.
+        pose_covariance: (6, 6) along and about the first frame's axes.
+        twist: (6,) metres and radians a second since the previous frame, in its optical frame.
+        twist_covariance: (6, 6); 9999 on the diagonal where the twist is not known.
+        is_lost: too little of the still scene is seen. The pose stays, with a covariance of 9999.
+    """
+
+    pose: np.ndarray
+    pose_covariance: np.ndarray
+    twist: np.ndarray
+    twist_covariance: np.ndarray
+    is_lost: bool
+
+
+@dataclass(frozen=True)
+class Body:
+    """The visible part of one moving body, in metres along the optical frame's axes.
+
+    Attributes:
+        label: that of its tracks.
+        count: those of them that have a depth.
+        centre, extent: (3,) the middle and the sides of the box around them.
+        velocity: (3,) metres a second against the still scene.
+        centre_covariance: (3, 3).
+        velocity_covariance: (3, 3); 9999 on the diagonal where the velocity is not known.
+    """
+
+    label: int
+    count: int
+    centre: np.ndarray
+    extent: np.ndarray
+    velocity: np.ndarray
+    centre_covariance: np.ndarray
+    velocity_covariance: np.ndarray
+
+
+@dataclass(frozen=True)
 class Tracks:
     """The N features of one frame, as parallel arrays in order of id.
 
@@ -51,6 +97,12 @@ class Tracks:
         interval: seconds since the previous frame; 1 when no stamps are given, so that velocities
             are per frame; 0 on a first frame and when the stamp did not advance.
         reset_reason: why every earlier track ended at this frame, or "".
+        positions: (N, 3) float32 metres in the optical frame, NaN where there is no depth; None if
+            the frame came without a right or depth image.
+        position_covariances: (N, 3, 3) float32, likewise.
+        depth_fault: why that image gave no depth at all, such as swapped cameras, or "".
+        odometry: None until a right or depth image has come.
+        bodies: an entry for each body that has a depth, in order of label.
     """
 
     ids: np.ndarray
@@ -66,6 +118,11 @@ class Tracks:
     motions: tuple[Motion, ...]
     interval: float
     reset_reason: str
+    positions: np.ndarray | None = None
+    position_covariances: np.ndarray | None = None
+    depth_fault: str = ""
+    odometry: Odometry | None = None
+    bodies: tuple[Body, ...] = ()
 
     def __len__(self) -> int:
         return len(self.ids)

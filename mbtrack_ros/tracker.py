@@ -1,21 +1,32 @@
-"""The frame loop: track, cull, detect, label."""
+"""The frame loop: track, cull, detect, lift to metres, label, report."""
 
+import logging
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from mbtrack_ros.camera import Camera
 from mbtrack_ros.clock import FrameClock
 from mbtrack_ros.config import TrackerConfig
+from mbtrack_ros.geometry.camera import Camera
+from mbtrack_ros.geometry.stereo import RightCamera
 from mbtrack_ros.inputs import checked_mask, checked_points, grey_image
-from mbtrack_ros.motion.labeller import Labeller
+from mbtrack_ros.metres import Metres, Partner, checked_partner
+from mbtrack_ros.metric.depths import Depths
+from mbtrack_ros.motion.labeller import Labeller, no_labels
+from mbtrack_ros.region import Region
 from mbtrack_ros.report import report
-from mbtrack_ros.results import Tracks
+from mbtrack_ros.results import NO_DEPTH, Tracks
+from mbtrack_ros.tracking.attention import Hints
 from mbtrack_ros.tracking.detector import Detector
 from mbtrack_ros.tracking.method import Features
 from mbtrack_ros.tracking.registry import create_method
 from mbtrack_ros.tracking.spacing import survivors
+
+logger = logging.getLogger(__name__)
+# Fewer fixed tracks than this may be far points, and are not worth a warning.
+_NOTABLE_FIXTURE = 4
 
 
 class Tracker:
@@ -29,6 +40,8 @@ class Tracker:
     Attributes:
         config: the options in force.
         camera: a `Camera` or None. With one, labels are found from undistorted points.
+        right_camera: a `RightCamera` or None; `update` needs it for a right image.
+        warn: called with the text of each warning; by default it is logged through `logging`.
 
     Raises:
         ValueError: an option is unknown or out of range.
@@ -37,11 +50,15 @@ class Tracker:
     def __init__(self, *, points: np.ndarray | None = None, **options: Any) -> None:
         self.config = TrackerConfig().changed(**options)
         self.camera: Camera | None = None
+        self.right_camera: RightCamera | None = None
+        self.warn: Callable[[str], None] = logger.warning
+        self._warned: set[str] = set()
         self._detects = points is None
         self._given = np.empty((0, 2)) if points is None else checked_points(points)
-        self._mask: np.ndarray | None = None
+        self._region = Region(self._warn_once)
         self._clock = FrameClock()
         self._labeller = Labeller(self.config.motions)
+        self._metres: Metres | None = None
         self._next_id = 0
         self._stage_seconds: dict[str, float] = {}
         self.reset()
@@ -56,45 +73,75 @@ class Tracker:
 
     def set_mask(self, mask: np.ndarray | None) -> None:
         """Keep features only where `mask`, a 2-D array of the images' size, is not zero."""
-        self._mask = None if mask is None else checked_mask(mask)
+        self._region.mask = None if mask is None else checked_mask(mask)
 
     def reset(self) -> None:
-        """End every track. Later ones get fresh ids."""
+        """End every track. Later ones get fresh ids, and odometry goes on from where it was."""
         self._shape: tuple[int, ...] | None = None
         self._features = Features.new(np.empty((0, 2)))
         self._method = create_method(self.config)
         self._detector = Detector()
+        self._labelling = no_labels()
         self._labeller.reset()
 
-    def update(self, image: np.ndarray, stamp: float | None = None) -> Tracks:
+    def update(
+        self,
+        image: np.ndarray,
+        stamp: float | None = None,
+        *,
+        right: np.ndarray | None = None,
+        depth: np.ndarray | None = None,
+    ) -> Tracks:
         """Track into `image`, uint8 grey or BGR, taken at `stamp` seconds.
 
+        Args:
+            right: the image of the same moment from `right_camera`.
+            depth: Z at each of the image's pixels, as uint16 millimetres or floating-point metres.
+
         Raises:
-            ValueError: the image or stamp is unusable. The tracker is left as it was.
+            ValueError: an image or the stamp is unusable. The tracker is left as it was.
         """
-        grey = grey_image(image, self._mask)
+        grey, camera = grey_image(image, self._region.mask), self.camera
+        partner = checked_partner(grey.shape, right, depth, camera, self.right_camera)
         interval, reason = self._advance(grey.shape, stamp)
-        start = time.perf_counter()
+        self._stage_seconds, self._lap_start = {}, time.perf_counter()
         estimate = self._method.track(grey, self._features)
-        tracked = time.perf_counter()
+        self._lap("track")
         features = self._renew(grey, self._features.moved(estimate), estimate.found)
         self._features = features
-        detected = time.perf_counter()
-        camera, normalised, geometry = self.camera, None, features.points
-        if camera is not None:
-            normalised = camera.normalise(features.points)
-            geometry = camera._pixels(normalised)
-        labelling = self._labeller.update(features.ids, geometry)
-        self._stage_seconds = {
-            "track": tracked - start,
-            "detect": detected - tracked,
-            "label": time.perf_counter() - detected,
-        }
-        return report(features, labelling, camera, normalised, interval, reason)
+        self._lap("detect")
+        depths = self._measure(grey, partner) if partner else None
+        measured = depths[:2] if depths else None
+        self._labelling = self._labeller.update(features.ids, features.points, camera, measured)
+        self._lap("label")
+        tracks = report(features, self._labelling, camera, interval, reason)
+        if self._metres:
+            tracks = self._metres.complete(tracks, features, depths, camera)
+            self._lap("odometry and bodies")
+        return tracks
+
+    def _measure(self, grey: np.ndarray, partner: Partner) -> Depths:
+        assert self.camera is not None
+        self._metres = self._metres or Metres()
+        points, scale = self._features.points, self.config.depth_scale
+        depths = self._metres.measure(grey, partner, points, self.camera, scale)
+        if depths.fault:
+            self._warn_once(NO_DEPTH + depths.fault)
+        self._lap("depth")
+        return depths
+
+    def _lap(self, stage: str) -> None:
+        start, self._lap_start = self._lap_start, time.perf_counter()
+        self._stage_seconds[stage] = self._lap_start - start
 
     def _advance(self, shape: tuple[int, ...], stamp: float | None) -> tuple[float, str]:
         """Step the clock, and reset at a break in time or size."""
-        interval, reason = self._clock.advance(stamp, self.config.max_gap)
+        interval, reason, is_stalled = self._clock.advance(stamp, self.config.max_gap)
+        if is_stalled:
+            self._warn_once(
+                "the images' stamps are zero or repeated: "
+                "such images are tracked in their order, with velocities of 0"
+            )
         if self._shape is None:
             interval, reason = 0.0, ""
         elif shape != self._shape:
@@ -107,13 +154,29 @@ class Tracker:
 
     def _renew(self, grey: np.ndarray, features: Features, found: np.ndarray) -> Features:
         """End the tracks that are lost, and start new ones."""
-        config = self.config
+        config, mask = self.config, self._region.allowed(self.camera, grey.shape)
+        labels, fixed = self._labelling.labels, self._labelling.fixed
+        fixtures = features.points[fixed]
+        # Lost points that are kept may stand still too.
+        if len(fixtures) >= _NOTABLE_FIXTURE and not config.keep_lost:
+            self._warn_once(
+                "part of the image stands still while the scene moves, as a bonnet or a caption "
+                "does: it is taken to be fixed to the camera, and gets label -1 and no new features"
+            )
         if not config.keep_lost:
             spacing = config.min_distance if self._detects else 0.0
-            features = features.select(survivors(features, found, grey.shape, self._mask, spacing))
+            found = found & ~fixed if self._detects else found
+            keep = survivors(features, found, grey.shape, mask, spacing)
+            features, labels = features.select(keep), labels[keep]
         if self._detects:
-            features, points = self._detector.top_up(grey, features, self._mask, config)
+            hints = Hints(labels, fixtures, self._labelling.scene_moves)
+            features, points = self._detector.top_up(grey, features, hints, mask, config)
         else:
             points, self._given = self._given, np.empty((0, 2))
         self._next_id += len(points)
         return features.joined(Features.new(points, self._next_id - len(points)))
+
+    def _warn_once(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            self.warn(text)

@@ -1,8 +1,11 @@
+import sys
 from pathlib import Path
 
 import pytest
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+# Ubuntu 22.04's pytest has no `pythonpath` option, and no relative imports between tests.
+sys.path.insert(0, str(Path(__file__).with_name("support")))
 
 
 @pytest.fixture(scope="session")

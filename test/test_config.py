@@ -1,7 +1,9 @@
+import os
+
 import numpy as np
 import pytest
 
-from mbtrack_ros.config import TrackerConfig
+from mbtrack_ros.config import TrackerConfig, usable_threads
 
 
 @pytest.mark.parametrize(
@@ -24,3 +26,8 @@ def test_a_bad_option_is_named(options, cause):
 def test_values_take_the_option_s_type():
     config = TrackerConfig().changed(min_distance=12, max_features=np.int64(7), method=" KLT")
     assert repr((config.min_distance, config.max_features, config.method)) == "(12.0, 7, 'klt')"
+
+
+def test_no_more_threads_than_cores_are_used():
+    cores = len(os.sched_getaffinity(0))
+    assert [usable_threads(count) for count in (1, cores, 4 * cores)] == [1, cores, cores]

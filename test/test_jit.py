@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from mbtrack_ros import jit
+from mbtrack_ros import dispatch, jit
 
 CALLER = """
 from mbtrack_ros.constants import GAIN
@@ -27,7 +27,8 @@ def package(tmp_path):
     """A small package around a copy of jit.py."""
     folder = tmp_path / "mbtrack_ros"
     folder.mkdir()
-    shutil.copy(jit.__file__, folder)
+    for module in (jit, dispatch):
+        shutil.copy(module.__file__, folder)
     for name, text in {"__init__": "", "constants": "GAIN = 3\n", "caller": CALLER}.items():
         (folder / f"{name}.py").write_text(text)
     return folder
@@ -56,3 +57,17 @@ def test_an_unwritable_install_and_home_leave_a_private_temporary_folder_or_none
     assert (value, Path(root).parent) == (6, tmp_path)
     Path(root).chmod(0o777)
     assert run(package, HOME="/proc", TMPDIR=str(tmp_path)) == (6, False, "None")
+
+
+def test_kernels_of_another_processor_are_kept_apart(package):
+    assert run(package, NUMBA_CPU_NAME="generic")[:2] == (6, False)
+    assert run(package)[:2] == (6, False)
+    assert run(package, NUMBA_CPU_NAME="generic")[:2] == (6, True)
+    assert len(list((package / "__pycache__" / "kernels").iterdir())) == 2
+
+
+def test_kernels_of_an_install_that_is_not_ours_serve_all_the_same(package, tmp_path):
+    installed = Path(run(package)[2])
+    installed.chmod(0o777)
+    home = tmp_path / "home"
+    assert run(package, HOME=str(home)) == (6, True, str(home / ".cache" / "mbtrack_ros"))

@@ -8,16 +8,18 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "mbtrack_ros"
 # Top-level modules that know nothing of the rest, and those that join tracking and motion.
-BASE = {"config", "jit", "camera", "clock", "inputs", "results"}
-TRACKER = {"tracker", "report", "warmup"}
+BASE = {"config", "jit", "dispatch", "geometry", "clock", "inputs", "results"}
+TRACKER = {"tracker", "region", "report", "metres", "masker", "warmup"}
 MAY_IMPORT = {
     **dict.fromkeys(BASE, BASE),
     "tracking": BASE,
     "motion": BASE,
+    "metric": BASE,
+    "masking": BASE,
     "io": BASE,
-    **dict.fromkeys(TRACKER, BASE | TRACKER | {"tracking", "motion"}),
+    **dict.fromkeys(TRACKER, BASE | TRACKER | {"tracking", "motion", "metric", "masking"}),
     "ros": BASE | TRACKER | {"io", "msg"},
-    "bench": BASE | TRACKER | {"io", "tracking", "motion"},
+    "bench": BASE | TRACKER | {"io", "tracking", "motion", "masking"},
     "cli": BASE | TRACKER | {"io", "motion", "ros", "bench"},
 }
 ROS = re.compile(r"rclpy|rcl_interfaces|builtin_interfaces|cv_bridge|ament_\w+|\w+_(msgs|srvs)")

@@ -1,15 +1,16 @@
 import subprocess
 import sys
-from pathlib import Path
 
-import mbtrack_ros
+from commands import PACKAGES
 
 # In a process of its own, as other tests have compiled everything in this one.
 SCRIPT = """
 import gc
 import numpy as np
 from numba.core.dispatcher import Dispatcher
-from mbtrack_ros import Camera, Tracker
+from mbtrack_ros import Camera, Masker, Tracker
+from mbtrack_ros.bench.masks import Staged, shots_of
+from mbtrack_ros.bench.metric.sequences import Rendering
 from mbtrack_ros.bench.scenes import make_scene
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.warmup import warm_up
@@ -22,21 +23,24 @@ images = [*make_scene("demo", frames=15), *make_scene("start_stop", size=(320, 2
 images += [np.zeros((2, 2), np.uint8), images[0][:1], *(image[:30, :50] for image in images[:3])]
 for motions in (0, 3):
     warm_up(TrackerConfig(motions=motions))
-    before, tracker = compiled(), Tracker(motions=motions)
+    before, tracker, masker = compiled(), Tracker(motions=motions), Masker()
     for index, image in enumerate(images):
         image = image.copy()
         image.flags.writeable = index % 2
         tracker.set_mask(np.ones(image.shape) if index == 5 else None)
         tracker.camera = Camera(np.eye(3) * 500) if index > 20 else None
         tracker.configure(max_features=1 if index == 70 else 300)
-        tracker.update(image)
+        masker.update(image, tracker.update(image))
+    for is_stereo in (True, False):
+        Rendering("vehicle", frames=8, is_stereo=is_stereo).footage().tracked()
+    for shot in shots_of(Staged("demo", 0, True, 6)):
+        masker.update(np.dstack([shot.image] * 3), shot.tracks, shot.depth)
     print(*sorted(compiled() - before), end="")
 """
 
 
 def test_nothing_is_left_to_compile_after_the_warm_up():
-    home = Path(mbtrack_ros.__file__).parents[1]  # so that the child imports the same copy
     result = subprocess.run(
-        [sys.executable, "-c", SCRIPT], cwd=home, capture_output=True, text=True, timeout=600
+        [sys.executable, "-c", SCRIPT], cwd=PACKAGES, capture_output=True, text=True, timeout=600
     )
     assert (result.returncode, result.stdout) == (0, ""), result.stderr

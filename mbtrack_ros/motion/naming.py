@@ -1,15 +1,36 @@
 """Which group is the background, and which label each body carries."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
-from mbtrack_ros.motion.evidence import Evidence
-from mbtrack_ros.motion.partition import Group, Partition
-from mbtrack_ros.motion.window import carried
+from mbtrack_ros.motion.grouping.partition import Group, Partition
+from mbtrack_ros.motion.grouping.survey import Look
+from mbtrack_ros.motion.models.fitting import RESTING_SHARE
+from mbtrack_ros.motion.trails import Trails, view_unit
 
 # A motion that has been seen beside the background must be this much broader to replace it.
 INCUMBENCY = 1.4
+# One that was found in the last few frames may be the scene, at last told from a body.
+NEWCOMER_FRAMES = 3
 # With a fixed camera the background rests, so a group at rest counts as this much broader.
 REST_BONUS = 1.5
+# A background at rest outlasts a broader motion, such as a passing lorry, for this many frames.
+PATIENCE = 150
+# A body becomes the background when it has been the broadest for this many frames, or for half its
+# life. If there is no background, it must also have this share of the view's spread.
+BODY_PATIENCE, LEAST_SPREAD = 15, 0.5
+# A body that was hidden is known again for this many frames, within this many of its spreads, plus
+# this share of the way, from where it was heading.
+RECALL_FRAMES, RECALL_SPREADS, RECALL_WAY = 60, 3.0, 0.5
+# A body is in full view while it has this share of the tracks that it had then.
+FULL_VIEW = 0.8
+
+
+class _Sighting(NamedTuple):
+    frame: int
+    look: Look
 
 
 class Namer:
@@ -17,57 +38,89 @@ class Namer:
 
     def __init__(self) -> None:
         self._next_label = 1
-        self._former = np.empty(0, np.int64)
+        self.reset()
 
-    def update(self, partition: Partition, rows: np.ndarray) -> None:
-        """Name the groups of a frame whose tracks were at `rows` in the last."""
-        self._former = carried(self._former, rows, 0)
+    def reset(self) -> None:
+        self._frame = self._challenged = 0
+        self._sightings: dict[int, _Sighting] = {}
+
+    def update(self, partition: Partition) -> None:
+        self._frame += 1
         groups = partition.accepted()
         if not groups:
             return
-        background = _background(groups, partition.evidence)
-        background.label = 0
+        background = self._background(groups, partition.trails)
+        if background:
+            background.label = 0
         for group in groups:
             if group is not background:
                 if group.label <= 0:
-                    group.label = self._label_for(group, groups)
-                self._former[group.members] = group.label
+                    group.label = self._label_for(group, partition)
+                self._note(group)
 
-    def _label_for(self, group: Group, groups: list[Group]) -> int:
-        """A new label, or its old one for a body that had stopped and now moves again."""
-        former = np.sort(self._former[group.members])
+    def _background(self, groups: list[Group], trails: Trails) -> Group | None:
+        """The group that is spread most broadly over the image, however few its tracks."""
+        incumbent = next((group for group in groups if group.label == 0), None)
+
+        def claim(group: Group) -> float:
+            newcomer = group.label < 0 and group.age <= NEWCOMER_FRAMES
+            bonus = REST_BONUS if _rests(group) else 1.0
+            advantage = INCUMBENCY if group is incumbent or newcomer else 1.0
+            return group.look.breadth * bonus * advantage
+
+        best = max(groups, key=claim)
+        self._challenged = 0 if best is incumbent else self._challenged + 1
+        if incumbent and _rests(incumbent):
+            wait = PATIENCE
+        elif best.label <= 0:
+            wait = 0
+        else:
+            wait = min(BODY_PATIENCE, best.age - self._challenged)
+            if not incumbent and best.look.spread < LEAST_SPREAD * view_unit(trails):
+                self._challenged = 0
+        if self._challenged > wait:
+            self._challenged = 0
+            return best
+        return incumbent
+
+    def _note(self, body: Group) -> None:
+        """Keep how a body looked when it was last in full view. That bar sinks while it is seen."""
+        last = self._sightings.get(body.label)
+        age = (self._frame - last.frame) / RECALL_FRAMES if last else 1.0
+        if last is None or body.look.size >= FULL_VIEW * (1 - age) * last.look.size:
+            self._sightings[body.label] = _Sighting(self._frame, body.look)
+
+    def _label_for(self, body: Group, partition: Partition) -> int:
+        """Its old label for a body that had stopped or was hidden, or else a new one."""
+        in_use = {group.label for group in partition.groups}
+        tracks = partition.split.tracks
+        former = np.sort(tracks["former"][tracks["owner"] == body.slot])
         label = int(former[len(former) // 2])
-        returning = label and 2 * np.count_nonzero(former == label) > len(former)
-        if returning and all(other.label != label for other in groups):
+        if label and label not in in_use and 2 * np.count_nonzero(former == label) > len(former):
             return label
+        self._sightings = {
+            label: seen
+            for label, seen in self._sightings.items()
+            if self._frame - seen.frame <= RECALL_FRAMES
+        }
+        misses = [
+            (self._miss(seen, body.look), label)
+            for label, seen in self._sightings.items()
+            if label not in in_use
+        ]
+        if misses and min(misses)[0] < 1:
+            return min(misses)[1]
         self._next_label += 1
         return self._next_label - 1
 
-
-def _background(groups: list[Group], evidence: Evidence) -> Group:
-    """The group that is spread most broadly over the image, however few its tracks."""
-    if len(groups) == 1:
-        return groups[0]
-    incumbent = next((group for group in groups if group.label == 0), None)
-    # Breadth varies slowly, so most frames need only the spread that the fit has measured.
-    if incumbent and all(_is_smaller(g, incumbent) for g in groups if g is not incumbent):
-        return incumbent
-
-    def claim(group: Group) -> float:
-        newcomer = group.label < 0 and group.age <= 3
-        bonus = REST_BONUS if evidence.at_rest(group.members) else 1.0
-        advantage = INCUMBENCY if group is incumbent or newcomer else 1.0
-        return _breadth(evidence.trails.points[:, group.members]) * bonus * advantage
-
-    return max(groups, key=claim)
+    def _miss(self, seen: _Sighting, now: Look) -> float:
+        """How far a body is from going on as it was `seen`, over the most that is allowed."""
+        frames, then = self._frame - seen.frame, seen.look
+        astray = math.hypot(now.x - then.x - then.vx * frames, now.y - then.y - then.vy * frames)
+        swerve = math.hypot(now.vx - then.vx, now.vy - then.vy) * frames
+        way = math.hypot(then.vx, then.vy) * frames
+        return (astray + swerve / 2) / (RECALL_SPREADS * then.spread + RECALL_WAY * way)
 
 
-def _is_smaller(group: Group, other: Group) -> bool:
-    return REST_BONUS * group.fit.model.frame[2] < other.fit.model.frame[2]
-
-
-def _breadth(points: np.ndarray) -> float:
-    """Between the spread's radius, which favours a thin strip, and the root of its area."""
-    centred = points - points.mean(axis=1, keepdims=True)
-    (xx, xy), (_, yy) = (centred @ centred.T / points.shape[1]).tolist()
-    return ((xx + yy) * max(xx * yy - xy * xy, 0.0) ** 0.5) ** 0.25
+def _rests(group: Group) -> bool:
+    return group.look.resting > RESTING_SHARE

@@ -48,3 +48,14 @@ def give_way(typing: Any) -> Any:
         builder.call(cgutils.get_or_insert_function(builder.module, kind, "sched_yield"), [])
 
     return types.void(), build
+
+
+@intrinsic
+def doze(typing: Any, microseconds: Any) -> Any:
+    """Sleep, which unlike `give_way` costs no CPU time."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        kind = ir.FunctionType(ir.IntType(32), [ir.IntType(32)])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "usleep"), args)
+
+    return types.void(types.int32), build

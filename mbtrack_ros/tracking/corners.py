@@ -14,6 +14,9 @@ TILE = _SIDE - 2 * _RIM
 _PLANE = _SIDE * _SIDE
 _PLANES = 4 * _PLANE + LANES
 _BLOCK = 8
+# With less than this share of both eigenvalues in the smaller, a point is on an edge and would
+# slide along it, however strong the steps of its pixels make it.
+_LEAST_ROUNDNESS = 0.05
 
 
 def find_corners(image: np.ndarray, tiles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -62,8 +65,9 @@ def _respond(image: np.ndarray, left: int, top: int, planes: np.ndarray) -> None
     for at in range(2, _PLANE - 4 * _SIDE, LANES):
         xx, xy = _blurred(planes, at, 1), _blurred(planes, _PLANE + at, 1)
         yy = _blurred(planes, 2 * _PLANE + at, 1)
-        smaller = (xx + yy - math.sqrt((xx - yy) * (xx - yy) + xy * xy * 4)) * (0.5 / 81)
-        store(planes, 3 * _PLANE + 2 * _SIDE + at, smaller)
+        smaller = (xx + yy - math.sqrt((xx - yy) * (xx - yy) + xy * xy * 4)) * 0.5
+        is_round = smaller > (xx + yy) * _LEAST_ROUNDNESS
+        store(planes, 3 * _PLANE + 2 * _SIDE + at, smaller * is_round * (1 / 81))
 
 
 @inlined

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from mbtrack_ros.config import TrackerConfig
-from mbtrack_ros.jit import bare_kernel
+from mbtrack_ros.jit import bare_kernel, kernel
+from mbtrack_ros.tracking.attention import Attention, Hints
 from mbtrack_ros.tracking.corners import TILE, find_corners
 from mbtrack_ros.tracking.method import Features
 from mbtrack_ros.tracking.noise import measure_noise
@@ -20,7 +21,9 @@ _HEADROOM = 1.25
 _ROUND = 10
 # With the budget full, a corner of this many times the usual priority displaces a feature.
 _URGENT = 4.0
-_MOST_DISPLACED = 4
+_MOST_DISPLACED = 8
+# What does not move with the background is sought out until it has this share of the budget.
+_MOVERS_SHARE = 0.4
 _FAINTEST = 0.05
 
 
@@ -30,28 +33,44 @@ class Detector:
     def __init__(self) -> None:
         self._side = self._frame = 0
         self._bar = math.inf  # the priority at which the budget usually runs out
+        self._attention = Attention()
 
     def top_up(
-        self, image: np.ndarray, features: Features, mask: np.ndarray | None, config: TrackerConfig
+        self,
+        image: np.ndarray,
+        features: Features,
+        hints: Hints,
+        mask: np.ndarray | None,
+        config: TrackerConfig,
     ) -> tuple[Features, np.ndarray]:
         """The `features` that stay, and the (M, 2) positions of new ones, within the budget."""
         self._lay_out(image.shape, config.max_features)
+        labels = hints.labels
         if len(features) > config.max_features and not config.keep_lost:
             features = features.select(np.arange(len(features)) < config.max_features)
+            labels = labels[: len(features)]
+        if len(hints.fixtures):
+            self._has_fixture[self._cells(hints.fixtures)] = True
         room = max(config.max_features - len(features), 0)
         homes = self._cells(features.points)
         counts = np.bincount(homes, minlength=len(self._promise))
         scanned = self._choose_cells(counts, room, config.max_features)
-        points, strengths = self._corners(image, scanned, features.points, mask, config)
-        cells, priorities = self._cells(points), np.empty(len(points))
-        _prioritise(cells, strengths, counts.copy(), self._decay, priorities)
+        points, strengths = self._corners(image, scanned, features.points, mask, hints, config)
+        apart = np.count_nonzero((labels != 0) & (features.ages > 1))
+        boosts = np.ones(len(points))
+        if apart < _MOVERS_SHARE * config.max_features:
+            boosts = self._attention.boosts(image, points, features, labels)
+        self._attention.remember(image)
+        strengths = np.minimum(strengths * boosts, self._strongest.max())
+        cells, order = self._cells(points), np.argsort(-strengths, kind="stable")
+        priorities = _prioritise(order, cells, strengths, counts, self._decay)
         order = np.argsort(-priorities, kind="stable")
         waiting = order[room : room + _MOST_DISPLACED]
         if len(waiting) and not config.keep_lost:
             urgent = waiting[priorities[waiting] > _URGENT * self._bar]
-            if len(urgent):
-                keep = _make_room(homes, counts, cells[urgent])
-                features, room = features.select(keep), room + int(np.count_nonzero(~keep))
+            keep = _make_room(homes, labels, counts, cells[urgent], boosts[urgent])
+            if displaced := len(keep) - int(keep.sum()):
+                features, room = features.select(keep), room + displaced
             lowest = priorities[waiting[-1]]
             self._bar = lowest if self._bar == math.inf else self._bar**0.95 * lowest**0.05
         self._promise[scanned] = 0
@@ -71,6 +90,7 @@ class Detector:
         cells = self._grid[0] * self._grid[1]
         self._promise = np.zeros(cells)  # each cell's best corner that is not yet a feature
         self._strongest = np.zeros(cells)
+        self._has_fixture = np.zeros(cells, bool)
         self._bar = math.inf
 
     def _cells(self, points: np.ndarray) -> np.ndarray:
@@ -94,14 +114,18 @@ class Detector:
         scanned: np.ndarray,
         taken: np.ndarray,
         mask: np.ndarray | None,
+        hints: Hints,
         config: TrackerConfig,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Good corners of the `scanned` cells, strongest first, clear of `taken` and each other."""
         points, strengths = find_corners(image, self._tiles[scanned[self._tile_cells]])
         if mask is not None:
             strengths = strengths * allowed(mask, points)
+        cells = self._cells(points)
+        if hints.scene_moves and len(doubted := np.flatnonzero(self._has_fixture[cells])):
+            strengths[doubted[self._attention.unchanged(image, points[doubted])]] = 0
         self._strongest[scanned] = 0
-        _raise_to(self._strongest, self._cells(points), strengths)
+        _raise_to(self._strongest, cells, strengths)
         strongest = self._strongest.max()
         # Noise alone makes corners of about this strength, but fine texture can pass for noise.
         from_noise = min(0.4 * measure_noise(image) ** 2, 0.3 * strongest)
@@ -128,24 +152,38 @@ def _raise_to(highest: np.ndarray, cells: np.ndarray, values: np.ndarray) -> Non
         highest[cells[i]] = max(highest[cells[i]], values[i])
 
 
-@bare_kernel
+@kernel
 def _prioritise(
-    cells: np.ndarray, strengths: np.ndarray, counts: np.ndarray, decay: float, out: np.ndarray
-) -> None:
-    """Discount each corner by the features, and the stronger corners, in its cell."""
-    for i in range(len(cells)):
-        out[i] = strengths[i] * decay ** counts[cells[i]]
-        counts[cells[i]] += 1
+    order: np.ndarray, cells: np.ndarray, strengths: np.ndarray, counts: np.ndarray, decay: float
+) -> np.ndarray:
+    """Discount each corner by the features, and the corners before it in `order`, in its cell."""
+    priorities, ahead = np.empty(len(cells)), np.zeros(len(counts), np.int64)
+    for i in order:
+        priorities[i] = strengths[i] * decay ** (counts[cells[i]] + ahead[cells[i]])
+        ahead[cells[i]] += 1
+    return priorities
 
 
-def _make_room(homes: np.ndarray, counts: np.ndarray, needy: np.ndarray) -> np.ndarray:
-    """Which features stay when, for each `needy` cell, the fullest gives up its youngest."""
-    keep = np.ones(len(homes), bool)
-    for cell in needy:
-        fullest = counts.argmax()
-        if counts[fullest] <= counts[cell] + 1:
-            break
-        keep[np.flatnonzero(keep & (homes == fullest))[-1]] = False
-        counts[fullest] -= 1
-        counts[cell] += 1
+@kernel
+def _make_room(
+    homes: np.ndarray, labels: np.ndarray, counts: np.ndarray, needy: np.ndarray, boosts: np.ndarray
+) -> np.ndarray:
+    """Which features stay when, for each `needy` cell, the background gives up its most crowded.
+
+    It keeps one in each cell for a corner that was boosted, and otherwise more than that cell has.
+    """
+    keep, spares = np.empty(len(homes), np.bool_), np.zeros(len(counts), np.int64)
+    for i in range(len(homes)):
+        keep[i] = True
+        spares[homes[i]] += labels[i] == 0
+    for c in range(len(needy)):
+        youngest, most = -1, 2 if boosts[c] > 1 else counts[needy[c]] + 2
+        for i in range(len(homes)):
+            if keep[i] and labels[i] == 0 and spares[homes[i]] >= most:
+                youngest, most = i, spares[homes[i]]
+        if youngest >= 0:
+            keep[youngest] = False
+            spares[homes[youngest]] -= 1
+            counts[homes[youngest]] -= 1
+            counts[needy[c]] += 1
     return keep

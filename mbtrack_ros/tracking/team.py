@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from mbtrack_ros.jit import inlined
-from mbtrack_ros.tracking.atomics import atomic_add, atomic_max, atomic_read, give_way
+from mbtrack_ros.tracking.atomics import atomic_add, atomic_max, atomic_read, doze, give_way
 from mbtrack_ros.tracking.lanes import LANES
 
 # Fewer points than this are not worth a thread.
@@ -23,7 +23,9 @@ _SHARES_EACH = 3
 # Rows of the board are a cache line apart. Row 0 counts finished shares, and row k + 1 holds the
 # last phase in which share k was taken.
 _LINE = 16
-_SPINS = 2000
+# A thread that waits spins so many times, then yields so many, some 30 µs in all, and then sleeps
+# for so many µs at a time: a container's quota counts a spinning thread as working.
+_SPINS, _YIELDS, _DOZE = 2000, 100, 20
 # A thread's seat: its first share, the shares in a phase, its phase, the shares of all phases
 # before, whether it holds a share, and that share's points.
 _FIRST, _SHARES, _PHASE, _EARLIER, _HOLDS, START, STOP = range(7)
@@ -68,7 +70,9 @@ def _next(board: np.ndarray, seat: np.ndarray, shares: int) -> int:
     spins = 0
     while atomic_read(board, 0) < seat[_EARLIER]:
         spins += 1
-        if spins > _SPINS:
+        if spins > _SPINS + _YIELDS:
+            doze(_DOZE)
+        elif spins > _SPINS:
             give_way()
     return -1
 

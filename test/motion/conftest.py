@@ -5,6 +5,9 @@ import numpy as np
 import pytest
 
 from mbtrack_ros.motion.labeller import Labeller
+from mbtrack_ros.motion.lens import NO_VIEW, Lens, place
+from mbtrack_ros.motion.memory import TRACK, remember
+from mbtrack_ros.motion.trails import sample_trails
 
 FOCAL, CENTRE = 500.0, np.array([319.5, 239.5])
 CAMERAS = {  # Velocity in metres, and spin in radians, a frame.
@@ -50,11 +53,15 @@ class World:
         self.bodies = np.r_[self.bodies, np.full(points, self.bodies.max() + 1)]
         return self
 
-    def pixels(self, noise=0.1, drift=0.0):
-        """(F, N, 2) positions with `noise` in each frame, and a random walk of step `drift`."""
-        seen = np.array(
+    def positions(self):
+        """(F, N, 3) metres in the camera's frame."""
+        return np.array(
             [(p - t * self._velocity) @ rotation(t * self._spin) for t, p in enumerate(self._paths)]
         )
+
+    def pixels(self, noise=0.1, drift=0.0):
+        """(F, N, 2) positions with `noise` in each frame, and a random walk of step `drift`."""
+        seen = self.positions()
         exact = CENTRE + FOCAL * seen[..., :2] / seen[..., 2:]
         walk = self.rng.normal(0, drift, exact.shape).cumsum(axis=0)
         return exact + walk + self.rng.normal(0, noise, exact.shape)
@@ -71,6 +78,15 @@ class World:
             labels, confidences = result.labels[back], result.confidences[back]
             results.append(result._replace(labels=labels, confidences=confidences))
         return results
+
+    @staticmethod
+    def trails(pixels):
+        """The last frame's trails, through the true lens."""
+        tracks, view = np.empty(0, TRACK), NO_VIEW
+        for frame, points in enumerate(pixels):
+            columns, sights, view = place(np.ascontiguousarray(points), view)
+            tracks = remember(tracks, np.arange(len(points)), sights, frame)
+        return sample_trails(tracks, columns, frame, Lens(*CENTRE, FOCAL, 0.0, FOCAL), view, 0.0)
 
     def majority(self, result, body):
         """The label of more than half of a body's points, or -1."""

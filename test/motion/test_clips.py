@@ -7,8 +7,11 @@ import pytest
 
 from mbtrack_ros import Tracker
 from mbtrack_ros.bench.datasets import find_datasets
+from mbtrack_ros.bench.label_history import majority
+from mbtrack_ros.bench.marked import marked_frames, tallies_of
 from mbtrack_ros.bench.metrics import in_large_groups, label_error
 from mbtrack_ros.bench.scenes import START_FRAME, STOP_FRAME, make_scene
+from mbtrack_ros.bench.streets import HIDDEN_FRAMES
 from mbtrack_ros.io.sources import open_source
 from mbtrack_ros.motion.labeller import Labeller
 
@@ -23,8 +26,8 @@ def tenth_frame_error(clip, given):
     return label_error(labels[-1], truth)
 
 
-def track(images):
-    tracker = Tracker()
+def track(images, **options):
+    tracker = Tracker(**options)
     return [tracker.update(image) for image in images]
 
 
@@ -117,3 +120,31 @@ def test_the_street_is_label_0_behind_a_lorry_with_more_points():
     frames = track(scene)
     assert (scene.bodies_at(frames[9].points, 9) == 1).mean() > 0.5
     assert body_label(scene, frames, 9, 0) == 0 < body_label(scene, frames, 9, 1)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_walker_is_one_body_and_keeps_its_label_behind_a_post(seed):
+    scene = make_scene("walker", seed=seed)
+    frames = track(scene)
+    assert all(np.count_nonzero(scene.bodies_at(frames[t].points, t)) < 3 for t in HIDDEN_FRAMES)
+    before, after = (
+        majority(
+            np.concatenate(
+                [frames[t].labels[scene.bodies_at(frames[t].points, t) > 0] for t in moments]
+            )
+        )
+        for moments in (range(8, 16), range(60, 70))
+    )
+    assert before == after > 0
+
+
+@pytest.mark.parametrize(("name", "least_found"), [("goat", 0.85), ("kitti_raw_0005", 0.7)])
+def test_real_movers_are_found_and_the_background_is_on_no_body(data, name, least_found):
+    sets = find_datasets(data)
+    video = next(video for video in (*sets.davis, *sets.drives) if video.name == name)
+    images, marks = marked_frames(video)
+    # The last bits differ between processors, and can send any one run another way.
+    runs = [track(images, max_features=count) for count in (290, 300, 310)]
+    found, ghosts = np.median([tallies_of(video, marks, run) for run in runs], axis=0)
+    assert found[0] >= least_found * found[1] > 0
+    assert ghosts[0] < 0.03 * ghosts[1]

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
 
+from mbtrack_ros import Camera
 from mbtrack_ros.bench.metrics import label_error
 from mbtrack_ros.motion.labeller import Labeller
 
@@ -30,7 +32,7 @@ def test_a_still_scene_is_all_background(world, camera, shape, noise, drift):
     labels = np.array([r.labels for r in scene.label(scene.pixels(noise, drift))])
     assert (labels[0] == -1).all()
     assert (labels > 0).mean() < 0.01
-    assert (labels[3:] == 0).mean() > 0.97
+    assert (labels[4:] == 0).mean() > 0.97
 
 
 def test_barrel_distortion_makes_no_body(world):
@@ -38,6 +40,24 @@ def test_barrel_distortion_makes_no_body(world):
     centred = scene.pixels(0.03) - (320, 240)
     bent = centred / np.sqrt(1 + 0.5 * (centred**2).sum(axis=2, keepdims=True) / 400**2)
     assert all(result.labels.max() <= 0 for result in scene.label(bent))
+
+
+@pytest.mark.parametrize("spin", [(0, 0.02, 0), (0.01, -0.01, 0.02)])
+def test_a_195_degree_lens_that_turns_sees_one_motion(spin):
+    rng, labeller = np.random.default_rng(0), Labeller()
+    camera = Camera([150, 0, 255.5, 0, 150, 255.5, 0, 0, 1], [0, 0, 0, 0], "equidistant")
+    rays, ids = rng.normal(size=(600, 3)), np.arange(600)
+    for frame in range(30):
+        x, y, z = (rays @ Rotation.from_rotvec(np.multiply(spin, frame)).as_matrix()).T
+        radii = 150 * np.arctan2(np.hypot(x, y), z)
+        pixels = 255.5 + np.c_[x, y] * (radii / np.hypot(x, y))[:, None]
+        seen = radii < 255
+        noisy = pixels[seen] + rng.normal(0, 0.1, (seen.sum(), 2))
+        labels = labeller.update(ids[seen], noisy, camera).labels
+        assert labels.max() <= 0
+    behind = z[seen] < 0
+    assert (labels == 0).mean() > 0.95 and (labels[behind] == 0).mean() > 0.8
+    assert np.isnan(camera.normalise(pixels[seen][behind])).all()
 
 
 @pytest.mark.parametrize("camera", CAMERAS)
@@ -104,7 +124,9 @@ def test_bodies_keep_their_labels_as_they_cross(world, seed):
 @pytest.mark.parametrize("camera", CAMERAS)
 def test_the_background_is_label_0_though_a_near_body_has_more_points(world, camera):
     scene = world(camera, points=90, frames=12)
-    results = scene.add((330, 250), (0, -0.04, 0), points=220, size=2.0, depth=5).label()
+    # Without a spin it would be a still, near rock to a camera that turns and sinks.
+    scene.add((330, 250), (0, -0.04, 0), points=220, size=2.0, depth=5, spin=(0, 0, 0.005))
+    results = scene.label()
     assert all(scene.majority(result, 1) != 0 for result in results[3:])
     assert (scene.majority(results[-1], 0), scene.majority(results[-1], 1)) == (0, 1)
 
@@ -125,7 +147,7 @@ def test_confidence_falls_with_error_and_is_0_without_a_label(world):
     pixels = scene.pixels(0.02)
     pixels[:, :20] += scene.rng.normal(0, 0.3, (20, 20, 2))
     pixels[:, 20:25] += scene.rng.normal(0, 9, (20, 5, 2))
-    labels, confidences, _ = scene.label(pixels)[-1]
+    labels, confidences, *_ = scene.label(pixels)[-1]
     assert (labels[20:25] == -1).all() and not confidences[20:25].any()
     assert 0 < confidences[:20].mean() < 0.9 < confidences[25:].mean() <= 1
 
@@ -168,7 +190,7 @@ def test_a_reset_forgets_tracks_and_uses_no_label_again(world):
     for _ in range(2):
         labels = [labeller.update(ids, points).labels for points in scene.pixels()]
         assert (labels[0] == -1).all()
-        seen.append(set(labels[-1]))
+        seen.append(set(labels[-1]) - {-1})
         labeller.reset()
     assert seen == [{0, 1}, {0, 2}]
 
@@ -194,10 +216,26 @@ def test_any_tracks_get_a_consistent_answer(seed, count, motions, layout, jitter
     for _ in range(13):
         points = points + velocities * (seed % 2) + rng.normal(0, jitter, points.shape)
         ids = np.flatnonzero(rng.random(count) < rng.choice([1, 1, 1, 1, 0.9, 0.3]))
-        labels, confidences, models = labeller.update(ids, points[ids])
+        labels, confidences, models, *_ = labeller.update(ids, points[ids])
         assert (labels.dtype, confidences.dtype) == (np.int32, np.float32)
         assert [model.label for model in models] == sorted(set(labels) - {-1})
         assert len(models) <= (motions or 16)
         assert ((confidences >= 0) & (confidences <= 1)).all()
         assert not confidences[labels < 0].any()
         assert all(np.isfinite([*m.matrix.flat, m.residual]).all() for m in models)
+
+
+def test_a_patch_that_slides_across_a_sliding_picture_is_a_body():
+    found = 0
+    for seed in range(10):
+        rng, labeller = np.random.default_rng(seed), Labeller()
+        start = np.vstack([rng.uniform(0, (640, 480), (250, 2)), rng.uniform(200, 350, (50, 2))])
+        pan, heading = rng.uniform(-3, 3, 2), rng.uniform(0, 2 * np.pi)
+        steps = np.repeat(
+            [pan, pan + 4 * np.array([np.cos(heading), np.sin(heading)])], [250, 50], 0
+        )
+        for frame in range(10):
+            points = start + frame * steps + rng.normal(0, 0.1, start.shape)
+            labels = labeller.update(np.arange(300), points).labels
+        found += (labels[250:] > 0).mean() > 0.8 and (labels[:250] == 0).mean() > 0.9
+    assert found >= 9

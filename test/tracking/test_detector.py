@@ -1,3 +1,4 @@
+import cv2
 import numpy as np
 from scipy.spatial.distance import pdist
 
@@ -50,3 +51,21 @@ def test_no_feature_starts_or_stays_under_the_mask():
         x = tracker.update(image).points[:, 0]
         assert len(x) > 250
         assert not ((x > 199.5) & (x < 399.5)).any()
+
+
+def test_a_faint_mover_gets_features_before_foliage_does():
+    rng = np.random.default_rng(0)
+    foliage, shirt = (
+        cv2.resize(rng.integers(*greys, (size // 5,) * 2, np.uint8), (size, size))
+        for greys, size in (((0, 256), 480), ((90, 165), 70))
+    )
+
+    def on_shirt(speed):
+        tracker = Tracker()
+        for frame in range(25):
+            image, left = foliage.copy(), 100 + speed * frame
+            image[200:270, left : left + 70] = shirt
+            points = tracker.update(image).points
+        return (abs(points - (left + 35, 235)) < 30).all(axis=1).sum()
+
+    assert on_shirt(0) < 3 and on_shirt(4) >= 5

@@ -28,7 +28,7 @@ _CENTRE, _RADIUS = 7.5, 15.0
 # An anchor is cut anew at a residual of this share of its contrast, or at this stretch.
 _OUTWORN, _MOST_STRETCH = 0.22, 1.5
 # How far a step may be expected to move the position, in pixels, and each entry of the warp.
-_SHIFT_DEVIATION, _WARP_DEVIATION = 0.3, 0.04
+_SHIFT_DEVIATION, _WARP_DEVIATION = 0.2, 0.04
 # The running mean's least rate, and the noise in grey levels at which half of it applies.
 _LEAST_BLEND, _BLEND_NOISE = 0.05, 3.0
 _GREY, _WEIGHT, _SAMPLE = 0, AREA, 2 * AREA
@@ -201,7 +201,7 @@ def _add_priors(system: np.ndarray, point: np.void, residual: float, level: np.v
     misfit = max(residual - level["noise"], 0.0) / (point["anchor_contrast"] + 1)
     variance = (residual**2 + (1 + 0.4 * level["noise"]) ** 2) * (1 + 4 * misfit**2) / 0.6
     # In noise the prior is strong, and its bias at depth edges is what the anchor must undo.
-    deviation = _SHIFT_DEVIATION + 0.04 * level["noise"]
+    deviation = _SHIFT_DEVIATION + 0.02 * level["noise"]
     both = plus(information_of(point), precision_of(point), level["prior_weight"] / 2)
     xx, xy, yy = widened(both, 1.0, deviation**2)
     system[0] += variance * xx

@@ -29,14 +29,18 @@ from mbtrack_ros.tracking.lanes import scratch
 _INDEPENDENT_SHARE = 0.3
 # Lengths, in pixels of the level: a step that ends the fit, a move since the last fit that calls
 # for another, the least distance between candidates, and the longest step.
-_SETTLED, _STALE, _DISTINCT, _LONGEST_STEP = 0.1, 0.22, 0.7, 2.0
+_SETTLED, _STALE, _DISTINCT, _LONGEST_STEP = 0.2, 0.4, 0.7, 2.0
 _FIRST_STEPS = 3
 # Reweighted steps fall short of the minimum, so each goes a little further.
 _OVERSHOOT = 1.2
 _DAMPING = 0.05
+# Residuals count as squares up to this share of their mean.
+_KNEE_SHARE = 0.6
 # By how much energy a point's last displacement, and a searched one, must beat the current.
 _LAST_COST, _FOUND_COST = 6.0, 3.0
-_NEIGHBOURS_TRIED = 3
+# Neighbours' displacements are tried at a residual of this share of the contrast, which is higher
+# for a point whose anchor has been fitting.
+_NEIGHBOURS_TRIED, _MISFIT, _ANCHORED_MISFIT = 3, 0.1, 0.3
 # The variance that noise of variance 1 leaves in a gradient.
 _GRADIENT_NOISE = 0.3
 _LEAST_INFORMATION = 1e-4
@@ -116,7 +120,8 @@ def _propose(
     if level["prior_weight"] == 0:
         return count
     count = _offer(candidates, count, point["mean_x"], point["mean_y"], 0.0)
-    if point["residual"] > 0.1 * point["contrast"] + 0.5 * level["noise"]:
+    share = _ANCHORED_MISFIT if point["anchor_frames"] > 2 else _MISFIT
+    if point["residual"] > share * point["contrast"] + 0.5 * level["noise"]:
         for turn in range(_NEIGHBOURS_TRIED):
             j = neighbour(neighbours, i, 2 * turn + sweep - 1)
             count = _offer(candidates, count, shared[SHARED_X, j], shared[SHARED_Y, j], 0.0)
@@ -190,7 +195,7 @@ def _fit(
     x, y = np.float64(point["shift_x"]), np.float64(point["shift_y"])
     while True:
         comparison = compare(after, left + x, top + y, level["gain"], patch)
-        knee = max(comparison[0], 0.3 + 2 * level["noise"])
+        knee = max(_KNEE_SHARE * comparison[0], 0.3 + 2 * level["noise"])
         matrix, pull, weight = normal_equations(comparison, knee, patch)
         damped = plus(matrix, (1.0, 0.0, 1.0), _DAMPING * weight + 1e-3)
         step_x, step_y = times(inverse(damped), pull[0], pull[1])

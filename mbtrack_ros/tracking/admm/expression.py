@@ -22,7 +22,7 @@ MEAN, PRECISION, WARP, EXPRESSED = 0, 2 * LANES, 5 * LANES, 9 * LANES
 # A neighbour whose motion differs by this many pixels counts half.
 _ALIKE = 3.0
 # Rounds of reweighting, which shed the neighbours that belong to another body.
-_ROUNDS = 3
+_ROUNDS = 2
 # Shrinks the slopes across a line of neighbours, where they are not determined.
 _RIDGE = 0.01
 _STEEPEST = 0.2

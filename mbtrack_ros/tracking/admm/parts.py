@@ -8,6 +8,7 @@ class Parts:
     """All are on in the product. The prior itself is switched by the `prior_weight` option."""
 
     anchors: bool = True  # alignment with the patch as first seen
+    edges: bool = True  # at a depth edge, the point follows its own surface
     candidates: bool = True  # jumps to the last, the expressed and the neighbours' displacements
     search: bool = True  # exhaustive search for the camera's turn and for misfits
     coarse_evidence: bool = True  # the level above counts as a measurement, not just a start

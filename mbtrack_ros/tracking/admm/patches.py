@@ -116,6 +116,26 @@ def compare(image: np.ndarray, x: float, y: float, gain: float, patch: np.ndarra
 
 
 @inlined
+def keep_support(patch: np.ndarray, x: float, y: float, likeness: float) -> None:
+    """Lower the weights of pixels whose grey is further than `likeness` from that at (x, y)."""
+    inner_x, inner_y = min(max(int(x + 0.5), 0), LANES - 1), min(max(int(y + 0.5), 0), LANES - 1)
+    own = patch[_GREY + inner_y * LANES + inner_x]
+    for row in range(0, AREA, LANES):
+        apart = (load(patch, _GREY + row) - own) * (1 / likeness)
+        store(patch, _WEIGHT + row, load(patch, _WEIGHT + row) / (1 + apart * apart))
+
+
+@inlined
+def capped_residual(comparison: Comparison, cap: float, patch: np.ndarray) -> float:
+    """The mean absolute difference, each up to `cap`, with no allowance for brightness."""
+    _, _, weight, seen, first, last = comparison
+    residuals = spread(0)
+    for row in range(first * LANES, last * LANES, LANES):
+        residuals += load(patch, _WEIGHT + row) * min(abs(load(patch, _DIFFERENCE + row)), cap)
+    return total(residuals * seen) / weight if weight else cap
+
+
+@inlined
 def normal_equations(
     comparison: Comparison, knee: float, patch: np.ndarray
 ) -> tuple[Symmetric, Vector, float]:

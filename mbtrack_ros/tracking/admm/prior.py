@@ -24,7 +24,7 @@ from mbtrack_ros.tracking.admm.state import (
 from mbtrack_ros.tracking.lanes import LANES, scratch
 
 # Degrees of freedom of the Student-t prior: the fewer, the sooner it lets go.
-FREEDOM = 15.0
+FREEDOM = 20.0
 # A neighbour whose own estimate has this variance, in pixels², counts half.
 _HALF_TRUST = 1 / 3
 

@@ -6,13 +6,14 @@ from mbtrack_ros.jit import bare_kernel
 from mbtrack_ros.tracking.admm.anchors import align_anchors
 from mbtrack_ros.tracking.admm.consensus import measure_gain_and_turn
 from mbtrack_ros.tracking.admm.data_term import linearise
+from mbtrack_ros.tracking.admm.edges import check_edges
 from mbtrack_ros.tracking.admm.lifecycle import descend, start_level
 from mbtrack_ros.tracking.admm.neighbours import Grid, pick_nearest
 from mbtrack_ros.tracking.admm.prior import prior_steps, u_step
 from mbtrack_ros.tracking.admm.search import choose_misfits, search_for_misfits, search_for_turn
 from mbtrack_ros.tracking.team import START, STOP, next_share, next_solo
 
-# The two finest levels get one more sweep of linearisation and ADMM than the others.
+# The finest level gets one more sweep of linearisation and ADMM than the others.
 _FINE_SWEEPS, _COARSE_SWEEPS = 3, 2
 
 
@@ -49,7 +50,7 @@ def solve(
         before, after, level = befores[index], afters[index], levels[index]
         while next_solo(board, seat):
             measure_gain_and_turn(before, after, points, level)
-        for sweep in range(_FINE_SWEEPS if index < 2 else _COARSE_SWEEPS):
+        for sweep in range(_COARSE_SWEEPS if index else _FINE_SWEEPS):
             while next_share(board, seat, count):
                 start, stop = seat[START], seat[STOP]
                 linearise(start, stop, before, after, points, neighbours, shared, level, sweep)
@@ -67,3 +68,5 @@ def solve(
             descend(seat[START], seat[STOP], points, level)
         while level["aligns"] and next_share(board, seat, count):
             align_anchors(seat[START], seat[STOP], before, after, points, anchors, level)
+        while level["checks_edges"] and next_share(board, seat, count):
+            check_edges(seat[START], seat[STOP], before, after, points, neighbours, shared, level)

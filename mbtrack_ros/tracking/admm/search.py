@@ -14,6 +14,8 @@ _SHIFTS = _SIDE * _SIDE
 _ROWS, _STRIDE = _SIDE + _BLOCK - 1, 3 * LANES
 _WINDOW = _ROWS * _STRIDE
 _VOTERS = 12
+# The vote ends early if the first few match this well where they were expected.
+_FIRST_VOTERS, _CLEAR_CORRELATION = 4, 0.75
 _LEAST_CORRELATION = 0.6
 
 
@@ -106,11 +108,16 @@ def search_for_turn(
     """The change of displacement, in pixels of the full image, that a few points vote for."""
     scores = scratch(_SHIFTS)
     _clear(scores)
-    for i in range(0, len(points), (len(points) + _VOTERS - 1) // _VOTERS):
-        point = points[i]
+    for voter in range(_VOTERS):
+        # In an order that spreads the first few too.
+        point = points[(voter * 5 % _VOTERS) * len(points) // _VOTERS]
         x, y = _pixel(before, point["x"] * scale, point["y"] * scale)
         to_x, to_y = _pixel(after, x + point["last_x"] * scale, y + point["last_y"] * scale)
         _correlate(before, after, x, y, to_x, to_y, scores)
+        if voter + 1 == _FIRST_VOTERS:
+            turn_x, turn_y, score = _peak(scores)
+            if score > _CLEAR_CORRELATION * _FIRST_VOTERS and abs(turn_x) + abs(turn_y) < 1:
+                break
     turn_x, turn_y, _ = _peak(scores)
     return turn_x / scale, turn_y / scale
 
@@ -128,7 +135,7 @@ def choose_misfits(points: np.ndarray, level: np.void) -> None:
 
     To bound the time, only some are marked; their neighbours later try what they find.
     """
-    misfits, budget, credit = 0, 4 + len(points) / 40, 0.5
+    misfits, budget, credit = 0, 2 + len(points) / 100, 0.5
     for i in range(len(points)):
         misfits += _mismatch(points[i], level) > 1
         budget += (points[i]["age"] == 0) / 4

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from mbtrack_ros.config import TrackerConfig
+from mbtrack_ros.config import TrackerConfig, usable_threads
 from mbtrack_ros.tracking.admm.lifecycle import begin_frame, end_frame
 from mbtrack_ros.tracking.admm.neighbours import prepare_neighbours
 from mbtrack_ros.tracking.admm.parts import Parts
 from mbtrack_ros.tracking.admm.patches import AREA
 from mbtrack_ros.tracking.admm.pyramid import Pyramid, blur_for, noise_left
 from mbtrack_ros.tracking.admm.schedule import solve
-from mbtrack_ros.tracking.admm.state import LEVEL, POINT, level_record
+from mbtrack_ros.tracking.admm.state import LEVEL, POINT
 from mbtrack_ros.tracking.admm.verdict import judge
 from mbtrack_ros.tracking.lanes import LANES
 from mbtrack_ros.tracking.method import Estimate, Features
@@ -20,8 +20,9 @@ from mbtrack_ros.tracking.team import Team
 _PRIOR_FADE = 0.3
 # When this share of the points has a last displacement to start from, one level fewer will do.
 _WARM_SHARE = 0.7
-# The window's radius in pixels: in a clean image, and its growth up to noise of 40 grey levels.
-_RADIUS, _RADIUS_GROWTH = 10.0, 5.0
+# The window's radius: in a clean image; and at noise of 40 grey levels, or on a coarser level.
+_RADIUS, _WIDEST_RADIUS = 10.0, 15.0
+_EDGE_BLUR = 0.55
 
 
 class AdmmMethod:
@@ -30,8 +31,9 @@ class AdmmMethod:
     def __init__(self, config: TrackerConfig, parts: Parts | None = None) -> None:
         self._prior_weight = config.prior_weight
         self._parts = parts or Parts()
-        self._team = Team(config.threads)
+        self._team = Team(usable_threads(config.threads))
         self._pyramids: list[Pyramid] = []
+        self._settled = np.zeros(0, LEVEL)
         self._noise = 0.0
         self._ids = np.zeros(1, np.int64)
         self._points = np.zeros(1, POINT)
@@ -54,6 +56,7 @@ class AdmmMethod:
         noise = measure_noise(image) if self._parts.noise_adaptation else 0.0
         if not self._pyramids:
             self._pyramids, self._noise = [Pyramid(image.shape), Pyramid(image.shape)], noise
+            self._settled = self._settled_levels(self._pyramids[0].coarsest)
         self._noise = (self._noise + noise) / 2
         self._pyramids.reverse()
         self._pyramids[1].fill(image, blur_for(self._noise))
@@ -68,28 +71,31 @@ class AdmmMethod:
 
     def _levels(self) -> np.ndarray:
         """The settings of each level that this frame needs, finest first."""
-        parts, coarsest = self._parts, self._pyramids[0].coarsest
+        coarsest, blur = self._pyramids[0].coarsest, blur_for(self._noise)
         tracked = np.count_nonzero(self._points["age"])
         warm = coarsest > 2 and tracked > _WARM_SHARE * len(self._points)
-        blur = blur_for(self._noise)
-        radius = _RADIUS + _RADIUS_GROWTH * min(self._noise / 40, 1)
-        levels = [
-            level_record(
-                scale=0.5**index,
-                noise=noise_left(self._noise, blur, index),
-                blur=blur,
-                radius=radius + (index > 0),
-                prior_weight=self._prior_weight * _PRIOR_FADE**index,
-                searches=parts.search and min(1, coarsest - 2) <= index <= coarsest - 2,
-                aligns=parts.anchors and index == 0,
-                jumps=parts.candidates,
-                warps=parts.warp,
-                compensates=parts.gain,
-                hands_down=parts.coarse_evidence,
-            )
-            for index in range(coarsest + 1 - warm)
-        ]
-        return np.array(levels, LEVEL)
+        levels = self._settled[: coarsest + 1 - warm]
+        levels["noise"] = [noise_left(self._noise, blur, index) for index in range(len(levels))]
+        levels["blur"], levels["radius"] = blur, _WIDEST_RADIUS
+        levels[0]["radius"] = _RADIUS + (_WIDEST_RADIUS - _RADIUS) * min(self._noise / 40, 1)
+        # A point's support is too few pixels to tell anything in heavy noise.
+        levels[0]["checks_edges"] = self._parts.edges and self._prior_weight and blur < _EDGE_BLUR
+        return levels
+
+    def _settled_levels(self, coarsest: int) -> np.ndarray:
+        """What holds for each level in every frame."""
+        parts, levels, index = self._parts, np.zeros(coarsest + 1, LEVEL), np.arange(coarsest + 1)
+        levels["scale"], levels["prior_weight"] = (
+            0.5**index,
+            self._prior_weight * _PRIOR_FADE**index,
+        )
+        levels["searches"] = (
+            parts.search & (min(1, coarsest - 2) <= index) & (index <= coarsest - 2)
+        )
+        levels["aligns"] = parts.anchors & (index == 0)
+        levels["jumps"], levels["warps"] = parts.candidates, parts.warp
+        levels["compensates"], levels["hands_down"] = parts.gain, parts.coarse_evidence
+        return levels
 
     def _solve(self, levels: np.ndarray, shape: tuple[int, ...]) -> None:
         points, parts, (before, after) = self._points, self._parts, self._pyramids

@@ -58,6 +58,7 @@ LEVEL = _record(
     # Whether, as 1 or 0, a part of the method acts on this level; see `Parts`.
     "searches",
     "aligns",
+    "checks_edges",
     "jumps",
     "warps",
     "compensates",
@@ -66,11 +67,6 @@ LEVEL = _record(
 
 # Rows of the (3, N) table through which points read their neighbours: v = u + y, and its weight.
 SHARED_X, SHARED_Y, SHARED_TRUST = range(3)
-
-
-def level_record(**values: float) -> tuple[float, ...]:
-    """An entry for an array of `LEVEL`. Fields that are not given are 0."""
-    return tuple([values.get(name, 0.0) for name in LEVEL.names or ()])
 
 
 @inlined

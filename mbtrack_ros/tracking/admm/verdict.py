@@ -15,9 +15,16 @@ _UNDERSTATED, _UNDERSTATED_BY_BLUR, _LEAST_DEVIATION = 2.5, 1.5, 0.03
 _MISMATCH_MULTIPLE, _LEAST_MISMATCH_LIMIT, _MOST_MISMATCH = 6.0, 0.22, 0.6
 # A point more than this many pixels from what its neighbours express must match better.
 _AGREEMENT, _MOST_LONE_MISMATCH = 3.0, 0.33
+# A patch is being dragged if it leaves both its neighbours and its own course by more than so many
+# pixels, so many of its deviations and this share of its step, together.
+_DRAG, _DRAG_DEVIATIONS, _DRAG_SHARE = 0.03, 2.0, 0.025
+# It may then have only this share of the mismatch.
+_DRAGGED_SHARE = 0.25
+# Its course counts this many times, since that has taken in some of the drag already.
+_COURSE_WEIGHT = 2.0
 # Blur stays below this usual mismatch. Above it, matches are chance likenesses in another scene.
 _CUT_MISMATCH = 0.42
-_DOUBT_MULTIPLE, _LEAST_DOUBT_LIMIT, _DOUBT_RATE = 1.4, 0.345, 0.25
+_DOUBT_MULTIPLE, _LEAST_DOUBT_LIMIT, _DOUBT_RATE = 1.4, 0.38, 0.25
 # A patch that places itself no better than this many pixels, or has faded this much, is not seen.
 _BLIND, _FADED = 4.0, 4.0
 
@@ -30,7 +37,7 @@ def judge(points: np.ndarray, level: np.void, covariances: np.ndarray, found: np
     worse, and that is no reason to end them all.
     """
     scale = _UNDERSTATED * (1 + _UNDERSTATED_BY_BLUR * level["blur"] ** 2)
-    usual_mismatch = usual_doubt = 0.0
+    usual_mismatch = usual_doubt = lasting_doubt = 0.0
     for i in range(len(points)):
         point = points[i]
         both = plus(information_of(point), precision_of(point), level["prior_weight"])
@@ -41,14 +48,20 @@ def judge(points: np.ndarray, level: np.void, covariances: np.ndarray, found: np
         doubt = _doubt(point, math.sqrt(xx + yy))
         point["doubt"] += (doubt - point["doubt"]) * _DOUBT_RATE
         usual_doubt += min(doubt, 2.0) / len(points)
+        lasting_doubt += min(point["doubt"], 2.0) / len(points)
         usual_mismatch += min(_mismatch(point, level["noise"]), 0.5) / len(points)
     limit = min(max(_MISMATCH_MULTIPLE * usual_mismatch, _LEAST_MISMATCH_LIMIT), _MOST_MISMATCH)
+    # When blur ends, every point's doubt lags behind the frame's.
+    usual_doubt = max(usual_doubt, lasting_doubt)
     same_scene = usual_mismatch < _CUT_MISMATCH
     for i in range(len(points)):
         point = points[i]
         xx, _, yy = inverse(information_of(point))
         seen = xx + yy < _BLIND**2 and point["anchor_gain"] < _FADED
-        fits = _mismatch(point, level["noise"]) < (limit if _agrees(point) else _MOST_LONE_MISMATCH)
+        allowed = limit if _agrees(point) else _MOST_LONE_MISMATCH
+        if point["age"] and level["prior_weight"]:
+            allowed *= _composure(point, math.sqrt(xx + yy))
+        fits = _mismatch(point, level["noise"]) < allowed
         steady = point["doubt"] < max(_DOUBT_MULTIPLE * usual_doubt, _LEAST_DOUBT_LIMIT)
         found[i] = same_scene and seen and fits and steady
 
@@ -75,6 +88,16 @@ def _agrees(point: np.void) -> bool:
     xx, _, yy = inverse(precision_of(point))
     apart = _length(point["shift_x"] - point["mean_x"], point["shift_y"] - point["mean_y"])
     return apart**2 + xx + yy < _AGREEMENT**2
+
+
+@inlined
+def _composure(point: np.void, deviation: float) -> float:
+    """1, or less for a point that the edge of a covering surface is taking with it."""
+    x, y = point["data_x"], point["data_y"]
+    swerve = _COURSE_WEIGHT * _length(x - point["velocity_x"], y - point["velocity_y"])
+    drag = min(_length(x - point["mean_x"], y - point["mean_y"]), swerve)
+    usual = _DRAG + _DRAG_DEVIATIONS * deviation + _DRAG_SHARE * _length(x, y)
+    return _DRAGGED_SHARE + (1 - _DRAGGED_SHARE) / (1 + (drag / usual) ** 4)
 
 
 @inlined

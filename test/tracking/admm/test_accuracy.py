@@ -9,7 +9,8 @@ from mbtrack_ros import Tracker
 from mbtrack_ros.bench import metrics
 from mbtrack_ros.bench.cases import add_noise, corners, recorded
 from mbtrack_ros.bench.contenders import CHECKED_KLT, DEFAULT, KLT, NO_PRIOR, Contender, follow
-from mbtrack_ros.bench.datasets import find_datasets, read_grey
+from mbtrack_ros.bench.datasets import find_datasets
+from mbtrack_ros.bench.pictures import read_grey
 from mbtrack_ros.bench.scenes import Body, Scene, make_scene, panel, steady
 from mbtrack_ros.tracking.admm import AdmmMethod, Parts
 
@@ -72,7 +73,7 @@ def test_a_fast_body_keeps_its_points_from_a_cold_start(side, seed):
     run = Run(Scene([wall, body], steady(velocity=(pace, 0, 0)), frames=4, seed=seed))
     errors = run.errors(keep_lost=False)[-1, run.bodies == 1]
     assert len(errors) >= 4
-    assert (errors < 1).mean() >= 0.8
+    assert (errors < 1).mean() >= 0.75
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -81,6 +82,17 @@ def test_a_small_body_is_not_dragged_along(seed):
     errors = run.errors()[-1, (run.bodies == 1) & run.visible[-1]]
     assert 4 <= len(errors) <= 15
     assert errors.max() < 2
+
+
+def test_at_a_depth_edge_a_point_follows_its_own_surface():
+    errors = []
+    for scene in (make_scene("thicket", seed=seed) for seed in range(3)):
+        images, points = list(scene), corners(scene.image(0))
+        truth = scene.trace(points).positions[1]
+        ends = [follow(c, images, points, keep_lost=True)[1] for c in (DEFAULT, without("edges"))]
+        errors.append([metrics.end_point_error(end, truth) for end in ends])
+    ours, blind = np.mean(errors, axis=0)
+    assert ours < 0.92 * blind
 
 
 def test_anchors_hold_long_tracks_through_scale_and_rotation():

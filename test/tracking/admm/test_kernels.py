@@ -147,7 +147,7 @@ def test_c_step_is_a_reweighted_ridge_regression(seed):
     for i, near in enumerate(indices):
         base = affinities[i] * shared[2, near] / (1 + ((moves[near] - moves[i]) ** 2).sum(1) / 9)
         weights = base
-        for _ in range(3):
+        for _ in range(2):
             weights = weights / weights.sum()
             centre, mean = weights @ places[near], weights @ moves[near]
             offsets = places[near] - centre

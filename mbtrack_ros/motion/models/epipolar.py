@@ -2,25 +2,25 @@
 
 import numpy as np
 
+from mbtrack_ros.geometry.algebra import Vector, column, cross, dot, eliminate
 from mbtrack_ros.jit import inlined, kernel
-from mbtrack_ros.motion.algebra import eliminate
-from mbtrack_ros.motion.cameras import moments
+from mbtrack_ros.motion.models.cameras import moments
 
 ROUNDS = 3
 
 
 @kernel
-def _fundamental(basis: np.ndarray, shifts: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The weighted eight-point estimate of F, row by row, with (x + shift)ᵀFx = 0.
+def _fundamental(basis: np.ndarray, seen: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weighted eight-point estimate of F, row by row, with seenᵀ F ray = 0.
 
     Only the first two rows are held to unit length, which approximates distance in the image.
     """
     factors = np.empty((6, len(weights)))
     sums = np.empty((6, 4, 4))
     for i in range(len(weights)):
-        u, v, w = basis[0, i] + shifts[0, i], basis[1, i] + shifts[1, i], weights[i]
-        factors[0, i], factors[1, i], factors[2, i] = w * u * u, w * u * v, w * v * v
-        factors[3, i], factors[4, i], factors[5, i] = w * u, w * v, w
+        p, q, w, weight = seen[0, i], seen[1, i], seen[2, i], weights[i]
+        factors[0, i], factors[1, i], factors[2, i] = weight * p * p, weight * p * q, weight * q * q
+        factors[3, i], factors[4, i], factors[5, i] = weight * p * w, weight * q * w, weight * w * w
     moments(basis, factors, sums)
     system = np.zeros((9, 15))
     for r in range(9):
@@ -63,32 +63,33 @@ def _epipole(f: np.ndarray) -> tuple[float, float, float]:
     return ex, ey, ez
 
 
+@inlined
+def _line(f: np.ndarray, basis: np.ndarray, i: int) -> Vector:
+    """The epipolar line of point `i` in the earlier frame."""
+    ray = column(basis, i)
+    return dot((f[0], f[1], f[2]), ray), dot((f[3], f[4], f[5]), ray), dot((f[6], f[7], f[8]), ray)
+
+
 @kernel
 def first_depths(
-    basis: np.ndarray,
-    shifts: np.ndarray,
-    tolerances: np.ndarray,
-    weights: np.ndarray,
+    basis: np.ndarray, seen: np.ndarray, tolerances: np.ndarray, weights: np.ndarray
 ) -> None:
     """Set ρ in `basis`, and lower the `weights` of outliers. Points of weight 0 are left out.
 
-    `shifts` (2, N) are those of one lag, and `tolerances` their variances.
+    `seen` (3, N) are the rays of one lag, and `tolerances` their variances, all in the chart.
     """
     n = len(weights)
-    scaled = np.empty(n)
-    errors = np.empty(n)
+    scaled, errors = np.empty(n), np.empty(n)
     for i in range(n):
         scaled[i] = weights[i]
     f = np.empty(9)
     for _ in range(ROUNDS):
-        f = _fundamental(basis, shifts, scaled)
+        f = _fundamental(basis, seen, scaled)
         total, count = 0.0, 1e-9
         for i in range(n):
-            x, y = basis[0, i], basis[1, i]
-            a, b = f[0] * x + f[1] * y + f[2], f[3] * x + f[4] * y + f[5]
-            miss = a * (x + shifts[0, i]) + b * (y + shifts[1, i]) + f[6] * x + f[7] * y + f[8]
-            scaled[i] = 1.0 / (a * a + b * b + 0.05)
-            errors[i] = tolerances[i] + miss * miss * scaled[i]
+            line = _line(f, basis, i)
+            scaled[i] = 1.0 / (line[0] * line[0] + line[1] * line[1] + 0.05)
+            errors[i] = tolerances[i] + dot(line, column(seen, i)) ** 2 * scaled[i]
             if weights[i] > 0.0:
                 total += 1.0 / np.sqrt(errors[i])
                 count += 1.0
@@ -98,15 +99,11 @@ def first_depths(
             scaled[i] *= weights[i]
     ex, ey, ez = _epipole(f)
     for i in range(n):
-        x, y = basis[0, i], basis[1, i]
-        u, v = x + shifts[0, i], y + shifts[1, i]
-        # The epipolar line Fx and the line through the earlier point and the epipole differ
-        # only in scale, and the position along them follows from the camera [e]×F.
-        a, b = f[0] * x + f[1] * y + f[2], f[3] * x + f[4] * y + f[5]
-        c = f[6] * x + f[7] * y + f[8]
-        hx, hy, hz = ey * c - ez * b, ez * a - ex * c, ex * b - ey * a
-        eu, ev = ex - u * ez, ey - v * ez
+        p, q, w = column(seen, i)
+        # The camera [e]×F takes the point to its epipolar line, and ρ moves it along that.
+        hx, hy, hz = cross((ex, ey, ez), _line(f, basis, i))
+        eu, ev = ex * w - p * ez, ey * w - q * ez
         length = eu * eu + ev * ev + 1e-9
-        basis[2, i] = (eu * (u * hz - hx) + ev * (v * hz - hy)) / length
+        basis[3, i] = (eu * (p * hz - w * hx) + ev * (q * hz - w * hy)) / length
         # Near the epipole depth is barely observed.
         weights[i] *= length / (length + 0.01)

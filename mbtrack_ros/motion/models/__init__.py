@@ -1,0 +1,1 @@
+"""The fit of one rigid motion to tracks, and what each track costs under it."""
