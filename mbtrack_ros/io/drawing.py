@@ -19,12 +19,13 @@ _BODIES = (
     (255, 245, 130),
     (185, 200, 255),
 )
+_SHADES = np.resize(np.array(_BODIES, np.uint8), (256, 1, 3))
 _INK = (20, 20, 20)
 _TRAIL_FRAMES = 10
 # Points that move fast would cover the picture with their trails.
 _TRAIL_PIXELS = 40
-_DIMMING = 0.8
-_FRACTION_BITS = 4
+_DIMMING, _TINT = 0.8, 0.45
+_RADIUS, _BODY_RADIUS, _FAR = 2.0, 3.0, 2e4
 _FONT = cv2.FONT_HERSHEY_SIMPLEX
 
 
@@ -43,17 +44,36 @@ class Overlay:
         self._ages = np.empty(0, np.int32)
         self._trails = np.empty((0, _TRAIL_FRAMES, 2), np.float32)
 
-    def draw(self, image: np.ndarray, tracks: Tracks) -> np.ndarray:
-        """A BGR copy of `image`, uint8 grey or BGR, with `tracks` drawn on it."""
+    def draw(
+        self,
+        image: np.ndarray,
+        tracks: Tracks,
+        labels: np.ndarray | None = None,
+        out: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """A BGR copy of `image`, uint8 grey or BGR, with `tracks` and any image of `labels`.
+
+        A grey image is drawn into `out`, if that is given.
+        """
+        # Imported here, so that the colours can be had without Numba.
+        from mbtrack_ros.io import strokes
+
         canvas = cv2.convertScaleAbs(image, alpha=_DIMMING)
         if canvas.ndim == 2:
-            canvas = cv2.cvtColor(canvas, cv2.COLOR_GRAY2BGR)
+            canvas = cv2.cvtColor(canvas, cv2.COLOR_GRAY2BGR, out)
+        if labels is not None:
+            _tint(canvas, labels)
         scale = max(1.0, min(canvas.shape[:2]) / 540)
         self._extend_trails(tracks)
-        trails = _fixed_point(_shortened(self._trails, _TRAIL_PIXELS * scale))
-        # Ascending, so that bodies lie on top.
-        for label in np.unique(tracks.labels).tolist():
-            _draw_points(canvas, trails[tracks.labels == label], label, scale)
+        # Ascending, so that bodies lie on top. Lost points that are kept can be anywhere.
+        order = np.argsort(tracks.labels, kind="stable")
+        trails = np.fmin(np.fmax(self._trails[order], -_FAR), _FAR)
+        used, places = np.unique(tracks.labels[order], return_inverse=True)
+        colours = np.array([*map(label_colour, used)], np.float32).reshape(-1, 3)[places]
+        radii = scale * np.where(used > 0, _BODY_RADIUS, _RADIUS)[places]
+        width = float(round(scale))
+        strokes.draw_trails(canvas, trails, colours, _TRAIL_PIXELS * width, width)
+        strokes.draw_dots(canvas, trails, colours, radii, scale)
         for motion in tracks.motions:
             if motion.label > 0:
                 _draw_box(canvas, motion, scale)
@@ -70,34 +90,16 @@ class Overlay:
         self._ids, self._ages, self._trails = tracks.ids, tracks.ages, trails
 
 
-def _shortened(trails: np.ndarray, length: float) -> np.ndarray:
-    """`trails`, (N, K, 2), each cut after `length` pixels."""
-    steps = np.diff(trails, axis=1)
-    lengths = np.maximum(np.hypot(steps[..., 0], steps[..., 1]), 1e-6)
-    kept = np.clip((length - lengths.cumsum(axis=1)) / lengths + 1, 0, 1)
-    heads = trails[:, :1]
-    return np.concatenate([heads, heads + (steps * kept[..., None]).cumsum(axis=1)], axis=1)
-
-
-def _fixed_point(pixels: np.ndarray) -> np.ndarray:
-    # Lost points that are kept can be anywhere.
-    bounded = np.clip(np.nan_to_num(pixels), -2e4, 2e4)
-    return np.rint(bounded * 2**_FRACTION_BITS).astype(np.int32)
-
-
-def _draw_points(canvas: np.ndarray, trails: np.ndarray, label: int, scale: float) -> None:
-    def lines(paths: np.ndarray, colour: Colour, width: float) -> None:
-        thickness = round(width * scale)
-        cv2.polylines(canvas, list(paths), False, colour, thickness, cv2.LINE_AA, _FRACTION_BITS)
-
-    colour = label_colour(label)
-    lines(trails, colour, 1)
-    # A thick line of no length is a dot, and one call draws them all.
-    dots = np.repeat(trails[:, :1], 2, axis=1)
-    size = 6 if label > 0 else 4
-    if label >= 0:
-        lines(dots, _INK, size + 2)
-    lines(dots, colour, size)
+def _tint(canvas: np.ndarray, labels: np.ndarray) -> None:
+    moving = (labels > 0).view(np.uint8)
+    x, y, width, height = cv2.boundingRect(moving)
+    if width:
+        box = np.s_[y : y + height, x : x + width]
+        shades = cv2.cvtColor(
+            ((labels[box] - 1) % len(_BODIES)).astype(np.uint8), cv2.COLOR_GRAY2BGR
+        )
+        tinted = cv2.addWeighted(canvas[box], 1 - _TINT, cv2.LUT(shades, _SHADES), _TINT, 0)
+        canvas[box] = cv2.copyTo(tinted, moving[box], canvas[box].copy())
 
 
 def _draw_box(canvas: np.ndarray, motion: Motion, scale: float) -> None:
@@ -105,7 +107,7 @@ def _draw_box(canvas: np.ndarray, motion: Motion, scale: float) -> None:
     limit = np.tile(canvas.shape[1::-1], 2) - 1
     box = np.array(motion.box) + 2 * pad * np.array([-1, -1, 1, 1])
     left, top, right, bottom = np.clip(np.nan_to_num(box), 0, limit).astype(int).tolist()
-    cv2.rectangle(canvas, (left, top), (right, bottom), colour, thickness, cv2.LINE_AA)
+    cv2.rectangle(canvas, (left, top), (right, bottom), colour, thickness)
     text, text_size = f"body {motion.label}", 0.45 * scale
     (width, height), _ = cv2.getTextSize(text, _FONT, text_size, thickness)
     width, height = width + 2 * pad, height + 2 * pad

@@ -3,16 +3,18 @@
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.camera import Camera
+from mbtrack_ros.geometry.camera import Camera
+from mbtrack_ros.io.calibration.files import Calibration, read_calibration, read_right_calibration
 
 logger = logging.getLogger(__name__)
 
+NO_FRAME_ID = "camera"
 _MAX_WARNINGS = 5
 # A recording that starts with so many unusable images is refused without reading it to the end.
 _MAX_UNUSABLE_AT_START = 100
@@ -24,19 +26,33 @@ class Frame:
 
     Attributes:
         index: its place in the recording, from 0; images that were skipped count too.
-        image: uint8 grey.
+        image: uint8 grey; or depths, as uint16 or floats.
         stamp_ns: when it was taken, or None if the recording does not say.
         camera: its calibration, if the recording has one.
         frame_id: the header's, in a bag.
         recorded_ns: when the recorder received it, in a bag.
+        mount: where the camera sits in its rig; see `calibration.mounts`.
+        partner: the right or depth image of the same moment.
+        colour: the image as BGR, if it has colour.
+        file_name: that of the image, in a folder.
     """
 
     index: int
     image: np.ndarray
     stamp_ns: int | None = None
     camera: Camera | None = None
-    frame_id: str = "camera"
+    frame_id: str = NO_FRAME_ID
     recorded_ns: int | None = None
+    mount: np.ndarray = field(default_factory=lambda: np.eye(4))
+    partner: "Frame | None" = None
+    colour: np.ndarray | None = None
+    file_name: str = ""
+
+    @property
+    def depth(self) -> np.ndarray | None:
+        """The partner's image, if that is of depths."""
+        is_depth = self.partner and self.partner.image.dtype != np.uint8
+        return self.partner.image if self.partner and is_depth else None
 
     @property
     def stamp(self) -> float | None:
@@ -62,13 +78,37 @@ class Source(ABC):
         files: every file that it reads.
         count: the images that it holds, if known.
         skipped: the unusable images met so far.
+        camera_name: what a data set calls the camera, such as image_02 or cam1; else "".
+        is_rectified: whether the recording says that its images are undistorted.
+        is_depth: whether they are read as depths.
+        calibration: the file that overrides its own, or None.
     """
+
+    camera_name = ""
+    is_rectified = is_depth = False
 
     def __init__(self, name: str, files: list[Path], count: int | None) -> None:
         self.name = name
         self.files = files
         self.count = count
         self.skipped = 0
+        self.calibration: Calibration | None = None
+        self._cameras: dict[tuple[int, int], tuple[Camera, np.ndarray]] = {}
+
+    def calibrate(self, path: Path) -> None:
+        """Give every frame the camera in the file at `path`, in place of the recording's own.
+
+        Raises:
+            ValueError: the file is unusable. Reading raises it for a frame of another size.
+        """
+        self.calibration, self._cameras = read_calibration(path, self.camera_name), {}
+        self.files = [*self.files, path]
+
+    def calibrate_as_right(self, shared: Path | None, own: Path | None) -> None:
+        """`calibrate` by a right camera's `own` file, or by the left one's if that holds both."""
+        if calibration := read_right_calibration(shared, own, self.camera_name):
+            self.calibration, self._cameras = calibration, {}
+            self.files = [*self.files, calibration.path]
 
     def __iter__(self) -> Iterator[Frame]:
         """The usable frames. Others are logged and skipped; ValueError if there are only those."""
@@ -87,7 +127,7 @@ class Source(ABC):
             while started and unreported:
                 logger.warning("skipped %s: %s", *unreported.pop(0))
             if isinstance(item, Frame):
-                yield item
+                yield self._calibrated(item)
         if not started:
             cause = "; {}: {}".format(*unreported[0]) if unreported else ""
             raise self._error(f"{self.name} has no usable image{cause}")
@@ -103,7 +143,16 @@ class Source(ABC):
 
     @abstractmethod
     def _read(self) -> Iterator[Frame | Unusable]:
-        """Every image in turn."""
+        """Every image in turn. Frames need no camera once `calibration` is set."""
+
+    def _calibrated(self, frame: Frame) -> Frame:
+        if self.calibration is None:
+            return frame
+        size = (frame.image.shape[1], frame.image.shape[0])
+        if size not in self._cameras:
+            self._cameras[size] = self.calibration.mounted(size, self.is_rectified)
+        camera, mount = self._cameras[size]
+        return replace(frame, camera=camera, mount=mount)
 
     def _error(self, message: str) -> ValueError:
         return ValueError(message)

@@ -1,34 +1,56 @@
-"""Parameter files: the node's own, or a plain list of `option: value`."""
+"""Parameter files: a ROS file, read as the node reads it, or a plain list of `option: value`."""
 
 import difflib
+import logging
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from mbtrack_ros.config import NodeConfig, Option, TrackerConfig, unknown_option
-from mbtrack_ros.io.yaml_files import read_yaml
+from mbtrack_ros.config import (
+    ROS_PARAMETERS,
+    NodeConfig,
+    Option,
+    TrackerConfig,
+    option_name,
+    unknown_option,
+)
+from mbtrack_ros.io.node_sections import Name, Section, read_sections
+from mbtrack_ros.io.text import listed
+from mbtrack_ros.io.yaml_files import Pairs, read_yaml_documents
 
-_SECTION = "ros__parameters"
-# Every ROS node has these.
-_ROS_PARAMETERS = ("use_sim_time", "qos_overrides", "start_type_description_service")
-_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-_MAX_NAMES = 10_000
+logger = logging.getLogger(__name__)
+
+_NODE = "tracker_node"
+_OPTIONS = {option.name: option for option in TrackerConfig.options() + NodeConfig.options()}
+_TRUTH = {
+    **dict.fromkeys(("true", "yes", "y", "on"), True),
+    **dict.fromkeys(("false", "no", "n", "off"), False),
+}
+# A name this like one of ours is more probably a slip than another node's.
+_MISSPELT_LIKENESS = 0.7
 
 
 def read_parameters(path: Path) -> dict[str, Any]:
     """The checked values of the tracker's and the node's options in a YAML file.
 
     Raises:
-        ValueError: an option is unknown or its value bad, or the file is for several trackers.
+        ValueError: a value is bad, a plain list has an unknown name, or the file is for several
+            trackers.
     """
-    content = read_yaml(path) or {}
+    documents = list(filter(None, read_yaml_documents(path)))
     try:
-        if not isinstance(content, dict):
+        if not all(isinstance(document, Pairs) for document in documents):
             raise ValueError("expected lines of 'option: value', with a space after the colon")
-        values: dict[str, Any] = {}
-        for section in _tracker_sections(content):
-            values |= _checked(section)
-        return values
+        content = Pairs(pair for document in documents for pair in document)
+        if sections := read_sections(content):
+            used = _tracker_sections(sections)
+            for warning in _warnings(sections, used):
+                logger.warning("%s: %s", path, warning)
+            texts = _texts(used)
+        else:
+            texts = _plain_texts(content)
+        return {name: parsed(_OPTIONS[name], text) for name, text in texts.items()}
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -49,59 +71,109 @@ def parsed(option: Option, text: Any) -> Any:
     return option.checked(value)
 
 
-def _options() -> dict[str, Option]:
-    return {option.name: option for option in TrackerConfig.options() + NodeConfig.options()}
-
-
-def _option_name(key: str) -> str:
-    return key.strip().lower().replace("-", "_")
-
-
-def _checked(section: dict[str, Any]) -> dict[str, Any]:
-    options, values = _options(), {}
-    for key, text in section.items():
-        name = _option_name(key)
-        if name.partition(".")[0] in _ROS_PARAMETERS:
-            continue
-        if name not in options:
-            raise ValueError(unknown_option(key, [*options, *_ROS_PARAMETERS]))
-        if name in values:
+def _plain_texts(content: Pairs) -> dict[str, Any]:
+    texts = {}
+    for key, text in content:
+        name = option_name(key)
+        if name in texts:
             raise ValueError(f"{name} is given twice")
-        values[name] = parsed(options[name], text)
-    return values
+        if name in _OPTIONS:
+            texts[name] = text
+        elif not _is_ros_own(key):
+            raise ValueError(unknown_option(key, [*_OPTIONS, *ROS_PARAMETERS]))
+    return texts
 
 
-def _tracker_sections(content: dict[str, Any]) -> list[dict[str, Any]]:
-    """The sections that apply to a tracker, each overriding those before it."""
-    sections = dict(_sections(content))
-    if not sections:
-        return [content]
-    if stray := [key for key, value in content.items() if value and isinstance(value, str)]:
-        raise ValueError(f"{stray[0]} must be indented under {_SECTION}")
-    shared = [values for node, values in sections.items() if not node or node.endswith("*")]
-    named = {node: values for node, values in sections.items() if node and node[-1] != "*"}
-    # A robot's file also holds its other nodes, and ours may have been renamed.
-    trackers = [node for node in named if "track" in node.rpartition("/")[2].lower()]
-    alike = [node for node in named if _options().keys() & map(_option_name, named[node])]
-    chosen = trackers or alike or ([] if shared else list(named))
-    if any(named[node] != named[chosen[0]] for node in chosen):
-        raise ValueError(f"it is for several nodes ({', '.join(chosen)}); give a file for one")
-    return shared + [named[node] for node in chosen[:1]]
+def _is_ros_own(key: str) -> bool:
+    return option_name(key).partition(".")[0] in ROS_PARAMETERS
 
 
-def _sections(content: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each node's name with its parameters. Namespaces may be nested."""
-    pending = [("", content)]
-    # YAML's aliases let a small file hold any number of names.
-    for node, entries in pending:
-        for key, value in entries.items():
-            if key.lower() == _SECTION:
-                if stray := [k for k, v in entries.items() if k != key and isinstance(v, str)]:
-                    raise ValueError(f"{stray[0]} must be indented under {_SECTION}")
-                if value and not isinstance(value, dict):
-                    raise ValueError(f"expected lines of 'option: value' under {_SECTION}")
-                yield node, value or {}
-            elif difflib.get_close_matches(key.lower(), [_SECTION], cutoff=0.8):
-                raise ValueError(unknown_option(key, [_SECTION]))
-            elif isinstance(value, dict) and len(pending) < _MAX_NAMES:
-                pending.append((f"{node}/{key.strip('/')}", value))
+def _is_ours(key: str, value: Any) -> bool:
+    """To ROS, what is nested under `mask` is not `mask` but `mask.something`."""
+    return option_name(key) in _OPTIONS and not isinstance(value, Pairs)
+
+
+def _texts(sections: list[Section]) -> dict[str, Any]:
+    """What `sections` give our options; a later entry overrides an earlier one."""
+    entries = (entry for section in sections for entry in section.entries)
+    # No option takes a list, and aliases can make one too large to compare.
+    return {
+        option_name(key): text if isinstance(text, str) else []
+        for key, text in entries
+        if _is_ours(key, text)
+    }
+
+
+def _tracker_sections(sections: list[Section]) -> list[Section]:
+    """The sections that apply to the tracker. Raises ValueError if there are several trackers."""
+    applying = {
+        node: {place for place, section in enumerate(sections) if section.applies_to(node)}
+        for node in _tracker_names(sections)
+    }
+    # /**/tracker_node beside /front/tracker_node speaks of one node, not of two.
+    readings = {
+        node: [sections[place] for place in sorted(places)]
+        for node, places in applying.items()
+        if not any(places < others for others in applying.values())
+    }
+    first, *others = readings.values()
+    texts = _texts(first)
+    if any(_texts(other) != texts for other in others):
+        nodes = listed(["/" + "/".join(node) for node in readings])
+        raise ValueError(f"it is for several nodes ({nodes}); give a file for one")
+    return first
+
+
+def _tracker_names(sections: list[Section]) -> list[Name]:
+    """What the tracker may be called: a launch file can rename it, and give it a namespace."""
+    ours = [section for section in sections if _texts([section])]
+    named = [section for section in ours if "*" not in section.pattern[-1]]
+    chosen = (
+        [section for section in sections if section.pattern[-1] == _NODE]
+        or [section for section in named if "track" in section.pattern[-1].lower()]
+        or [section for section in named if _is_mostly_ours(section)]
+        or [section for section in ours if section.applies_to((_NODE,))]
+        or ours
+    )
+    return [_name_within(section.pattern) for section in chosen] or [(_NODE,)]
+
+
+def _name_within(pattern: Name) -> Name:
+    """The shortest name that fits `pattern`; a namespace that may be any stays a *."""
+    namespaces = (part for part in pattern[:-1] if part != "**")
+    return (*namespaces, _NODE if "*" in pattern[-1] else pattern[-1])
+
+
+def _is_mostly_ours(section: Section) -> bool:
+    """Other nodes share a name or two with us, as a camera's JPEG `quality: 90` does."""
+    fitting = 0
+    for name, text in _texts([section]).items():
+        with suppress(ValueError):
+            parsed(_OPTIONS[name], text)
+            fitting += 1
+    return 2 * fitting > len({key for key, _ in section.entries if not _is_ros_own(key)})
+
+
+def _warnings(sections: list[Section], used: list[Section]) -> Iterator[str]:
+    """What the file holds for the tracker, or seems to, that has no effect."""
+    entries = (entry for section in used for entry in section.entries)
+    foreign = []
+    for key in dict.fromkeys(k for k, v in entries if not (_is_ours(k, v) or _is_ros_own(k))):
+        name = option_name(key)
+        if name not in _OPTIONS and difflib.get_close_matches(
+            name, _OPTIONS, 1, _MISSPELT_LIKENESS
+        ):
+            yield f"ignoring the {unknown_option(key, _OPTIONS)}"
+        else:
+            foreign.append(key)
+    if foreign:
+        yield f"ignoring what is not the tracker's: {listed(foreign)}"
+    texts = _texts(used)
+    own = [section for section in used if "*" not in section.pattern[-1]]
+    if lost := [name for name, text in _texts(own).items() if texts[name] != text]:
+        yield f"as in ROS, a later wildcard section overrides the tracker's own {listed(lost)}"
+    others = [str(section) for section in sections if section not in used and _texts([section])]
+    if others and not own:
+        yield f"ignoring the sections of other nodes: {listed(others)}"
+    if not texts:
+        yield "it gives the tracker no parameter"

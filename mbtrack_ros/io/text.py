@@ -1,4 +1,4 @@
-"""Text files in the encodings that editors and spreadsheets save, and names in natural order."""
+"""Text files in the encodings that editors and spreadsheets save, and lists of names."""
 
 import codecs
 import io
@@ -13,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_MAX_NAMES_LISTED = 8
 
 
 def open_text(path: Path) -> TextIO:
@@ -25,6 +26,20 @@ def open_text(path: Path) -> TextIO:
     encoding = _encoding(file.peek(4)[:4])
     errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
     return io.TextIOWrapper(file, encoding, errors)
+
+
+def read_text(path: Path, limit: int) -> str:
+    """All of a file that `open_text` opens, without the invisible marks that pasting leaves.
+
+    Raises:
+        ValueError: it has more than `limit` characters.
+    """
+    with open_text(path) as file:
+        text = file.read(limit + 1)
+    if len(text) > limit:
+        raise ValueError(f"{path} is past the limit of {limit:,} characters")
+    text = re.sub("[\ufeff\u200b\x1a]", "", text).replace("\xa0", " ")
+    return re.sub("[\udc80-\udcff]", "\ufffd", text)
 
 
 def _encoding(start: bytes) -> str:
@@ -43,3 +58,9 @@ def natural_key(name: str) -> tuple[list[str | int], str]:
     """Sorts frame2 before frame10, whatever the letter case."""
     parts = re.split(r"([0-9]{1,100})", name.casefold())
     return [int(part) if place % 2 else part for place, part in enumerate(parts)], name
+
+
+def listed(names: list[str]) -> str:
+    """The first few `names`, for a message."""
+    more = len(names) - _MAX_NAMES_LISTED
+    return ", ".join(names[:_MAX_NAMES_LISTED]) + (f" and {more} more" if more > 0 else "")

@@ -2,14 +2,20 @@
 
 import re
 import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from mbtrack_ros.io.text import open_text
+from mbtrack_ros.io.text import read_text
 
 MAX_YAML_CHARACTERS = 2**20
+
+
+class Pairs(list[tuple[str, Any]]):
+    """A mapping's entries in the file's order, repeated names included."""
 
 
 class _TextLoader(yaml.BaseLoader):
@@ -26,14 +32,35 @@ class _TextLoader(yaml.BaseLoader):
         return super().construct_mapping(node, deep)
 
 
+class _PairsLoader(yaml.BaseLoader):
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        return Pairs(
+            (self.construct_scalar(key), self.construct_object(value)) for key, value in node.value
+        )
+
+
 def read_yaml(path: Path) -> Any:
     """Dictionaries, lists and strings; None if empty. Raises ValueError naming the bad line."""
-    with open_text(path) as file:
-        text = file.read(MAX_YAML_CHARACTERS + 1)
-    if len(text) > MAX_YAML_CHARACTERS:
-        raise ValueError(f"{path} is past the limit of {MAX_YAML_CHARACTERS:,} characters")
-    try:
+    return parse_yaml(read_text(path, MAX_YAML_CHARACTERS), path)
+
+
+def parse_yaml(text: str, path: Path) -> Any:
+    """As `read_yaml`, for the `text` that `path` holds."""
+    with _explaining(path):
         return yaml.load(_tidied(text), _TextLoader)
+
+
+def read_yaml_documents(path: Path) -> list[Any]:
+    """As `read_yaml`, for files that were joined: every document, with `Pairs` for mappings."""
+    text = read_text(path, MAX_YAML_CHARACTERS)
+    with _explaining(path):
+        return list(yaml.load_all(_tidied(text), _PairsLoader))
+
+
+@contextmanager
+def _explaining(path: Path) -> Iterator[None]:
+    try:
+        yield
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise ValueError(f"{path}{line}: not valid YAML: {error.problem}") from None
@@ -43,7 +70,5 @@ def read_yaml(path: Path) -> Any:
 
 def _tidied(text: str) -> str:
     """Undo what editors and pasting do to YAML, keeping the lines' numbers."""
-    text = re.sub(r"\A%YAML[: ]1\.\d", "", text)  # OpenCV's first line is not YAML
-    text = re.sub("[\ufeff\u200b\x1a]", "", text).replace("\xa0", " ")
-    text = re.sub("[\udc80-\udcff]", "\ufffd", text)
+    text = re.sub(r"(?m)^ *%YAML[: ]+1\.\d", "", text)  # OpenCV's first line is not YAML
     return textwrap.dedent(text.expandtabs(4))

@@ -1,0 +1,1 @@
+"""Pixels: encodings, picture files, folders of them and videos."""

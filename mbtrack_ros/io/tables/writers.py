@@ -1,0 +1,95 @@
+"""The CSV files that we write. Columns may be added at the end, and are never changed."""
+
+import csv
+import re
+from typing import TextIO
+
+import numpy as np
+
+from mbtrack_ros.io.frames import Frame
+from mbtrack_ros.io.message_fields import tracks_fields
+from mbtrack_ros.io.tables.trajectories import Observations
+from mbtrack_ros.results import Tracks
+
+# Each column after `frame`, with its field of Tracks.msg and its format. Nine digits give a
+# float32 back exactly.
+_TRACK_COLUMNS = {
+    "id": ("ids", "%d"),
+    "x": ("x", "%.9g"),
+    "y": ("y", "%.9g"),
+    "label": ("labels", "%d"),
+    "confidence": ("confidences", "%.4g"),
+    "age": ("ages", "%d"),
+    "vx": ("vx", "%.7g"),
+    "vy": ("vy", "%.7g"),
+    "covariance_xx": ("covariance_xx", "%.6g"),
+    "covariance_xy": ("covariance_xy", "%.6g"),
+    "covariance_yy": ("covariance_yy", "%.6g"),
+    "normalised_x": ("normalised_x", "%.7g"),
+    "normalised_y": ("normalised_y", "%.7g"),
+}
+_METRIC_COLUMNS = ("position_x", "position_y", "position_z", "position_deviation")
+_FORMULA = re.compile(r"[=@]|[+-](?![0-9.]+$)")
+
+
+class TracksCsv:
+    """Writes a row for each point of each frame, a whole frame at a time; `in_metres` too."""
+
+    def __init__(self, file: TextIO, in_metres: bool = False) -> None:
+        self._file, self._in_metres = file, in_metres
+        names = ["frame", *_TRACK_COLUMNS, "stamp", *(_METRIC_COLUMNS if in_metres else ())]
+        self._header = ",".join(names) + "\n"
+
+    def write(self, frame: Frame, tracks: Tracks) -> None:
+        fields = tracks_fields(tracks, *frame.image.shape[::-1])
+        columns = [(fields[field], format) for field, format in _TRACK_COLUMNS.values()]
+        formats = [format if len(values) else "" for values, format in columns]
+        template = ",".join([str(frame.index), *formats, seconds_text(frame.stamp_ns)])
+        if self._in_metres:
+            template += ",%s"
+            columns.append((_metric_cells(tracks), "%s"))
+        template += "\n"
+        rows = zip(*(values.tolist() for values, _ in columns if len(values)), strict=True)
+        self._file.write(self._header + "".join(template % row for row in rows))
+        self._file.flush()
+        self._header = ""
+
+
+class LabelsCsv:
+    """Writes another tracker's points again, with their labels."""
+
+    def __init__(self, file: TextIO) -> None:
+        self._file = file
+        self._writer = csv.writer(file, lineterminator="\n")
+        self._writer.writerow(["frame", "id", "x", "y", "label", "confidence"])
+
+    def write(self, seen: Observations, labels: np.ndarray, confidences: np.ndarray) -> None:
+        columns = (seen.names, seen.points.tolist(), labels.tolist(), confidences.tolist())
+        self._writer.writerows(
+            (seen.frame, _as_text(name), x, y, label, f"{confidence:.4g}")
+            for name, (x, y), label, confidence in zip(*columns, strict=True)
+        )
+        self._file.flush()
+
+
+def _metric_cells(tracks: Tracks) -> np.ndarray:
+    """Each track's last four cells, which are empty without a depth."""
+    cells = np.full(len(tracks), ",,,", object)
+    if tracks.positions is not None and tracks.position_covariances is not None:
+        deviations = np.sqrt(np.trace(tracks.position_covariances, axis1=1, axis2=2))
+        known = np.isfinite(deviations)
+        rows = np.column_stack((tracks.positions, deviations))[known].tolist()
+        cells[known] = ["{:.6g},{:.6g},{:.6g},{:.3g}".format(*row) for row in rows]
+    return cells
+
+
+def seconds_text(stamp_ns: int | None) -> str:
+    if stamp_ns is None:
+        return ""
+    seconds, nanoseconds = divmod(abs(stamp_ns), 10**9)
+    return f"{'-' * (stamp_ns < 0)}{seconds}.{nanoseconds:09d}"
+
+
+def _as_text(name: str) -> str:
+    """`name` marked so that a spreadsheet does not run it as a formula."""
+    return f"'{name}" if _FORMULA.match(name) else name
