@@ -21,16 +21,40 @@
     max_gap: 1.0  # 0.01 to 3600
     # Most threads that work on a frame.
     threads: 1  # 1 to 64
+    # Metres in a unit of the depth image; 0 takes 0.001 for 16 bits and 1 for floats.
+    depth_scale: 0.0  # 0 to 1000
     # Take Image from the image topic, or CompressedImage from its subtopic /compressed.
     image_transport: "raw"  # raw, compressed
     # Reliability of the image subscription; auto matches the publishers.
     reliability: "auto"  # auto, reliable, best_effort
     # For replay: when behind, track every queued image instead of the newest.
     every_frame: false
+    # Where metres come from: right/image, or depth/image.
+    depth_source: "none"  # none, stereo, image
+    # Take Image from the depth topic, or CompressedImage from its subtopic /compressedDepth.
+    depth_transport: "raw"  # raw, compressed
+    # Most seconds between an image and its right or depth image.
+    pair_tolerance: 0.02  # 0 to 1
     # Path of an image, of the camera's size, that is black where no feature may be.
     mask: ""
-    # Which points go into the PointCloud for VINS-Mono.
+    # Path of a calibration file, to use in place of the camera's CameraInfo.
+    calibration: ""
+    # The same for the right camera, unless calibration holds both.
+    right_calibration: ""
+    # Frame of the odometry.
+    odom_frame: "odom"
+    # Frame whose odometry is given, placed by /tf_static; empty takes the image's.
+    base_frame: ""
+    # Also send the odometry on /tf.
+    publish_tf: false
+    # Pixels by which the mask of what moves is widened.
+    mask_margin: 0  # 0 to 500
+    # Tint what moves in the overlay, at the cost of its mask.
+    overlay_mask: false
+    # Which points go into the PointCloud for VINS.
     point_cloud: "background"  # background, all
+    # Whose channels the PointCloud has.
+    point_cloud_layout: "vins_mono"  # vins_mono, vins_fusion
     # Most PointClouds a second, by the stamps; 0 sends all.
     point_cloud_rate: 0.0  # 0 to 1000
     # Frame of the markers; empty takes the image's, for use with a TF tree.

@@ -1,4 +1,4 @@
-"""The tracker on a rendered scene, which repeats until Ctrl-C."""
+"""The tracker on a rendered stereo drive, which repeats until Ctrl-C."""
 
 from pathlib import Path
 
@@ -18,6 +18,10 @@ def scene(context: LaunchContext) -> list[ExecuteProcess]:
 def generate_launch_description() -> LaunchDescription:
     tracker = IncludeLaunchDescription(
         str(Path(__file__).with_name("tracker.launch.py")),
-        launch_arguments={"image": "image", "image_transport": "raw"}.items(),
+        launch_arguments={
+            "image": "image",
+            "right_image": "right/image",
+            "image_transport": "raw",
+        }.items(),
     )
     return LaunchDescription([tracker, OpaqueFunction(function=scene)])

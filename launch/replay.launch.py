@@ -14,40 +14,53 @@ from launch.conditions import IfCondition, UnlessCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.substitutions import ExecutableInPackage
 
-from launch import LaunchContext, LaunchDescription
+from launch import Action, LaunchContext, LaunchDescription
+
+# Each is passed to `mbtrack play` as the flag of its name, if it is given.
+FLAGS = {
+    "topic": "The bag's image topic, if it has several.",
+    "right": "The right camera's images: a topic of the bag, or a recording.",
+    "depth": "Registered depth images: a topic of the bag, or a recording.",
+    "depth_scale": "Metres in a unit of those.",
+    "calibration": "A calibration file, in place of the bag's CameraInfo.",
+    "right_calibration": "The right camera's, if it is in a file of its own.",
+}
 
 
-def player(context: LaunchContext) -> list[ExecuteProcess]:
-    bag, topic, rate, namespace = (
-        LaunchConfiguration(name).perform(context) for name in ("bag", "topic", "rate", "namespace")
+def tracker_and_player(context: LaunchContext) -> list[Action]:
+    names = ("bag", "rate", "namespace", *FLAGS)
+    given = {n: LaunchConfiguration(n).perform(context) for n in names}
+    tracker = IncludeLaunchDescription(
+        str(Path(__file__).with_name("tracker.launch.py")),
+        launch_arguments={
+            "image": "image",
+            "right_image": given["right"] and "right/image",
+            "depth_image": given["depth"] and "depth/image",
+            "image_transport": "raw",
+            "use_sim_time": "true",
+        }.items(),
     )
-    command = [ExecutableInPackage("mbtrack", "mbtrack_ros"), "play", bag, "--clock"]
-    command += ["--to", f"{namespace.rstrip('/')}/image", "--rate", rate, "--wait", "60"]
-    command += ["--topic", topic] if topic else []
+    command = [ExecutableInPackage("mbtrack", "mbtrack_ros"), "play", given["bag"], "--clock"]
+    command += ["--to", f"{given['namespace'].rstrip('/')}/image", "--rate", given["rate"]]
+    command += ["--wait", "60", *(f"--{n.replace('_', '-')}={given[n]}" for n in FLAGS if given[n])]
     command += ["--loop"] if IfCondition(LaunchConfiguration("loop")).evaluate(context) else []
     # A moment for the last results to reach their subscribers.
     end = TimerAction(
         period=1.0, actions=[Shutdown()], condition=UnlessCondition(LaunchConfiguration("rviz"))
     )
-    return [ExecuteProcess(cmd=command, output="screen", on_exit=[end])]
+    return [tracker, ExecuteProcess(cmd=command, output="screen", on_exit=[end])]
 
 
 def generate_launch_description() -> LaunchDescription:
-    tracker = IncludeLaunchDescription(
-        str(Path(__file__).with_name("tracker.launch.py")),
-        launch_arguments={
-            "image": "image",
-            "image_transport": "raw",
-            "use_sim_time": "true",
-        }.items(),
-    )
     return LaunchDescription(
         [
             DeclareLaunchArgument("bag", description="A bag, a video or a folder of images."),
-            DeclareLaunchArgument("topic", default_value="", description="If it has several."),
+            *(DeclareLaunchArgument(n, default_value="", description=d) for n, d in FLAGS.items()),
             DeclareLaunchArgument("rate", default_value="1", description="Times its own pace."),
             DeclareLaunchArgument("loop", default_value="false", description="true to repeat."),
-            tracker,
-            OpaqueFunction(function=player),
+            DeclareLaunchArgument("namespace", default_value="", description="That of the node."),
+            DeclareLaunchArgument("params_file", default_value="", description="Its parameters."),
+            DeclareLaunchArgument("rviz", default_value="false", description="true to show rviz."),
+            OpaqueFunction(function=tracker_and_player),
         ]
     )

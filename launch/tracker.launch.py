@@ -9,10 +9,31 @@ from launch_ros.actions import Node
 
 from launch import LaunchContext, LaunchDescription
 
-RVIZ_CONFIG = Path(__file__).parents[1] / "config" / "tracker.rviz"
+CONFIG = Path(__file__).parents[1] / "config"
+# The colour image and the depth that is registered to it, under each driver's default names.
+CAMERAS = {
+    "realsense": (
+        "/camera/camera/color/image_raw",
+        "/camera/camera/aligned_depth_to_color/image_raw",
+    ),
+    "zed": ("/zed/zed_node/rgb/color/rect/image", "/zed/zed_node/depth/depth_registered"),
+    "oak_d": ("/oak/rgb/image_raw", "/oak/stereo/image_raw"),
+}
+REMAPPED = {
+    "image": "image",
+    "camera_info": "camera_info",
+    "right_image": "right/image",
+    "right_camera_info": "right/camera_info",
+    "depth_image": "depth/image",
+}
 ARGUMENTS = {
+    "camera": ("", f"Take the topics of a depth camera's driver: {', '.join(CAMERAS)}."),
     "image": ("image", "The camera's image topic."),
     "camera_info": ("", "Its CameraInfo topic; by default the one beside the image."),
+    "right_image": ("", "The right camera's image topic, for stereo."),
+    "right_camera_info": ("", "Its CameraInfo topic; by default the one beside that."),
+    "depth_image": ("", "The topic of a depth image that is registered to the camera."),
+    "base_frame": ("", "The frame whose odometry is wanted; by default as in the parameter file."),
     "image_transport": ("", "raw or compressed; by default as in the parameter file."),
     "namespace": ("", "Namespace of the node and its topics."),
     "params_file": ("", "A YAML file of parameters."),
@@ -21,8 +42,22 @@ ARGUMENTS = {
 }
 
 
-def nodes(context: LaunchContext) -> list[Node]:
+def arguments_in(context: LaunchContext) -> dict[str, str]:
+    """As given, with the topics of `camera` for those that are not, and the `depth_source`."""
     given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
+    if camera := given["camera"]:
+        if camera not in CAMERAS:
+            raise ValueError(f"camera must be one of {', '.join(CAMERAS)}, not {camera!r}")
+        for name, topic in zip(("image", "depth_image"), CAMERAS[camera], strict=True):
+            given[name] = topic if given[name] == ARGUMENTS[name][0] else given[name]
+    if given["right_image"] and given["depth_image"]:
+        raise ValueError("right_image goes with neither depth_image nor camera")
+    given["depth_source"] = "stereo" if given["right_image"] else given["depth_image"] and "image"
+    return given
+
+
+def nodes(context: LaunchContext) -> list[Node]:
+    given = arguments_in(context)
     files = [Path(given["params_file"]).expanduser()] if given["params_file"] else []
     # launch_ros would only warn, and start the node with its defaults.
     if files and not files[0].is_file():
@@ -30,14 +65,14 @@ def nodes(context: LaunchContext) -> list[Node]:
     overrides = []
     if given["use_sim_time"]:
         overrides.append({"use_sim_time": IfCondition(given["use_sim_time"]).evaluate(context)})
-    transport = [{"image_transport": given["image_transport"]}] if given["image_transport"] else []
+    own = [{n: given[n]} for n in ("image_transport", "depth_source", "base_frame") if given[n]]
     tracker = Node(
         package="mbtrack_ros",
         executable="tracker_node",
         name="tracker_node",
         namespace=given["namespace"] or None,
-        parameters=[*files, *overrides, *transport],
-        remappings=[(name, given[name]) for name in ("image", "camera_info") if given[name]],
+        parameters=[*files, *overrides, *own],
+        remappings=[(topic, given[name]) for name, topic in REMAPPED.items() if given[name]],
         output="screen",
     )
     # The config's topics are relative, so rviz finds them in the tracker's namespace.
@@ -45,7 +80,10 @@ def nodes(context: LaunchContext) -> list[Node]:
         package="rviz2",
         executable="rviz2",
         namespace=given["namespace"] or None,
-        arguments=["-d", str(RVIZ_CONFIG)],
+        arguments=[
+            "-d",
+            str(CONFIG / ("metres.rviz" if given["depth_source"] else "tracker.rviz")),
+        ],
         parameters=overrides,
         condition=IfCondition(given["rviz"]),
     )

@@ -32,6 +32,14 @@ def ros_context(args: Sequence[str] = ()) -> Iterator[Context]:
         context.try_shutdown()
 
 
+def stay_on_this_computer() -> None:
+    """Keep contexts and child processes from here on off the network."""
+    if os.environ.get("ROS_DISTRO") == "humble":
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"  # its setup script exports 0
+    else:
+        os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+
+
 def _can_write_log() -> bool:
     """Whether rcl can write its log folder; it refuses to start otherwise."""
     home = os.environ.get("ROS_HOME") or "~/.ros"

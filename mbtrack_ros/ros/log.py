@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 _REMEMBERED = 256
-_NUMBER = re.compile(r"\b\d+\b")
+_NUMBER = re.compile(r"[-+]?\b\d+\b")
 
 
 class Log:

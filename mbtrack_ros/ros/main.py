@@ -6,7 +6,6 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable
 from typing import Any
 
 _STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
@@ -19,25 +18,63 @@ def main() -> int:
     signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
     # These are read on import. The tracker has a pool of its own, which `threads` sizes.
     os.environ.update({f"{pool}_NUM_THREADS": "1" for pool in _THREAD_POOLS})
-    # Start-up makes many objects and little garbage. The node turns collection back on.
+    # Start-up makes many objects and little garbage.
     gc.disable()
     _load_numba_without_scipy()
 
     from mbtrack_ros.ros.context import ros_context
-    from mbtrack_ros.ros.node import TrackerNode
 
     try:
         with ros_context(sys.argv) as context:
-            node = TrackerNode(context)
-            threading.Thread(target=_on_signal, args=[node.stop], daemon=True).start()
-            node.run()
+            is_compiling = _run(context)
     except ValueError as error:
         print(f"tracker_node: error: {error}", file=sys.stderr)
         return 1
-    if node.is_warming_up:
-        # The compiler cannot be interrupted, and may crash if Python ends around it.
+    if is_compiling:
+        # The compiler cannot be interrupted, and Python would wait for it.
         os._exit(0)
     return 0
+
+
+def _run(context: Any) -> bool:
+    """Spin a node until a signal comes; returns whether it was still loading its kernels."""
+    import cv2
+    from rclpy.executors import SingleThreadedExecutor
+
+    from mbtrack_ros.config import usable_threads
+    from mbtrack_ros.ros.log import Log
+    from mbtrack_ros.ros.node import TrackerNode
+
+    node, executor = TrackerNode(context=context), SingleThreadedExecutor(context=context)
+    cv2.setNumThreads(usable_threads(node.get_parameter("threads").value))
+    warm, log = node._worker.warm, Log(node.get_logger())
+    warm.add_done_callback(_resume_collection)
+    executor.add_node(node)
+    stopping = threading.Event()
+
+    def wait_for_signal() -> None:
+        signal.sigwait(_STOP_SIGNALS)
+        executor.create_task(stopping.set)
+
+    threading.Thread(target=wait_for_signal, daemon=True).start()
+    try:
+        while not stopping.is_set():
+            try:
+                executor.spin_once()
+            except Exception as error:  # rclpy raises here for some malformed requests
+                if warm.done():
+                    warm.result()
+                log.warn_once(f"a request failed: {error!r}")
+    finally:
+        executor.shutdown()
+        node.destroy_node()
+    return not warm.done()
+
+
+def _resume_collection(_: object) -> None:
+    # A full collection of all that Numba has loaded would stall a frame.
+    gc.freeze()
+    gc.enable()
 
 
 def _load_numba_without_scipy() -> None:
@@ -50,11 +87,6 @@ def _load_numba_without_scipy() -> None:
             importlib.import_module("numba.np.arraymath")
         finally:
             del modules[blas]
-
-
-def _on_signal(action: Callable[[], None]) -> None:
-    signal.sigwait(_STOP_SIGNALS)
-    action()
 
 
 if __name__ == "__main__":

@@ -1,143 +1,113 @@
-"""The tracker node. The main thread tracks images; a second one answers ROS's requests."""
+"""The tracker as an ordinary rclpy node."""
 
-import gc
-import pickle
-import threading
-import time
-from concurrent.futures import Future
+from typing import Any
 
-import cv2
-import numpy as np
-from rclpy.context import Context
-from rclpy.executors import SingleThreadedExecutor
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
-from mbtrack_ros import jit
-from mbtrack_ros.ros.camera_input import CameraInput
-from mbtrack_ros.ros.diagnostics import Diagnostics, Statistics
-from mbtrack_ros.ros.inlet import Waiter
+from mbtrack_ros.ros.inputs.camera import LEFT, Arrival, CameraInput
+from mbtrack_ros.ros.inputs.inlet import InputGroup
+from mbtrack_ros.ros.inputs.pairs import Pairs
 from mbtrack_ros.ros.log import Log
-from mbtrack_ros.ros.outputs import Outputs
-from mbtrack_ros.ros.parameters import Parameters
+from mbtrack_ros.ros.outputs.diagnostics import Diagnostics, Statistics
+from mbtrack_ros.ros.outputs.publishers import Outputs
+from mbtrack_ros.ros.parameters import Parameters, Settings, take_overrides
 from mbtrack_ros.ros.pipeline import Pipeline
-from mbtrack_ros.warmup import warm_up
+from mbtrack_ros.ros.worker import Worker
 
-# On the wall clock, so that reports go on while simulated time is paused.
 _REPORT_SECONDS = 1.0
 
 
-class TrackerNode:
-    """Raises ValueError for a bad parameter."""
+class TrackerNode(Node):
+    """Tracks the images on `image` while an executor spins it. The keywords are `Node`'s.
 
-    def __init__(self, context: Context) -> None:
-        self._node = node = Node("tracker_node", context=context)
-        self._log = log = Log(node.get_logger())
-        self._waiter = Waiter(node)
-        self._stopping = False
-        self._changed = True
-        self._warm: Future[None] = Future()
-        self._parameters = Parameters(node, self._check_mask, self._note_change)
-        self._camera = CameraInput(node, log, self._note_change)
-        self._stats = Statistics()
-        self._diagnostics = Diagnostics(node, self._camera, self._stats, log)
-        settings = self._parameters.settings
-        cv2.setNumThreads(settings.tracker.threads)
-        self._pipeline = Pipeline(settings, self._camera, Outputs(node, log), self._stats, log)
-        node.create_service(Trigger, "~/reset", self._reset)
+    Its callbacks are short, as it tracks on a thread of its own, which `destroy_node` ends.
 
-    @property
-    def is_warming_up(self) -> bool:
-        return not self._warm.done()
+    Raises:
+        ValueError: a parameter is bad.
+    """
 
-    def run(self) -> None:
-        """Warm the kernels, then track until `stop` is called."""
-        executor = SingleThreadedExecutor(context=self._node.context)
-        executor.add_node(self._node)
-        requests = threading.Thread(target=self._answer_requests, args=[executor])
-        requests.start()
+    def __init__(self, node_name: str = "tracker_node", **keywords: Any) -> None:
+        # Declaring them is the only public way to learn the names that were given.
+        declares_all = "automatically_declare_parameters_from_overrides"
+        keep_others, keywords[declares_all] = keywords.get(declares_all, False), True
+        super().__init__(node_name, **keywords)
+        log, group, stats = Log(self.get_logger()), InputGroup(self), Statistics()
         try:
-            self._wait_until_warm()
-            self._track()
-        finally:
-            self._stopping = True
-            executor.create_task(lambda: None)  # spin_once returns only once it has done work
-            requests.join()
-            executor.shutdown()
-            self._node.destroy_node()
+            given = take_overrides(self, keep_others)
+            self._options = Parameters(self, given, self._check_fit)
+            settings = self._options.settings
+            outputs = Outputs(self, settings.node, log)
+        except ValueError:
+            super().destroy_node()
+            raise
+        self._changed = self.create_guard_condition(self._follow, group)
+        self._camera = CameraInput(self, group, log, LEFT, self._take, self._changed.trigger)
+        self._pairs = None
+        if settings.node.depth_source != "none":
+            self._pairs = Pairs(self, group, log, settings.node, self._offer, self._changed.trigger)
+        partners = self._pairs.partners if self._pairs else None
+        self._pipeline = Pipeline(settings, self._camera, partners, outputs, stats, log)
+        self._diagnostics = Diagnostics(self, self._camera, self._pairs, stats, log)
+        self.create_service(Trigger, "~/reset", self._reset, callback_group=group)
+        # On the wall clock, so that reports go on while simulated time is paused.
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(_REPORT_SECONDS, self._report, group, steady)
+        self._worker = Worker(settings.tracker, self._process, log)
+        self._worker.warm.add_done_callback(lambda _: self._note_change())
 
-    def stop(self) -> None:
-        self._stopping = True
-        self._waiter.wake()
+    def set_parameters(self, parameter_list: list[Parameter]) -> list[SetParametersResult]:
+        return [self.set_parameters_atomically([parameter]) for parameter in parameter_list]
 
-    def _track(self) -> None:
-        images = self._camera.images
-        self._stats.last_arrival = time.monotonic()
-        next_report = time.monotonic() + _REPORT_SECONDS
-        while not self._stopping:
-            is_due = time.monotonic() >= next_report
-            if self._changed or is_due:
-                self._changed = False
-                self._camera.follow(self._parameters.settings.node)
-            if is_due:
-                self._diagnostics.report(self._parameters.settings.node)
-                next_report = time.monotonic() + _REPORT_SECONDS
-            self._waiter.wait(images.subscription, next_report - time.monotonic())
-            every_frame = self._parameters.settings.node.every_frame
-            if arrival := images.take() if every_frame else images.take_newest():
-                self._stats.last_arrival = time.monotonic()
-                self._pipeline.process(arrival, self._parameters.settings)
+    def set_parameters_atomically(self, parameter_list: list[Parameter]) -> SetParametersResult:
+        # Humble has no callbacks for before and after a change.
+        result = self._options.change(parameter_list, super().set_parameters_atomically)
+        self._note_change()
+        return result
 
-    def _wait_until_warm(self) -> None:
-        """The compiler has a thread of its own, so that a signal need not wait for it."""
-        start, cache = time.monotonic(), jit.cache_root()
-        self._log.info(
-            f"loading the kernels from {cache}; a first start compiles them, for up to a minute"
-            if cache
-            else "compiling the kernels, for up to a minute; set NUMBA_CACHE_DIR to keep them"
-        )
-        threading.Thread(target=self._warm_up, daemon=True).start()
-        while self.is_warming_up:
-            self._waiter.wait(None, _REPORT_SECONDS)
-            if self._stopping:
-                return
-            if self.is_warming_up:
-                self._diagnostics.report_warming_up()
-        self._warm.result()
-        # A full collection of all that Numba has loaded would stall a frame.
-        gc.freeze()
-        gc.enable()
-        self._log.info(f"the kernels are ready after {time.monotonic() - start:.1f} s")
-
-    def _warm_up(self) -> None:
-        config = self._parameters.settings.tracker
-        try:
-            try:
-                warm_up(config)
-            except (EOFError, pickle.UnpicklingError):
-                self._log.warn("the kernels on disk are damaged, as by a power cut; compiling anew")
-                jit.clear_cache()
-                warm_up(config)
-            self._warm.set_result(None)
-        except Exception as error:
-            self._warm.set_exception(error)
-        self._waiter.wake()
-
-    def _answer_requests(self, executor: SingleThreadedExecutor) -> None:
-        while not self._stopping:
-            try:
-                executor.spin_once()
-            except Exception as error:  # rclpy raises here for some malformed requests
-                self._log.warn_once(f"a request failed: {error!r}")
+    def destroy_node(self) -> None:
+        self._worker.close()
+        super().destroy_node()
 
     def _note_change(self) -> None:
-        self._changed = True
-        self._waiter.wake()
+        if self._changed in self.guards and self.context.ok():
+            self._changed.trigger()
 
-    def _check_mask(self, mask: np.ndarray) -> None:
-        (height, width), size = mask.shape, self._pipeline.size
-        if size and size != (width, height):
-            raise ValueError(f"the mask is {width}x{height} but the image is {size[0]}x{size[1]}")
+    def _follow(self) -> None:
+        """Subscribe once the kernels are loaded, so that a player does not start too soon."""
+        if self._worker.warm.done():
+            self._worker.warm.result()
+            # Partners first, since a player starts when it sees a subscriber to the images.
+            if self._pairs:
+                self._pairs.follow(self._options.settings.node)
+            self._camera.follow(self._options.settings.node)
+
+    def _report(self) -> None:
+        if self._worker.warm.done():
+            self._follow()
+            self._diagnostics.report(self._options.settings.node, self._worker.dropped)
+        else:
+            self._diagnostics.report_warming_up()
+
+    def _take(self, arrival: Arrival) -> None:
+        if self._pairs:
+            self._pairs.take_image(arrival)
+        else:
+            self._offer([arrival])
+
+    def _offer(self, arrivals: list[Arrival]) -> None:
+        self._worker.offer(arrivals, self._options.settings.node.every_frame)
+
+    def _process(self, arrival: Arrival) -> None:
+        # A backlog is not worth tracking once ROS has shut down.
+        if self.context.ok():
+            self._pipeline.process(arrival, self._options.settings)
+
+    def _check_fit(self, settings: Settings) -> None:
+        self._pipeline.check_fit(settings)
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._pipeline.request_reset("asked for through the service")

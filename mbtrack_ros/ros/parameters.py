@@ -1,5 +1,6 @@
 """The options of config.py as ROS parameters."""
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -14,8 +15,17 @@ from rcl_interfaces.msg import (
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from mbtrack_ros.config import NodeConfig, Option, TrackerConfig, unknown_option
-from mbtrack_ros.io.mask import read_mask
+from mbtrack_ros.config import (
+    ROS_PARAMETERS,
+    NodeConfig,
+    Option,
+    TrackerConfig,
+    option_name,
+    unknown_option,
+)
+from mbtrack_ros.io.calibration.files import Calibration, read_calibration, read_right_calibration
+from mbtrack_ros.io.images.mask import read_mask
+from mbtrack_ros.io.parameters import parsed
 
 OPTIONS = {option.name: option for option in TrackerConfig.options() + NodeConfig.options()}
 
@@ -27,15 +37,22 @@ class Settings:
     tracker: TrackerConfig
     node: NodeConfig
     mask: np.ndarray | None = None
+    calibration: Calibration | None = None
+    right_calibration: Calibration | None = None
 
     def changed(self, values: dict[str, Any]) -> "Settings":
-        """Raises ValueError if a value is bad, or the mask unreadable."""
+        """Raises ValueError if a value is bad, or a file unreadable."""
         for_tracker = {name: v for name, v in values.items() if hasattr(self.tracker, name)}
         for_node = {name: v for name, v in values.items() if name not in for_tracker}
-        node, mask = self.node.changed(**for_node), self.mask
+        node, mask, calibration = self.node.changed(**for_node), self.mask, self.calibration
         if "mask" in values:
             mask = read_mask(node.mask) if node.mask else None
-        return Settings(self.tracker.changed(**for_tracker), node, mask)
+        if "calibration" in values:
+            calibration = read_calibration(node.calibration) if node.calibration else None
+        right = self.right_calibration
+        if node.depth_source == "stereo" and {"calibration", "right_calibration"} & values.keys():
+            right = read_right_calibration(node.calibration, node.right_calibration)
+        return Settings(self.tracker.changed(**for_tracker), node, mask, calibration, right)
 
     def value(self, name: str) -> Any:
         return getattr(self.tracker if hasattr(self.tracker, name) else self.node, name)
@@ -45,55 +62,64 @@ class Parameters:
     """Declares every option on `node`, and keeps `settings` current.
 
     Args:
-        check_mask: raises ValueError to refuse a mask that is proposed at run time.
-        on_change: called once new settings are in force.
+        given: the values at start-up.
+        check_fit: raises ValueError to refuse a file that is proposed at run time.
 
     Raises:
-        ValueError: a value given at start-up is bad.
+        ValueError: a given value is bad.
     """
 
     def __init__(
-        self, node: Node, check_mask: Callable[[np.ndarray], None], on_change: Callable[[], None]
+        self, node: Node, given: dict[str, Any], check_fit: Callable[[Settings], None]
     ) -> None:
-        self.settings = Settings(TrackerConfig(), NodeConfig()).changed(_start_values(node))
+        self.settings = Settings(TrackerConfig(), NodeConfig()).changed(given)
         self._proposed = self.settings
-        self._check_mask = check_mask
-        self._on_change = on_change
+        self._check_fit = check_fit
+        self._lock = threading.RLock()
         declared: list[Any] = [
             (name, self.settings.value(name), _descriptor(option))
             for name, option in OPTIONS.items()
         ]
         node.declare_parameters("", declared, ignore_override=True)
-        node.add_pre_set_parameters_callback(_with_whole_numbers_as_floats)
         node.add_on_set_parameters_callback(self._propose)
-        node.add_post_set_parameters_callback(self._accept)
+
+    def change(
+        self, parameters: list[Parameter], store: Callable[[list[Parameter]], SetParametersResult]
+    ) -> SetParametersResult:
+        """Have rclpy check and `store` the parameters, and put them in force if it does."""
+        with self._lock:
+            self._proposed = self.settings
+            result = store(_with_whole_numbers_as_floats(parameters))
+            if result.successful:
+                self.settings = self._proposed
+        return result
 
     def _propose(self, parameters: list[Parameter]) -> SetParametersResult:
         values = {p.name: p.value for p in parameters if p.name in OPTIONS}
         try:
             self._proposed = self.settings.changed(values)
-            if "mask" in values and self._proposed.mask is not None:
-                self._check_mask(self._proposed.mask)
+            self._check_fit(self._proposed)
         except ValueError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
 
-    def _accept(self, _: list[Parameter]) -> None:
-        self.settings = self._proposed
-        self._on_change()
 
+def take_overrides(node: Node, keep_others: bool) -> dict[str, Any]:
+    """Undeclare what `node` has declared from its overrides, and return our options' values.
 
-def _start_values(node: Node) -> dict[str, Any]:
-    """What the command line and parameter files give. Misspelt names are logged."""
+    Other names are logged, or with `keep_others` stay declared.
+    """
     values = {}
-    # rclpy has no public view of the values given for parameters that are not declared.
-    for given, parameter in node._parameter_overrides.items():
-        name = given.strip().lower().replace("-", "_")
+    for given in node.get_parameters_by_prefix(""):
+        name = option_name(given)
         if name in OPTIONS:
-            values[name] = _as_typed(OPTIONS[name], parameter.value)
-        elif not node.has_parameter(given):
+            values[name] = _as_typed(OPTIONS[name], node.get_parameter(given).value)
+        elif keep_others or given.partition(".")[0] in ROS_PARAMETERS:
+            continue
+        else:
             # No error, since a file's /** section also holds other nodes' parameters.
             node.get_logger().warning(f"ignoring the {unknown_option(given, OPTIONS)}")
+        node.undeclare_parameter(given)
     return values
 
 
@@ -101,8 +127,6 @@ def _as_typed(option: Option, value: Any) -> Any:
     """Read quoted numbers, and 300.0 for 300, as `mbtrack track` does in the same file."""
     if isinstance(value, option.type) or not isinstance(value, str | int | float):
         return value
-    from mbtrack_ros.io.parameters import parsed  # loads PyYAML
-
     return parsed(option, str(value))
 
 

@@ -5,43 +5,60 @@ import traceback
 from dataclasses import asdict, replace
 
 import numpy as np
+from sensor_msgs.msg import CompressedImage, Image
 
+from mbtrack_ros.inputs import check_mask_size
+from mbtrack_ros.io.calibration.camera_info import is_rectified
 from mbtrack_ros.results import Tracks
-from mbtrack_ros.ros.camera_input import CameraInput
-from mbtrack_ros.ros.decoding import MessageDecoder, load_bridge
-from mbtrack_ros.ros.diagnostics import Statistics
-from mbtrack_ros.ros.inlet import Arrival
+from mbtrack_ros.ros.inputs.calibration import CalibrationChoice
+from mbtrack_ros.ros.inputs.camera import Arrival, CameraInput
+from mbtrack_ros.ros.inputs.decoding import MessageDecoder, load_bridge
+from mbtrack_ros.ros.inputs.partners import PartnerReader
 from mbtrack_ros.ros.log import Log
-from mbtrack_ros.ros.outputs import Outputs
+from mbtrack_ros.ros.messages import seconds
+from mbtrack_ros.ros.outputs.diagnostics import Statistics
+from mbtrack_ros.ros.outputs.publishers import Outputs
+from mbtrack_ros.ros.outputs.tracked import Tracked
 from mbtrack_ros.ros.parameters import Settings
-from mbtrack_ros.ros.wire import PackedImage, RawImage
 from mbtrack_ros.tracker import Tracker
 
 
 class Pipeline:
-    """Holds the tracker.
-
-    Attributes:
-        size: (width, height) of the last image that could be decoded, or None.
-    """
+    """Holds the tracker. One thread calls `process`, and any may call the rest."""
 
     def __init__(
-        self, settings: Settings, camera: CameraInput, outputs: Outputs, stats: Statistics, log: Log
+        self,
+        settings: Settings,
+        camera: CameraInput,
+        partners: CameraInput | None,
+        outputs: Outputs,
+        stats: Statistics,
+        log: Log,
     ) -> None:
-        self.size: tuple[int, int] | None = None
+        self._size: tuple[int, int] | None = None
         self._camera = camera
+        self._calibration = CalibrationChoice(camera, log)
+        self._partners = partners and PartnerReader(partners, self._calibration, log)
         self._outputs = outputs
         self._stats = stats
         self._log = log
         self._decoder = MessageDecoder(load_bridge())
         self._tracker = Tracker(**asdict(settings.tracker))
-        self._settings: Settings | None = None
+        self._tracker.warn = log.warn
+        self._settings = replace(settings, mask=None)
         self._reset_reason = ""
-        self._has_tracked = False
 
     def request_reset(self, reason: str) -> None:
-        """End every track before the next image. Any thread may call this."""
+        """End every track before the next image."""
         self._reset_reason = reason
+
+    def check_fit(self, settings: Settings) -> None:
+        """Raise ValueError if a new mask or calibration is not for the size of the last image."""
+        size, mask, calibration = self._size, settings.mask, settings.calibration
+        if size and mask is not None and mask is not self._settings.mask:
+            check_mask_size(mask, size[::-1])
+        if size and calibration and calibration is not self._settings.calibration:
+            calibration.camera(size, is_rectified(self._camera.topic))
 
     def process(self, arrival: Arrival, settings: Settings) -> None:
         """Publish the image's tracks, or log why it is skipped."""
@@ -63,36 +80,51 @@ class Pipeline:
         if requested := self._reset_reason:
             self._decoder.reset()
             self._tracker.reset()
-        image = self._camera.read(arrival.message)
+        image, began = arrival.image, time.thread_time()
         grey = self._decoder.decode(image)
         size = (grey.shape[1], grey.shape[0])
-        if size != self.size:
-            self.size = size
+        if size != self._size:
+            self._size = size
             self._announce(image, size)
-        self._tracker.camera = self._camera.camera(size)
+        self._tracker.camera = self._calibration.camera(settings.calibration, size)
+        partner, fault = self._partner(arrival, grey.shape, settings)
         start = time.thread_time()
-        tracks = self._track(grey, image.header.seconds, requested)
-        end = time.thread_time()
-        self._outputs.publish(image.header, grey, tracks, self._tracker.camera, settings.node)
-        self._stats.add(tracks, start, end, arrival.received_ns)
+        tracks = self._track(grey, seconds(image.header.stamp), partner, requested)
+        if fault:
+            tracks = replace(tracks, depth_fault=fault)
+        update = time.thread_time() - start
+        depth = partner.get("depth"), (arrival.partner or image).header
+        cameras = self._tracker.camera, self._tracker.right_camera
+        frame = Tracked(image.header, grey, self._decoder.colour, *depth, tracks, *cameras)
+        self._outputs.publish(frame, settings.node)
+        overhead = time.thread_time() - began - update
+        self._stats.add(tracks, update, overhead, time.monotonic() - arrival.time)
 
-    def _track(self, grey: np.ndarray, stamp: float, requested: str) -> Tracks:
+    def _partner(
+        self, arrival: Arrival, shape: tuple[int, ...], settings: Settings
+    ) -> tuple[dict[str, np.ndarray], str]:
+        """The keyword for the tracker; or none, and the fault of a partner that cannot serve."""
+        if not self._partners or arrival.partner is None:
+            return {}, ""
+        try:
+            keyword, self._tracker.right_camera = self._partners.read(arrival, shape, settings)
+        except ValueError as error:
+            return {}, str(error)
+        return keyword, ""
+
+    def _track(
+        self, grey: np.ndarray, stamp: float, partner: dict[str, np.ndarray], requested: str
+    ) -> Tracks:
         """`requested` is the reason for a reset that has just been made, or empty."""
-        tracks = self._tracker.update(grey, stamp)
+        tracks = self._tracker.update(grey, stamp, **partner)
         if requested:
             self._reset_reason = ""
             tracks = replace(tracks, reset_reason=requested)
         if tracks.reset_reason:
             self._log.warn(f"reset, with fresh ids: {tracks.reset_reason}")
-        elif self._has_tracked and not tracks.interval:
-            self._log.warn_once(
-                "the images' stamps are zero or repeated: "
-                "tracking in order of arrival, with velocities of 0"
-            )
-        self._has_tracked = True
         return tracks
 
-    def _announce(self, image: RawImage | PackedImage, size: tuple[int, int]) -> None:
-        kind = image.encoding if isinstance(image, RawImage) else image.format[:80]
+    def _announce(self, image: Image | CompressedImage, size: tuple[int, int]) -> None:
+        kind = image.encoding if isinstance(image, Image) else image.format[:80]
         through = " through cv_bridge" if self._decoder.used_bridge else ""
         self._log.info(f"receiving {size[0]}x{size[1]} {kind} images{through}")

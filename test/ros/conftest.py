@@ -4,6 +4,8 @@ from importlib.util import find_spec
 import pytest
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+if os.environ.get("ROS_DISTRO") == "humble":
+    os.environ["ROS_LOCALHOST_ONLY"] = "1"
 os.environ.setdefault("ROS_DOMAIN_ID", str(20 + os.getpid() % 60))
 
 
@@ -22,7 +24,7 @@ def frames():
 
 @pytest.fixture(scope="module")
 def shared_tracker():
-    from .harness import Rig, private_tracker
+    from harness import Rig, private_tracker
 
     with private_tracker() as client:
         yield Rig(client)

@@ -2,15 +2,12 @@ import sys
 
 import numpy as np
 import pytest
-from rclpy.serialization import serialize_message
+from encoding_cases import COMPRESSED_CASES, RAW_CASES, RawCase, picture, plain
+from harness import points, tracked
 from sensor_msgs.msg import CompressedImage, Image
 
-from mbtrack_ros.io.decode import ImageDecoder
-from mbtrack_ros.ros import wire
-from mbtrack_ros.ros.decoding import MessageDecoder, load_bridge
-
-from ..io.encoding_cases import COMPRESSED_CASES, RAW_CASES, RawCase, picture, plain
-from .harness import points, tracked
+from mbtrack_ros.io.images.decode import ImageDecoder
+from mbtrack_ros.ros.inputs.decoding import MessageDecoder, load_bridge
 
 PICTURES = [np.roll(picture(), shift, axis=1) for shift in (0, 2)]
 
@@ -21,7 +18,7 @@ def bridge():
 
 
 def received(case):
-    return wire.read_image(serialize_message(Image(**case.fields(PICTURES[0]))))
+    return Image(**case.fields(PICTURES[0]))
 
 
 @pytest.mark.parametrize("case", RAW_CASES, ids=lambda case: case.name)

@@ -1,15 +1,14 @@
 import cv2
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
+from harness import Rig, points, private_tracker
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy, qos_profile_sensor_data
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from std_msgs.msg import Header
 
 from mbtrack_ros import Camera
-from mbtrack_ros.ros.child import frame_message
 from mbtrack_ros.ros.messages import camera_info_message
-
-from .harness import Rig, points, private_tracker
+from mbtrack_ros.ros.tools.child import frame_message
 
 MATRIX = [[200, 0, 160], [0, 205, 120], [0, 0, 1]]
 CAMERAS = [
@@ -90,3 +89,72 @@ def test_silence_is_reported_with_the_image_topics_in_sight():
         assert client.node.resolve_topic_name("overlay") not in client.status.message
         client.node.create_publisher(CompressedImage, "image/compressed", 1)
         client.wait_for(lambda: "set image_transport" in client.status.message, "the remedy")
+
+
+def test_a_calibration_file_takes_the_place_of_camera_info(rig, frames, tmp_path):
+    lines = ["intrinsics: [200, 205, 160, 120]", "distortion_model: radial-tangential"]
+    lines += ["distortion_coefficients: [-0.2, 0.05, 0.001, 0.002]", "camera_model: pinhole"]
+    for width in (320, 640):
+        (tmp_path / f"{width}.yaml").write_text("\n".join([*lines, f"resolution: [{width}, 240]"]))
+    infos = rig.client.connect("camera_info", CameraInfo)
+    infos.publish(camera_info_message(CAMERAS[2], (320, 240), Header()))
+    rig.track(frames[0])
+    assert "640x240" in rig.set(calibration=str(tmp_path / "640.yaml"))
+    assert "none.yaml" in rig.set(calibration=str(tmp_path / "none.yaml"))
+    assert rig.set(calibration=str(tmp_path / "320.yaml")) == ""
+    tracks = rig.track(frames[1])
+    found = np.column_stack([tracks.normalised_x, tracks.normalised_y])
+    np.testing.assert_allclose(found, CAMERAS[0].normalise(points(tracks)), atol=1e-4)
+
+
+def test_two_cameras_on_one_topic_are_named_and_a_replacement_is_not(rig, frames):
+    def send(frame_id):
+        message = rig.stamped(frames[0])
+        message.header.frame_id = frame_id
+        rig.client.track(rig.images, message)
+
+    for frame_id in ["camera", "old", "old", "new", "new"]:
+        send(frame_id)
+    assert "two cameras" not in rig.log
+    for frame_id in ["left", "right"] * 4:
+        send(frame_id)
+    rig.client.wait_for(lambda: "two cameras" in getattr(rig.client.status, "message", ""), "it")
+    assert rig.client.status.level == DiagnosticStatus.WARN
+    assert rig.log.count("two cameras, 'left' and 'right'") == 1
+    for _ in range(70):
+        send("left")
+    rig.client.wait_for(lambda: rig.client.status.level == DiagnosticStatus.OK, "recovery")
+
+
+def test_counts_stay_true_as_publishers_come_and_go(frames):
+    with private_tracker() as client:
+        sent = 0
+
+        def send(publisher, count):
+            nonlocal sent
+            for sent in range(sent + 1, sent + 1 + count):  # noqa: B020
+                client.track(publisher, frame_message(frames[0], sent))
+
+        first = client.connect()
+        send(first, 20)
+        second = client.connect()
+        send(second, 2)
+        client.node.destroy_publisher(second)
+        send(first, 2)
+        client.node.destroy_publisher(first)
+        send(client.connect(), 3)
+        client.wait_for(lambda: client.diagnostics.get("processed") == sent, "the count")
+        assert [client.diagnostics[key] for key in ("dropped", "skipped", "resets")] == [0, 0, 0]
+
+
+def test_images_sent_before_the_node_listened_do_not_count_as_dropped(frames):
+    with private_tracker() as client:
+        rig = Rig(client)
+        rig.set(image_transport="compressed")
+        client.wait_for(lambda: not rig.images.get_subscription_count(), "the node to leave")
+        for _ in range(50):
+            rig.images.publish(rig.stamped(frames[0]))
+        rig.set(image_transport="raw")
+        stream_until(client, rig.images, rig.stamped(frames[0]))
+        client.wait_for(lambda: client.diagnostics.get("processed"), "a report")
+        assert client.diagnostics["dropped"] < 10

@@ -9,9 +9,11 @@ import cv2
 import pytest
 import rclpy
 from mbtrack_ros.msg import Tracks
+from nav_msgs.msg import Odometry
+from rigs import true_path, write_kitti
 
-from mbtrack_ros.ros.child import START_SECONDS
 from mbtrack_ros.ros.context import ros_context
+from mbtrack_ros.ros.tools.child import START_SECONDS
 
 pytestmark = pytest.mark.skipif(
     not (shutil.which("ros2") and shutil.which("launch_test")), reason="needs ROS 2's launch tools"
@@ -28,12 +30,12 @@ def launched(*words):
             process.wait(60)
 
 
-def tracks_from(namespace, words, is_done):
-    """What the launch file publishes, up to the moment that `is_done(tracks)`."""
+def messages_from(namespace, words, is_done, kind=Tracks, topic="tracks"):
+    """What the launch file publishes, up to the moment that `is_done(messages)`."""
     received = []
     with ros_context() as context:
         node = rclpy.create_node("listener", context=context)
-        node.create_subscription(Tracks, f"/{namespace}/tracks", received.append, 100)
+        node.create_subscription(kind, f"/{namespace}/{topic}", received.append, 100)
         executor = rclpy.executors.SingleThreadedExecutor(context=context)
         deadline = time.monotonic() + START_SECONDS
         with launched(*words, f"namespace:={namespace}") as process:
@@ -55,12 +57,46 @@ def test_replay_tracks_every_image_and_ends(frames, tmp_path):
         cv2.imwrite(str(tmp_path / f"{index}.png"), frame)
     # Slow enough for discovery, which can take 3 s, to find the listener before the end.
     words = ["replay.launch.py", f"bag:={tmp_path}", "rate:=0.1"]
-    received = tracks_from("replayed", words, lambda _: False)
+    received = messages_from("replayed", words, lambda _: False)
     assert max(received[-1].ages) == len(frames) - 1
+
+
+def test_replay_takes_a_stereo_recording(tmp_path):
+    write_kitti(tmp_path)
+    files = {"bag": "image_0", "right": "image_1", "calibration": "calib.txt"}
+    words = ["replay.launch.py", "rate:=0.1", *(f"{k}:={tmp_path / v}" for k, v in files.items())]
+    received = messages_from("paired", words, lambda _: False, Odometry, "odom")
+    assert received[-1].pose.pose.position.x == pytest.approx(true_path()[-1, 2, 3], abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("camera", "topics"),
+    [
+        (
+            "realsense",
+            ["/camera/camera/color/camera_info", "/camera/camera/aligned_depth_to_color/image_raw"],
+        ),
+        (
+            "zed",
+            ["/zed/zed_node/rgb/color/rect/camera_info", "/zed/zed_node/depth/depth_registered"],
+        ),
+        ("oak_d", ["/oak/rgb/camera_info", "/oak/stereo/image_raw"]),
+    ],
+)
+def test_a_preset_listens_to_its_drivers_topics(camera, topics):
+    with ros_context() as context, launched("tracker.launch.py", f"camera:={camera}") as process:
+        node, deadline = (
+            rclpy.create_node("driver", context=context),
+            time.monotonic() + START_SECONDS,
+        )
+        while not all(map(node.count_subscribers, topics)):
+            assert process.poll() is None and time.monotonic() < deadline
+            time.sleep(0.1)
+        node.destroy_node()
 
 
 def test_the_demo_shows_bodies():
     def shows_a_body(received):
         return received and max(received[-1].labels) > 0
 
-    assert shows_a_body(tracks_from("shown", ["demo.launch.py"], shows_a_body))
+    assert shows_a_body(messages_from("shown", ["demo.launch.py"], shows_a_body))

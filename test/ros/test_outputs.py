@@ -4,16 +4,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from harness import points
 from sensor_msgs.msg import CameraInfo, Image, PointCloud
 from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from mbtrack_ros import Camera, Tracker
+from mbtrack_ros import Camera, Masker, Tracker
 from mbtrack_ros.io.drawing import label_colour
 from mbtrack_ros.ros.messages import camera_info_message
-from mbtrack_ros.ros.point_cloud import ID_PERIOD, RateLimit, point_cloud
-
-from .harness import points
+from mbtrack_ros.ros.outputs.point_cloud import ID_PERIOD, RateLimit, point_cloud
 
 CAMERA = Camera([[250, 0, 160], [0, 250, 120], [0, 0, 1]])
 RVIZ = yaml.safe_load((Path(__file__).parents[2] / "config" / "tracker.rviz").read_text())
@@ -39,6 +38,19 @@ def test_the_overlay_shows_each_point_in_its_motions_colour(rig, frames):
     drawn = np.reshape(overlay.data, (240, 320, 3))[y, x]
     expected = np.array([label_colour(label) for label in tracks.labels])
     assert (np.abs(drawn - expected).max(axis=1) < 40).mean() > 0.8
+
+
+def test_the_mask_is_pythons_and_the_overlay_can_show_it(rig, frames):
+    rig.set(mask_margin=2, overlay_mask=True)
+    overlays, subscription = rig.subscribe(Image, "overlay")
+    mask, tracks = collect(rig, Image, "moving_mask", frames)[-1]
+    rig.client.wait_for(lambda: overlays and overlays[-1].header == tracks.header, "the overlay")
+    rig.client.node.destroy_subscription(subscription)
+    tracker, masker = Tracker(), Masker(2)
+    moving = [masker.update(frame, tracker.update(frame)) > 0 for frame in frames][-1]
+    assert (mask.header, mask.encoding) == (tracks.header, "mono8") and moving.any()
+    np.testing.assert_array_equal(np.reshape(mask.data, (240, 320)), 255 * moving)
+    assert np.mean(np.ptp(np.reshape(overlays[-1].data, (240, 320, 3))[moving], axis=1) > 20) > 0.9
 
 
 def test_markers_are_in_rvizs_frame_and_stale_ones_go_in_the_same_message(rig, frames):
@@ -79,7 +91,9 @@ def test_point_cloud_ids_stay_exact_and_distinct_past_float32s_range(frames):
     tracker.camera = CAMERA
     tracker.update(frames[0])
     ids = np.array([7, ID_PERIOD - 1, ID_PERIOD + 1, ID_PERIOD + 7])
-    cloud = point_cloud(Header(), replace(tracker.update(frames[0]), ids=ids), with_movers=True)
+    cloud = point_cloud(
+        Header(), replace(tracker.update(frames[0]), ids=ids), True, "vins_mono", None, []
+    )
     assert list(cloud.channels[0].values) == [7, ID_PERIOD - 1, 1]
     assert cloud.channels[2].values[0] == pytest.approx(100, abs=0.1)
 

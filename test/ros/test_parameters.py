@@ -6,12 +6,11 @@ import cv2
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
+from harness import private_tracker
 from rcl_interfaces.srv import DescribeParameters
 
-from mbtrack_ros.ros.child import NODE_COMMAND, frame_message
 from mbtrack_ros.ros.parameters import OPTIONS
-
-from .harness import private_tracker
+from mbtrack_ros.ros.tools.child import NODE_COMMAND, frame_message
 
 ROOT = Path(__file__).parents[2]
 

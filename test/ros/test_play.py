@@ -1,34 +1,12 @@
 import csv
-import subprocess
-import sys
-from pathlib import Path
 
 import cv2
 import numpy as np
 import pytest
+from harness import assert_messages_hold, mbtrack, play, points, private_tracker
 
-import mbtrack_ros
 from mbtrack_ros import Tracker
 from mbtrack_ros.io.sources import open_source
-
-from .harness import assert_messages_hold, points, private_tracker
-
-PACKAGES = Path(mbtrack_ros.__file__).parents[1]
-
-
-def mbtrack(*words):
-    command = [sys.executable, "-m", "mbtrack_ros", *map(str, words)]
-    return subprocess.Popen(command, cwd=PACKAGES, stdout=subprocess.PIPE, text=True)
-
-
-def play(client, *words):
-    """Run the player to its end, while the node may still be starting."""
-    with mbtrack("play", *words) as player:
-        try:
-            client.wait_for(lambda: player.poll() is not None, "the end of the recording", 600)
-        finally:
-            player.kill()
-    assert player.returncode == 0
 
 
 def assert_equals_track(client, recording, *options):

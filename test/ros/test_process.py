@@ -4,11 +4,10 @@ import sys
 from pathlib import Path
 
 import pytest
+from harness import private_tracker
 
-from mbtrack_ros.ros.child import frame_message
-from mbtrack_ros.ros.measure import measure_node
-
-from .harness import private_tracker
+from mbtrack_ros.ros.tools.child import frame_message
+from mbtrack_ros.ros.tools.measure import measure_node
 
 
 def assert_exits_cleanly(client, number):
@@ -28,7 +27,7 @@ def test_a_signal_ends_it_while_it_compiles_and_has_not_subscribed(tmp_path, mon
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     with private_tracker() as client:
         client.wait_for(lambda: client.status and "compiling" in client.status.message, "a report")
-        assert "compiles" in client.child.log
+        assert "compiled" in client.child.log
         assert_exits_cleanly(client, signal.SIGTERM)
         assert "listening" not in client.child.log
 
@@ -63,8 +62,8 @@ def test_the_installed_executables_run_from_any_folder(tmp_path):
 
 
 def test_the_measurement_gives_every_figure(frames, monkeypatch):
-    monkeypatch.setattr("mbtrack_ros.ros.measure._STARTS", 1)
-    monkeypatch.setattr("mbtrack_ros.ros.measure._IDLE_SECONDS", 0.1)
-    figures = measure_node(frames, seconds=2)
+    monkeypatch.setattr("mbtrack_ros.ros.tools.measure._STARTS", 1)
+    monkeypatch.setattr("mbtrack_ros.ros.tools.measure._IDLE_SECONDS", 0.1)
+    figures = measure_node(frames, frames, seconds=2)
     assert figures.pop("idle_cpu_percent") >= 0
-    assert len(figures) == 8 and min(figures.values()) > 0
+    assert len(figures) == 11 and min(figures.values()) > 0

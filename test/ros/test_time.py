@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
+from harness import private_tracker
 from rosgraph_msgs.msg import Clock
 
-from mbtrack_ros.ros.child import frame_message
 from mbtrack_ros.ros.messages import time_message
-
-from .harness import private_tracker
+from mbtrack_ros.ros.tools.child import frame_message
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from mbtrack_ros.msg import Tracks
 from sensor_msgs.msg import Image
 
 from launch import LaunchDescription
-from mbtrack_ros.ros.child import START_SECONDS, frame_message
+from mbtrack_ros.ros.tools.child import START_SECONDS, frame_message
 
 
 def generate_test_description():

@@ -36,7 +36,7 @@ class Listeners:
         for topic, tracker in self._trackers():
             if tracker in listening and topic not in self._subscriptions:
                 self._subscribe(topic)
-        return settled and all(s.get_publisher_count() for s in self._subscriptions.values())
+        return settled and all(map(self._node.count_publishers, self._subscriptions))
 
     def one_is_starting(self) -> bool:
         """Whether some tracker has yet to subscribe to any image: it is warming its kernels."""

@@ -16,12 +16,12 @@ from rclpy.validate_topic_name import validate_topic_name
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
-from mbtrack_ros.io.calibration import camera_info_topic, is_rectified
-from mbtrack_ros.io.decode import ImageDecoder
+from mbtrack_ros.io.calibration.camera_info import camera_info_topic, is_rectified
+from mbtrack_ros.io.images.decode import ImageDecoder
 from mbtrack_ros.ros.context import ros_context
-from mbtrack_ros.ros.listeners import Listeners
 from mbtrack_ros.ros.messages import image_message
-from mbtrack_ros.ros.recording import Recording, Shot
+from mbtrack_ros.ros.tools.listeners import Listeners
+from mbtrack_ros.ros.tools.recording import Recording, Shot
 
 logger = logging.getLogger(__name__)
 
@@ -38,14 +38,14 @@ _DISCOVERY_SECONDS = 0.5
 class _Outlet:
     """The topics of one camera. A compressed image is also offered decoded, as grey."""
 
-    def __init__(self, node: Node, topic: str, recording: Recording) -> None:
+    def __init__(self, node: Node, topic: str, recorded: str, is_compressed: bool) -> None:
         self._raw = node.create_publisher(Image, topic, _QOS)
         self._packed = None
-        if recording.compressed:
+        if is_compressed:
             self._packed = node.create_publisher(CompressedImage, f"{topic}/compressed", _QOS)
         self.publishers = [publisher for publisher in (self._raw, self._packed) if publisher]
         self._info = node.create_publisher(CameraInfo, camera_info_topic(topic), _QOS)
-        self._hides_rectified = is_rectified(recording.topic) and not is_rectified(topic)
+        self._hides_rectified = is_rectified(recorded) and not is_rectified(topic)
         self._decoder = ImageDecoder()
         self._has_sent_info = False
 
@@ -70,17 +70,26 @@ def _rectified(info: CameraInfo) -> CameraInfo:
     info = copy.copy(info)
     if info.p[0]:
         info.k, info.d = np.reshape(info.p, (3, 4))[:, :3].ravel(), []
-        info.distortion_model = "plumb_bob"
+        info.distortion_model, info.r = "plumb_bob", np.eye(3).ravel()
     return info
 
 
 class Player:
-    """Publishes on each of `topics`, which are absolute; with `clock`, the stamps on /clock too."""
+    """Publishes on each of `topics`, which are absolute; with `clock`, the stamps on /clock too.
+
+    Partners go to `partner_topics`.
+    """
 
     def __init__(
-        self, node: Node, topics: Sequence[str], recording: Recording, clock: bool
+        self,
+        node: Node,
+        topics: Sequence[str],
+        partner_topics: Sequence[str],
+        recording: Recording,
+        clock: bool,
     ) -> None:
-        self._outlets = [_Outlet(node, topic, recording) for topic in topics]
+        self._outlets = [_Outlet(node, t, recording.topic, recording.compressed) for t in topics]
+        self._partner_outlets = [_Outlet(node, topic, "", False) for topic in partner_topics]
         self._publishers = [each for outlet in self._outlets for each in outlet.publishers]
         self.topics = [publisher.topic_name for publisher in self._publishers]
         self._clock = node.create_publisher(Clock, "/clock", 1) if clock else None
@@ -112,6 +121,9 @@ class Player:
             self._listeners.expect_answers()
             if self._clock:
                 self._clock.publish(Clock(clock=shot.image.header.stamp))
+            for outlet in self._partner_outlets:
+                if shot.partner:
+                    outlet.send(shot.partner)
             for outlet in self._outlets:
                 outlet.send(shot)
             self._listeners.wait_for_answers()
@@ -119,8 +131,9 @@ class Player:
 
     def finish(self) -> None:
         """Wait until the last images have been delivered; they would be lost with the process."""
-        for publisher in self._publishers:
-            publisher.wait_for_all_acked(_DELIVERY)
+        for outlet in (*self._outlets, *self._partner_outlets):
+            for publisher in outlet.publishers:
+                publisher.wait_for_all_acked(_DELIVERY)
 
     def close(self) -> None:
         self._listeners.close()
@@ -133,21 +146,32 @@ class Player:
 def open_player(recording: Recording, to: str | None, clock: bool = False) -> Iterator[Player]:
     """A player on the topic `to`; by default on the recorded topic and on /image.
 
+    Partners go to right/image or depth/image beside that, and by default to their recorded topic.
+
     Raises:
         ValueError: `to` is no topic name.
     """
     if to is not None and not _is_topic(to):
         raise ValueError(f"{to!r} is not a valid topic name")
-    names = [to] if to else filter(_is_topic, [recording.topic, "image"])
-    topics = dict.fromkeys("/" + name.lstrip("/").removesuffix("/compressed") for name in names)
+    topics, partner_topics = _absolute([to] if to else [recording.topic, "image"]), []
+    if recording.partner_names:
+        name, recorded = recording.partner_names
+        beside = f"{topics[-1].rpartition('/')[0]}/{name}"
+        partner_topics = _absolute([beside] if to else [recorded, name])
     with ros_context() as context:
         node = Node("mbtrack_play", context=context, start_parameter_services=False)
-        player = Player(node, list(topics), recording, clock)
+        player = Player(node, topics, partner_topics, recording, clock)
         try:
             yield player
         finally:
             player.close()
             node.destroy_node()
+
+
+def _absolute(names: list[str]) -> list[str]:
+    """Each valid one once."""
+    valid = filter(_is_topic, names)
+    return list(dict.fromkeys("/" + n.lstrip("/").removesuffix("/compressed") for n in valid))
 
 
 def _is_topic(name: str) -> bool:

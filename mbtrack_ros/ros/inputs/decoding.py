@@ -5,10 +5,10 @@ import io
 from typing import Any
 
 import numpy as np
+from sensor_msgs.msg import CompressedImage, Image
 
-from mbtrack_ros.inputs import check_image_size
-from mbtrack_ros.io.decode import ImageDecoder, checked_layout
-from mbtrack_ros.ros.wire import PackedImage, RawImage
+from mbtrack_ros.io.images.decode import ImageDecoder, checked_layout
+from mbtrack_ros.io.images.depth import DepthDecoder
 
 
 def load_bridge() -> Any:
@@ -21,6 +21,14 @@ def load_bridge() -> Any:
         bridge.encoding_to_dtype_with_channels("mono8")
         return bridge
     return None
+
+
+def decoded(decoder: ImageDecoder | DepthDecoder, image: Image | CompressedImage) -> np.ndarray:
+    if isinstance(image, CompressedImage):
+        return decoder.compressed(image.data, image.format)
+    return decoder.raw(
+        image.data, image.width, image.height, image.encoding, image.step, bool(image.is_bigendian)
+    )
 
 
 class MessageDecoder:
@@ -36,34 +44,26 @@ class MessageDecoder:
         self._own = ImageDecoder()
         self._refused: set[tuple[str, bool]] = set()
 
+    @property
+    def colour(self) -> np.ndarray | None:
+        """The last image as BGR, if it has colour."""
+        return self._own.colour
+
     def reset(self) -> None:
         """Forget the range of 16-bit values."""
         self._own = ImageDecoder()
 
-    def decode(self, image: RawImage | PackedImage) -> np.ndarray:
+    def decode(self, image: Image | CompressedImage) -> np.ndarray:
         """uint8 grey. Raises ValueError for an unusable image."""
         self.used_bridge = False
-        if isinstance(image, PackedImage):
-            # cv_bridge would only call imdecode, and without a limit on the size.
-            return self._own.compressed(image.data, image.format)
-        # Plain grey needs no conversion, and the general way to find that out is not free.
-        is_plain = image.encoding == "mono8" and image.step == image.width
-        if self._bridge and (pixels := self._through_bridge(image)) is not None:
+        # For a compressed image cv_bridge would only call imdecode, with no limit on the size.
+        is_bridged = self._bridge and isinstance(image, Image)
+        if is_bridged and (pixels := self._through_bridge(image)) is not None:
             self.used_bridge = True
-            return pixels if is_plain else self._own.from_array(pixels, image.encoding)
-        if is_plain and len(image.data) == image.width * image.height:
-            check_image_size(image.width, image.height)
-            return np.ndarray((image.height, image.width), np.uint8, image.data)
-        return self._own.raw(
-            image.data,
-            image.width,
-            image.height,
-            image.encoding,
-            image.step,
-            bool(image.is_bigendian),
-        )
+            return self._own.from_array(pixels, image.encoding)
+        return decoded(self._own, image)
 
-    def _through_bridge(self, image: RawImage) -> np.ndarray | None:
+    def _through_bridge(self, image: Image) -> np.ndarray | None:
         layout, _ = checked_layout(
             len(image.data), image.width, image.height, image.encoding, image.step
         )
@@ -74,7 +74,7 @@ class MessageDecoder:
         if layout.chroma_rows or kind in self._refused:
             return None
         try:
-            return self._bridge.imgmsg_to_cv2(image._replace(is_bigendian=kind[1]), "passthrough")
+            return self._bridge.imgmsg_to_cv2(image, "passthrough")
         except Exception:  # an encoding that it does not know, or a call that NumPy has removed
             self._refused.add(kind)
             return None

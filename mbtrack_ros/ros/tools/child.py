@@ -1,6 +1,5 @@
 """The real node as a child process, and a client that sends it images over DDS."""
 
-import os
 import signal
 import subprocess
 import sys
@@ -16,11 +15,12 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.subscription import Subscription
 from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 
 from mbtrack_ros.msg import Motions, Tracks
-from mbtrack_ros.ros.context import ros_context
+from mbtrack_ros.ros.context import ros_context, stay_on_this_computer
 from mbtrack_ros.ros.messages import image_message, time_message
 
 # A first start compiles, and a small or busy computer takes its time.
@@ -31,7 +31,7 @@ _RUN_NODE = (
     "import sys; sys.path[0] = sys.argv.pop(1); "
     "from mbtrack_ros.ros.main import main; sys.exit(main())"
 )
-NODE_COMMAND = (sys.executable, "-c", _RUN_NODE, str(Path(__file__).parents[2]))
+NODE_COMMAND = (sys.executable, "-c", _RUN_NODE, str(Path(__file__).parents[3]))
 
 
 class ChildNode:
@@ -106,8 +106,11 @@ class Client:
         """A publisher, once the node listens to it."""
         publisher = self.node.create_publisher(kind, topic, qos)
         self.wait_for(publisher.get_subscription_count, f"a subscriber on {topic}", START_SECONDS)
-        self.wait_for(lambda: all(s.get_publisher_count() for s in self._results), "its topics")
+        self.wait_for(lambda: all(map(self.has_publisher, self._results)), "its topics")
         return publisher
+
+    def has_publisher(self, subscription: Subscription) -> bool:
+        return bool(self.node.count_publishers(subscription.topic_name))
 
     def track(self, publisher: Any, message: Any) -> Tracks:
         """Send an image message, and wait for its results."""
@@ -131,7 +134,7 @@ class Client:
 @contextmanager
 def private_tracker(*arguments: str, command: Sequence[str] = NODE_COMMAND) -> Iterator[Client]:
     """A node and its client, in a namespace of their own and by default on this computer only."""
-    os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+    stay_on_this_computer()
     namespace = f"/mbtrack_{uuid.uuid4().hex[:8]}"
     with ChildNode(["-r", f"__ns:={namespace}", *arguments], command) as child:
         # On one computer, Fast DDS pairs nodes that join together at once, and others within 3 s.

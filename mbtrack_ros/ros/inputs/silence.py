@@ -4,12 +4,13 @@ from rclpy.node import Node
 from rclpy.qos import ReliabilityPolicy
 
 from mbtrack_ros.config import NodeConfig
+from mbtrack_ros.ros.inputs.camera import CameraInput
 
 _TYPES = {"raw": "sensor_msgs/msg/Image", "compressed": "sensor_msgs/msg/CompressedImage"}
 _MAX_LISTED = 20
 
 
-def explain_silence(node: Node, topic: str, config: NodeConfig) -> str:
+def explain_silence(node: Node, camera: CameraInput, config: NodeConfig) -> str:
     """The likely cause, and the image topics that have a publisher."""
     own = {publisher.topic_name for publisher in node.publishers}
     seen = sorted(
@@ -18,21 +19,22 @@ def explain_silence(node: Node, topic: str, config: NodeConfig) -> str:
         if set(types) & set(_TYPES.values()) and name not in own and node.count_publishers(name)
     )
     listing = ", ".join(seen[:_MAX_LISTED]) + (", ..." if len(seen) > _MAX_LISTED else "")
-    return f"{_cause(node, topic, config, seen)}. Image topics seen: {listing or 'none'}"
+    return f"{_cause(node, camera, config, seen)}. Image topics seen: {listing or 'none'}"
 
 
-def _cause(node: Node, topic: str, config: NodeConfig, seen: list[str]) -> str:
+def _cause(node: Node, camera: CameraInput, config: NodeConfig, seen: list[str]) -> str:
+    topic, (name, _, parameter, subtopic) = camera.topic, camera.stream
     publishers = node.get_publishers_info_by_topic(topic)
     if not publishers:
-        if f"{topic}/compressed" in seen:
-            return "only its compressed form is published; set image_transport to compressed"
+        if topic + subtopic in seen:
+            return f"only its compressed form is published; set {parameter} to compressed"
         if seen:
-            return "it has no publisher; remap `image` to the camera's topic"
+            return f"it has no publisher; remap `{name}` to the camera's topic"
         return "it has no publisher; check the camera, and that ROS_DOMAIN_ID is the same"
     offered = publishers[0].topic_type
-    if offered != _TYPES[config.image_transport]:
-        fitting = [transport for transport, name in _TYPES.items() if name == offered]
-        return f"it carries {offered}" + "".join(f"; set image_transport to {t}" for t in fitting)
+    if offered != _TYPES[getattr(config, parameter)]:
+        fitting = [transport for transport, kind in _TYPES.items() if kind == offered]
+        return f"it carries {offered}" + "".join(f"; set {parameter} to {t}" for t in fitting)
     manners = {publisher.qos_profile.reliability for publisher in publishers}
     if config.reliability == "reliable" and manners == {ReliabilityPolicy.BEST_EFFORT}:
         return "its publisher is best effort; set reliability to auto"

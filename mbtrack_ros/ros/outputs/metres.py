@@ -1,0 +1,93 @@
+"""What the node publishes for each image when it has a stereo or depth camera."""
+
+import numpy as np
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+from sensor_msgs.msg import PointCloud2, PointField
+from std_msgs.msg import Header
+from visualization_msgs.msg import MarkerArray
+
+from mbtrack_ros.config import NodeConfig
+from mbtrack_ros.msg import Bodies
+from mbtrack_ros.results import Tracks
+from mbtrack_ros.ros.events import RESULTS_KEPT, plain_publisher
+from mbtrack_ros.ros.inputs.static_frames import StaticFrames, tf_message
+from mbtrack_ros.ros.log import Log
+from mbtrack_ros.ros.messages import bodies_message, sequence
+from mbtrack_ros.ros.outputs.odometry import Placing, odometry_message, transform_message
+from mbtrack_ros.ros.outputs.world_markers import WorldMarkers
+
+POINT = np.dtype([("xyz", "<f4", 3), ("label", "<i4"), ("id", "<u4")])
+_TYPES = dict.fromkeys("xyz", PointField.FLOAT32) | {
+    "label": PointField.INT32,
+    "id": PointField.UINT32,
+}
+_FIELDS = [
+    PointField(name=name, offset=4 * index, datatype=kind, count=1)
+    for index, (name, kind) in enumerate(_TYPES.items())
+]
+
+
+class MetricOutputs:
+    """Raises ValueError if `config` asks for TF where there is none."""
+
+    def __init__(self, node: Node, config: NodeConfig, log: Log) -> None:
+        self._config, self._log = config, log
+        self._frames, self._markers = StaticFrames(), WorldMarkers()
+        if config.base_frame:
+            self._frames.listen(node)
+        self._tf = config.publish_tf and plain_publisher(node, tf_message(), "/tf", RESULTS_KEPT)
+        self._odometry = plain_publisher(node, Odometry, "odom", RESULTS_KEPT)
+        self._bodies = plain_publisher(node, Bodies, "bodies", RESULTS_KEPT)
+        self._points = plain_publisher(node, PointCloud2, "points", RESULTS_KEPT)
+        self._moving_points = plain_publisher(node, PointCloud2, "moving_points", RESULTS_KEPT)
+        self._marker_arrays = plain_publisher(node, MarkerArray, "world_markers", 10)
+
+    def publish(self, header: Header, tracks: Tracks) -> None:
+        if tracks.odometry is None:
+            return
+        in_odom = Header(stamp=header.stamp, frame_id=self._config.odom_frame)
+        if placing := self._placing(header.frame_id):
+            child = self._config.base_frame or header.frame_id
+            odometry = odometry_message(in_odom, child, tracks.odometry, placing)
+            self._odometry.publish(odometry)
+            if self._tf:
+                self._tf.publish(self._tf.msg_type(transforms=[transform_message(odometry)]))
+        self._bodies.publish(bodies_message(header, tracks))
+        # An empty cloud says that the way is clear, so a blind camera must send none.
+        if tracks.positions is None or tracks.depth_fault:
+            return
+        if self._moving_points.get_subscription_count():
+            self._moving_points.publish(_cloud(header, tracks, tracks.labels > 0))
+        if self._points.get_subscription_count():
+            self._points.publish(_cloud(header, tracks, np.ones(len(tracks), bool)))
+        if placing and self._marker_arrays.get_subscription_count():
+            pose = placing.origin @ tracks.odometry.pose
+            self._marker_arrays.publish(self._markers.draw(in_odom, tracks, pose))
+
+    def _placing(self, optical: str) -> Placing | None:
+        base = self._config.base_frame
+        mount = self._frames.pose(optical, base) if base else None
+        if base and mount is None:
+            self._log.warn_once(f"no odometry until /tf_static joins {optical[:80]!r} to {base!r}")
+            return None
+        return Placing.of(mount)
+
+
+def _cloud(header: Header, tracks: Tracks, chosen: np.ndarray) -> PointCloud2:
+    """Those of the `chosen` tracks that have a position."""
+    assert tracks.positions is not None
+    rows = np.flatnonzero(chosen & ~np.isnan(tracks.positions[:, 2]))
+    points = np.empty(len(rows), POINT)
+    points["xyz"], points["label"] = tracks.positions[rows], tracks.labels[rows]
+    points["id"] = tracks.ids[rows]
+    return PointCloud2(
+        header=header,
+        height=1,
+        width=len(points),
+        fields=_FIELDS,
+        point_step=points.itemsize,
+        row_step=points.nbytes,
+        data=sequence(points.tobytes()),
+        is_dense=True,
+    )

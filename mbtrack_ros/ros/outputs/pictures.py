@@ -1,0 +1,66 @@
+"""The images that the node publishes: the mask of what moves, the depth without it, the overlay."""
+
+import numpy as np
+from rclpy.node import Node
+from sensor_msgs.msg import Image
+from std_msgs.msg import Header
+
+from mbtrack_ros.config import NodeConfig
+from mbtrack_ros.io.drawing import Overlay
+from mbtrack_ros.masker import Masker
+from mbtrack_ros.results import Tracks
+from mbtrack_ros.ros.events import plain_publisher
+from mbtrack_ros.ros.messages import image_message
+from mbtrack_ros.ros.outputs.tracked import Tracked
+
+# A subscriber that pairs them with the camera's images needs every one, and a viewer only the last.
+_MASKS_KEPT, _OVERLAYS_KEPT = 10, 2
+
+
+class Pictures:
+    def __init__(self, node: Node, config: NodeConfig) -> None:
+        self._masks = plain_publisher(node, Image, "moving_mask", _MASKS_KEPT)
+        self._depths = None
+        if config.depth_source == "image":
+            self._depths = plain_publisher(node, Image, "still_depth", _MASKS_KEPT)
+        self._overlays = plain_publisher(node, Image, "overlay", _OVERLAYS_KEPT)
+        self._masker, self._overlay = Masker(), OverlayMessage()
+
+    def publish(self, frame: Tracked, config: NodeConfig) -> None:
+        masks, depths, overlays = (
+            publisher if publisher and publisher.get_subscription_count() else None
+            for publisher in (self._masks, self._depths, self._overlays)
+        )
+        labels = None
+        if masks or depths or (overlays and config.overlay_mask):
+            self._masker.margin = config.mask_margin
+            image = frame.grey if frame.colour is None else frame.colour
+            labels = self._masker.update(image, frame.tracks, frame.depth)
+            if masks:
+                mask = (labels > 0).view(np.uint8) * np.uint8(255)
+                masks.publish(image_message(mask, frame.header))
+            if depths and frame.depth is not None:
+                still = np.where(labels > 0, np.zeros((), frame.depth.dtype), frame.depth)
+                depths.publish(image_message(still, frame.depth_header))
+        if overlays:
+            tint = labels if config.overlay_mask else None
+            overlays.publish(self._overlay.draw(frame.header, frame.grey, frame.tracks, tint))
+
+
+class OverlayMessage:
+    """Draws straight into one message, which is used again for every frame of its size."""
+
+    def __init__(self) -> None:
+        self._overlay, self._message = Overlay(), Image()
+
+    def draw(
+        self, header: Header, grey: np.ndarray, tracks: Tracks, labels: np.ndarray | None
+    ) -> Image:
+        shape = (*grey.shape, 3)
+        if (self._message.height, self._message.width) != grey.shape:
+            self._message = image_message(np.zeros(shape, np.uint8), header)
+        self._overlay.draw(
+            grey, tracks, labels, np.frombuffer(self._message.data, np.uint8).reshape(shape)
+        )
+        self._message.header = header
+        return self._message

@@ -1,0 +1,90 @@
+"""Tracks as the PointCloud that the estimators of VINS take from their own feature trackers."""
+
+import numpy as np
+from geometry_msgs.msg import Point32
+from sensor_msgs.msg import ChannelFloat32, PointCloud
+from std_msgs.msg import Header
+
+from mbtrack_ros.geometry.camera import pixels_of
+from mbtrack_ros.geometry.rigid import inverse, moved
+from mbtrack_ros.geometry.stereo import RightCamera
+from mbtrack_ros.results import Tracks
+from mbtrack_ros.ros.messages import sequence
+
+# Channels are float32, which holds every whole number only up to here.
+ID_PERIOD = 2**24
+# VINS-Fusion reads three channels of ground truth whenever there are more than five.
+_CHANNELS = {
+    "vins_mono": ("id", "u", "v", "velocity_x", "velocity_y"),
+    "vins_fusion": ("id", "camera", "u", "v", "velocity_x", "velocity_y", "gx", "gy", "gz"),
+}
+_ROW = np.dtype([(name, np.float32) for name in ("x", "y", *_CHANNELS["vins_fusion"])])
+
+
+def point_cloud(
+    header: Header,
+    tracks: Tracks,
+    with_movers: bool,
+    layout: str,
+    right: RightCamera | None,
+    spare: list[Point32],
+) -> PointCloud:
+    """The points in front that were seen at least twice: all, or only the background's.
+
+    The message borrows the points in `spare`, as making them anew takes three times as long. So it
+    holds only until the next call with that list.
+    """
+    assert tracks.normalised is not None and tracks.normalised_velocities is not None
+    in_front = np.isfinite(tracks.normalised_velocities[:, 0])
+    rows = np.flatnonzero(in_front & (tracks.ages > 0) & (with_movers | (tracks.labels == 0)))
+    # A track that outlives a whole period keeps its id, and the newcomer is left out.
+    rows = rows[np.sort(np.unique(tracks.ids[rows] % ID_PERIOD, return_index=True)[1])]
+    table = np.zeros(len(rows), _ROW)
+    table["id"] = tracks.ids[rows] % ID_PERIOD
+    table["x"], table["y"] = tracks.normalised[rows].T
+    table["u"], table["v"] = tracks.points[rows].T
+    table["velocity_x"], table["velocity_y"] = tracks.normalised_velocities[rows].T
+    if layout == "vins_fusion" and right and tracks.positions is not None:
+        table = np.concatenate((table, _seen_from(right, table, tracks.positions[rows])))
+    return PointCloud(
+        header=header,
+        points=_points(table, spare),
+        channels=[
+            ChannelFloat32(name=name, values=sequence(table[name])) for name in _CHANNELS[layout]
+        ],
+    )
+
+
+def _points(table: np.ndarray, spare: list[Point32]) -> list[Point32]:
+    spare += [Point32(z=1.0) for _ in range(len(table) - len(spare))]
+    for point, x, y in zip(spare, table["x"].tolist(), table["y"].tolist(), strict=False):
+        point.x, point.y = x, y
+    return spare[: len(table)]
+
+
+def _seen_from(right: RightCamera, table: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """The rows of `table` that have `positions`, for the right camera. Velocities are kept."""
+    points = moved(inverse(right.pose), positions)
+    table, points = table[points[:, 2] > 0], points[points[:, 2] > 0]
+    table["camera"] = 1
+    table["x"], table["y"] = (points[:, :2] / points[:, 2:]).T
+    table["u"], table["v"] = pixels_of(right.camera, points).T
+    return table
+
+
+class RateLimit:
+    """Thins a stream of stamps to a rate, on average, however the stamps jitter."""
+
+    def __init__(self) -> None:
+        self._due = 0.0
+
+    def allows(self, stamp: float, rate: float) -> bool:
+        if not rate:
+            return True
+        period = 1 / rate
+        if abs(stamp - self._due) > 1.5 * period:
+            self._due = stamp
+        if stamp < self._due - 0.1 * period:
+            return False
+        self._due += period
+        return True

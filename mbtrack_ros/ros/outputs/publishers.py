@@ -1,0 +1,61 @@
+"""What the node publishes for each image. Nothing optional is made without a subscriber."""
+
+from geometry_msgs.msg import Point32
+from rclpy.node import Node
+from sensor_msgs.msg import PointCloud
+from std_msgs.msg import Header
+from visualization_msgs.msg import MarkerArray
+
+from mbtrack_ros.config import NodeConfig
+from mbtrack_ros.msg import Motions, Tracks
+from mbtrack_ros.ros.events import RESULTS_KEPT, plain_publisher
+from mbtrack_ros.ros.log import Log
+from mbtrack_ros.ros.messages import motions_message, seconds, tracks_message
+from mbtrack_ros.ros.outputs.markers import Markers
+from mbtrack_ros.ros.outputs.metres import MetricOutputs
+from mbtrack_ros.ros.outputs.pictures import Pictures
+from mbtrack_ros.ros.outputs.point_cloud import RateLimit, point_cloud
+from mbtrack_ros.ros.outputs.tracked import Tracked
+
+
+class Outputs:
+    def __init__(self, node: Node, config: NodeConfig, log: Log) -> None:
+        self._log = log
+        self._metres = MetricOutputs(node, config, log) if config.depth_source != "none" else None
+        self._tracks = plain_publisher(node, Tracks, "tracks", RESULTS_KEPT)
+        self._motions = plain_publisher(node, Motions, "motions", RESULTS_KEPT)
+        self._clouds = plain_publisher(node, PointCloud, "point_cloud", RESULTS_KEPT)
+        self._marker_arrays = plain_publisher(node, MarkerArray, "markers", 10)
+        self._pictures = Pictures(node, config)
+        self._markers = Markers()
+        self._cloud_rate = RateLimit()
+        self._spare_points: list[Point32] = []
+
+    def publish(self, frame: Tracked, config: NodeConfig) -> None:
+        """What a robot acts on goes first, and what people look at last."""
+        header, tracks, (height, width) = frame.header, frame.tracks, frame.grey.shape
+        self._tracks.publish(tracks_message(header, tracks, (width, height)))
+        self._motions.publish(motions_message(header, tracks))
+        if self._metres:
+            self._metres.publish(header, tracks)
+        if self._clouds.get_subscription_count():
+            self._publish_cloud(frame, config)
+        self._pictures.publish(frame, config)
+        if self._marker_arrays.get_subscription_count():
+            plane = Header(stamp=header.stamp, frame_id=config.marker_frame or header.frame_id)
+            markers = self._markers.draw(plane, tracks, (width, height), frame.camera)
+            self._marker_arrays.publish(markers)
+
+    def _publish_cloud(self, frame: Tracked, config: NodeConfig) -> None:
+        header, tracks = frame.header, frame.tracks
+        if tracks.normalised is None:
+            self._log.warn_once(f"{self._clouds.topic_name} stays silent without a CameraInfo")
+        elif tracks.ages.any() and self._cloud_rate.allows(
+            seconds(header.stamp), config.point_cloud_rate
+        ):
+            everything, layout = config.point_cloud == "all", config.point_cloud_layout
+            self._clouds.publish(
+                point_cloud(
+                    header, tracks, everything, layout, frame.right_camera, self._spare_points
+                )
+            )

@@ -1,0 +1,1 @@
+"""The player, and what drives a node from outside."""

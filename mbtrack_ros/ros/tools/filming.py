@@ -1,0 +1,60 @@
+"""Stereo frames through a child node, with what it publishes for each."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from nav_msgs.msg import Odometry
+from rclpy.duration import Duration
+from sensor_msgs.msg import CameraInfo, Image, PointCloud2
+
+from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, from_quaternion, inverse
+from mbtrack_ros.io.frames import Frame
+from mbtrack_ros.msg import Bodies, Body, Tracks
+from mbtrack_ros.ros.outputs.metres import POINT
+from mbtrack_ros.ros.tools.child import Client
+from mbtrack_ros.ros.tools.recording import frame_shot
+
+_TOPICS = {"overlay": Image, "odom": Odometry, "bodies": Bodies, "points": PointCloud2}
+
+
+class Take(NamedTuple):
+    """`overlay` is BGR, `pose` the optical frame's in the first, and `still` (N, 3) metres."""
+
+    tracks: Tracks
+    overlay: np.ndarray
+    pose: np.ndarray
+    bodies: Sequence[Body]
+    still: np.ndarray
+
+
+def film(client: Client, frames: Sequence[Frame]) -> Iterator[Take]:
+    """The node must have `depth_source` stereo. The first frame's cameras hold for all."""
+    received: dict[str, list[Any]] = {topic: [] for topic in _TOPICS}
+    subscriptions = [
+        client.node.create_subscription(kind, topic, received[topic].append, 2)
+        for topic, kind in _TOPICS.items()
+    ]
+    lefts, rights = client.connect(), client.connect("right/image")
+    client.wait_for(lambda: all(map(client.has_publisher, subscriptions)), "its topics")
+    first = frame_shot(frames[0])
+    for topic, shot in (("camera_info", first), ("right/camera_info", first.partner)):
+        infos = client.connect(topic, CameraInfo)
+        infos.publish(shot and shot.info)
+        infos.wait_for_all_acked(Duration(seconds=5))
+    for shot in map(frame_shot, frames):
+        rights.publish(shot.partner and shot.partner.image)
+        tracks = client.track(lefts, shot.image)
+        client.wait_for(lambda: all(received.values()), "an image's results")
+        overlay, odometry, bodies, cloud = (messages.pop() for messages in received.values())
+        picture = np.reshape(overlay.data, (overlay.height, overlay.width, 3))
+        points = np.frombuffer(cloud.data, POINT)
+        still = points["xyz"][points["label"] == 0]
+        yield Take(
+            tracks, picture, inverse(OPTICAL_TO_BODY) @ pose_of(odometry), bodies.bodies, still
+        )
+
+
+def pose_of(odometry: Odometry) -> np.ndarray:
+    q, t = odometry.pose.pose.orientation, odometry.pose.pose.position
+    return from_quaternion((q.x, q.y, q.z, q.w), (t.x, t.y, t.z))

@@ -1,0 +1,128 @@
+"""A bag, a video or a folder of images as the ROS messages that a camera would send."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image, RegionOfInterest
+from std_msgs.msg import Header
+
+from mbtrack_ros.geometry.rigid import transform
+from mbtrack_ros.geometry.stereo import rectifying_rotation
+from mbtrack_ros.io.bags.camera_bag import (
+    CAMERA_INFO,
+    COMPRESSED_IMAGE,
+    IMAGE,
+    BagMessage,
+    CameraBag,
+)
+from mbtrack_ros.io.bags.source import BagSource
+from mbtrack_ros.io.frames import Frame, Source
+from mbtrack_ros.io.images.video import DEFAULT_RATE
+from mbtrack_ros.io.partners import paired, right_camera
+from mbtrack_ros.ros.inputs.camera import DEPTH, LEFT, RIGHT
+from mbtrack_ros.ros.messages import camera_info_message, image_message, sequence, time_message
+
+logger = logging.getLogger(__name__)
+
+
+class Shot(NamedTuple):
+    """An image, when it was recorded, the calibration in force then, and its partner."""
+
+    recorded_ns: int
+    image: Image | CompressedImage
+    info: CameraInfo | None
+    partner: "Shot | None" = None
+
+
+class Recording(NamedTuple):
+    """`topic` is the one recorded, without a transport's suffix, or "" if there was none.
+
+    With right or depth images, `partner_names` are the node's name for their topic and the
+    recorded one.
+    """
+
+    shots: Iterable[Shot]
+    length: int | None = None
+    topic: str = ""
+    compressed: bool = False
+    partner_names: tuple[str, str] | None = None
+
+
+def recording_of(
+    source: Source, partners: Source | None, tolerance: float, depth_scale: float
+) -> Recording:
+    """A bag's messages as they are; with partners or a calibration file, the decoded frames."""
+    topic = _topic(source)
+    if partners:
+        frames = paired(source, partners, tolerance)
+        shots = (frame_shot(frame, depth_scale) for frame in frames)
+        names = (DEPTH if partners.is_depth else RIGHT).image, _topic(partners)
+        return Recording(shots, source.count, topic, partner_names=names)
+    if isinstance(source, BagSource) and not source.calibration:
+        is_compressed = source.bag.image_topic.type == COMPRESSED_IMAGE
+        return Recording(_bag_shots(source.bag), source.count, topic, is_compressed)
+    return Recording(map(frame_shot, source), source.count, topic)
+
+
+def frame_shot(frame: Frame, depth_scale: float = 0.0) -> Shot:
+    """A frame without a stamp gets one, at the usual rate of a video. Its partner gets the same.
+
+    With a `depth_scale`, depths are sent as metres.
+    """
+    stamp, partner = frame.stamp_ns, frame.partner
+    if stamp is None:
+        stamp = round((1 + frame.index / DEFAULT_RATE) * 1e9)
+    if partner is None:
+        return _shot(frame, stamp)
+    if frame.depth is not None:
+        if depth_scale:
+            partner = replace(partner, image=(frame.depth * depth_scale).astype(np.float32))
+        return _shot(frame, stamp)._replace(partner=_shot(replace(partner, camera=None), stamp))
+    # Without a calibration here, the node may have a file of its own.
+    mounts: tuple[Any, Any] = None, None
+    if frame.camera and partner.camera:
+        right = right_camera(frame, partner)
+        turn = transform(rectifying_rotation(right), (0, 0, 0))
+        mounts = turn, turn @ right.pose
+    return _shot(frame, stamp, mounts[0])._replace(partner=_shot(partner, stamp, mounts[1]))
+
+
+def _shot(frame: Frame, stamp: int, mount: np.ndarray | None = None) -> Shot:
+    header = Header(stamp=time_message(stamp), frame_id=frame.frame_id)
+    size = (frame.image.shape[1], frame.image.shape[0])
+    info = camera_info_message(frame.camera, size, header, mount) if frame.camera else None
+    return Shot(stamp, image_message(frame.image, header), info)
+
+
+def _topic(source: Source) -> str:
+    name = source.bag.image_topic.name if isinstance(source, BagSource) else ""
+    return name.removesuffix(LEFT.subtopic).removesuffix(DEPTH.subtopic)
+
+
+def _bag_shots(bag: CameraBag) -> Iterator[Shot]:
+    info = None
+    for message in bag.messages():
+        if message.error:
+            logger.warning("skipped a %s: %s", message.type, message.error)
+        elif message.type == CAMERA_INFO:
+            info = _camera_info(message)
+        else:
+            kind = Image if message.type == IMAGE else CompressedImage
+            fields = vars(message.fields) | {"data": sequence(message.fields.data)}
+            yield Shot(message.recorded_ns, kind(header=_header(message), **fields), info)
+
+
+def _camera_info(message: BagMessage) -> CameraInfo:
+    fields: dict[str, Any] = {
+        name: value.tolist() if isinstance(value, np.ndarray) else value
+        for name, value in vars(message.fields).items()
+    }
+    fields["roi"] = RegionOfInterest(**vars(fields["roi"]))
+    return CameraInfo(header=_header(message), **fields)
+
+
+def _header(message: BagMessage) -> Header:
+    return Header(stamp=time_message(message.stamp_ns), frame_id=message.frame_id)

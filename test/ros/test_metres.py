@@ -1,0 +1,218 @@
+import copy
+import struct
+from importlib.util import find_spec
+
+import cv2
+import numpy as np
+import pytest
+from geometry_msgs.msg import TransformStamped
+from harness import Rig, play, private_tracker
+from mbtrack_ros.msg import Bodies
+from nav_msgs.msg import Odometry
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rigs import drive, footage, millimetres, true_path, write_kitti
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image, PointCloud, PointCloud2
+from std_msgs.msg import Header
+from visualization_msgs.msg import Marker, MarkerArray
+
+from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, inverse, moved, transform, twist_of
+from mbtrack_ros.results import Odometry as Result
+from mbtrack_ros.ros.inputs.static_frames import StaticFrames
+from mbtrack_ros.ros.messages import image_message, pose_message, sequence
+from mbtrack_ros.ros.outputs.odometry import Placing, odometry_message, transform_message
+from mbtrack_ros.ros.tools.filming import pose_of
+from mbtrack_ros.ros.tools.recording import frame_shot
+
+TOPICS = {
+    "odom": Odometry,
+    "bodies": Bodies,
+    "points": PointCloud2,
+    "moving_points": PointCloud2,
+    "world_markers": MarkerArray,
+    "point_cloud": PointCloud,
+}
+PICTURES = {"moving_mask": Image, "still_depth": Image}
+# From the optical frame to the base: ahead, raised, and looking a little to the side.
+MOUNT = transform(cv2.Rodrigues(np.array([0, 0.1, 0.3]))[0], (0.4, 0.1, 1.2)) @ OPTICAL_TO_BODY
+
+
+def listen(rig, topics):
+    return {topic: rig.subscribe((TOPICS | PICTURES)[topic], topic)[0] for topic in topics}
+
+
+def calibrate(rig, shot):
+    for topic, info in (("camera_info", shot.info), ("right/camera_info", shot.partner.info)):
+        if info:
+            publisher = rig.client.connect(topic, CameraInfo)
+            publisher.publish(info)
+            publisher.wait_for_all_acked()
+
+
+def xyz(cloud):
+    assert [(f.name, f.offset, f.datatype) for f in cloud.fields[:3]] == [
+        (name, 4 * index, 7) for index, name in enumerate("xyz")
+    ]
+    return np.ndarray((cloud.width, 3), "<f4", cloud.data, strides=(cloud.point_step, 4))
+
+
+def link(parent, child, pose):
+    odometry = Odometry(header=Header(frame_id=parent), child_frame_id=child)
+    odometry.pose.pose = pose_message(pose)
+    return transform_message(odometry)
+
+
+def test_a_stereo_pair_in_either_order_gives_what_python_gives():
+    history, shots = footage(True).tracked(), [frame_shot(f) for f in footage(True).frames]
+    words = ["-p", "depth_source:=stereo", "-p", "point_cloud_layout:=vins_fusion"]
+    with private_tracker(*words) as client:
+        rig = Rig(client)
+        rights, got = client.connect("right/image"), listen(rig, TOPICS)
+        calibrate(rig, shots[0])
+        for index, shot in enumerate(shots):
+            shot.partner.image.header.stamp.nanosec += 3_000_000
+            sends = [(rig.images, shot.image), (rights, shot.partner.image)]
+            for publisher, message in sends[:: 1 if index % 2 else -1]:
+                publisher.publish(message)
+            client.wait_for(lambda n=index: len(got["world_markers"]) > n, "a frame's results")
+        client.wait_for(
+            lambda: all(len(got[t]) == len(shots) - (t == "point_cloud") for t in got), "all"
+        )
+    last, tracks, header = {t: got[t][-1] for t in got}, history[-1], shots[-1].image.header
+    odometry, placed = last["odom"], ~np.isnan(tracks.positions[:, 2])
+    assert (odometry.header.frame_id, odometry.child_frame_id) == ("odom", header.frame_id)
+    np.testing.assert_allclose(pose_of(odometry), OPTICAL_TO_BODY @ tracks.odometry.pose, atol=1e-6)
+    assert odometry.twist.twist.linear.z == pytest.approx(9, abs=0.2)
+    assert last["bodies"].header == last["points"].header == last["moving_points"].header == header
+    assert len(tracks.bodies) == 2 and got["moving_points"][0].width == 0
+    for message, body in zip(last["bodies"].bodies, tracks.bodies, strict=True):
+        for name, value in vars(body).items():
+            np.testing.assert_allclose(getattr(message, name), np.ravel(value), atol=1e-5)
+    np.testing.assert_allclose(xyz(last["points"]), tracks.positions[placed], 1e-5)
+    np.testing.assert_allclose(
+        xyz(last["moving_points"]), tracks.positions[placed & (tracks.labels > 0)], 1e-5
+    )
+    shown = {(m.ns, m.id): m for m in last["world_markers"].markers if m.action == Marker.ADD}
+    assert shown["path", 0].points[-1] == odometry.pose.pose.position
+    start, tip = shown["arrows", tracks.bodies[0].label].points
+    assert tip.x - start.x == pytest.approx(tracks.bodies[0].velocity[2], abs=0.1)
+    assert shown["boxes", tracks.bodies[0].label].pose.position.x == pytest.approx(start.x)
+    assert_in_vins_fusions_layout(last["point_cloud"], tracks)
+
+
+def assert_in_vins_fusions_layout(cloud, tracks):
+    ids, cameras, u, v, *rest = np.array([channel.values for channel in cloud.channels])
+    assert len(rest) == 5 and cameras.tolist() == sorted(cameras) and cameras.sum() > 50
+    assert set(ids[cameras == 1]) <= set(ids[cameras == 0])
+    rows = np.searchsorted(tracks.ids, ids[cameras == 1])
+    disparities = drive().camera_matrix[0, 0] * 0.3 / tracks.positions[rows, 2]
+    expected = tracks.points[rows] - np.outer(disparities, (1, 0))
+    np.testing.assert_allclose(np.column_stack([u, v])[cameras == 1], expected, atol=0.01)
+
+
+def test_a_depth_camera_and_its_faults():
+    shots = [frame_shot(frame) for frame in footage(False).frames]
+    with private_tracker("-p", "depth_source:=image") as client:
+        rig = Rig(client)
+        depths, got = client.connect("depth/image"), listen(rig, ["odom", "points", *PICTURES])
+        calibrate(rig, shots[0])
+
+        def track(shot, message):
+            depths.publish(message)
+            return client.track(rig.images, shot.image)
+
+        for shot in shots[:3]:
+            track(shot, shot.partner.image)
+        client.track(rig.images, shots[3].image)
+        wrong = image_message(np.ones((60, 80), np.uint16), shots[4].image.header)
+        track(shots[4], wrong)
+        rig.wait_for_log("no depth: the depth image is not registered")
+        rig.set(depth_transport="compressed")
+        depths = client.connect("depth/image/compressedDepth", CompressedImage)
+        for shot, frame in zip(shots[5:], footage(False).frames[5:], strict=True):
+            data = (
+                struct.pack("<iff", 0, 0, 0)
+                + cv2.imencode(".png", millimetres(frame.partner.image))[1].tobytes()
+            )
+            header = copy.copy(shot.image.header)
+            header.frame_id, shot.image.header.frame_id = "depth_optical", "colour_optical"
+            track(
+                shot,
+                CompressedImage(
+                    header=header, format="16UC1; compressedDepth", data=sequence(data)
+                ),
+            )
+        client.wait_for(lambda: client.diagnostics.get("with_depth") == 8, "the counts")
+        assert rig.log.count("may not be registered") == rig.log.count("is not registered") == 1
+    assert (len(got["odom"]), len(got["points"])) == (10, 8)
+    mask, still = (got[topic][-1] for topic in PICTURES)
+    moving, sent = np.array(mask.data) > 0, millimetres(frame.partner.image).ravel()
+    assert (still.header, still.encoding) == (header, "16UC1") and sent[moving].mean() > 5000
+    np.testing.assert_array_equal(np.frombuffer(still.data, np.uint16), sent * ~moving)
+    way = [(inverse(OPTICAL_TO_BODY) @ pose_of(message))[:3, 3] for message in got["odom"]]
+    np.testing.assert_allclose(way, true_path()[:, :3, 3], atol=0.05)
+
+
+def test_a_silent_partner_is_named_and_the_images_are_tracked(frames):
+    with private_tracker("-p", "depth_source:=stereo") as client:
+        rig = Rig(client)
+        for frame in frames:
+            tracks = rig.track(frame)
+        rig.wait_for_log("/right/image: it has no publisher; remap `right/image`")
+        assert max(tracks.ages) == len(frames) - 1 and rig.log.count("no depth") == 1
+
+
+@pytest.mark.parametrize(("flag", "source"), [("--right", "stereo"), ("--depth", "image")])
+def test_play_sends_pairs_with_their_calibration(tmp_path, flag, source):
+    partners = write_kitti(tmp_path) / ("image_1" if source == "stereo" else "depth")
+    with private_tracker("-p", f"depth_source:={source}") as client:
+        odometry = listen(Rig(client), ["odom"])["odom"]
+        words = [flag, partners, "--calibration", tmp_path / "calib.txt"]
+        play(client, tmp_path / "image_0", *words, "--to", f"{client.node.get_namespace()}/image")
+        client.wait_for(lambda: len(odometry) == 10, "every pose")
+    np.testing.assert_allclose(pose_of(odometry[-1]), OPTICAL_TO_BODY @ true_path()[-1], atol=0.03)
+
+
+def test_the_bases_odometry_is_that_of_its_own_path():
+    step = transform(cv2.Rodrigues(np.array([0, 0, 0.01]))[0], (0.05, 0, 0))
+    camera = inverse(MOUNT) @ step @ MOUNT
+    # The camera's only doubt is a turn about the base's z, which swings the base round it.
+    doubt = np.outer(*[np.r_[0, 0, 0, MOUNT[2, :3]]] * 2)
+    result = Result(camera, doubt, twist_of(camera), doubt, False)
+    message = odometry_message(Header(), "base_link", result, Placing.of(MOUNT))
+    np.testing.assert_allclose(pose_of(message), step, atol=1e-9)
+    linear, angular = message.twist.twist.linear, message.twist.twist.angular
+    assert (linear.x, linear.z, angular.z) == pytest.approx((0.05, 0, 0.01), abs=1e-5)
+    for covariance in (message.pose.covariance, message.twist.covariance):
+        np.testing.assert_allclose(covariance[30:], [0.1, -0.4, 0, 0, 0, 1], atol=0.005)
+
+
+def test_static_frames_are_joined_through_any_links():
+    frames, shift = StaticFrames(), transform(np.eye(3), (0, 0, 1))
+    frames.add([link("/footprint", "base", shift), link("footprint", "optical", shift @ MOUNT)])
+    frames.add([link("a", "b", shift), link("b", "a", shift), TransformStamped()])
+    np.testing.assert_allclose(
+        moved(frames.pose("/optical", "base"), np.eye(3)), moved(MOUNT, np.eye(3))
+    )
+    assert frames.pose("optical", "a") is None
+
+
+@pytest.mark.skipif(not find_spec("tf2_msgs"), reason="needs tf2_msgs")
+def test_the_base_is_placed_by_tf_static_and_sent_on_tf():
+    from tf2_msgs.msg import TFMessage
+
+    shots = [frame_shot(frame) for frame in footage(False).frames]
+    words = ["-p", "depth_source:=image", "-p", "base_frame:=base_link", "-p", "publish_tf:=true"]
+    with private_tracker(*words) as client:
+        rig, latched = Rig(client), QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        static = client.connect("/tf_static", TFMessage, latched)
+        static.publish(TFMessage(transforms=[link("base_link", "camera", MOUNT)]))
+        depths, sent = client.connect("depth/image"), rig.subscribe(TFMessage, "/tf")[0]
+        calibrate(rig, shots[0])
+        for shot in shots:
+            depths.publish(shot.partner.image)
+            client.track(rig.images, shot.image)
+        client.wait_for(lambda: len(sent) == len(shots), "every transform")
+    (last,) = sent[-1].transforms
+    assert (last.header.frame_id, last.child_frame_id) == ("odom", "base_link")
+    t, expected = last.transform.translation, MOUNT @ true_path()[-1] @ inverse(MOUNT)
+    np.testing.assert_allclose((t.x, t.y, t.z), expected[:3, 3], atol=0.03)
