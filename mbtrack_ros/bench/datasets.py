@@ -1,24 +1,25 @@
-"""Hopkins155, KT3DMoSeg and Middlebury, read as their authors distribute them."""
+"""The public data sets, found and read as their authors distribute them."""
 
 import os
-import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import cv2
 import numpy as np
 from scipy.io import loadmat
 
-from mbtrack_ros.inputs import check_image_size
+from mbtrack_ros.bench.marked import DRIVE, BoxedDrive, MaskedVideo, find_marked
+from mbtrack_ros.bench.metric.sequences import LAYOUTS
+from mbtrack_ros.bench.pictures import image_files, read_grey, read_video
 
 MAX_DEPTH = 4
 MAX_ENTRIES = 200_000
 # Recordings with no truth but that nothing in them moves, or that the camera does not.
 STILL_RECORDINGS = ("tum_fr1_rpy", "euroc", "tiny_svo.bag")
+# Sequences with the camera's true poses, in which nothing moves either.
+STILL_SEQUENCES = ("euroc_mh01", "tum_fr1_rpy")
 SHAKY_RECORDING, TRAFFIC_RECORDING = "tum_fr1_rpy", "traffic.avi"
-_IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm")
 _FLOW_TAG, _UNKNOWN_FLOW = b"PIEH", 1e9
 
 
@@ -53,9 +54,9 @@ class Clip:
         if self.footage is None:
             raise ValueError(f"{self.name} has no images")
         if self.footage.is_dir():
-            images = [read_grey(path) for path in _image_files(self.footage)[: len(self)]]
+            images = [read_grey(path) for path in image_files(self.footage)[: len(self)]]
         else:
-            images = _read_video(self.footage, len(self))
+            images = read_video(self.footage, len(self))
         if len(images) < len(self):
             raise ValueError(f"{self.footage} has {len(images)} frames, but needs {len(self)}")
         if len({image.shape for image in images}) > 1:
@@ -97,6 +98,9 @@ class Datasets:
     hopkins: list[Clip] = field(default_factory=list)
     middlebury: list[FlowPair] = field(default_factory=list)
     recordings: dict[str, Path] = field(default_factory=dict)
+    davis: list[MaskedVideo] = field(default_factory=list)
+    drives: list[BoxedDrive] = field(default_factory=list)
+    posed: list[Path] = field(default_factory=list)
 
 
 def find_datasets(*folders: Path) -> Datasets:
@@ -110,27 +114,21 @@ def find_datasets(*folders: Path) -> Datasets:
     for folder, listing in listings.items():
         if not any(_is_known(path) for path in listing):
             raise ValueError(
-                f"found no Hopkins155 (*_truth.mat), KT3DMoSeg (*_Tracks.mat) or Middlebury "
-                f"(flow10.flo) files within {MAX_DEPTH} levels of {folder}"
+                f"found no Hopkins155 (*_truth.mat), KT3DMoSeg (*_Tracks.mat), Middlebury "
+                f"(flow10.flo), DAVIS (Annotations) or posed (groundtruth.txt) files within "
+                f"{MAX_DEPTH} levels of {folder}"
             )
     found = Datasets(
         [_kitti_clip(path, name, paths) for name, path in _named(paths, "_tracks.mat")],
         [_hopkins_clip(path, name) for name, path in _named(paths, "_truth.mat")],
         _flow_pairs(paths),
-        {p.name: p for p in paths if p.name in (*STILL_RECORDINGS, TRAFFIC_RECORDING)},
+        {p.name: p for p in paths if _is_recording(p)},
+        *find_marked(paths),
+        sorted({path for path in paths if _has_poses(path)}),
     )
     if folders and not any(vars(found).values()):
         raise ValueError(f"found images but no truth in {', '.join(map(str, folders))}")
     return found
-
-
-def read_grey(path: Path) -> np.ndarray:
-    data = np.fromfile(path, np.uint8)
-    image = cv2.imdecode(data, cv2.IMREAD_GRAYSCALE) if len(data) else None
-    if image is None:
-        raise ValueError(f"{path} is not a readable image")
-    check_image_size(image.shape[1], image.shape[0])
-    return image
 
 
 def _walk(folder: Path) -> list[Path]:
@@ -148,8 +146,19 @@ def _walk(folder: Path) -> list[Path]:
     return paths
 
 
+def _has_poses(folder: Path) -> bool:
+    """Whether it is a stereo or depth sequence with the camera's true path."""
+    has_truth = (folder / "groundtruth.txt").is_file()
+    return has_truth and any((folder / mark).exists() for mark in LAYOUTS)
+
+
+def _is_recording(path: Path) -> bool:
+    return path.name in (*STILL_RECORDINGS, TRAFFIC_RECORDING) and not _has_poses(path)
+
+
 def _is_known(path: Path) -> bool:
-    names = ("flow10.flo", "frame10.png", "OriginalSequence", TRAFFIC_RECORDING, *STILL_RECORDINGS)
+    names: tuple[str, ...] = ("flow10.flo", "frame10.png", "OriginalSequence", "Annotations", DRIVE)
+    names += ("groundtruth.txt", TRAFFIC_RECORDING, *STILL_RECORDINGS)
     return path.name in names or path.name.lower().endswith(("_tracks.mat", "_truth.mat"))
 
 
@@ -184,7 +193,7 @@ def _kitti_clip(path: Path, name: str, paths: list[Path]) -> Clip:
     # The authors keep the images in OriginalSequence, beside the folder of trajectories.
     places = [path.parent / name, *path.parent.parent.glob("OriginalSequence/*"), *paths]
     places = [p for p in places if p.name.lower() == name.lower()]  # Their letter case varies.
-    footage = next((p for p in places if p.is_dir() and _image_files(p)), None)
+    footage = next((p for p in places if p.is_dir() and image_files(p)), None)
     with _reading(path, "KT3DMoSeg"):
         data = loadmat(path, simplify_cells=True)["Data"]
         positions = data["ySparse"][:2].T - 1.0  # MATLAB counts from 1.
@@ -198,7 +207,7 @@ def _hopkins_clip(path: Path, name: str) -> Clip:
         positions = data["y"][:2].T.astype(np.float64)
         positions[..., 1] = data["height"] - 1.0 - positions[..., 1]  # Its y points up.
         # A few stills, such as a preview, are not the clip.
-        footage = path.parent if len(_image_files(path.parent)) >= len(positions) else None
+        footage = path.parent if len(image_files(path.parent)) >= len(positions) else None
         footage = footage or (video if video.is_file() else None)
         return _checked_clip(
             name, positions, np.ones(positions.shape[:2], bool), data["s"], footage
@@ -217,22 +226,3 @@ def _flow_pairs(paths: list[Path]) -> list[FlowPair]:
             raise ValueError(f"found no frame10.png for {flow}; give Middlebury's other-data too")
         pairs[name] = FlowPair(name, folder, flow)
     return [pairs[name] for name in sorted(pairs)]
-
-
-def _image_files(folder: Path) -> list[Path]:
-    """The numbered images in `folder`, in order of number."""
-    numbered = [
-        ([int(number) for number in re.findall(r"\d+", path.stem)], path)
-        for path in folder.iterdir()
-        if path.suffix.lower() in _IMAGE_SUFFIXES and not path.name.startswith(".")
-    ]
-    return [path for numbers, path in sorted(numbered) if numbers]
-
-
-def _read_video(path: Path, most: int) -> list[np.ndarray]:
-    capture = cv2.VideoCapture(str(path))
-    images: list[np.ndarray] = []
-    while len(images) < most and (frame := capture.read()[1]) is not None:
-        images.append(cv2.cvtColor(frame, cv2.COLOR_BGR2GRAY))
-    capture.release()
-    return images

@@ -1,6 +1,6 @@
 """What a front end's labels did over a run."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice, pairwise
 from pathlib import Path
 
@@ -12,11 +12,26 @@ from mbtrack_ros.bench.cases import Case
 from mbtrack_ros.bench.contenders import DEFAULT, front_end
 from mbtrack_ros.bench.survival import tally
 from mbtrack_ros.io.sources import open_source
+from mbtrack_ros.motion.grouping.judge import Judge
+from mbtrack_ros.motion.labeller import Labeller
+from mbtrack_ros.motion.weights import WEIGHTS, Weights
 from mbtrack_ros.results import Tracks
 from mbtrack_ros.tracker import Tracker
 
 SETTLED = 5  # frames that a track or a run is given before its labels are judged
 MAX_RECORDING_FRAMES = 1000
+
+
+def labelled(images: Iterable[np.ndarray], weights: Weights = WEIGHTS) -> list[Tracks]:
+    """The default tracker's output, had its labeller these `weights`."""
+    tracker = Tracker()
+    tracker._labeller = Labeller(judge=Judge(weights))
+    return [tracker.update(image) for image in images]
+
+
+def recorded_images(path: Path, most_frames: int) -> Iterator[np.ndarray]:
+    with open_source(path) as source:
+        yield from (frame.image for frame in islice(source, most_frames))
 
 
 @shared

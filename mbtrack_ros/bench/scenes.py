@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mbtrack_ros.bench import streets
 from mbtrack_ros.bench.render.bodies import Body, Face, box, panel
 from mbtrack_ros.bench.render.paths import between, pose, steady, swaying
 from mbtrack_ros.bench.render.scene import Scene
@@ -192,6 +193,27 @@ def _convoy(**options: Any) -> Scene:
     return Scene([street(), Body(faces, path)], _walk(), **options)
 
 
+def _thicket(**options: Any) -> Scene:
+    """Twigs, leaves and blocks of strong and weak texture, so that many patches hold an edge."""
+    rng = np.random.default_rng(options["seed"])
+    faces = panel((80, 60), (0, 0, 16), rng.uniform(-0.3, 0.3, 3), texel=rng.uniform(0.015, 0.04))
+    sizes = [(0.012, 0.35)] * 12 + [(0.035, 0.05)] * 25 + [(0.2, 0.25)] * 6
+    for size in sizes:
+        z, texture = rng.uniform(4, 12), str(rng.choice(["natural", "facade", "paving"]))
+        centre = rng.uniform(-0.6, 0.6) * z, rng.uniform(-0.45, 0.45) * z, z
+        look = texture, z * rng.uniform(0.001, 0.006), rng.uniform(0.4, 1.4)
+        faces += panel(
+            tuple(np.multiply(size, z * rng.uniform(0.5, 1.5))),
+            centre,
+            rng.uniform(-1, 1, 3) * (0.4, 0.4, 1.6),
+            *look,
+        )
+    camera = steady(
+        velocity=rng.uniform(-1, 1, 3) * (0.12, 0.06, 0.1), spin=rng.normal(0, 0.003, 3)
+    )
+    return Scene([Body(faces)], camera, **options)
+
+
 _KINDS: dict[str, tuple[Callable[..., Scene], int]] = {
     "demo": (_demo, 120),
     "checkerboard": (_checkerboard, 30),
@@ -214,13 +236,25 @@ _KINDS: dict[str, tuple[Callable[..., Scene], int]] = {
     "convoy": (_convoy, 30),
 }
 KINDS = tuple(_KINDS)
+# These each try one thing.
+_KINDS |= {
+    "thicket": (_thicket, 2),
+    "drive": (streets.drive, 30),
+    "traffic": (streets.traffic, 120),
+    "parked": (streets.parked, 30),
+    "clutter": (streets.clutter, 20),
+    "panning": (streets.panning, 20),
+    "sliding": (streets.sliding, 20),
+    "ledge": (streets.ledge, 20),
+    "walker": (streets.walker, 70),
+}
 
 
 def make_scene(
     kind: str, *, seed: int = 0, frames: int | None = None, size: tuple[int, int] = (640, 480)
 ) -> Scene:
-    """The scene `kind`, one of `KINDS`, of its own length unless `frames` is given."""
+    """The scene `kind`, of its own length unless `frames` is given."""
     if kind not in _KINDS:
-        raise ValueError(f"unknown scene {kind!r}; known are {', '.join(KINDS)}")
+        raise ValueError(f"unknown scene {kind!r}; known are {', '.join(_KINDS)}")
     build, length = _KINDS[kind]
     return build(seed=seed, frames=length if frames is None else frames, size=size)

@@ -6,12 +6,13 @@ from importlib import import_module
 
 from mbtrack_ros.bench.datasets import Datasets
 from mbtrack_ros.bench.findings import Finding, Target
+from mbtrack_ros.bench.suites import SHARED_MODULES
 from mbtrack_ros.bench.workers import Workers
 
 
 @dataclass(frozen=True)
 class Session:
-    """One run of the benchmark. A suite is a module with `run(session) -> list[Finding]`.
+    """One run of the benchmark.
 
     Attributes:
         data: the public sets that were found; any may be empty.
@@ -31,5 +32,6 @@ class Session:
 def run_suite(name: str, session: Session) -> list[Finding]:
     """The findings of the suite `name`. A quick run is too small to be held to the targets."""
     package = "mbtrack_ros.bench" if name == "speed" else "mbtrack_ros.bench.suites"
-    findings = import_module(f"{package}.{name}").run(session)
+    module = import_module(f"{package}.{SHARED_MODULES.get(name, name)}")
+    findings = getattr(module, name if name in SHARED_MODULES else "run")(session)
     return [f for f in findings if not (session.quick and isinstance(f, Target))]

@@ -1,8 +1,8 @@
 """Compare the methods with each other and with OpenCV, and write tables and plots.
 
-Rendered scenes need no data. Hopkins155, KT3DMoSeg and Middlebury are read as their authors
-distribute them: name each set's folder, or one that holds them all. A full run takes some minutes,
-and about 0.6 GB of temporary files.
+Rendered scenes need no data. Hopkins155, KT3DMoSeg, Middlebury, DAVIS and KITTI's raw drives are
+read as their authors distribute them: name each set's folder, or one that holds them all. A full
+run takes some minutes, and about 0.6 GB of temporary files.
 """
 
 import argparse
@@ -106,7 +106,7 @@ def _command(args: argparse.Namespace, suites: list[str]) -> str:
 
 def _node_measurement() -> Callable[..., dict[str, float]] | None:
     try:
-        return import_module("mbtrack_ros.ros.measure").measure_node
+        return import_module("mbtrack_ros.ros.tools.measure").measure_node
     except ImportError as error:
         say(f"The node is not timed, as ROS or the package's messages are missing ({error}).")
         return None

@@ -16,7 +16,7 @@ class _Announcer(event.Listener):
 
     def on_start(self, _: event.Event) -> None:
         if not self._silent:
-            say("Compiling the kernels, for up to a minute. Later runs start at once.")
+            say("Compiling the kernels, for a few minutes. Later runs start at once.")
         self._silent = True
 
     def on_end(self, _: event.Event) -> None:

@@ -3,6 +3,7 @@
 import logging
 import os
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -20,12 +21,23 @@ def say(message: str) -> None:
         print(message, file=sys.stderr, flush=True)
 
 
+class _LateLog:
+    """Standard error, without the lines of a short run. Ubuntu 22.04's tqdm has no `delay`."""
+
+    def __init__(self) -> None:
+        self._opens = time.monotonic() + _LOG_SECONDS
+
+    def write(self, text: str) -> None:
+        if time.monotonic() >= self._opens:
+            print(text, end="", file=sys.stderr, flush=True)
+
+
 def progress_bar(total: int | None, quiet: bool) -> tqdm:
     """A bar that counts frames. In a log file it is a line every few seconds."""
     style: dict[str, Any]
     if not sys.stderr.isatty():
         line = "{n_fmt}/{total_fmt} frames [{elapsed}<{remaining}]\n"
-        style = {"bar_format": line, "mininterval": _LOG_SECONDS, "delay": _LOG_SECONDS}
+        style = {"bar_format": line, "mininterval": _LOG_SECONDS, "file": _LateLog()}
     elif os.get_terminal_size(sys.stderr.fileno()).columns:
         style = {"leave": False, "dynamic_ncols": True}
     else:  # A serial console states no size, and tqdm would draw nothing.

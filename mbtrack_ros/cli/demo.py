@@ -1,6 +1,7 @@
-"""Render a street with moving bodies, send it through the real node over DDS, and score the tracks.
+"""Render a stereo drive through traffic, send it through the real node over DDS, and score it.
 
-The scene's truth is exact. The video is the node's own overlay.
+The scene's truth is exact. The video is the node's own overlay with its mask, and a picture beside
+it shows the drive from above.
 """
 
 import argparse
@@ -9,15 +10,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mbtrack_ros.camera import Camera
 from mbtrack_ros.cli.console import progress_bar, say
 from mbtrack_ros.cli.options import user_path
+from mbtrack_ros.geometry.rigid import inverse
 from mbtrack_ros.io.frames import Frame
+from mbtrack_ros.io.images.video import VideoWriter, video_codec
 from mbtrack_ros.io.output import Output
-from mbtrack_ros.io.video import VideoWriter, video_codec
 
 if TYPE_CHECKING:
+    from mbtrack_ros.bench.metric.plan import View
     from mbtrack_ros.bench.render.scene import Scene
+    from mbtrack_ros.ros.tools.filming import Take
 
 _FRAME_LIMITS = (10, 600)
 
@@ -29,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=user_path,
         default=Path("mbtrack-demo.mp4"),
         metavar="VIDEO",
-        help="the annotated video (default: %(default)s)",
+        help="the annotated video (default: %(default)s); the picture gets its name, with .png",
     )
     parser.add_argument(
         "--frames", type=int, default=120, metavar="N", help="the scene's length (default: 120)"
@@ -37,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--to",
         metavar="T",
-        help="only publish the scene on this topic, in a loop, for a node of your own",
+        help="only publish the scene on this topic and on right/image beside it, in a loop",
     )
 
 
@@ -47,60 +50,103 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(f"--frames must be from {low} to {high}, not {args.frames}")
     video_codec(args.output)
 
+    from mbtrack_ros.bench.metric.plan import draw_plan
     from mbtrack_ros.bench.scenes import make_scene
-    from mbtrack_ros.bench.scoring import score
 
-    scene = make_scene("demo", frames=args.frames)
+    scene, plan = make_scene("traffic", frames=args.frames), args.output.with_suffix(".png")
     if args.to is not None:
         _publish_for_ever(scene, args.to)
-    with Output(args.output) as output:
-        published = _track(scene, output.path)
-    result = score(scene, published)
-    features = np.mean([len(ids) for ids, _, _ in published])
-    bodies = np.median([len(np.unique(labels[labels > 0])) for _, _, labels in published])
+    with Output(args.output) as video, Output(plan) as picture:
+        takes = _track(scene, video.path)
+        views = [_view(scene, frame, take) for frame, take in enumerate(takes)]
+        errors = _errors_in_pixels(scene, takes) | (in_metres := _errors_in_metres(views))
+        draw_plan(picture.path, views, "; ".join(f"{k}: {v}" for k, v in in_metres.items()))
+    features = np.mean([len(take.tracks.ids) for take in takes])
     print(f"Tracked {features:.0f} features through {len(scene)} frames. Against the exact truth:")
-    print(
-        f"  drift:       {result.median_error:.2f} px median since detection, "
-        f"{result.wrong_share:.1%} of points over 5 px off"
-    )
-    print(f"  label error: {result.label_error:.1%} of points tracked for 5 frames or more")
-    print(f"  bodies:      {bodies:.0f} found in a typical frame, of {len(scene.bodies) - 1}")
-    print(f"The annotated video is {args.output}")
+    for name, text in errors.items():
+        print(f"  {name + ':':<13}{text}")
+    print(f"The annotated video is {args.output}, and the drive from above {plan}")
     return 0
 
 
 def _rendered(scene: "Scene") -> list[Frame]:
-    camera = Camera(scene.camera_matrix)
+    from mbtrack_ros.bench.metric.sequences import rendered_frame
+
     say("Rendering the scene.")
     frames = []
     with progress_bar(len(scene), quiet=False) as bar:
         for index in range(len(scene)):
-            frames.append(Frame(index, scene.image(index), camera=camera))
+            frames.append(rendered_frame(scene, index, is_stereo=True))
             bar.update()
     return frames
 
 
-def _track(scene: "Scene", video: Path) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """The ids, points and labels that the node publishes for each frame."""
-    from mbtrack_ros.ros.child import private_tracker
-    from mbtrack_ros.ros.filming import film
+def _track(scene: "Scene", video: Path) -> list["Take"]:
+    from mbtrack_ros.bench.metric.sequences import RATE
+    from mbtrack_ros.ros.tools.child import private_tracker
+    from mbtrack_ros.ros.tools.filming import film
 
-    published = []
-    with private_tracker() as client, VideoWriter(video) as writer:
+    takes = []
+    with (
+        private_tracker("-p", "depth_source:=stereo", "-p", "overlay_mask:=true") as client,
+        VideoWriter(video, RATE) as writer,
+    ):
         frames = _rendered(scene)
-        say("Tracking it in tracker_node; a first start compiles kernels, for up to a minute.")
-        for tracks, overlay in film(client, frames):
-            writer.write(overlay)
-            points = np.column_stack([tracks.x, tracks.y])
-            published.append((np.array(tracks.ids), points, np.array(tracks.labels)))
-    return published
+        say("Tracking it in tracker_node.")
+        for take in film(client, frames):
+            writer.write(take.overlay)
+            takes.append(take._replace(overlay=np.empty(0)))
+    return takes
+
+
+def _pixels(take: "Take") -> np.ndarray:
+    return np.column_stack([take.tracks.x, take.tracks.y])
+
+
+def _view(scene: "Scene", frame: int, take: "Take") -> "View":
+    from mbtrack_ros.bench.metric.errors import true_velocity
+    from mbtrack_ros.bench.metric.plan import Sighting, View
+
+    bodies = []
+    for body in take.bodies:
+        pixels = _pixels(take)[np.equal(take.tracks.labels, body.label)]
+        truth = true_velocity(scene, frame, pixels, body.centre)
+        bodies.append(Sighting(body.label, body.centre, body.velocity, truth))
+    return View(scene.pose(0) @ take.pose, scene.pose(frame), take.still, bodies)
+
+
+def _errors_in_pixels(scene: "Scene", takes: list["Take"]) -> dict[str, str]:
+    from mbtrack_ros.bench.scoring import score
+
+    published = [(np.array(t.tracks.ids), _pixels(t), np.array(t.tracks.labels)) for t in takes]
+    result = score(scene, published)
+    bodies = np.median([len(np.unique(labels[labels > 0])) for _, _, labels in published])
+    return {
+        "drift": f"{result.median_error:.2f} px median since detection, "
+        f"{result.wrong_share:.1%} of points over 5 px off",
+        "label error": f"{result.label_error:.1%} of points tracked for 5 frames or more",
+        "bodies": f"{bodies:.0f} found in a typical frame, of {len(scene.bodies) - 1}",
+    }
+
+
+def _errors_in_metres(views: list["View"]) -> dict[str, str]:
+    from mbtrack_ros.bench.metric.errors import size_of
+
+    way = np.linalg.norm(np.diff([view.true_pose[:3, 3] for view in views], axis=0), axis=1).sum()
+    shift, turn = size_of(inverse(views[-1].true_pose) @ views[-1].pose)
+    errors = {"odometry": f"{100 * shift:.1f} cm and {turn:.2f}° off after {way:.0f} m"}
+    if misses := [np.linalg.norm(b.velocity - b.true_velocity) for v in views for b in v.bodies]:
+        errors["velocities"] = f"{np.median(misses):.2f} m/s off, as a median"
+    return errors
 
 
 def _publish_for_ever(scene: "Scene", topic: str) -> None:
-    from mbtrack_ros.ros.player import open_player
-    from mbtrack_ros.ros.recording import Recording, frame_shot
+    from mbtrack_ros.ros.inputs.camera import RIGHT
+    from mbtrack_ros.ros.tools.player import open_player
+    from mbtrack_ros.ros.tools.recording import Recording, frame_shot
 
-    recording = Recording([frame_shot(frame) for frame in _rendered(scene)])
+    shots = [frame_shot(frame) for frame in _rendered(scene)]
+    recording = Recording(shots, partner_names=(RIGHT.image, ""))
     with open_player(recording, topic) as player:
         say(f"Publishing it on {player.topics[0]} until Ctrl-C.")
         while True:

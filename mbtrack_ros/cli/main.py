@@ -22,6 +22,7 @@ COMMANDS = {
     "segment": "label the motions in any tracker's CSV",
     "play": "publish a bag's images, where there is no rosbag2",
     "bench": "compare the methods with each other and with OpenCV",
+    "compile": "compile the kernels for this processor ahead of a first start",
 }
 
 

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from mbtrack_ros.config import Option, TrackerConfig
+from mbtrack_ros.config import NodeConfig, Option, TrackerConfig
 from mbtrack_ros.io.parameters import parsed
 
 
@@ -21,8 +21,17 @@ def add_tracker_flags(parser: Any, only: Collection[str] | None = None) -> None:
     """Add a flag for each option of the tracker to a parser or to a group of its arguments."""
     for option in TrackerConfig.options():
         if only is None or option.name in only:
-            flag = f"--{option.name.replace('_', '-')}"
-            parser.add_argument(flag, help=_help(option), **_reading(option))
+            _add_flag(parser, option)
+
+
+def add_node_flag(parser: Any, name: str) -> None:
+    _add_flag(parser, next(option for option in NodeConfig.options() if option.name == name))
+
+
+def _add_flag(parser: Any, option: Option) -> None:
+    parser.add_argument(
+        f"--{option.name.replace('_', '-')}", help=_help(option), **_reading(option)
+    )
 
 
 def tracker_options(args: argparse.Namespace, base: dict[str, Any]) -> dict[str, Any]:

@@ -6,21 +6,28 @@ tracks every image.
 
 import argparse
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from mbtrack_ros.cli.console import counted, progress_bar, say
-from mbtrack_ros.cli.options import user_path
+from mbtrack_ros.cli.options import add_node_flag, add_tracker_flags, user_path
+from mbtrack_ros.cli.recordings import add_recording_flags, opening_recordings
+from mbtrack_ros.config import NodeConfig
 
 if TYPE_CHECKING:
-    from mbtrack_ros.ros.player import Player
-    from mbtrack_ros.ros.recording import Recording
+    from mbtrack_ros.ros.tools.player import Player
+    from mbtrack_ros.ros.tools.recording import Recording
 
 logger = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", type=user_path, metavar="BAG", help="or a video or a folder")
-    parser.add_argument("--topic", metavar="T", help="the bag's image topic, if it has several")
+    add_recording_flags(parser)
+    add_node_flag(parser, "pair_tolerance")
+    add_tracker_flags(parser, ["depth_scale"])
+    parser.set_defaults(pair_tolerance=NodeConfig.pair_tolerance, depth_scale=0.0)
     parser.add_argument(
         "--to", metavar="T", help="publish on this topic (default: the recorded one, and /image)"
     )
@@ -45,25 +52,29 @@ def run(args: argparse.Namespace) -> int:
     if not args.wait >= 0:
         raise ValueError(f"--wait must be 0 or more, not {args.wait:g}")
 
-    from mbtrack_ros.ros.player import open_player
-    from mbtrack_ros.ros.recording import open_recording
+    from mbtrack_ros.ros.tools.player import open_player
 
-    with (
-        open_recording(args.input, args.topic) as recording,
-        open_player(recording, args.to, args.clock) as player,
-    ):
+    with _opening(args) as recording, open_player(recording, args.to, args.clock) as player:
         if not args.quiet:
             say(f"Playing {args.input} on {' and '.join(player.topics)}.")
         if args.wait and not player.wait_for_subscriber(args.wait):
             logger.warning("nobody has subscribed after %g s; playing all the same", args.wait)
         count = _play(player, recording, args)
         while args.loop:
-            with open_recording(args.input, args.topic) as again:
+            with _opening(args) as again:
                 _play(player, again, args)
         player.finish()
     if not args.quiet:
         say(f"Published {counted(count, 'image')}.")
     return 0
+
+
+@contextmanager
+def _opening(args: argparse.Namespace) -> Iterator["Recording"]:
+    from mbtrack_ros.ros.tools.recording import recording_of
+
+    with opening_recordings(args) as (source, partners):
+        yield recording_of(source, partners, args.pair_tolerance, args.depth_scale)
 
 
 def _play(player: "Player", recording: "Recording", args: argparse.Namespace) -> int:

@@ -9,9 +9,9 @@ from mbtrack_ros.cli.destinations import STANDARD_OUTPUT, opening_destinations
 from mbtrack_ros.cli.interrupts import Interrupts, handling_interrupts
 from mbtrack_ros.cli.options import add_tracker_flags, user_path
 from mbtrack_ros.cli.summary import Summary
-from mbtrack_ros.io.csv_writers import LabelsCsv
 from mbtrack_ros.io.output import check_apart
-from mbtrack_ros.io.trajectories import Trajectories
+from mbtrack_ros.io.tables.trajectories import Trajectories
+from mbtrack_ros.io.tables.writers import LabelsCsv
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

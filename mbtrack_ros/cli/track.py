@@ -3,8 +3,7 @@
 import argparse
 import logging
 import sys
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import cv2
 import numpy as np
@@ -16,27 +15,30 @@ from mbtrack_ros.cli.destinations import (
     TracksWriter,
     opening_destinations,
 )
+from mbtrack_ros.cli.feed import Feed
 from mbtrack_ros.cli.interrupts import Interrupts, handling_interrupts
-from mbtrack_ros.cli.options import add_tracker_flags, tracker_options, user_path
+from mbtrack_ros.cli.options import add_node_flag, add_tracker_flags, tracker_options, user_path
+from mbtrack_ros.cli.pictures import Pictures
+from mbtrack_ros.cli.recordings import add_recording_flags, opening_recordings
 from mbtrack_ros.cli.summary import Summary
-from mbtrack_ros.io.frames import Frame, Source
-from mbtrack_ros.io.mask import read_mask
+from mbtrack_ros.config import NodeConfig, usable_threads
+from mbtrack_ros.io.frames import Frame
+from mbtrack_ros.io.images.mask import read_mask
 from mbtrack_ros.io.output import check_apart
 from mbtrack_ros.io.parameters import read_parameters
-from mbtrack_ros.io.points_csv import read_points
-from mbtrack_ros.io.sources import open_source
-from mbtrack_ros.results import Tracks
+from mbtrack_ros.io.tables.metric_writers import BodiesCsv, Trajectory
+from mbtrack_ros.io.tables.points import read_points
 
 if TYPE_CHECKING:
     from mbtrack_ros.tracker import Tracker
 
 logger = logging.getLogger(__name__)
 
-_MAX_RESETS_LOGGED = 10
+_NODE_OPTIONS = ("mask_margin", "overlay_mask", "pair_tolerance")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s INPUT [-o OUT] [--video FILE] [options]"
+    parser.usage = "%(prog)s INPUT [-o OUT] [--right RIGHT | --depth DEPTH] [options]"
     add = parser.add_argument
     add(
         "input",
@@ -50,32 +52,43 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=user_path,
         metavar="OUT",
         help="A .csv file, - for standard output, or a ROS 2 bag: .mcap, .db3 or a new folder. "
-        "With neither this nor --video, CSV goes to standard output unless that is a terminal.",
+        "With no output at all, CSV goes to standard output unless that is a terminal.",
     )
     for flag, text in {
         "--video": "Also write the annotated images, as .mp4, .mov, .mkv or .avi.",
         "--points": "A CSV with columns x,y: track just these from frame 0, with ids from 0.",
         "--mask": "An image of the frames' size that is black where no feature may be.",
+        "--trajectory": "With --right or --depth: the camera's path, in TUM's format.",
+        "--bodies": "With --right or --depth: a CSV of the bodies' places and velocities.",
         "--params": "A YAML file of options, such as the node's. Flags override it.",
     }.items():
         add(flag, type=user_path, metavar="FILE", help=text)
-    add("--topic", help="The image topic, if a bag has several.")
+    masks = "Write a PNG for each frame, black where something moves, as COLMAP reads it."
+    add("--write-masks", type=user_path, metavar="FOLDER", help=masks)
+    add_recording_flags(parser)
+    for name in _NODE_OPTIONS:
+        add_node_flag(parser, name)
     add("-q", "--quiet", action="store_true", help="Print only warnings and errors.")
     add_tracker_flags(parser.add_argument_group("tracker options"))
 
 
 def run(args: argparse.Namespace) -> int:
     parameters = read_parameters(args.params) if args.params else {}
-    mask_path = args.mask or (user_path(parameters["mask"]) if parameters.get("mask") else None)
-    mask = read_mask(mask_path) if mask_path else None
+    _take_from_parameters(args, parameters)
+    mask = read_mask(args.mask) if args.mask else None
     points = read_points(args.points) if args.points else None
-    with open_source(args.input, args.topic) as source:
-        inputs = filter(None, [args.points, args.params, mask_path, *source.files])
-        check_apart(filter(None, [args.output, args.video]), inputs)
+    with opening_recordings(args) as (source, partners):
+        if not partners and (args.trajectory or args.bodies):
+            raise ValueError("--trajectory and --bodies are in metres, and need --right or --depth")
+        inputs = [args.points, args.params, args.mask, *source.files]
+        inputs += partners.files if partners else []
+        outputs = [args.output, args.video, args.trajectory, args.bodies, args.write_masks]
+        check_apart(filter(None, outputs), filter(None, inputs))
         with handling_interrupts() as interrupts, opening_destinations() as destinations:
-            writers = _writers(args, destinations)
+            writers = _writers(args, destinations, partners is not None)
             tracker = _tracker(tracker_options(args, parameters), points, mask)
-            summary = _track(source, tracker, points, writers, interrupts, args.quiet)
+            feed = Feed(tracker, source, partners, args.pair_tolerance)
+            summary = _track(feed, points, writers, interrupts, args.quiet)
             if interrupts.number:
                 destinations.mark_incomplete()
     if source.skipped:
@@ -89,15 +102,35 @@ def run(args: argparse.Namespace) -> int:
     return interrupts.exit_status
 
 
-def _writers(args: argparse.Namespace, destinations: Destinations) -> list[TracksWriter]:
-    output: Path | None = args.output
-    if not (output or args.video):
-        if sys.stdout.isatty():
-            logger.warning("nothing is saved; add -o tracks.csv or --video tracks.mp4")
-        else:
-            output = STANDARD_OUTPUT
-    writers = [destinations.tracks(output)] if output else []
-    return writers + ([destinations.video(args.video)] if args.video else [])
+def _take_from_parameters(args: argparse.Namespace, parameters: dict[str, Any]) -> None:
+    """Give the flags that were left out the node's parameters of the same names."""
+    for name in ("mask", "calibration", *(["right_calibration"] if args.right else [])):
+        if not getattr(args, name) and parameters.get(name):
+            setattr(args, name, user_path(parameters[name]))
+    for name in _NODE_OPTIONS:
+        if getattr(args, name) is None:
+            setattr(args, name, parameters.get(name, getattr(NodeConfig, name)))
+
+
+def _writers(
+    args: argparse.Namespace, destinations: Destinations, in_metres: bool
+) -> list[TracksWriter]:
+    writers: list[TracksWriter] = []
+    if args.output:
+        writers.append(destinations.tracks(args.output, in_metres))
+    if args.video or args.write_masks:
+        video = args.video and destinations.video(args.video)
+        masks = args.write_masks and destinations.masks(args.write_masks)
+        writers.append(Pictures(video, masks, args.mask_margin, args.overlay_mask))
+    if args.trajectory:
+        writers.append(Trajectory(destinations.text(args.trajectory)))
+    if args.bodies:
+        writers.append(BodiesCsv(destinations.text(args.bodies)))
+    if not writers and sys.stdout.isatty():
+        logger.warning("nothing is saved; add -o tracks.csv or --video tracks.mp4")
+    elif not writers:
+        writers.append(destinations.tracks(STANDARD_OUTPUT, in_metres))
+    return writers
 
 
 def _tracker(options: dict, points: np.ndarray | None, mask: np.ndarray | None) -> "Tracker":
@@ -106,13 +139,12 @@ def _tracker(options: dict, points: np.ndarray | None, mask: np.ndarray | None) 
 
     tracker = Tracker(points=points, **options)
     tracker.set_mask(mask)
-    cv2.setNumThreads(tracker.config.threads)
+    cv2.setNumThreads(usable_threads(tracker.config.threads))
     return tracker
 
 
 def _track(
-    source: Source,
-    tracker: "Tracker",
+    feed: Feed,
     points: np.ndarray | None,
     writers: list[TracksWriter],
     interrupts: Interrupts,
@@ -120,17 +152,14 @@ def _track(
 ) -> Summary:
     from mbtrack_ros.cli.compiling import announcing_compilation
 
-    summary, breaks = Summary(), _TimeWarnings()
+    summary, source = Summary(), feed.source
     with announcing_compilation(quiet), progress_bar(source.count, quiet) as bar:
-        for frame in source:
+        for frame in feed.frames():
             if points is not None and not summary.frames:
                 _check_points(points, frame)
-            tracker.camera = frame.camera
-            tracks = interrupts.compute(tracker.update, frame.image, frame.stamp)
+            tracks = interrupts.compute(feed.track, frame)
             if tracks is None:
                 break
-            if summary.frames:
-                breaks.check(frame, tracks)
             for writer in writers:
                 writer.write(frame, tracks)
             summary.add(tracks.labels)
@@ -145,25 +174,3 @@ def _check_points(points: np.ndarray, frame: Frame) -> None:
     outside = int(((points < -0.5) | (points > (width - 0.5, height - 0.5))).any(axis=1).sum())
     if outside:
         logger.warning("%d of the points lie outside the %dx%d image", outside, width, height)
-
-
-class _TimeWarnings:
-    """Logs resets, and once that stamps stand still."""
-
-    def __init__(self) -> None:
-        self._resets = 0
-        self._stalled = False
-
-    def check(self, frame: Frame, tracks: Tracks) -> None:
-        if tracks.reset_reason:
-            self._resets += 1
-            if self._resets <= _MAX_RESETS_LOGGED:
-                rest = " (later resets are not shown)" * (self._resets == _MAX_RESETS_LOGGED)
-                logger.warning("reset at frame %d: %s%s", frame.index, tracks.reset_reason, rest)
-        elif tracks.interval == 0 and not self._stalled:
-            self._stalled = True
-            logger.warning(
-                "the stamp of frame %d is zero or repeated; such frames are tracked in the order "
-                "of recording, with velocities of 0",
-                frame.index,
-            )

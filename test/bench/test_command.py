@@ -12,7 +12,7 @@ def bench(folder, *words):
 
 
 def test_every_accuracy_suite_runs_without_data(tmp_path):
-    names = [name for name in SUITES if name != "speed"]
+    names = [name for name in SUITES if name not in ("speed", "marked")]
     suites = bench(tmp_path, "--suite", ",".join(names))
     page = (tmp_path / "benchmarks.md").read_text(encoding="utf-8")
     assert list(suites) == names
@@ -37,11 +37,12 @@ def test_the_seed_fixes_the_figures(tmp_path):
 
 
 def test_the_public_sets_reach_the_tables(tmp_path, data):
-    suites = bench(tmp_path, str(data), "--suite", "trust,rough_rides,segmentation,movers")
+    suites = bench(tmp_path, str(data), "--suite", "trust,rough_rides,segmentation,movers,marked")
     assert "KITTI: wrong" in suites["trust"]["tables"][0]["columns"]
     assert "Hopkins: found" in suites["segmentation"]["tables"][0]["columns"]
     assert "tum_fr1_rpy" in suites["rough_rides"]["tables"][0]["rows"][-1][0]
     assert [row[0] for row in suites["movers"]["tables"][0]["rows"][:2]] == ["KITTI", "traffic.avi"]
+    assert [row[0] for row in suites["marked"]["tables"][0]["rows"]][-1] == "DAVIS"
 
 
 @pytest.mark.parametrize(

@@ -69,20 +69,21 @@ def test_a_disturbed_pass_does_not_move_the_mean():
 
 
 def test_targets_are_ratios_to_the_peer():
-    one, two = Race(side([5]), side([10]), "a"), Race(side([4]), side([5]), "b")
+    one, two = Race(side([5]), side([20]), "a"), Race(side([4]), side([5]), "b")
     findings = tables.frame_time({"x": one}, {"x": two}, {"x": two}, 1)
-    assert targets(findings) == [(0.5, True), (0.8, False), (0.8, True), (1, False)]
+    assert targets(findings) == [(0.25, True), (0.8, False), (0.8, True), (1, False)]
     assert targets(tables.stages({"x": one})) == [(0.2, True)]
 
 
 def test_the_node_has_targets_only_when_measured():
     assert targets(tables.node({})) == []
-    figures = {"overhead_ratio": 0.2, "start_ratio": 2.0}
-    assert targets(tables.node(figures)) == [(0.2, False), (2.0, True)]
+    figures = {"overhead_ratio": 0.4, "start_ratio": 2.0, "drawing_ms": 3, "large_update_ms": 10}
+    figures |= {"latency_median_ms": 5, "busy_latency_ms": 6}
+    assert targets(tables.node(figures)) == [(0.4, False), (1.2, False), (0.3, True), (2.0, True)]
 
 
 def test_a_node_that_fails_is_named_in_its_table():
-    def measure_node(frames):
+    def measure_node(frames, large):
         raise TimeoutError("no tracks came")
 
     (table,) = suite._node(Session(measure_node=measure_node), [])

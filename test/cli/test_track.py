@@ -7,16 +7,17 @@ import sys
 import time
 from pathlib import Path
 
+import calibrations
 import cv2
 import numpy as np
 import pytest
+from commands import start_mbtrack
+from recordings import PERIOD_NS, START_NS, D, K, sliding_images, write_folder, write_ros2
 from rosbags.highlevel import AnyReader
 
 from mbtrack_ros import Camera, Tracker
 from mbtrack_ros.io.message_fields import motion_fields, tracks_fields
 from mbtrack_ros.io.sources import open_source
-
-from ..io.recordings import PERIOD_NS, START_NS, D, K, sliding_images, write_folder, write_ros2
 
 IMAGES = sliding_images(8)
 
@@ -134,6 +135,47 @@ def test_flags_override_the_parameter_file_which_may_name_a_mask(mbtrack, clip):
         assert x.min() >= 79.5
 
 
+def focal_length(output):
+    """Along x, if the lens has no distortion."""
+    x, normalised = (column(parse(output), name, 0) for name in ("x", "normalised_x"))
+    return round(np.polyfit(normalised, x, 1)[0], 1)
+
+
+def test_a_calibration_file_overrides_the_recordings_own_in_silence(mbtrack, clip, tmp_path):
+    Path("calib.txt").write_text(calibrations.kitti())
+    (clip / "sensor.yaml").write_text("camera_model: omni")
+    bag = write_ros2(tmp_path / "other", IMAGES, info_size=(640, 480))
+    assert mbtrack("track", clip, "--video", "clip.avi")[0] == 0
+    for recording in (clip, bag, "clip.avi"):
+        _, output, messages = mbtrack("track", recording, "--calibration", "calib.txt", "-q")
+        assert (focal_length(output), messages) == (200, "")
+
+
+@pytest.mark.parametrize("folder", ["image_2", "image_02/data", "image_02/0007"])
+def test_parameters_may_name_a_calibration_which_the_flag_overrides(mbtrack, tmp_path, folder):
+    clip = write_folder(tmp_path / folder, IMAGES)
+    Path("calib.txt").write_text(calibrations.kitti())
+    Path("other.txt").write_text(calibrations.kitti().replace("2.020000e+02", "300"))
+    Path("p.yaml").write_text("calibration: calib.txt")
+    for flags, expected in (([], 202), (["--calibration", "other.txt"], 300)):
+        assert focal_length(mbtrack("track", clip, "--params", "p.yaml", *flags)[1]) == expected
+
+
+def test_a_rectified_topic_takes_the_files_projection_matrix(mbtrack, tmp_path):
+    Path("left.yaml").write_text(calibrations.ros())
+    bag = write_ros2(tmp_path / "rect", IMAGES, topics=["/left/image_rect"])
+    assert focal_length(mbtrack("track", bag, "--calibration", "left.yaml")[1]) == 180
+
+
+def test_a_list_of_stamps_gives_velocities_a_second_and_an_earlier_output_is_none(mbtrack, clip):
+    for _ in range(2):
+        assert mbtrack("track", clip, "-o", "clip.csv", "-q") == (0, "", "")
+    Path("times.txt").write_text("".join(f"{t / 10:e}\n" for t in range(8)))
+    _, output, messages = mbtrack("track", clip, "-q")
+    assert np.median(column(parse(output), "vx", 7)) == pytest.approx(10, abs=0.5)
+    assert not messages
+
+
 def test_a_change_of_size_is_one_logged_reset(mbtrack, tmp_path):
     clip = write_folder(tmp_path / "clip", [*IMAGES[:2], *(image[:99] for image in IMAGES[2:4])])
     status, output, messages = mbtrack("track", clip)
@@ -150,6 +192,9 @@ def test_a_change_of_size_is_one_logged_reset(mbtrack, tmp_path):
         ),
         ("clip -o new.mcap --video new.avi --mask small.png", "mask is 9x9"),
         ("clip -o new --mask small.png", "mask is 9x9"),
+        ("clip -o old.csv --calibration absent.yaml", "absent.yaml: No such file"),
+        ("bag -o old.csv --calibration wide.txt", "for 752x120 images, not 160x120"),
+        ("clip -o wide.txt --calibration wide.txt", "would overwrite the input"),
         ("absent -o old.csv", "absent does not exist"),
         ("clip -o old.csv --params absent.yaml", "absent.yaml: No such file"),
         ("clip -o old.csv --video new.gif", "must end in"),
@@ -166,6 +211,7 @@ def test_a_change_of_size_is_one_logged_reset(mbtrack, tmp_path):
 def test_a_failed_run_names_the_cause_and_changes_nothing(mbtrack, clip, bag, words, cause):
     cv2.imwrite("small.png", np.full((9, 9), 255, np.uint8))
     Path("old.csv").write_text("x,y\n1,2\n")
+    Path("wide.txt").write_text(calibrations.ros().replace("160", "752"))
     Path("old.mp4").write_text("earlier")
     before = contents(Path())
     status, _, messages = mbtrack("track", *words.split())
@@ -175,8 +221,7 @@ def test_a_failed_run_names_the_cause_and_changes_nothing(mbtrack, clip, bag, wo
 
 
 def start(*words, **settings):
-    command = [sys.executable, "-m", "mbtrack_ros", "track", "--method", "klt", *map(str, words)]
-    return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, **settings)
+    return start_mbtrack("track", "--method", "klt", *words, stderr=subprocess.PIPE, **settings)
 
 
 @pytest.fixture(scope="module")
@@ -225,7 +270,9 @@ def test_running_out_of_room_keeps_the_earlier_output(clip, tmp_path, flag, mbtr
     with start(clip, flag, tmp_path / name, preexec_fn=limit_files) as process:
         messages = process.communicate(timeout=120)[1]
     assert process.returncode == 1
-    assert messages.startswith("mbtrack track: error:")
+    # An old OpenCV lets its codec speak first.
+    assert messages.splitlines()[-1].startswith("mbtrack track: error:")
+    assert "Traceback" not in messages
     assert contents(tmp_path) == before
 
 
@@ -234,3 +281,9 @@ def test_a_reader_that_stops_early_causes_no_message(long_clip):
         assert process.stdout.readline().startswith("frame,id")
         process.stdout.close()
         assert process.stderr.read() == ""
+
+
+def test_two_cameras_on_one_topic_are_named_once(mbtrack, tmp_path):
+    bag = write_ros2(tmp_path / "bag", IMAGES, frame_ids=("left", "right"))
+    status, _, messages = mbtrack("track", bag, "-q")
+    assert (status, messages.count("two cameras, 'left' and 'right'")) == (0, 1)

@@ -44,6 +44,12 @@ def data(found: Datasets) -> str:
     if found.middlebury:
         pairs = plural(len(found.middlebury), "pair")
         parts.append(f"Middlebury, {pairs} (Baker et al., IJCV 2011)")
+    if found.davis:
+        parts.append(f"DAVIS 2016, {plural(len(found.davis), 'video')} (Perazzi et al., CVPR 2016)")
+    parts += [f"`{drive.name}` (Geiger et al., IJRR 2013)" for drive in found.drives]
+    if found.posed:
+        names = ", ".join(f"`{path.name}`" for path in found.posed)
+        parts.append(f"with stereo or depth, {names} (of KITTI, EuRoC or TUM RGB-D)")
     credits = {
         "tum_fr1_rpy": " (Sturm et al., IROS 2012)",
         "euroc": " (Burri et al., IJRR 2016)",

@@ -179,13 +179,17 @@ def _shade_all(
             x = max(end - 2, x + 1)
 
 
+def nearest_faces(maps: np.ndarray, looks: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+    """The face at each pixel, or -1, with a border of one pixel."""
+    nearest = np.empty((size[1] + 2, size[0] + 2), np.int32)
+    _nearest_faces(maps, looks, nearest)
+    return nearest
+
+
 def draw(
     maps: np.ndarray, looks: np.ndarray, texels: np.ndarray, size: tuple[int, int]
 ) -> np.ndarray:
     """The faces as a float32 image of `size`, (width, height)."""
-    width, height = size
-    nearest = np.empty((height + 2, width + 2), np.int32)
-    _nearest_faces(maps, looks, nearest)
-    image = np.empty((height, width), np.float32)
-    _shade_all(maps, looks, texels, nearest, image)
+    image = np.empty(size[::-1], np.float32)
+    _shade_all(maps, looks, texels, nearest_faces(maps, looks, size), image)
     return image

@@ -1,5 +1,6 @@
 """A camera among rigid bodies: its images, and where every pixel truly goes."""
 
+import copy
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -88,18 +89,32 @@ class Scene:
         path = self.bodies[body].path
         return not np.allclose(path(self._clock(frame - 1)), path(self._clock(frame)))
 
-    def image(self, frame: int) -> np.ndarray:
-        """The uint8 grey image of `frame`."""
+    def image(self, frame: int, mount: np.ndarray | None = None) -> np.ndarray:
+        """The uint8 grey image of `frame`, or that of a second camera at `mount` on the first."""
         samples = _SHUTTER_SAMPLES if self._shutter else 1
         light = np.zeros(self.size[::-1], np.float32)
         for offset in ((np.arange(samples) + 0.5) / samples - 0.5) * self._shutter:
-            view = self._view(self._clock(frame) + offset)
+            view = self._view(self._clock(frame) + offset, mount)
             light += raster.draw(view.maps, self._looks[view.facing], self._texels, self.size)
         image = cv2.GaussianBlur(light, (5, 5), _LENS_BLUR) * (self._gain(frame) / samples)
         if self._noise:
-            rng = np.random.default_rng((self._seed, frame))
+            rng = np.random.default_rng((self._seed, frame, *([] if mount is None else [1])))
             image += self._noise * rng.standard_normal(image.shape, np.float32)
         return np.clip(image + 0.5, 0, 255).astype(np.uint8)
+
+    def surfaces(self, frame: int) -> tuple[np.ndarray, np.ndarray]:
+        """Images of the body at each pixel, and of its inverse depth, which is 0 in the sky."""
+        view = self._view(self._clock(frame))
+        faces = raster.nearest_faces(view.maps, self._looks[view.facing], self.size)[1:-1, 1:-1]
+        across, down, level = (np.r_[values, 0][faces] for values in view.maps[:, 2].T)
+        rows, columns = np.ogrid[: self.size[1], : self.size[0]]
+        return self._owners[np.r_[view.facing, -1]][faces], across * columns + down * rows + level
+
+    def without_movers(self) -> "Scene":
+        still = copy.copy(self)
+        still.bodies = self.bodies[:1]
+        still._lay_out_faces()
+        return still
 
     def trace(
         self, points: np.ndarray, start: int = 0, frames: Iterable[int] | None = None
@@ -164,8 +179,9 @@ class Scene:
             to_body.append(face.placement @ to_face)
         self._looks, self._to_body = np.array(looks), np.array(to_body)
 
-    def _view(self, time: float) -> _View:
-        project = self.camera_matrix @ np.linalg.inv(self._camera(time))[:3]
+    def _view(self, time: float, mount: np.ndarray | None = None) -> _View:
+        pose = self._camera(time) if mount is None else self._camera(time) @ mount
+        project = self.camera_matrix @ np.linalg.inv(pose)[:3]
         from_bodies = np.array([project @ body.path(time) for body in self.bodies])
         to_image = from_bodies[self._owners[:-1]] @ self._to_body
         facing = np.flatnonzero(np.linalg.det(to_image) > 1e-9)

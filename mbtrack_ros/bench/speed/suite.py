@@ -9,6 +9,7 @@ import numpy as np
 from tqdm import tqdm
 
 from mbtrack_ros.bench.findings import Finding
+from mbtrack_ros.bench.output.provenance import usable_cores
 from mbtrack_ros.bench.scenes import make_scene
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.speed import tables
@@ -16,7 +17,14 @@ from mbtrack_ros.bench.speed.footprint import Memory, peak_memory, start_seconds
 from mbtrack_ros.bench.speed.peer import FrontEnd
 from mbtrack_ros.bench.speed.process import KEEP_MEMORY, in_fresh_process
 from mbtrack_ros.bench.speed.tables import FEW, MANY, PAPER_POINTS
-from mbtrack_ros.bench.speed.timing import Clips, Race, race_tracking, race_updates, run_all
+from mbtrack_ros.bench.speed.timing import (
+    Clips,
+    Race,
+    race_tracking,
+    race_updates,
+    run_all,
+    wall_and_cpu_ms,
+)
 from mbtrack_ros.config import METHODS
 from mbtrack_ros.tracker import Tracker
 
@@ -35,7 +43,11 @@ def measure(session: Session) -> list[Finding]:
         partial(_growth, hd, passes),
     ]
     if not session.quick:
-        parts += [partial(_footprint, vga[:30]), partial(_node, session, vga)]
+        parts += [
+            partial(_threads, vga),
+            partial(_footprint, vga[:30]),
+            partial(_node, session, vga),
+        ]
     progress = tqdm(parts, desc="speed", unit="part", leave=False, disable=None)
     return [finding for part in progress for finding in part()]
 
@@ -74,6 +86,12 @@ def _against_peer(footage: dict[str, Clips], passes: int) -> list[Finding]:
     ]
 
 
+def _threads(clip: list[np.ndarray]) -> list[Finding]:
+    counts = (1, 2, 4 * usable_cores())
+    times = {n: in_fresh_process(partial(wall_and_cpu_ms, clip, n), KEEP_MEMORY) for n in counts}
+    return tables.threads(times, "640×480 rendered")
+
+
 def _methods(name: str, clips: Clips) -> list[Finding]:
     entries = [*((method, FEW) for method in METHODS), ("paper", PAPER_POINTS)]
     races: dict[Any, Callable[[], Race]] = {
@@ -105,6 +123,6 @@ def _node(session: Session, clip: list[np.ndarray]) -> list[Finding]:
     if session.measure_node is None:
         return tables.node({}, "it needs ROS 2 and the installed package")
     try:
-        return tables.node(session.measure_node(clip))
+        return tables.node(session.measure_node(clip, _rendered(session, "demo", (1280, 720), 15)))
     except (OSError, RuntimeError) as error:  # A fault in DDS must not cost the other tables.
         return tables.node({}, str(error))

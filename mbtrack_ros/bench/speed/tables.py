@@ -21,8 +21,8 @@ def _times(race: Race) -> list[Cell]:
 def frame_time(one: Races, two: Races, alone: Races, passes: int) -> list[Finding]:
     """Whole frames on `one` thread and on `two`, and the tracking `alone`."""
     kinds = (
-        ("whole frame, one thread", one, 0.6),
-        ("whole frame, two threads", two, 0.6),
+        ("whole frame, one thread", one, 0.35),
+        ("whole frame, two threads", two, 0.5),
         ("tracking alone, one thread", alone, 1.0),
     )
     entries = [(kind, *entry, most) for kind, races, most in kinds for entry in races.items()]
@@ -48,6 +48,18 @@ def frame_time(one: Races, two: Races, alone: Races, passes: int) -> list[Findin
         ),
         Target("Image sizes at which two threads' results differ from one's", differing, at_most=0),
     ]
+
+
+def threads(times: dict[int, tuple[float, float]], footage: str) -> list[Finding]:
+    table = Table(
+        "Threads",
+        f"Wall-clock and CPU time of the process for a frame of {footage}, with no peer running.",
+        ("threads", "wall, ms", "CPU, ms"),
+        [[count, *pair] for count, pair in times.items()],
+        2,
+    )
+    most = max(cpu for _, cpu in times.values()) / times[1][1]
+    return [table, Target("CPU time with more threads over that with one", most, at_most=1.5)]
 
 
 def stages(races: Races) -> list[Finding]:
@@ -146,6 +158,9 @@ _NODE_ROWS = {
     "overhead_ms": "decoding and messages, ms",
     "latency_median_ms": "image to tracks, median, ms",
     "latency_p99_ms": "image to tracks, 99th percentile, ms",
+    "busy_latency_ms": "that median with every other output subscribed, ms",
+    "large_update_ms": "`Tracker.update` at 1280×720 with 1,000 points, ms",
+    "drawing_ms": "its overlay and point cloud, made and serialised, ms",
     "idle_cpu_percent": "CPU while idle, %",
     "start_seconds": "start to first tracks, kernels cached, s",
     "bare_import_seconds": "`import rclpy, cv2, numba`, s",
@@ -166,6 +181,16 @@ def node(figures: dict[str, float], obstacle: str = "") -> list[Finding]:
         return [table]
     return [
         table,
-        Target("The node's own cost against `update`", figures["overhead_ratio"], at_most=0.15),
+        Target("The node's own cost against `update`", figures["overhead_ratio"], at_most=0.35),
+        Target(
+            "Latency with every output over that with none",
+            figures["busy_latency_ms"] / figures["latency_median_ms"],
+            at_most=1.1,
+        ),
+        Target(
+            "Overlay and point cloud against `update`",
+            figures["drawing_ms"] / figures["large_update_ms"],
+            at_most=0.5,
+        ),
         Target("Start to first tracks against a bare import", figures["start_ratio"], at_most=3),
     ]

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from mbtrack_ros.bench.speed.peer import FrontEnd, optical_flow
-from mbtrack_ros.config import TrackerConfig
+from mbtrack_ros.config import TrackerConfig, usable_threads
 from mbtrack_ros.results import Tracks
 from mbtrack_ros.tracker import Tracker
 from mbtrack_ros.tracking.method import Features
@@ -112,6 +112,15 @@ def race_tracking(clips: Clips, passes: int, **options: Any) -> Race:
     return race
 
 
+def wall_and_cpu_ms(clip: Sequence[np.ndarray], threads: int) -> tuple[float, float]:
+    _prepare({"threads": threads})
+    tracker, wall, cpu = Tracker(threads=threads), time.perf_counter(), time.process_time()
+    for image in clip:
+        tracker.update(image)
+    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+    return 1e3 * wall / len(clip), 1e3 * cpu / len(clip)
+
+
 def run_all(races: dict[Any, Callable[[], Race]]) -> dict[Any, Race]:
     """Several races in one process."""
     return {key: race() for key, race in races.items()}
@@ -120,7 +129,7 @@ def run_all(races: dict[Any, Callable[[], Race]]) -> dict[Any, Race]:
 def _prepare(options: dict[str, Any]) -> TrackerConfig:
     config = TrackerConfig().changed(**options)
     warm_up(config)
-    cv2.setNumThreads(config.threads)
+    cv2.setNumThreads(usable_threads(config.threads))
     return config
 
 

@@ -1,4 +1,4 @@
-"""The suites, each a module with `run(session) -> list[Finding]`."""
+"""The suites, each a function from a `Session` to its findings."""
 
 # In the order that they run, each with its section of the report. Speed is last, to be alone.
 SUITES = {
@@ -15,7 +15,16 @@ SUITES = {
     "pipelines": "Motion labels",
     "ghosts": "Motion labels",
     "movers": "Motion labels",
+    "marked": "Motion labels",
     "events": "Motion labels",
     "ego_motion": "Motion labels",
+    "metres": "Metres",
+    "masks": "Masks",
     "speed": "Speed",
+}
+# A suite is the `run` of the module of its name, or else the function of its name in one of these.
+SHARED_MODULES = {
+    **dict.fromkeys(("trust", "bodies", "rough_rides"), "holding"),
+    **dict.fromkeys(("long_tracks", "sizes"), "lasting"),
+    **dict.fromkeys(("ghosts", "movers", "marked"), "labels"),
 }

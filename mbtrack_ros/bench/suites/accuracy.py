@@ -6,13 +6,14 @@ import numpy as np
 
 from mbtrack_ros.bench import metrics, selection
 from mbtrack_ros.bench.cases import Case, corners
-from mbtrack_ros.bench.contenders import DEFAULT, MAIN, PUBLISHED, Contender, estimates, follow
+from mbtrack_ros.bench.contenders import DEFAULT, KLT, MAIN, PUBLISHED, Contender, estimates, follow
 from mbtrack_ros.bench.datasets import FlowPair
 from mbtrack_ros.bench.findings import Cell, Finding, Table, Target
+from mbtrack_ros.bench.scenes import make_scene
 from mbtrack_ros.bench.session import Session
 
 _CORNERS = 500
-_FRAMES = 4
+_FRAMES, _THICKETS = 4, 8
 _VARIANCES = (0.0, 0.02)
 
 
@@ -26,11 +27,16 @@ def run(session: Session) -> list[Finding]:
     method = "Mean distance from the truth in pixels, each capped at 5 px. "
     if pairs:
         means = columns["Middlebury mean"] = np.mean(errors, axis=0).tolist()
-        findings.append(Target("Middlebury error, px", means[contenders.index(DEFAULT)], 0.33))
+        ours, klt = (means[contenders.index(c)] for c in (DEFAULT, KLT))
+        findings.append(Target("Middlebury error over KLT's", ours / klt, at_most=0.65))
         method += (
             f"Middlebury: up to {_CORNERS} Shi-Tomasi corners (quality 0.01, 10 px apart) whose "
             "flow is known. "
         )
+    seeds = range(session.seed, session.seed + (1 if session.quick else _THICKETS))
+    errors = session.workers.map(_thicket_errors, [(s, contenders) for s in seeds], "thickets")
+    columns["Thickets"] = np.mean(errors, axis=0).tolist()
+    method += "Thickets: rendered pairs of twigs, leaves and blocks, with corners on outlines too. "
     for variance in _VARIANCES:
         jobs = [(case.noisy(variance), contenders) for case in cases]
         errors = session.workers.map(scene_errors, jobs, "end-point error")
@@ -48,6 +54,18 @@ def pair_errors(pair: FlowPair, contenders: Sequence[Contender]) -> list[float]:
     points = corners(images[0], _CORNERS)
     columns, rows = np.rint(points).astype(int).T
     truth = points + pair.flow()[rows, columns]
+    return _errors(images, points, truth, contenders)
+
+
+def _thicket_errors(seed: int, contenders: Sequence[Contender]) -> list[float]:
+    scene = make_scene("thicket", seed=seed)
+    points = corners(scene.image(0), _CORNERS)
+    return _errors(list(scene), points, scene.trace(points).positions[1], contenders)
+
+
+def _errors(
+    images: list[np.ndarray], points: np.ndarray, truth: np.ndarray, contenders: Sequence[Contender]
+) -> list[float]:
     known = np.isfinite(truth).all(axis=1)
     return [
         metrics.end_point_error(follow(c, images, points[known], keep_lost=True)[1], truth[known])

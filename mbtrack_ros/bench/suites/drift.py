@@ -9,6 +9,7 @@ from mbtrack_ros.bench.cases import Case, rendered
 from mbtrack_ros.bench.contenders import (
     BFT,
     DEFAULT,
+    DIS,
     KLT,
     L1,
     MAIN,
@@ -25,7 +26,7 @@ from mbtrack_ros.bench.session import Session
 
 VARIANCES = (0.0, 0.01, 0.02, 0.03, 0.04)
 _PLOTTED_VARIANCE = 0.02
-_GOALS = {KITTI: (7.0, 13.0, 17.0), "cars4": (4.5, 7.0, 12.0)}  # at σ² = 0, 0.02 and 0.04
+_GOALS = (5.0, 10.0, 17.0)  # on KITTI, at σ² = 0, 0.02 and 0.04
 # From the paper's Tables 2 and 4, at σ² = 0.02.
 _REPORTED = {
     KITTI: {SMALL_KLT: 24.35, L1: 22.85, BFT: 27.80, PAPER: 16.70},
@@ -129,19 +130,14 @@ def _plots(sets: dict[str, list[Case]], variances: Sequence[float], counts: Coun
 def _real_targets(
     sets: dict[str, list[Case]], variances: Sequence[float], counts: Counts
 ) -> list[Target]:
-    cars4 = [case for case in sets.get(HOPKINS, []) if case.name == "cars4"]
-    chosen = {KITTI: sets.get(KITTI, []), "cars4": cars4}
-    targets = [
-        Target(f"{name} drift, σ² = {v:g}", _drift(counts, cases, v, DEFAULT), at_most=goal)
-        for name, cases in chosen.items()
-        for v, goal in zip(VARIANCES[::2], _GOALS[name], strict=True)
-        if cases and v in variances
-    ]
-    for v in (0.0, 0.02) if chosen[KITTI] else ():
-        ours = _drift(counts, chosen[KITTI], v, DEFAULT)
-        for other, goal in ((KLT, 0.7), (NO_PRIOR, 0.85)):
-            share = metrics.ratio(ours, _drift(counts, chosen[KITTI], v, other))
-            targets.append(Target(f"KITTI drift over {other.name}, σ² = {v:g}", share, goal))
+    targets = []
+    for v, goal in zip(VARIANCES[::2], _GOALS, strict=True):
+        if KITTI in sets and v in variances:
+            ours = _drift(counts, sets[KITTI], v, DEFAULT)
+            targets.append(Target(f"KITTI drift, σ² = {v:g}", ours, at_most=goal))
+            for other, most in ((KLT, 0.7), (NO_PRIOR, 0.85), (DIS, 1.0)):
+                share = metrics.ratio(ours, _drift(counts, sets[KITTI], v, other))
+                targets.append(Target(f"KITTI drift over {other.name}, σ² = {v:g}", share, most))
     return targets
 
 

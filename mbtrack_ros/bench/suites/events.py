@@ -1,11 +1,11 @@
-"""How labels follow a body that starts, stops, enters or crosses another."""
+"""How labels follow a body that starts, stops, enters, hides or crosses another."""
 
 import numpy as np
 
 from mbtrack_ros.bench import selection
 from mbtrack_ros.bench.cases import Case
 from mbtrack_ros.bench.findings import Cell, Finding, Table, Target
-from mbtrack_ros.bench.label_history import body_labels
+from mbtrack_ros.bench.label_history import body_labels, majority, through_scene
 from mbtrack_ros.bench.scenes import START_FRAME, STOP_FRAME
 from mbtrack_ros.bench.session import Session
 
@@ -28,17 +28,20 @@ def run(session: Session) -> list[Finding]:
         entered = tuple(map_jobs(_entering, over_seeds("entering"), "entering"))
         crossed = tuple(map_jobs(_switches, over_seeds("crossing"), "crossing"))
         replaced = tuple(map_jobs(_switches, over_seeds("demo", 90)[:1], "turnover"))
+        walked = tuple(map_jobs(_walker_labels, over_seeds("walker"), "walker"))
         figures |= {
             "Frames from its stop until it is background": stopped,
             "Tracks on a body that entered with the budget full, at the last frame": entered,
             "Label switches of two bodies that cross": crossed,
             "Label switches of three tumbling bodies in 90 frames": replaced,
+            "Labels of a walker who is behind a post for 15 frames": walked,
         }
         targets += [
             Target("Frames until a stopped body is background", max(stopped), at_most=25),
             Target("Tracks on a body that entered", min(entered), at_least=_LEAST_TRACKS),
             Target("Label switches of crossing bodies", sum(crossed), at_most=0),
             Target("Label switches as tracks are replaced", sum(replaced), at_most=0),
+            Target("Labels of a walker who passes behind a post", max(walked), at_most=1),
         ]
     method = (
         "`admm` with its own features on rendered scenes, a figure for each seed. A body's label "
@@ -61,6 +64,15 @@ def _start_and_stop(case: Case) -> tuple[float, float, float]:
 
 def _entering(case: Case) -> float:
     return float(body_labels(case, 1)[1][-1])
+
+
+def _walker_labels(case: Case) -> float:
+    """Its limbs are the scene's bodies."""
+    labels = {
+        majority(tracks.labels[truth.visible & (truth.bodies > 0)])
+        for tracks, truth in through_scene(case)
+    }
+    return len(labels - {0, -1}) or np.inf
 
 
 def _switches(case: Case) -> float:

@@ -14,7 +14,7 @@ from mbtrack_ros.bench.session import Session
 from mbtrack_ros.motion.labeller import Labeller
 
 _TENTH = "Ours, tenth frame"
-_GOALS = {HOPKINS: (1.5, 6.0), KITTI: (4.0, 10.0)}
+_GOALS = {HOPKINS: (1.5, 2.0), KITTI: (4.0, 3.0)}
 _COUNTS = ("given", "found")
 # The scatter of a good tracker; exact trajectories would be an unreal test.
 _JITTER = 0.2
@@ -90,10 +90,12 @@ def _jittered(case: Case) -> Clip:
 
 
 def _online(clip: Clip) -> tuple[float, float]:
-    truth = clip.labels[clip.visible[-1]]
-    errors = []
-    for labeller in (Labeller(len(np.unique(truth))), Labeller()):
-        for positions, visible in zip(clip.positions, clip.visible, strict=True):
-            labels = labeller.update(np.flatnonzero(visible), positions[visible]).labels
-        errors.append(metrics.label_error(labels, truth))
-    return errors[0], errors[1]
+    count = len(np.unique(clip.labels[clip.visible[-1]]))
+    return online_error(clip, Labeller(count)), online_error(clip, Labeller())
+
+
+def online_error(clip: Clip, labeller: Labeller) -> float:
+    """The share mislabelled in the last frame."""
+    for positions, visible in zip(clip.positions, clip.visible, strict=True):
+        labels = labeller.update(np.flatnonzero(visible), positions[visible]).labels
+    return metrics.label_error(labels, clip.labels[clip.visible[-1]])

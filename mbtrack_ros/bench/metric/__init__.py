@@ -1,0 +1,1 @@
+"""Stereo and depth sequences with their truth, the peer on them, and errors in metres."""

@@ -1,0 +1,207 @@
+"""Odometry and bodies in metres, with a stereo pair or a depth image."""
+
+import time
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from mbtrack_ros.bench import marked
+from mbtrack_ros.bench.cases import add_noise
+from mbtrack_ros.bench.findings import Cell, Finding, Table, Target
+from mbtrack_ros.bench.metric import errors, sequences
+from mbtrack_ros.bench.metric.errors import Miss, poses_of, relative_pose_error
+from mbtrack_ros.bench.metric.peer import PeerOdometry
+from mbtrack_ros.bench.metric.sequences import Footage, Rendering
+from mbtrack_ros.bench.session import Session
+from mbtrack_ros.bench.speed.process import KEEP_MEMORY, in_fresh_process
+from mbtrack_ros.bench.speed.timing import Race, Side
+from mbtrack_ros.bench.survival import percent
+
+_CROWDED_KINDS, _COVERAGE_KINDS = ("vehicle", "convoy"), ("drive", "demo", "crossing", "parallax")
+_STILL_FRAMES, _STILL_VARIANCE = 1000, 0.0002
+
+Source = Path | Rendering
+
+
+def run(session: Session) -> list[Finding]:
+    # The raw drive's poses come from GPS, and are too coarse to score odometry.
+    real: list[Source] = [path for path in session.data.posed if path.name != marked.DRIVE]
+    street = Rendering("parked", session.seed, 8 if session.quick else None)
+    if session.quick:
+        return _against_peer(session, [street])
+    return [
+        *_against_peer(session, real or [street]),
+        *_among_movers(session),
+        *_vehicles(session),
+        *_honesty(session),
+        *_time([*real, street]),
+    ]
+
+
+def _footage(source: Source) -> Footage:
+    return sequences.recorded(source) if isinstance(source, Path) else source.footage()
+
+
+def _name(source: Source) -> str:
+    return source.name if isinstance(source, Path) else f"rendered {source.kind}"
+
+
+def _both_errors(source: Source) -> tuple[np.ndarray, np.ndarray]:
+    footage = _footage(source)
+    peer = PeerOdometry(*footage.rig())
+    paths = poses_of(footage.tracked()), np.array([peer.update(f) for f in footage.frames])
+    return relative_pose_error(paths[0], footage), relative_pose_error(paths[1], footage)
+
+
+def _against_peer(session: Session, sources: list[Source]) -> list[Finding]:
+    results = session.workers.map(_both_errors, [(source,) for source in sources], "odometry")
+    rows: list[list[Cell]] = [
+        [_name(source), *(tuple(error * (100, 1)) for error in (ours, peer)), tuple(ours / peer)]
+        for source, (ours, peer) in zip(sources, results, strict=True)
+    ]
+    ratios = np.array([ours / peer for ours, peer in results])
+    method = (
+        "Relative pose error over every span of one second, as the root mean square in cm / "
+        "degrees. The peer takes 300 fresh corners a frame, KLT checked both ways, depth by KLT "
+        "into the right image or from the depth image, and `solvePnPRansac` at 2 px."
+    )
+    return [
+        Table("Odometry", method, ["Sequence", "Ours", "Peer", "Ratio"], rows, 2),
+        Target("Relative pose error over the peer's, mean", ratios.mean(), at_most=0.55),
+        Target("Relative pose error over the peer's, worst", ratios.max(), at_most=0.9),
+    ]
+
+
+def _among_movers(session: Session) -> list[Finding]:
+    scenes = [Rendering(kind, session.seed + n) for kind in _CROWDED_KINDS for n in range(2)]
+    jobs = [(replace(s, has_movers=has_movers),) for has_movers in (True, False) for s in scenes]
+    results = np.reshape(session.workers.map(_both_errors, jobs, "movers"), (2, -1, 2, 2))
+    crowded, empty = results.mean(axis=1) * (100, 1)
+    rows: list[list[Cell]] = [
+        [name, tuple(some), tuple(none), tuple(some / none)]
+        for name, some, none in zip(("Ours", "Peer"), crowded, empty, strict=True)
+    ]
+    method = (
+        "As above, in rendered stereo: `vehicle` and `convoy`, whose movers hold about 60% of the "
+        "features, and the same scenes without them."
+    )
+    return [
+        Table(
+            "Odometry among movers", method, ["", "With", "Without", "Ratio"], rows, (0, 3, 3, 2)
+        ),
+        Target("Error with movers over that without", max(crowded[0] / empty[0]), at_most=1.5),
+    ]
+
+
+def _on_drive(drive: marked.BoxedDrive) -> tuple[float, float, float]:
+    footage, marks = sequences.recorded(drive.labels.parent), drive.marks()
+    history = footage.tracked()
+    found, ghosts = marked.tallies_of(drive, marks, history)
+    speeds = errors.speed_errors(history, footage, marks, drive.labels)
+    return percent(found), percent(ghosts), float(np.median(speeds or [np.inf]))
+
+
+def _vehicles(session: Session) -> list[Finding]:
+    drives = [drive for drive in session.data.drives if drive.labels.parent in session.data.posed]
+    findings: list[Finding] = []
+    for found, ghosts, speed in session.workers.map(_on_drive, [(d,) for d in drives], "vehicles"):
+        method = (
+            f"`{marked.DRIVE}` in stereo, counted as for the marked videos. The true speed is from "
+            "the boxes and GPS, over seven frames."
+        )
+        columns = ["Found, %", "Still tracks on a body, %", "Median error of speed, m/s"]
+        findings += [
+            Table("Vehicles ahead", method, columns, [[found, ghosts, speed]], (1, 1, 2)),
+            Target("Vehicles found in stereo, %", found, at_least=90),
+            Target("Still tracks on a body in stereo, %", ghosts, at_most=1),
+            Target("Median error of the vehicles' speed, m/s", speed, at_most=0.5),
+        ]
+    return findings
+
+
+def _misses(rendering: Rendering) -> tuple[list[Miss], list[Miss]]:
+    footage = rendering.footage()
+    history = footage.tracked()
+    return errors.twist_misses(history, footage), errors.velocity_misses(history, rendering.scene())
+
+
+def _still_drift(rendering: Rendering) -> tuple[float, float]:
+    """The furthest that the pose strays, in cm and degrees."""
+    footage = rendering.footage()
+    tracker, frame, worst = footage.tracker(), footage.frames[0], np.zeros(2)
+    assert frame.partner
+    for index in range(_STILL_FRAMES):
+        left, right = add_noise([frame.image, frame.partner.image], _STILL_VARIANCE, index)
+        pose = poses_of([tracker.update(left, index / sequences.RATE, right=right)])[0]
+        worst = np.maximum(worst, errors.size_of(pose))
+    return 100 * worst[0], worst[1]
+
+
+def _honesty(session: Session) -> list[Finding]:
+    rows: list[list[Cell]] = []
+    targets: list[Finding] = []
+    for name, is_stereo in (("stereo", True), ("depth image", False)):
+        jobs = [(Rendering(kind, session.seed, 30, is_stereo),) for kind in _COVERAGE_KINDS]
+        results = zip(*session.workers.map(_misses, jobs, "covariances"), strict=True)
+        for what, by_scene in zip(("Twist", "Bodies' velocity"), results, strict=True):
+            lengths, inside = np.transpose([miss for misses in by_scene for miss in misses])
+            rows.append([f"{what}, {name}", np.median(lengths), 100 * inside.mean()])
+            targets.append(
+                Target(f"{what} in its ellipsoid, {name}, %", 100 * inside.mean(), 99, 90)
+            )
+    ((shift, turn),) = session.workers.map(
+        _still_drift, [(Rendering("parked", frames=1),)], "still"
+    )
+    method = (
+        f"30 frames each of {len(_COVERAGE_KINDS)} rendered scenes, at {sequences.RATE} Hz, with a "
+        f"baseline of {sequences.BASELINE} m or a Kinect's noise."
+    )
+    columns = ["", "Median linear error, m/s", "Truth inside the 95% ellipsoid, %"]
+    still = (
+        f"The furthest that the pose strays in {_STILL_FRAMES:,} rendered stereo frames with "
+        f"σ² = {_STILL_VARIANCE}."
+    )
+    return [
+        Table("Covariances in metres", method, columns, rows, (0, 3, 1)),
+        Table("A still camera", still, ["Shift, cm", "Turn, degrees"], [[shift, turn]], 3),
+        *targets,
+        Target("Drift of a still camera, cm", shift, at_most=1),
+        Target("Drift of a still camera, degrees", turn, at_most=0.1),
+    ]
+
+
+def _race(source: Source, passes: int = 3) -> Race | None:
+    footage, race = _footage(source), Race(Side(passes), Side(passes))
+    cv2.setNumThreads(1)
+    for _ in range(passes * footage.is_stereo):
+        tracker, peer = footage.tracker(), PeerOdometry(*footage.rig())
+        for frame in footage.frames:
+            start = time.perf_counter()
+            footage.step(tracker, frame)
+            middle = time.perf_counter()
+            peer.update(frame)
+            if frame.index:
+                race.ours.add(middle - start, 0, tracker._stage_seconds)
+                race.peer.add(time.perf_counter() - middle, 0)
+    return race if footage.is_stereo else None
+
+
+def _time(sources: list[Source]) -> list[Finding]:
+    timed = {
+        _name(source): in_fresh_process(partial(_race, source), KEEP_MEMORY) for source in sources
+    }
+    races = {name: race for name, race in timed.items() if race}
+    rows: list[list[Cell]] = [[n, r.ours.ms, r.peer.ms, r.ratio] for n, r in races.items()]
+    method = (
+        "A whole stereo frame with labels, odometry and bodies on one thread, timed as in *Speed*."
+    )
+    return [
+        Table("Time in stereo", method, ["Sequence", "Ours, ms", "Peer, ms", "Ratio"], rows, 2),
+        *(
+            Target(f"Stereo time over the peer's, {n}", r.ratio, at_most=0.5)
+            for n, r in races.items()
+        ),
+    ]

@@ -1,0 +1,32 @@
+"""Compile the kernels of every method for this processor, so that no later start has to.
+
+The install does this. Run it again after moving an installation to another kind of processor.
+"""
+
+import argparse
+import time
+
+from mbtrack_ros.cli.console import say
+from mbtrack_ros.config import METHODS, TrackerConfig
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+
+
+def run(args: argparse.Namespace) -> int:
+    from mbtrack_ros import jit
+    from mbtrack_ros.cli.compiling import announcing_compilation
+    from mbtrack_ros.io.warmup import warm_up_io
+    from mbtrack_ros.warmup import warm_up
+
+    if jit.cache_root() is None:
+        raise ValueError("no folder can keep the kernels; set NUMBA_CACHE_DIR to one of your own")
+    start = time.perf_counter()
+    with announcing_compilation(args.quiet):
+        for method in METHODS:
+            warm_up(TrackerConfig(method=method))
+        warm_up_io()
+    if not args.quiet:
+        say(f"The kernels are in {jit.cache_root()}, after {time.perf_counter() - start:.0f} s.")
+    return 0

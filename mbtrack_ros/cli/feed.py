@@ -1,0 +1,74 @@
+"""A recording's frames on their way through a tracker, and what is wrong with the stream."""
+
+import logging
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from mbtrack_ros.io.frames import Frame, Source
+from mbtrack_ros.io.interleaving import Interleaving
+from mbtrack_ros.io.partners import paired, right_camera
+from mbtrack_ros.results import NO_DEPTH, Tracks
+
+if TYPE_CHECKING:
+    from mbtrack_ros.tracker import Tracker
+
+logger = logging.getLogger(__name__)
+
+_MAX_RESETS_LOGGED = 10
+
+
+class Feed:
+    """`partners` are the right or depth images of `source`, within `tolerance` seconds."""
+
+    def __init__(
+        self, tracker: "Tracker", source: Source, partners: Source | None, tolerance: float
+    ) -> None:
+        self.source = source
+        self._tracker, self._partners, self._tolerance = tracker, partners, tolerance
+        self._resets = self._lost = 0
+        self._has_depth, self._fault = False, ""
+        # A fault of the depth is told once, at the end, when it is known how grave it was.
+        tracker.warn = lambda text: None if text.startswith(NO_DEPTH) else logger.warning(text)
+        self._interleaving: Interleaving | None = Interleaving(source.name)
+
+    def frames(self) -> Iterator[Frame]:
+        """Raises ValueError at the end if there were partners, but no track ever had a depth."""
+        if not self._partners:
+            yield from self.source
+            return
+        yield from paired(self.source, self._partners, self._tolerance)
+        if not self._has_depth:
+            raise ValueError(f"no depth in any frame: {self._fault or 'no feature has one'}")
+        if self._lost:
+            cause = f" ({self._fault})" if self._fault else ""
+            logger.warning(
+                "the scene was lost in %d frames, where the pose stays%s", self._lost, cause
+            )
+
+    def track(self, frame: Frame) -> Tracks:
+        tracker, partner = self._tracker, {}
+        tracker.camera = frame.camera
+        if frame.partner and self._partners and self._partners.is_depth:
+            if not frame.camera:
+                raise ValueError("the camera has no calibration; give --calibration")
+            partner["depth"] = frame.partner.image
+        elif frame.partner:
+            tracker.right_camera = right_camera(frame, frame.partner)
+            partner["right"] = frame.partner.image
+        tracks = tracker.update(frame.image, frame.stamp, **partner)
+        self._check(frame, tracks)
+        return tracks
+
+    def _check(self, frame: Frame, tracks: Tracks) -> None:
+        if tracks.positions is not None:
+            self._has_depth |= bool((tracks.positions[:, 2] > 0).any())
+        self._fault = self._fault or tracks.depth_fault
+        self._lost += bool(tracks.odometry and tracks.odometry.is_lost)
+        if tracks.reset_reason:
+            self._resets += 1
+            if self._resets <= _MAX_RESETS_LOGGED:
+                rest = " (later resets are not shown)" * (self._resets == _MAX_RESETS_LOGGED)
+                logger.warning("reset at frame %d: %s%s", frame.index, tracks.reset_reason, rest)
+        if self._interleaving and (conflict := self._interleaving.check(frame.frame_id)):
+            logger.warning("%s", conflict)
+            self._interleaving = None
