@@ -8,7 +8,7 @@ find_package(ament_cmake_python REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(std_msgs REQUIRED)
 
-set(messages msg/Motion.msg msg/Motions.msg msg/Tracks.msg)
+set(messages msg/Bodies.msg msg/Body.msg msg/Motion.msg msg/Motions.msg msg/Tracks.msg)
 rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES std_msgs)
 
 # rosidl has already called ament_python_install_package() for this name, and it cannot be called
@@ -22,6 +22,12 @@ install(FILES ${messages} DESTINATION ${python_dir}/${PROJECT_NAME}/msg)
 install(PROGRAMS scripts/mbtrack scripts/tracker_node DESTINATION lib/${PROJECT_NAME})
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME}
   PATTERN "__pycache__" EXCLUDE)
+
+option(MBTRACK_COMPLETE_INSTALL "Fetch Numba and rosbags if missing, and compile the kernels" ON)
+if(MBTRACK_COMPLETE_INSTALL AND NOT CMAKE_CROSSCOMPILING)
+  configure_file(cmake/complete_install.cmake.in complete_install.cmake @ONLY)
+  install(SCRIPT ${CMAKE_CURRENT_BINARY_DIR}/complete_install.cmake)
+endif()
 
 if(BUILD_TESTING)
   find_package(ament_cmake_pytest REQUIRED)

@@ -29,6 +29,7 @@ def cmake_install(build: Path, prefix: Path) -> None:
         "BUILD_TESTING": "OFF",
         "CMAKE_BUILD_TYPE": "Release",
         "CMAKE_INSTALL_PREFIX": prefix,
+        "MBTRACK_COMPLETE_INSTALL": "OFF",
         "Python3_EXECUTABLE": sys.executable,
         "PYTHON_INSTALL_DIR": "python",
     }

@@ -33,3 +33,4 @@ fi
 [[ -x $venv/bin/pip ]] || "$python" -m venv "$venv"
 echo "Installing into $venv; this takes a few minutes." >&2
 "$venv/bin/pip" install --quiet "$root${1:+[$1]}"
+"$venv/bin/mbtrack" compile
