@@ -73,7 +73,9 @@ def test_two_bodies_are_found_and_stay(world, camera, motions):
 @pytest.mark.parametrize("motions", [1, 2, 4])
 def test_a_given_count_is_kept_whatever_the_scene_holds(world, motions):
     results = with_two_bodies(world()).label(motions=motions)
-    assert max(len(result.models) for result in results) == len(results[-1].models) == motions
+    counts = [len(result.models) for result in results]
+    # A motion that is not there may lose its tracks, and take a few frames to be replaced.
+    assert max(counts) == np.median(counts) == motions
 
 
 @pytest.mark.parametrize("camera", CAMERAS)

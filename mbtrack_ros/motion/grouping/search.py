@@ -1,5 +1,6 @@
 """The work done on the partition each frame: refit, assign, try candidates, review, propose."""
 
+from functools import cache, partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -111,16 +112,17 @@ class Search:
     def _closest(self, candidate: Group, accepted: list[Group]) -> tuple[Group, Verdict]:
         """The first of `accepted`; or its parent or a body that it touches, if it differs less."""
         partition, closest, parent = self._partition, accepted[0], candidate.parent
+        weigh = cache(partial(self._judge.weigh, partition, candidate))
         if parent and parent is not closest and _outnumbers(candidate, closest):
             # Likeness to a few tracks is no reason to leave the parent.
-            verdict = self._judge.weigh(partition, candidate, parent)
+            verdict = weigh(parent)
             if verdict.score <= PASS_SCORE:
                 return parent, verdict
-        lowest = self._judge.weigh(partition, candidate, closest)
+        lowest = weigh(closest)
         for group in accepted[1:]:
             touches = group.is_body and partition.leak(candidate, group) > TOUCHING_LEAK
             if lowest.score > PASS_SCORE and (touches or group is parent):
-                verdict = self._judge.weigh(partition, candidate, group)
+                verdict = weigh(group)
                 if verdict.score < lowest.score:
                     closest, lowest = group, verdict
         return closest, lowest
