@@ -126,9 +126,13 @@ class TrackerConfig(Config):
     )
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0))
+
+
 def usable_threads(threads: int) -> int:
     """At most one a core. More would only wait for each other, and OpenCV's spin as they wait."""
-    return min(threads, len(os.sched_getaffinity(0)))
+    return min(threads, usable_cores())
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,12 @@ import re
 from pathlib import Path
 
 from mbtrack_ros.bench.datasets import find_datasets
-from mbtrack_ros.bench.output import markdown, provenance
+from mbtrack_ros.bench.output import markdown
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.weights.mask_fit import refit_mask
 from mbtrack_ros.bench.weights.refit import refit
 from mbtrack_ros.bench.workers import start_workers
+from mbtrack_ros.config import usable_cores
 from mbtrack_ros.motion.weights import Weights
 
 PACKAGE = Path(__file__).parents[1] / "mbtrack_ros"
@@ -33,7 +34,7 @@ def main() -> None:
         data = find_datasets(*options.data)
     except (OSError, ValueError) as error:
         parser.error(str(error))
-    with start_workers(provenance.usable_cores()) as workers:
+    with start_workers(usable_cores()) as workers:
         weights, tables = FITS[options.part](Session(data, seed=options.seed, workers=workers))
     table = PACKAGE / options.part / "weights.py"
     table.write_text(with_weights(table.read_text(), weights))

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from mbtrack_ros.bench.suites import SUITES
 from mbtrack_ros.cli.console import say
+from mbtrack_ros.config import usable_cores
 
 _MAX_JOBS, _DEFAULT_JOBS = 64, 8
 _MAX_SEED = 2**31 - 1
@@ -69,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
     results = report.Report(folder, about)
     say(f"Data: {about['data']}.")
     measure_node = _node_measurement() if "speed" in suites else None
-    with workers.start_workers(args.jobs or min(provenance.usable_cores(), _DEFAULT_JOBS)) as pool:
+    with workers.start_workers(args.jobs or min(usable_cores(), _DEFAULT_JOBS)) as pool:
         session = Session(data, args.quick, args.seed, pool, measure_node)
         for index, suite in enumerate(suites, start=1):
             say(f"[{index}/{len(suites)}] {suite}")

@@ -1,6 +1,5 @@
 """What a run's figures were measured on."""
 
-import os
 import platform
 import re
 from pathlib import Path
@@ -12,10 +11,7 @@ import numpy as np
 from mbtrack_ros import __version__
 from mbtrack_ros.bench.datasets import Clip, Datasets
 from mbtrack_ros.bench.findings import plural
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+from mbtrack_ros.config import usable_cores
 
 
 def hardware() -> str:

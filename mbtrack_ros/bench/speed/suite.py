@@ -9,7 +9,6 @@ import numpy as np
 from tqdm import tqdm
 
 from mbtrack_ros.bench.findings import Finding
-from mbtrack_ros.bench.output.provenance import usable_cores
 from mbtrack_ros.bench.scenes import make_scene
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.speed import tables
@@ -25,7 +24,7 @@ from mbtrack_ros.bench.speed.timing import (
     run_all,
     wall_and_cpu_ms,
 )
-from mbtrack_ros.config import METHODS
+from mbtrack_ros.config import METHODS, usable_cores
 from mbtrack_ros.tracker import Tracker
 
 _KITTI_FRAMES = 20
