@@ -24,7 +24,7 @@ _REPORT_SECONDS = 1.0
 class TrackerNode(Node):
     """Tracks the images on `image` while an executor spins it. The keywords are `Node`'s.
 
-    Its callbacks are short, as it tracks on a thread of its own, which `destroy_node` ends.
+    Its callbacks are short, as it works on threads of its own, which `destroy_node` ends.
 
     Raises:
         ValueError: a parameter is bad.
@@ -40,7 +40,7 @@ class TrackerNode(Node):
             given = take_overrides(self, keep_others)
             self._options = Parameters(self, given, self._check_fit)
             settings = self._options.settings
-            outputs = Outputs(self, settings.node, log)
+            self._outputs = Outputs(self, settings.node, log)
         except ValueError:
             super().destroy_node()
             raise
@@ -50,7 +50,7 @@ class TrackerNode(Node):
         if settings.node.depth_source != "none":
             self._pairs = Pairs(self, group, log, settings.node, self._offer, self._changed.trigger)
         partners = self._pairs.partners if self._pairs else None
-        self._pipeline = Pipeline(settings, self._camera, partners, outputs, stats, log)
+        self._pipeline = Pipeline(settings, self._camera, partners, self._outputs, stats, log)
         self._diagnostics = Diagnostics(self, self._camera, self._pairs, stats, log)
         self.create_service(Trigger, "~/reset", self._reset, callback_group=group)
         # On the wall clock, so that reports go on while simulated time is paused.
@@ -70,6 +70,7 @@ class TrackerNode(Node):
 
     def destroy_node(self) -> None:
         self._worker.close()
+        self._outputs.close()
         super().destroy_node()
 
     def _note_change(self) -> None:

@@ -17,6 +17,7 @@ from rclpy.parameter import Parameter
 from sensor_msgs.msg import Image
 
 from mbtrack_ros import Tracker
+from mbtrack_ros.io.drawing import Overlay
 from mbtrack_ros.ros import TrackerNode
 from mbtrack_ros.ros.context import ros_context
 from mbtrack_ros.ros.tools.child import START_SECONDS, frame_message
@@ -72,6 +73,34 @@ def test_two_in_one_executor_each_give_their_own_tracks(frames, make_executor):
         tracker = Tracker(max_features=budgets[name])
         expected = [tracker.update(image) for image in clip][-1]
         np.testing.assert_array_equal(points(received[name][-1]), expected.points)
+    assert not [t for t in threading.enumerate() if t.name.startswith("mbtrack_node")]
+
+
+def test_tracks_neither_wait_for_a_picture_nor_suffer_its_fault(frames, monkeypatch, capfd):
+    tracks, overlays, release, draw = [], [], threading.Event(), Overlay.draw
+
+    def stall_and_fail_once(*arguments):
+        monkeypatch.setattr(Overlay, "draw", draw)
+        release.wait(2 * START_SECONDS)
+        raise RuntimeError("out of ink")
+
+    with spinning(SingleThreadedExecutor, front=50) as ((tracker,), client, wait_for):
+        camera = client.create_publisher(Image, "/front/image", 10)
+        client.create_subscription(Tracks, "/front/tracks", tracks.append, 10)
+        client.create_subscription(Image, "/front/overlay", overlays.append, 10)
+        outputs = [p for p in tracker.publishers if p.topic_name.endswith(("tracks", "overlay"))]
+        wait_for(lambda: all(p.get_subscription_count() for p in (camera, *outputs)))
+        monkeypatch.setattr(Overlay, "draw", stall_and_fail_once)
+        try:
+            for index in range(2):
+                camera.publish(frame_message(frames[index], index))
+                wait_for(lambda index=index: len(tracks) > index)
+        finally:
+            release.set()
+        camera.publish(frame_message(frames[2], 2))
+        wait_for(lambda: len(overlays) == 2 and len(tracks) == 3)
+    assert [each.header for each in overlays] == [each.header for each in tracks[1:]]
+    assert max(tracks[-1].ages) == 2 and "out of ink" in capfd.readouterr().err
     assert not [t for t in threading.enumerate() if t.name.startswith("mbtrack_node")]
 
 

@@ -61,7 +61,16 @@ class MetricOutputs:
             self._moving_points.publish(_cloud(header, tracks, tracks.labels > 0))
         if self._points.get_subscription_count():
             self._points.publish(_cloud(header, tracks, np.ones(len(tracks), bool)))
-        if placing and self._marker_arrays.get_subscription_count():
+
+    def is_watched(self) -> bool:
+        """Whether `draw` has a subscriber."""
+        return bool(self._marker_arrays.get_subscription_count())
+
+    def draw(self, header: Header, tracks: Tracks) -> None:
+        if tracks.odometry is None or tracks.positions is None or tracks.depth_fault:
+            return
+        if self.is_watched() and (placing := self._placing(header.frame_id)):
+            in_odom = Header(stamp=header.stamp, frame_id=self._config.odom_frame)
             pose = placing.origin @ tracks.odometry.pose
             self._marker_arrays.publish(self._markers.draw(in_odom, tracks, pose))
 

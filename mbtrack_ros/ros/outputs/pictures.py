@@ -2,6 +2,7 @@
 
 import numpy as np
 from rclpy.node import Node
+from rclpy.publisher import Publisher
 from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 
@@ -26,11 +27,17 @@ class Pictures:
         self._overlays = plain_publisher(node, Image, "overlay", _OVERLAYS_KEPT)
         self._masker, self._overlay = Masker(), OverlayMessage()
 
-    def publish(self, frame: Tracked, config: NodeConfig) -> None:
-        masks, depths, overlays = (
+    def is_watched(self) -> bool:
+        return any(self._watched())
+
+    def _watched(self) -> list[Publisher | None]:
+        return [
             publisher if publisher and publisher.get_subscription_count() else None
             for publisher in (self._masks, self._depths, self._overlays)
-        )
+        ]
+
+    def publish(self, frame: Tracked, config: NodeConfig) -> None:
+        masks, depths, overlays = self._watched()
         labels = None
         if masks or depths or (overlays and config.overlay_mask):
             self._masker.margin = config.mask_margin

@@ -1,5 +1,7 @@
 """What the node publishes for each image. Nothing optional is made without a subscriber."""
 
+from functools import partial
+
 from geometry_msgs.msg import Point32
 from rclpy.node import Node
 from sensor_msgs.msg import PointCloud
@@ -15,6 +17,7 @@ from mbtrack_ros.ros.outputs.markers import Markers
 from mbtrack_ros.ros.outputs.metres import MetricOutputs
 from mbtrack_ros.ros.outputs.pictures import Pictures
 from mbtrack_ros.ros.outputs.point_cloud import RateLimit, point_cloud
+from mbtrack_ros.ros.outputs.sideline import Sideline
 from mbtrack_ros.ros.outputs.tracked import Tracked
 
 
@@ -30,9 +33,10 @@ class Outputs:
         self._markers = Markers()
         self._cloud_rate = RateLimit()
         self._spare_points: list[Point32] = []
+        self._sideline = Sideline(log)
 
     def publish(self, frame: Tracked, config: NodeConfig) -> None:
-        """What a robot acts on goes first, and what people look at last."""
+        """Images and markers are slow to make, and follow from another thread."""
         header, tracks, (height, width) = frame.header, frame.tracks, frame.grey.shape
         self._tracks.publish(tracks_message(header, tracks, (width, height)))
         self._motions.publish(motions_message(header, tracks))
@@ -40,7 +44,18 @@ class Outputs:
             self._metres.publish(header, tracks)
         if self._clouds.get_subscription_count():
             self._publish_cloud(frame, config)
+        is_watched = self._pictures.is_watched() or (self._metres and self._metres.is_watched())
+        if is_watched or self._marker_arrays.get_subscription_count():
+            self._sideline.start(partial(self._draw, frame, config))
+
+    def close(self) -> None:
+        self._sideline.close()
+
+    def _draw(self, frame: Tracked, config: NodeConfig) -> None:
+        header, tracks, (height, width) = frame.header, frame.tracks, frame.grey.shape
         self._pictures.publish(frame, config)
+        if self._metres:
+            self._metres.draw(header, tracks)
         if self._marker_arrays.get_subscription_count():
             plane = Header(stamp=header.stamp, frame_id=config.marker_frame or header.frame_id)
             markers = self._markers.draw(plane, tracks, (width, height), frame.camera)
