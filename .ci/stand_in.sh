@@ -4,6 +4,10 @@ checkout=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 unset NUMBA_CACHE_DIR PYTHONPATH
+# The robots' older Numba takes nearly three times as long to compile when it tunes for a Zen 3.
+if grep -qw avx2 /proc/cpuinfo; then
+  export NUMBA_CPU_NAME=haswell
+fi
 
 find_python() {
   local python

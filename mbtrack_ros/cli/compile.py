@@ -4,10 +4,14 @@ The install does this. Run it again after moving an installation to another kind
 """
 
 import argparse
+import gc
 import time
 
 from mbtrack_ros.cli.console import say
 from mbtrack_ros.config import METHODS, TrackerConfig
+
+# The compiler makes millions of objects, and collecting at Python's rate takes a tenth of its time.
+_OBJECTS_A_COLLECTION = 100_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,6 +26,7 @@ def run(args: argparse.Namespace) -> int:
 
     if jit.cache_root() is None:
         raise ValueError("no folder can keep the kernels; set NUMBA_CACHE_DIR to one of your own")
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
     start = time.perf_counter()
     with announcing_compilation(args.quiet):
         for method in METHODS:
