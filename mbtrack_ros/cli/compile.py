@@ -19,12 +19,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from mbtrack_ros import jit
     from mbtrack_ros.cli.compiling import announcing_compilation
     from mbtrack_ros.io.warmup import warm_up_io
+    from mbtrack_ros.kernels.cache import cache_root
     from mbtrack_ros.warmup import warm_up
 
-    if jit.cache_root() is None:
+    if cache_root() is None:
         raise ValueError("no folder can keep the kernels; set NUMBA_CACHE_DIR to one of your own")
     gc.set_threshold(_OBJECTS_A_COLLECTION)
     start = time.perf_counter()
@@ -33,5 +33,5 @@ def run(args: argparse.Namespace) -> int:
             warm_up(TrackerConfig(method=method))
         warm_up_io()
     if not args.quiet:
-        say(f"The kernels are in {jit.cache_root()}, after {time.perf_counter() - start:.0f} s.")
+        say(f"The kernels are in {cache_root()}, after {time.perf_counter() - start:.0f} s.")
     return 0

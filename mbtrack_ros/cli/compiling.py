@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 from numba.core import event
 
-from mbtrack_ros import jit
 from mbtrack_ros.cli.console import say
+from mbtrack_ros.kernels.cache import clear_cache
 
 
 class _Announcer(event.Listener):
@@ -30,7 +30,7 @@ def announcing_compilation(quiet: bool) -> Iterator[None]:
         try:
             yield
         except (EOFError, pickle.UnpicklingError):
-            jit.clear_cache()
+            clear_cache()
             raise ValueError(
                 "the kernels on disk were damaged and are cleared; run again"
             ) from None

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mbtrack_ros.jit import bare_kernel, inlined
+from mbtrack_ros.kernels.jit import bare_kernel, inlined
 
 _SAMPLES = 1024
 # A pinhole's image grows without bound towards 90° from the axis.

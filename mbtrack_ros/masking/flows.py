@@ -5,7 +5,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from mbtrack_ros.jit import kernel
+from mbtrack_ros.kernels.jit import kernel
 
 # The scene's flow is fitted at nodes this many cells apart, to the tracks within about this reach.
 _NODE_SPACING, _REACH = 13, 14.0

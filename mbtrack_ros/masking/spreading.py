@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from mbtrack_ros.jit import bare_kernel, kernel
+from mbtrack_ros.kernels.jit import bare_kernel, kernel
 
 FAR = 1e6
 _ROUNDS = 2

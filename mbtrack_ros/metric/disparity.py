@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mbtrack_ros.geometry.algebra import eliminate
-from mbtrack_ros.jit import inlined, kernel
+from mbtrack_ros.kernels.algebra import eliminate
+from mbtrack_ros.kernels.jit import inlined, kernel
 from mbtrack_ros.metric.row_search import NO_MATCH, SIDE, WORK_ROWS, best_column
 
 _RADIUS = 5

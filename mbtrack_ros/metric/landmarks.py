@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.geometry.algebra import dot, plus, scaled
-from mbtrack_ros.jit import inlined, kernel
+from mbtrack_ros.kernels.algebra import dot, plus, scaled
+from mbtrack_ros.kernels.jit import inlined, kernel
 from mbtrack_ros.metric.depths import Sights
 from mbtrack_ros.metric.pose import OUTLIER, Problem, carried, compared, product, row_of
 

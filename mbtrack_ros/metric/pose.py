@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.geometry.algebra import Vector, cross, dot, eliminate, plus, ranked, scaled
-from mbtrack_ros.jit import inlined, kernel
+from mbtrack_ros.kernels.algebra import Vector, cross, dot, eliminate, plus, ranked, scaled
+from mbtrack_ros.kernels.jit import inlined, kernel
 
 # A point that would come nearer than this share of its depth has passed the camera.
 _LEAST_APPROACH = 0.05

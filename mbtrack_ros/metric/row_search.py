@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mbtrack_ros.jit import inlined
+from mbtrack_ros.kernels.jit import inlined
 
 RADIUS = 4
 SIDE = 2 * RADIUS + 1

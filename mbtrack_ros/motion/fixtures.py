@@ -7,7 +7,7 @@ nothing is a fixture however large a body passes.
 
 import numpy as np
 
-from mbtrack_ros.jit import inlined, kernel
+from mbtrack_ros.kernels.jit import inlined, kernel
 from mbtrack_ros.motion.grouping.graph import Graph, patch_area
 from mbtrack_ros.motion.grouping.neighbours import NEIGHBOURS
 from mbtrack_ros.motion.trails import RESTING, RIM, Trails, outness

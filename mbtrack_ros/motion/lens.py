@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.jit import kernel
+from mbtrack_ros.kernels.jit import kernel
 
 # The focal length taken for an unknown camera, over the view's diagonal: 78° from corner to corner.
 FOCAL_PER_DIAGONAL = 0.62

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mbtrack_ros.geometry.algebra import ranked
-from mbtrack_ros.jit import inlined, kernel
+from mbtrack_ros.kernels.algebra import ranked
+from mbtrack_ros.kernels.jit import inlined, kernel
 from mbtrack_ros.motion.grouping.partition import Partition
 from mbtrack_ros.motion.grouping.split import SLOTS, Split
 from mbtrack_ros.motion.memory import NONE

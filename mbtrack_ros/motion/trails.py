@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.jit import bare_kernel, inlined
+from mbtrack_ros.kernels.jit import bare_kernel, inlined
 from mbtrack_ros.motion.lens import Lens, View
 from mbtrack_ros.motion.memory import WINDOW
 

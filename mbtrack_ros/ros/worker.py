@@ -7,9 +7,9 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from mbtrack_ros import jit
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.io.warmup import warm_up_io
+from mbtrack_ros.kernels.cache import cache_root, clear_cache
 from mbtrack_ros.ros.inputs.camera import Arrival
 from mbtrack_ros.ros.log import Log
 from mbtrack_ros.warmup import warm_up
@@ -61,7 +61,7 @@ class Worker:
             self._process(arrival)
 
     def _warm_up(self, config: TrackerConfig) -> None:
-        start, cache = time.monotonic(), jit.cache_root()
+        start, cache = time.monotonic(), cache_root()
         self._log.info(
             f"loading the kernels from {cache}; any that are missing are compiled first"
             if cache
@@ -72,7 +72,7 @@ class Worker:
             warm_up_io()
         except (EOFError, pickle.UnpicklingError):
             self._log.warn("the kernels on disk are damaged, as by a power cut; compiling anew")
-            jit.clear_cache()
+            clear_cache()
             warm_up(config)
             warm_up_io()
         self._log.info(f"the kernels are ready after {time.monotonic() - start:.1f} s")

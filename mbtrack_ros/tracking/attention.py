@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.jit import bare_kernel
+from mbtrack_ros.kernels.jit import bare_kernel
 from mbtrack_ros.tracking.method import Features
 from mbtrack_ros.tracking.surprise import change, surprise
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mbtrack_ros.jit import bare_kernel, inlined
+from mbtrack_ros.kernels.jit import bare_kernel, inlined
+from mbtrack_ros.kernels.lanes import LANES, Lanes, load, ramp, scratch, spread, store
 from mbtrack_ros.tracking.gradients import row_terms, slopes
-from mbtrack_ros.tracking.lanes import LANES, Lanes, load, ramp, scratch, spread, store
 
 # A tile is computed 64 pixels wide, of which the window and the peak test use 3 on each side.
 _SIDE, _RIM = 4 * LANES, 3

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mbtrack_ros.jit import inlined
-from mbtrack_ros.tracking.lanes import Lanes, load
+from mbtrack_ros.kernels.jit import inlined
+from mbtrack_ros.kernels.lanes import Lanes, load
 
 _SCHARR_SIDE, _SCHARR_MIDDLE = 3 / 16, 10 / 16
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mbtrack_ros.jit import bare_kernel
-from mbtrack_ros.tracking.lanes import scratch
+from mbtrack_ros.kernels.jit import bare_kernel
+from mbtrack_ros.kernels.lanes import scratch
 
 _SAMPLES_A_SIDE = 32
 _BINS = 1024

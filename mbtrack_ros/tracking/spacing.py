@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mbtrack_ros.jit import bare_kernel
+from mbtrack_ros.kernels.jit import bare_kernel
 from mbtrack_ros.tracking.method import Features
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mbtrack_ros.jit import inlined, kernel
-from mbtrack_ros.tracking.lanes import load, ramp, spread, total
+from mbtrack_ros.kernels.jit import inlined, kernel
+from mbtrack_ros.kernels.lanes import load, ramp, spread, total
 
 _RADIUS = 3
 _SIDE = 2 * _RADIUS + 1

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from mbtrack_ros.bench.render.textures import LEVELS, SIDE
-from mbtrack_ros.jit import kernel
+from mbtrack_ros.kernels.jit import kernel
 
 SKY = 215.0
 _MAX_TAPS = 4

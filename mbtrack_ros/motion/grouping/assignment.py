@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mbtrack_ros.jit import inlined, kernel
+from mbtrack_ros.kernels.jit import inlined, kernel
 from mbtrack_ros.motion.grouping.graph import Graph
 from mbtrack_ros.motion.grouping.neighbours import NEIGHBOURS
 from mbtrack_ros.motion.grouping.split import SLOTS, Split

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.geometry.algebra import column, cross, dot, plus, quick_log, unit_length
-from mbtrack_ros.jit import inlined, kernel
+from mbtrack_ros.kernels.algebra import column, cross, dot, plus, quick_log, unit_length
+from mbtrack_ros.kernels.jit import inlined, kernel
 from mbtrack_ros.motion.grouping.assignment import STRAY_SPEED, usual_variance
 from mbtrack_ros.motion.grouping.graph import Graph, boundary
 from mbtrack_ros.motion.grouping.split import FEWEST_TO_LIVE, Split, members_of

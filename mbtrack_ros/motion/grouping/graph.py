@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.geometry.algebra import column, dot, plus, unit_length
-from mbtrack_ros.jit import inlined, kernel
+from mbtrack_ros.kernels.algebra import column, dot, plus, unit_length
+from mbtrack_ros.kernels.jit import inlined, kernel
 from mbtrack_ros.motion.grouping.neighbours import NEIGHBOURS, nearest_neighbours
 from mbtrack_ros.motion.models.model import earlier, mapped
 from mbtrack_ros.motion.trails import LAGS, Trails, view_unit

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mbtrack_ros.jit import inlined, kernel
+from mbtrack_ros.kernels.jit import inlined, kernel
 
 NEIGHBOURS = 8
 POINTS_PER_CELL = 3.0

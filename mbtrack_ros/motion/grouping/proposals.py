@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mbtrack_ros.jit import bare_kernel, kernel
+from mbtrack_ros.kernels.jit import bare_kernel, kernel
 from mbtrack_ros.motion.grouping.graph import Graph, boundary, flood
 from mbtrack_ros.motion.grouping.seeds import (
     COHESION_PROMISE,

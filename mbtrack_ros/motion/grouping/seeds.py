@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mbtrack_ros.geometry.algebra import quick_log
-from mbtrack_ros.jit import bare_kernel, inlined, kernel
+from mbtrack_ros.kernels.algebra import quick_log
+from mbtrack_ros.kernels.jit import bare_kernel, inlined, kernel
 from mbtrack_ros.motion.grouping.graph import OUTER_EDGE, Graph, flood
 from mbtrack_ros.motion.grouping.neighbours import NEIGHBOURS
 from mbtrack_ros.motion.grouping.split import FEWEST_TO_START, SLOTS, Split

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.jit import bare_kernel, inlined, kernel
+from mbtrack_ros.kernels.jit import bare_kernel, inlined, kernel
 from mbtrack_ros.motion.memory import NONE
 from mbtrack_ros.motion.models.costs import ROWS, measure
 from mbtrack_ros.motion.models.fitting import SAMPLE, fit, thin

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.jit import kernel
+from mbtrack_ros.kernels.jit import kernel
 from mbtrack_ros.motion.grouping.assignment import judge, settle
 from mbtrack_ros.motion.grouping.graph import Graph, patch_area
 from mbtrack_ros.motion.grouping.neighbours import NEIGHBOURS

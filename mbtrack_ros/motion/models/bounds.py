@@ -7,7 +7,7 @@ the ray. They are known well enough only while the camera looks along its path.
 
 import numpy as np
 
-from mbtrack_ros.geometry.algebra import (
+from mbtrack_ros.kernels.algebra import (
     Vector,
     column,
     cross,
@@ -17,7 +17,7 @@ from mbtrack_ros.geometry.algebra import (
     scaled,
     unit_length,
 )
-from mbtrack_ros.jit import inlined, kernel
+from mbtrack_ros.kernels.jit import inlined, kernel
 from mbtrack_ros.motion.models.model import epipole
 from mbtrack_ros.motion.trails import LAGS
 

@@ -10,8 +10,8 @@ with g's z term 0, which fixes the scale. Without g the map is affine.
 
 import numpy as np
 
-from mbtrack_ros.geometry.algebra import column, cross, dot, eliminate, plus, unit_length
-from mbtrack_ros.jit import bare_kernel, inlined, kernel
+from mbtrack_ros.kernels.algebra import column, cross, dot, eliminate, plus, unit_length
+from mbtrack_ros.kernels.jit import bare_kernel, inlined, kernel
 from mbtrack_ros.motion.trails import LAGS
 
 # Fewer points than this do not fix perspective terms.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mbtrack_ros.geometry.algebra import column, quick_log
-from mbtrack_ros.jit import bare_kernel
+from mbtrack_ros.kernels.algebra import column, quick_log
+from mbtrack_ros.kernels.jit import bare_kernel
 from mbtrack_ros.motion.models.bounds import floor
 from mbtrack_ros.motion.models.gauge import leeway, within_range
 from mbtrack_ros.motion.models.model import reproject, triangulate

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mbtrack_ros.geometry.algebra import Vector, column, cross, dot, eliminate
-from mbtrack_ros.jit import inlined, kernel
+from mbtrack_ros.kernels.algebra import Vector, column, cross, dot, eliminate
+from mbtrack_ros.kernels.jit import inlined, kernel
 from mbtrack_ros.motion.models.cameras import moments
 
 ROUNDS = 3

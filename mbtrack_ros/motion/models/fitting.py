@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.geometry.algebra import quick_log
-from mbtrack_ros.jit import inlined, kernel
+from mbtrack_ros.kernels.algebra import quick_log
+from mbtrack_ros.kernels.jit import inlined, kernel
 from mbtrack_ros.motion.models.bounds import find_floors
 from mbtrack_ros.motion.models.cameras import (
     PERSPECTIVE_POINTS,

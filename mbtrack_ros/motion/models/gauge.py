@@ -7,8 +7,8 @@ can no longer pass for a still point further off.
 
 import numpy as np
 
-from mbtrack_ros.geometry.algebra import Vector, column, dot, eliminate, ranked, unit_length
-from mbtrack_ros.jit import inlined, kernel
+from mbtrack_ros.kernels.algebra import Vector, column, dot, eliminate, ranked, unit_length
+from mbtrack_ros.kernels.jit import inlined, kernel
 from mbtrack_ros.motion.models.cameras import moments
 from mbtrack_ros.motion.models.model import epipole
 from mbtrack_ros.motion.trails import LAGS, Trails

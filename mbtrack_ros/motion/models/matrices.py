@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mbtrack_ros.geometry.algebra import column, cross, dot
-from mbtrack_ros.jit import inlined, kernel
+from mbtrack_ros.kernels.algebra import column, cross, dot
+from mbtrack_ros.kernels.jit import inlined, kernel
 from mbtrack_ros.motion.models.cameras import PERSPECTIVE_POINTS
 
 KINDS = ("affine", "homography", "epipolar")

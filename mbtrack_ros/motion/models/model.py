@@ -11,8 +11,8 @@ point's lags, which makes it much stricter than a fundamental matrix for each. W
 
 import numpy as np
 
-from mbtrack_ros.geometry.algebra import Vector, column, dot, plus, scaled
-from mbtrack_ros.jit import bare_kernel, inlined
+from mbtrack_ros.kernels.algebra import Vector, column, dot, plus, scaled
+from mbtrack_ros.kernels.jit import bare_kernel, inlined
 from mbtrack_ros.motion.trails import LAGS
 
 MODEL = np.dtype(

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mbtrack_ros.jit import inlined
+from mbtrack_ros.kernels.jit import inlined
 
 Vector = tuple[float, float]
 Symmetric = tuple[float, float, float]

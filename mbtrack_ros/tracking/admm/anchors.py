@@ -7,12 +7,8 @@ import math
 
 import numpy as np
 
-from mbtrack_ros.jit import bare_kernel, inlined
-from mbtrack_ros.tracking.admm.algebra import eigenvalues, plus, solve_six, widened
-from mbtrack_ros.tracking.admm.patches import AREA, bell
-from mbtrack_ros.tracking.admm.pyramid import PAD
-from mbtrack_ros.tracking.admm.state import information_of, precision_of
-from mbtrack_ros.tracking.lanes import (
+from mbtrack_ros.kernels.jit import bare_kernel, inlined
+from mbtrack_ros.kernels.lanes import (
     LANES,
     Lanes,
     interpolate,
@@ -23,6 +19,10 @@ from mbtrack_ros.tracking.lanes import (
     store,
     total,
 )
+from mbtrack_ros.tracking.admm.algebra import eigenvalues, plus, solve_six, widened
+from mbtrack_ros.tracking.admm.patches import AREA, bell
+from mbtrack_ros.tracking.admm.pyramid import PAD
+from mbtrack_ros.tracking.admm.state import information_of, precision_of
 
 _CENTRE, _RADIUS = 7.5, 15.0
 # An anchor is cut anew at a residual of this share of its contrast, or at this stretch.

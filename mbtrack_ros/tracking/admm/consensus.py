@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mbtrack_ros.jit import bare_kernel, inlined
+from mbtrack_ros.kernels.jit import bare_kernel, inlined
+from mbtrack_ros.kernels.lanes import LANES, least, load, scratch, spread
 from mbtrack_ros.tracking.admm.patches import PATCH, cut_patch
-from mbtrack_ros.tracking.lanes import LANES, least, load, scratch, spread
 
 
 @inlined

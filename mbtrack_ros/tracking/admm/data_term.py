@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from mbtrack_ros.jit import bare_kernel, inlined
+from mbtrack_ros.kernels.jit import bare_kernel, inlined
+from mbtrack_ros.kernels.lanes import scratch
 from mbtrack_ros.tracking.admm.algebra import (
     Symmetric,
     eigenvalues,
@@ -23,7 +24,6 @@ from mbtrack_ros.tracking.admm.patches import (
 )
 from mbtrack_ros.tracking.admm.prior import FREEDOM
 from mbtrack_ros.tracking.admm.state import SHARED_X, SHARED_Y, precision_of, set_coarse_information
-from mbtrack_ros.tracking.lanes import scratch
 
 # Adjacent pixels err together, so only this share of them counts as separate measurements.
 _INDEPENDENT_SHARE = 0.3

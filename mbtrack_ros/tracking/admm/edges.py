@@ -7,7 +7,8 @@ surface. If they fit clearly better under a neighbour's displacement, the point 
 
 import numpy as np
 
-from mbtrack_ros.jit import bare_kernel, inlined
+from mbtrack_ros.kernels.jit import bare_kernel, inlined
+from mbtrack_ros.kernels.lanes import scratch
 from mbtrack_ros.tracking.admm.neighbours import NEIGHBOURS, neighbour
 from mbtrack_ros.tracking.admm.patches import (
     PATCH,
@@ -17,7 +18,6 @@ from mbtrack_ros.tracking.admm.patches import (
     keep_support,
 )
 from mbtrack_ros.tracking.admm.state import SHARED_X, SHARED_Y
-from mbtrack_ros.tracking.lanes import scratch
 
 # A patch holds one surface if its anchor has fitted for more frames than this, or its residual is
 # under this many grey levels more than the noise.

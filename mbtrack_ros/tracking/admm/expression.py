@@ -7,11 +7,11 @@ prior's covariance, which stretches along the epipolar line by itself where dept
 
 import numpy as np
 
-from mbtrack_ros.jit import inlined
+from mbtrack_ros.kernels.jit import inlined
+from mbtrack_ros.kernels.lanes import LANES, Lanes, gather, load, scratch, spread, store
 from mbtrack_ros.tracking.admm.algebra import quadratic, times
 from mbtrack_ros.tracking.admm.neighbours import AFFINITY, NEIGHBOURS, OFFSET_X, OFFSET_Y, TIE
 from mbtrack_ros.tracking.admm.state import SHARED_TRUST, SHARED_X, SHARED_Y
-from mbtrack_ros.tracking.lanes import LANES, Lanes, gather, load, scratch, spread, store
 
 # What is kept for each neighbour: offset, relative motion, prior and current weight, error.
 _X, _Y, _MOVE_X, _MOVE_Y, _BASE, _WEIGHT, _ERROR_X, _ERROR_Y, _ENTRY = range(0, 9 * LANES, LANES)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mbtrack_ros.jit import bare_kernel, inlined
-from mbtrack_ros.tracking.lanes import LANES, load, scratch, spread, store
+from mbtrack_ros.kernels.jit import bare_kernel, inlined
+from mbtrack_ros.kernels.lanes import LANES, load, scratch, spread, store
 
 NEIGHBOURS = 12
 # A row of ties: for 16 points, the offset to one neighbour each and its affinity a_ij.

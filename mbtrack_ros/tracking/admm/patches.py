@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from mbtrack_ros.jit import inlined
+from mbtrack_ros.kernels.jit import inlined
+from mbtrack_ros.kernels.lanes import LANES, Lanes, load, prefetch, ramp, spread, store, total
 from mbtrack_ros.tracking.admm.algebra import Symmetric, Vector
 from mbtrack_ros.tracking.admm.pyramid import PAD
 from mbtrack_ros.tracking.gradients import row_terms, slopes
-from mbtrack_ros.tracking.lanes import LANES, Lanes, load, prefetch, ramp, spread, store, total
 
 AREA = LANES * LANES
 _GREY, _SLOPE_X, _SLOPE_Y, _WEIGHT, _DIFFERENCE, PATCH = range(0, 6 * AREA, AREA)

@@ -6,7 +6,8 @@ The penalty on u - m is each point's own information H, so no penalty parameter 
 
 import numpy as np
 
-from mbtrack_ros.jit import bare_kernel, inlined
+from mbtrack_ros.kernels.jit import bare_kernel, inlined
+from mbtrack_ros.kernels.lanes import LANES, scratch
 from mbtrack_ros.tracking.admm.algebra import (
     inverse,
     plus,
@@ -21,7 +22,6 @@ from mbtrack_ros.tracking.admm.state import (
     information_of,
     precision_of,
 )
-from mbtrack_ros.tracking.lanes import LANES, scratch
 
 # Degrees of freedom of the Student-t prior: the fewer, the sooner it lets go.
 FREEDOM = 20.0

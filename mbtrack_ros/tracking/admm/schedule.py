@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mbtrack_ros.jit import bare_kernel
+from mbtrack_ros.kernels.jit import bare_kernel
+from mbtrack_ros.kernels.team import START, STOP, next_share, next_solo
 from mbtrack_ros.tracking.admm.anchors import align_anchors
 from mbtrack_ros.tracking.admm.consensus import measure_gain_and_turn
 from mbtrack_ros.tracking.admm.data_term import linearise
@@ -11,7 +12,6 @@ from mbtrack_ros.tracking.admm.lifecycle import descend, start_level
 from mbtrack_ros.tracking.admm.neighbours import Grid, pick_nearest
 from mbtrack_ros.tracking.admm.prior import prior_steps, u_step
 from mbtrack_ros.tracking.admm.search import choose_misfits, search_for_misfits, search_for_turn
-from mbtrack_ros.tracking.team import START, STOP, next_share, next_solo
 
 # The finest level gets one more sweep of linearisation and ADMM than the others.
 _FINE_SWEEPS, _COARSE_SWEEPS = 3, 2

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mbtrack_ros.jit import bare_kernel, inlined
+from mbtrack_ros.kernels.jit import bare_kernel, inlined
+from mbtrack_ros.kernels.lanes import LANES, least, load, ramp, scratch, spread, store
 from mbtrack_ros.tracking.admm.pyramid import PAD
-from mbtrack_ros.tracking.lanes import LANES, least, load, ramp, scratch, spread, store
 
 _BLOCK = 8
 _SIDE = 2 * LANES  # Shifts from -16 to 15 are tried along each axis.

@@ -3,6 +3,8 @@
 import numpy as np
 
 from mbtrack_ros.config import TrackerConfig, usable_threads
+from mbtrack_ros.kernels.lanes import LANES
+from mbtrack_ros.kernels.team import Team
 from mbtrack_ros.tracking.admm.lifecycle import begin_frame, end_frame
 from mbtrack_ros.tracking.admm.neighbours import prepare_neighbours
 from mbtrack_ros.tracking.admm.parts import Parts
@@ -11,10 +13,8 @@ from mbtrack_ros.tracking.admm.pyramid import Pyramid, blur_for, noise_left
 from mbtrack_ros.tracking.admm.schedule import solve
 from mbtrack_ros.tracking.admm.state import LEVEL, POINT
 from mbtrack_ros.tracking.admm.verdict import judge
-from mbtrack_ros.tracking.lanes import LANES
 from mbtrack_ros.tracking.method import Estimate, Features
 from mbtrack_ros.tracking.noise import measure_noise
-from mbtrack_ros.tracking.team import Team
 
 # Coarse patches overlap, so neighbours there are less of an independent witness.
 _PRIOR_FADE = 0.3

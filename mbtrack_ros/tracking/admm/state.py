@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mbtrack_ros.jit import inlined
+from mbtrack_ros.kernels.jit import inlined
 from mbtrack_ros.tracking.admm.algebra import Symmetric
 
 

@@ -6,7 +6,7 @@ ten thousand calls.
 
 import numpy as np
 
-from mbtrack_ros.jit import kernel
+from mbtrack_ros.kernels.jit import kernel
 
 _TABLE_WIDTH = 32  # 18 + 9 columns, padded to whole vectors
 

@@ -6,7 +6,7 @@ that A = ∇I·d + (I − T). Multipliers are kept divided by ρ.
 
 import numpy as np
 
-from mbtrack_ros.jit import kernel
+from mbtrack_ros.kernels.jit import kernel
 
 Linearisation = tuple[np.ndarray, np.ndarray, np.ndarray]  # ∂I/∂x, ∂I/∂y, I − T
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mbtrack_ros.jit import kernel
+from mbtrack_ros.kernels.jit import kernel
 from mbtrack_ros.tracking.method import Estimate
 from mbtrack_ros.tracking.published.patches import sample
 

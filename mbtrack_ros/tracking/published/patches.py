@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mbtrack_ros.jit import kernel
+from mbtrack_ros.kernels.jit import kernel
 
 RADIUS = 3
 SIDE = 2 * RADIUS + 1

@@ -6,7 +6,7 @@ m. The other arrays are (9, N), and multipliers are kept divided by ρ.
 
 import numpy as np
 
-from mbtrack_ros.jit import kernel
+from mbtrack_ros.kernels.jit import kernel
 from mbtrack_ros.tracking.published.algebra import divide, inner, inverse_cholesky, subtract_product
 
 

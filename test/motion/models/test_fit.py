@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from mbtrack_ros.geometry.algebra import eliminate, quick_log, ranked
+from mbtrack_ros.kernels.algebra import eliminate, quick_log, ranked
 from mbtrack_ros.motion.models.cameras import moments
 from mbtrack_ros.motion.models.costs import ERROR, ROWS, measure
 from mbtrack_ros.motion.models.fitting import EITHER, fit

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 
 from mbtrack_ros import Tracker
-from mbtrack_ros.dispatch import Direct
+from mbtrack_ros.kernels.dispatch import Direct
 
 
 class Pair(NamedTuple):

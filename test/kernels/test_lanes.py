@@ -4,7 +4,7 @@ import numba
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from mbtrack_ros.tracking.lanes import gather, interpolate, least, load, ramp, spread, store, total
+from mbtrack_ros.kernels.lanes import gather, interpolate, least, load, ramp, spread, store, total
 
 
 @numba.njit

@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from mbtrack_ros.tracking.lanes import intrinsic
+from mbtrack_ros.kernels.lanes import intrinsic
 
 
 def _entry(context: Any, builder: Any, signature: Any, args: Any) -> Any:

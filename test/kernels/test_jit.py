@@ -6,29 +6,29 @@ from pathlib import Path
 
 import pytest
 
-from mbtrack_ros import dispatch, jit
+from mbtrack_ros import kernels
 
 CALLER = """
 from mbtrack_ros.constants import GAIN
-from mbtrack_ros.jit import kernel
+from mbtrack_ros.kernels.jit import kernel
 
 @kernel
 def scaled(x):
     return GAIN * x
 """
 REPORT = """
-from mbtrack_ros import caller, jit
-print(caller.scaled(2), sum(caller.scaled.stats.cache_hits.values()), jit.cache_root())
+from mbtrack_ros import caller
+from mbtrack_ros.kernels.cache import cache_root
+print(caller.scaled(2), sum(caller.scaled.stats.cache_hits.values()), cache_root())
 """
 
 
 @pytest.fixture
 def package(tmp_path):
-    """A small package around a copy of jit.py."""
+    """A small package around a copy of kernels/."""
     folder = tmp_path / "mbtrack_ros"
-    folder.mkdir()
-    for module in (jit, dispatch):
-        shutil.copy(module.__file__, folder)
+    unwanted = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(kernels.__file__).parent, folder / "kernels", ignore=unwanted)
     for name, text in {"__init__": "", "constants": "GAIN = 3\n", "caller": CALLER}.items():
         (folder / f"{name}.py").write_text(text)
     return folder

@@ -1,4 +1,4 @@
-"""The one way kernels are compiled: cached on disk, and free of the interpreter lock."""
+"""Where compiled kernels are kept on disk: by processor, and by the version of their sources."""
 
 import hashlib
 import os
@@ -6,63 +6,23 @@ import re
 import shutil
 import stat
 import tempfile
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
 
-import numba
 from llvmlite import binding
 
-from mbtrack_ros.dispatch import steady
-
 _ROOM_BYTES = 20 * 2**20
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 _INSTALLED = _PACKAGE / "__pycache__" / "kernels"
-_WRAPPING = threading.Lock()
 _IMPORT = re.compile(r"^from mbtrack_ros([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "fastmath": True,
-    "error_model": "numpy",
-    # A callee that is not inlined exists twice, optimised differently. A first start would run one
-    # copy and later starts the other, and their results would differ in the last bits.
-    "forceinline": True,
-    "no_cfunc_wrapper": True,
-}
-_BARE: dict[str, Any] = _OPTIONS | {"_nrt": False}
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile `function` with Numba. Kernels must not rely on NaN or infinity."""
-    return steady(_cached(function, _OPTIONS))
-
-
-def bare_kernel(function: Callable[..., Any]) -> Any:
-    """A `kernel` that allocates nothing, and so is spared reference counting on its arrays."""
-    return steady(_cached(function, _BARE))
-
-
-def inlined(function: Callable[..., Any]) -> Any:
-    """A part of a `bare_kernel`, which LLVM merges into its caller. Python cannot call it."""
-    options: dict[str, Any] = _BARE | {"no_cpython_wrapper": True}
-    return numba.njit(function, **options)
-
-
-def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    root, source = cache_root(), Path(function.__code__.co_filename)
-    if root is None or not source.is_file():
-        return numba.njit(function, **options)
-    # Numba reads this setting as it wraps the function; other libraries keep their own.
-    settings: Any = numba.config
-    with _WRAPPING:
-        shared, settings.CACHE_DIR = settings.CACHE_DIR, str(root / _processor() / _version(source))
-        try:
-            return numba.njit(function, cache=True, **options)
-        finally:
-            settings.CACHE_DIR = shared
+def cache_folder(source: Path) -> Path | None:
+    """The folder for the kernels of the module at `source`, or None if they cannot be kept."""
+    root = cache_root()
+    return root / _processor() / _version(source) if root and source.is_file() else None
 
 
 @cache

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from mbtrack_ros.jit import inlined
-from mbtrack_ros.tracking.atomics import atomic_add, atomic_max, atomic_read, doze, give_way
-from mbtrack_ros.tracking.lanes import LANES
+from mbtrack_ros.kernels.atomics import atomic_add, atomic_max, atomic_read, doze, give_way
+from mbtrack_ros.kernels.jit import inlined
+from mbtrack_ros.kernels.lanes import LANES
 
 # Fewer points than this are not worth a thread.
 _LEAST_POINTS = 64
