@@ -4,8 +4,8 @@ import numpy as np
 
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.kernels.jit import bare_kernel
-from mbtrack_ros.motion.labeller import Labelling
 from mbtrack_ros.results import Motion, Tracks
+from mbtrack_ros.segmentation.labeller import Labelling
 from mbtrack_ros.tracking.method import Features
 
 

@@ -14,10 +14,10 @@ from mbtrack_ros.geometry.stereo import RightCamera
 from mbtrack_ros.inputs import checked_mask, checked_points, grey_image
 from mbtrack_ros.metres import Metres, Partner, checked_partner
 from mbtrack_ros.metric.depths import Depths
-from mbtrack_ros.motion.labeller import Labeller, no_labels
 from mbtrack_ros.region import Region
 from mbtrack_ros.report import report
 from mbtrack_ros.results import NO_DEPTH, Tracks
+from mbtrack_ros.segmentation.labeller import Labeller, no_labels
 from mbtrack_ros.tracking.attention import Hints
 from mbtrack_ros.tracking.detector import Detector
 from mbtrack_ros.tracking.method import Features

@@ -12,10 +12,11 @@ from mbtrack_ros.bench.weights.mask_fit import refit_mask
 from mbtrack_ros.bench.weights.refit import refit
 from mbtrack_ros.bench.workers import start_workers
 from mbtrack_ros.config import usable_cores
-from mbtrack_ros.motion.weights import Weights
+from mbtrack_ros.segmentation.weights import Weights
 
 PACKAGE = Path(__file__).parents[1] / "mbtrack_ros"
-FITS = {"motion": refit, "masking": refit_mask}
+# Each part's fit, and the stage whose weights it rewrites.
+FITS = {"motion": (refit, "segmentation"), "masking": (refit_mask, "masking")}
 
 
 def with_weights(source: str, weights: Weights) -> str:
@@ -34,9 +35,10 @@ def main() -> None:
         data = find_datasets(*options.data)
     except (OSError, ValueError) as error:
         parser.error(str(error))
+    fit, stage = FITS[options.part]
     with start_workers(usable_cores()) as workers:
-        weights, tables = FITS[options.part](Session(data, seed=options.seed, workers=workers))
-    table = PACKAGE / options.part / "weights.py"
+        weights, tables = fit(Session(data, seed=options.seed, workers=workers))
+    table = PACKAGE / stage / "weights.py"
     table.write_text(with_weights(table.read_text(), weights))
     print("\n\n".join(map(markdown.table, tables)))
 

@@ -13,14 +13,14 @@ TRACKER = {"tracker", "region", "report", "metres", "masker", "warmup"}
 MAY_IMPORT = {
     **dict.fromkeys(BASE, BASE),
     "tracking": BASE,
-    "motion": BASE,
+    "segmentation": BASE,
     "metric": BASE,
     "masking": BASE,
     "io": BASE,
-    **dict.fromkeys(TRACKER, BASE | TRACKER | {"tracking", "motion", "metric", "masking"}),
+    **dict.fromkeys(TRACKER, BASE | TRACKER | {"tracking", "segmentation", "metric", "masking"}),
     "ros": BASE | TRACKER | {"io", "msg"},
-    "bench": BASE | TRACKER | {"io", "tracking", "motion", "masking"},
-    "cli": BASE | TRACKER | {"io", "motion", "ros", "bench"},
+    "bench": BASE | TRACKER | {"io", "tracking", "segmentation", "masking"},
+    "cli": BASE | TRACKER | {"io", "segmentation", "ros", "bench"},
 }
 ROS = re.compile(r"rclpy|rcl_interfaces|builtin_interfaces|cv_bridge|ament_\w+|\w+_(msgs|srvs)")
 

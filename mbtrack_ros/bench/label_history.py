@@ -12,10 +12,10 @@ from mbtrack_ros.bench.cases import Case
 from mbtrack_ros.bench.contenders import DEFAULT, front_end
 from mbtrack_ros.bench.survival import tally
 from mbtrack_ros.io.sources import open_source
-from mbtrack_ros.motion.grouping.judge import Judge
-from mbtrack_ros.motion.labeller import Labeller
-from mbtrack_ros.motion.weights import WEIGHTS, Weights
 from mbtrack_ros.results import Tracks
+from mbtrack_ros.segmentation.grouping.judge import Judge
+from mbtrack_ros.segmentation.labeller import Labeller
+from mbtrack_ros.segmentation.weights import WEIGHTS, Weights
 from mbtrack_ros.tracker import Tracker
 
 SETTLED = 5  # frames that a track or a run is given before its labels are judged

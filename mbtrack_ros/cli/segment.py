@@ -53,7 +53,7 @@ def _label(
 ) -> Summary:
     # Loaded this late so that help and mistakes in the arguments need not wait for Numba.
     from mbtrack_ros.cli.compiling import announcing_compilation
-    from mbtrack_ros.motion.labeller import Labeller
+    from mbtrack_ros.segmentation.labeller import Labeller
 
     labeller, summary = Labeller(motions), Summary()
     with announcing_compilation(quiet), progress_bar(len(trajectories), quiet) as bar:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mbtrack_ros.motion.labeller import Labeller
+from mbtrack_ros.segmentation.labeller import Labeller
 
 
 def two_motions(frames=12):

@@ -11,7 +11,7 @@ from mbtrack_ros.bench.findings import Cell, Finding, Table, Target
 from mbtrack_ros.bench.segmenters import SEGMENTERS
 from mbtrack_ros.bench.selection import HOPKINS, KITTI, RENDERED, SHORT_RUN
 from mbtrack_ros.bench.session import Session
-from mbtrack_ros.motion.labeller import Labeller
+from mbtrack_ros.segmentation.labeller import Labeller
 
 _TENTH = "Ours, tenth frame"
 _GOALS = {HOPKINS: (1.5, 2.0), KITTI: (4.0, 3.0)}

@@ -6,11 +6,11 @@ import numpy as np
 
 from mbtrack_ros.bench.marked import UNKNOWN
 from mbtrack_ros.bench.weights.lessons import Lesson
-from mbtrack_ros.motion.grouping.judge import Judge, Verdict, case_of
-from mbtrack_ros.motion.grouping.partition import Group, Partition
-from mbtrack_ros.motion.grouping.split import members_of
-from mbtrack_ros.motion.labeller import Labeller
-from mbtrack_ros.motion.weights import Weights
+from mbtrack_ros.segmentation.grouping.judge import Judge, Verdict, case_of
+from mbtrack_ros.segmentation.grouping.partition import Group, Partition
+from mbtrack_ros.segmentation.grouping.split import members_of
+from mbtrack_ros.segmentation.labeller import Labeller
+from mbtrack_ros.segmentation.weights import Weights
 
 # A group belongs to a motion that has this share of those of its tracks whose motion is known.
 _PURITY = 0.7

@@ -12,8 +12,8 @@ from mbtrack_ros.bench.cases import Case, recorded, rendered
 from mbtrack_ros.bench.datasets import STILL_SEQUENCES, TRAFFIC_RECORDING, Clip, Datasets
 from mbtrack_ros.bench.label_history import labelled, recorded_images
 from mbtrack_ros.bench.marked import UNKNOWN, BoxedDrive, MaskedVideo, marked_frames
-from mbtrack_ros.motion.weights import Weights
 from mbtrack_ros.results import Tracks
+from mbtrack_ros.segmentation.weights import Weights
 
 Source = Clip | Case | MaskedVideo | BoxedDrive | Path
 

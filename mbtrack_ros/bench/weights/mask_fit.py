@@ -16,7 +16,7 @@ from mbtrack_ros.bench.weights.regression import FOLDS, folds_of
 from mbtrack_ros.masker import Masker
 from mbtrack_ros.masking.spreading import smoothed
 from mbtrack_ros.masking.weights import WEIGHTS
-from mbtrack_ros.motion.weights import Weights
+from mbtrack_ros.segmentation.weights import Weights
 
 ROUNDS = 2
 START: Weights = {

@@ -21,9 +21,9 @@ from mbtrack_ros.bench.survival import percent, tally
 from mbtrack_ros.bench.weights.examples import Example, examples_of
 from mbtrack_ros.bench.weights.lessons import Source, clip_of, lessons_of, sources
 from mbtrack_ros.bench.weights.regression import FOLDS, Regression, fitted, folds_of
-from mbtrack_ros.motion.grouping.judge import Judge
-from mbtrack_ros.motion.labeller import Labeller
-from mbtrack_ros.motion.weights import WEIGHTS, Weights
+from mbtrack_ros.segmentation.grouping.judge import Judge
+from mbtrack_ros.segmentation.labeller import Labeller
+from mbtrack_ros.segmentation.weights import WEIGHTS, Weights
 
 ROUNDS = 3
 # Two motions, if one model fits clearly worse and either the edge is clean or the tracks stray.

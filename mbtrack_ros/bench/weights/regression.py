@@ -7,8 +7,8 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from mbtrack_ros.bench.weights.examples import Example
-from mbtrack_ros.motion.grouping.judge import factors
-from mbtrack_ros.motion.weights import Weights
+from mbtrack_ros.segmentation.grouping.judge import factors
+from mbtrack_ros.segmentation.weights import Weights
 
 FOLDS = 5
 # Keeps the weight of a term that is seldom above 0 from growing without end.

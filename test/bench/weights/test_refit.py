@@ -6,8 +6,8 @@ from mbtrack_ros.bench.cases import rendered
 from mbtrack_ros.bench.weights.examples import Example, examples_of
 from mbtrack_ros.bench.weights.lessons import lessons_of
 from mbtrack_ros.bench.weights.regression import Regression, folds_of
-from mbtrack_ros.motion.grouping.contrast import Measures
-from mbtrack_ros.motion.weights import WEIGHTS
+from mbtrack_ros.segmentation.grouping.contrast import Measures
+from mbtrack_ros.segmentation.weights import WEIGHTS
 
 
 def test_every_measure_is_in_a_term():

@@ -1,0 +1,130 @@
+"""Which rigid motion each track belongs to, decided frame by frame with no look ahead."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mbtrack_ros.geometry.camera import Camera, nearest_rays
+from mbtrack_ros.segmentation.bending import next_bend, refitted
+from mbtrack_ros.segmentation.fixtures import set_fixtures_aside
+from mbtrack_ros.segmentation.grouping.graph import unbonded_graph
+from mbtrack_ros.segmentation.grouping.judge import Judge
+from mbtrack_ros.segmentation.grouping.partition import Partition
+from mbtrack_ros.segmentation.grouping.search import Search
+from mbtrack_ros.segmentation.lens import (
+    NO_VIEW,
+    calibrated_lens,
+    guessed_lens,
+    pinhole_matrix,
+    place,
+)
+from mbtrack_ros.segmentation.memory import TRACK, remember
+from mbtrack_ros.segmentation.models.matrices import KINDS, two_view_matrix
+from mbtrack_ros.segmentation.naming import Namer
+from mbtrack_ros.segmentation.publishing import published, residual
+from mbtrack_ros.segmentation.trails import Measured, Trails, sample_trails
+
+
+class MotionModel(NamedTuple):
+    """One motion's geometry; the fields are those of `mbtrack_ros.Motion`."""
+
+    label: int
+    model: str
+    matrix: np.ndarray
+    residual: float
+    age: int
+
+
+class Labelling(NamedTuple):
+    """One frame's labels, parallel to the ids given."""
+
+    labels: np.ndarray  # (N,) int32
+    confidences: np.ndarray  # (N,) float32
+    models: list[MotionModel]  # one for each label in use, in order of label
+    fixed: np.ndarray  # (N,) bool: fixed to the camera, and labelled -1
+    scene_moves: bool  # in the image
+
+
+def no_labels() -> Labelling:
+    return Labelling(np.empty(0, np.int32), np.empty(0, np.float32), [], np.empty(0, bool), False)
+
+
+class Labeller:
+    """Labels tracks. `motions` fixes the count, background included; 0 finds it."""
+
+    def __init__(self, motions: int = 0, judge: Judge | None = None) -> None:
+        self._motions = motions
+        self._judge = judge or Judge()
+        self._namer = Namer()
+        self._is_calibrated = False
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget every track. Labels of bodies are not used again."""
+        self._tracks = np.empty(0, TRACK)
+        self._partition = Partition()
+        self._search = Search(self._partition, self._judge, self._motions)
+        self._namer.reset()
+        self._view = NO_VIEW
+        self._frame = 0
+        self._noise = self._bend = 0.0
+
+    def update(
+        self,
+        ids: np.ndarray,
+        points: np.ndarray,
+        camera: Camera | None = None,
+        measured: Measured | None = None,
+    ) -> Labelling:
+        """Take one frame: distinct int64 `ids`, ascending, at float64 pixel `points` (N, 2).
+
+        Depths that are `measured` need the `camera`.
+        """
+        if self._is_calibrated != bool(camera):
+            self._is_calibrated = bool(camera)
+            self.reset()
+        if not len(ids):
+            self._tracks = np.empty(0, TRACK)
+            return no_labels()
+        trails, partition = self._observe(ids, points, camera, measured), self._partition
+        graph = unbonded_graph(trails)
+        scene_moves, fixed = set_fixtures_aside(trails, graph, self._tracks)
+        partition.advance(trails, graph, self._tracks)
+        self._search.update()
+        self._namer.update(partition)
+        labels, confidences, self._noise = published(partition)
+        models = self._describe(labels, camera)
+        if not camera:
+            self._bend = next_bend(partition, self._frame, self._search.frame, self._bend)
+        return Labelling(labels, confidences, models, fixed, scene_moves)
+
+    def _observe(
+        self, ids: np.ndarray, points: np.ndarray, camera: Camera | None, measured: Measured | None
+    ) -> Trails:
+        self._frame += 1
+        pixels, sights, self._view = place(np.ascontiguousarray(points, np.float64), self._view)
+        if camera:
+            sights, lens = nearest_rays(camera, pixels.T)[0], calibrated_lens(camera.matrix)
+        else:
+            lens = guessed_lens(self._view, self._bend)
+        self._tracks = remember(self._tracks, np.array(ids, np.int64), sights, self._frame)
+        return sample_trails(
+            self._tracks, pixels, self._frame, lens, self._view, self._noise, measured
+        )
+
+    def _describe(self, labels: np.ndarray, camera: Camera | None) -> list[MotionModel]:
+        partition = self._partition
+        groups = sorted(partition.accepted(), key=lambda group: group.label)
+        split = straight = partition.split
+        if self._bend:
+            # Users are promised matrices between their own pixels.
+            kinds = {group.slot: partition.kind(group) for group in groups}
+            straight = refitted(partition.trails, split.tracks, self._frame, 0.0, kinds)
+        matrix = camera.matrix if camera else pinhole_matrix(guessed_lens(self._view, 0.0))
+        models = []
+        for group in groups:
+            drift = residual(split.tables, group.slot, labels, group.label)
+            if drift >= 0:
+                kind, two_view = two_view_matrix(straight.models, group.slot, matrix)
+                models.append(MotionModel(group.label, KINDS[kind], two_view, drift, group.age))
+        return models

@@ -1,0 +1,60 @@
+"""A model as the 3×3 matrix between the last two frames that users are given."""
+
+import numpy as np
+
+from mbtrack_ros.kernels.algebra import column, cross, dot
+from mbtrack_ros.kernels.jit import inlined, kernel
+from mbtrack_ros.segmentation.models.cameras import PERSPECTIVE_POINTS
+
+KINDS = ("affine", "homography", "epipolar")
+AFFINE, HOMOGRAPHY, EPIPOLAR = range(3)
+
+
+@inlined
+def _in_pixels(camera: np.ndarray, matrix: np.ndarray, back: np.ndarray) -> None:
+    """Set `back` to K [H K⁻¹ | t]."""
+    for r in range(3):
+        back[r, 0], back[r, 1] = camera[r, 0] / matrix[0, 0], camera[r, 1] / matrix[1, 1]
+        back[r, 2] = camera[r, 2] - back[r, 0] * matrix[0, 2] - back[r, 1] * matrix[1, 2]
+        back[r, 3] = camera[r, 3]
+    for r in range(2):
+        for c in range(4):
+            back[r, c] = back[r, c] * matrix[r, r] + back[2, c] * matrix[r, 2]
+
+
+@inlined
+def _flatten(back: np.ndarray, x: float, y: float) -> None:
+    """Replace the homography `back` by its tangent at (x, y)."""
+    scale = max(dot((back[2, 0], back[2, 1], back[2, 2]), (x, y, 1.0)), 1e-9)
+    for r in range(2):
+        place = dot((back[r, 0], back[r, 1], back[r, 2]), (x, y, 1.0)) / scale
+        for c in range(2):
+            back[r, c] = (back[r, c] - place * back[2, c]) / scale
+        back[r, 2] = place - back[r, 0] * x - back[r, 1] * y
+    back[2, 0], back[2, 1], back[2, 2] = 0.0, 0.0, 1.0
+
+
+@kernel
+def two_view_matrix(models: np.ndarray, slot: int, matrix: np.ndarray) -> tuple[int, np.ndarray]:
+    """A model's kind, and its M from the last frame's pixels x to this frame's x′.
+
+    `matrix` is the camera's. If epipolar, x′ᵀMx = 0 and M has unit norm; otherwise x′ ~ Mx and M's
+    last entry is 1.
+    """
+    model, back, out = models[slot], np.empty((3, 4)), np.empty((3, 3))
+    kind = EPIPOLAR if model["free"] else int(model["count"] >= PERSPECTIVE_POINTS)
+    _in_pixels(model["cameras"][0], matrix, back)
+    if kind == AFFINE:
+        _flatten(back, model["x"], model["y"])
+    # Each row is a cross product of columns: with the epipole for F, of the others for an inverse.
+    length = 1e-300
+    for r in range(3):
+        a, b = (3, r) if kind == EPIPOLAR else ((r + 1) % 3, (r + 2) % 3)
+        out[r, 0], out[r, 1], out[r, 2] = row = cross(column(back, a), column(back, b))
+        length += dot(row, row)
+    length = np.sqrt(length)
+    scale = length if kind == EPIPOLAR or abs(out[2, 2]) <= 1e-12 * length else out[2, 2]
+    for r in range(3):
+        for c in range(3):
+            out[r, c] /= scale
+    return kind, out

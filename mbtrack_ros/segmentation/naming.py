@@ -1,0 +1,126 @@
+"""Which group is the background, and which label each body carries."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mbtrack_ros.segmentation.grouping.partition import Group, Partition
+from mbtrack_ros.segmentation.grouping.survey import Look
+from mbtrack_ros.segmentation.models.fitting import RESTING_SHARE
+from mbtrack_ros.segmentation.trails import Trails, view_unit
+
+# A motion that has been seen beside the background must be this much broader to replace it.
+INCUMBENCY = 1.4
+# One that was found in the last few frames may be the scene, at last told from a body.
+NEWCOMER_FRAMES = 3
+# With a fixed camera the background rests, so a group at rest counts as this much broader.
+REST_BONUS = 1.5
+# A background at rest outlasts a broader motion, such as a passing lorry, for this many frames.
+PATIENCE = 150
+# A body becomes the background when it has been the broadest for this many frames, or for half its
+# life. If there is no background, it must also have this share of the view's spread.
+BODY_PATIENCE, LEAST_SPREAD = 15, 0.5
+# A body that was hidden is known again for this many frames, within this many of its spreads, plus
+# this share of the way, from where it was heading.
+RECALL_FRAMES, RECALL_SPREADS, RECALL_WAY = 60, 3.0, 0.5
+# A body is in full view while it has this share of the tracks that it had then.
+FULL_VIEW = 0.8
+
+
+class _Sighting(NamedTuple):
+    frame: int
+    look: Look
+
+
+class Namer:
+    """Labels the accepted groups. A body's label is never given to another."""
+
+    def __init__(self) -> None:
+        self._next_label = 1
+        self.reset()
+
+    def reset(self) -> None:
+        self._frame = self._challenged = 0
+        self._sightings: dict[int, _Sighting] = {}
+
+    def update(self, partition: Partition) -> None:
+        self._frame += 1
+        groups = partition.accepted()
+        if not groups:
+            return
+        background = self._background(groups, partition.trails)
+        if background:
+            background.label = 0
+        for group in groups:
+            if group is not background:
+                if group.label <= 0:
+                    group.label = self._label_for(group, partition)
+                self._note(group)
+
+    def _background(self, groups: list[Group], trails: Trails) -> Group | None:
+        """The group that is spread most broadly over the image, however few its tracks."""
+        incumbent = next((group for group in groups if group.label == 0), None)
+
+        def claim(group: Group) -> float:
+            newcomer = group.label < 0 and group.age <= NEWCOMER_FRAMES
+            bonus = REST_BONUS if _rests(group) else 1.0
+            advantage = INCUMBENCY if group is incumbent or newcomer else 1.0
+            return group.look.breadth * bonus * advantage
+
+        best = max(groups, key=claim)
+        self._challenged = 0 if best is incumbent else self._challenged + 1
+        if incumbent and _rests(incumbent):
+            wait = PATIENCE
+        elif best.label <= 0:
+            wait = 0
+        else:
+            wait = min(BODY_PATIENCE, best.age - self._challenged)
+            if not incumbent and best.look.spread < LEAST_SPREAD * view_unit(trails):
+                self._challenged = 0
+        if self._challenged > wait:
+            self._challenged = 0
+            return best
+        return incumbent
+
+    def _note(self, body: Group) -> None:
+        """Keep how a body looked when it was last in full view. That bar sinks while it is seen."""
+        last = self._sightings.get(body.label)
+        age = (self._frame - last.frame) / RECALL_FRAMES if last else 1.0
+        if last is None or body.look.size >= FULL_VIEW * (1 - age) * last.look.size:
+            self._sightings[body.label] = _Sighting(self._frame, body.look)
+
+    def _label_for(self, body: Group, partition: Partition) -> int:
+        """Its old label for a body that had stopped or was hidden, or else a new one."""
+        in_use = {group.label for group in partition.groups}
+        tracks = partition.split.tracks
+        former = np.sort(tracks["former"][tracks["owner"] == body.slot])
+        label = int(former[len(former) // 2])
+        if label and label not in in_use and 2 * np.count_nonzero(former == label) > len(former):
+            return label
+        self._sightings = {
+            label: seen
+            for label, seen in self._sightings.items()
+            if self._frame - seen.frame <= RECALL_FRAMES
+        }
+        misses = [
+            (self._miss(seen, body.look), label)
+            for label, seen in self._sightings.items()
+            if label not in in_use
+        ]
+        if misses and min(misses)[0] < 1:
+            return min(misses)[1]
+        self._next_label += 1
+        return self._next_label - 1
+
+    def _miss(self, seen: _Sighting, now: Look) -> float:
+        """How far a body is from going on as it was `seen`, over the most that is allowed."""
+        frames, then = self._frame - seen.frame, seen.look
+        astray = math.hypot(now.x - then.x - then.vx * frames, now.y - then.y - then.vy * frames)
+        swerve = math.hypot(now.vx - then.vx, now.vy - then.vy) * frames
+        way = math.hypot(then.vx, then.vy) * frames
+        return (astray + swerve / 2) / (RECALL_SPREADS * then.spread + RECALL_WAY * way)
+
+
+def _rests(group: Group) -> bool:
+    return group.look.resting > RESTING_SHARE

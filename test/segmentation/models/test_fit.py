@@ -1,0 +1,83 @@
+"""Each kernel against a plain reference, or against the truth that it should recover."""
+
+import numba
+import numpy as np
+import pytest
+
+from mbtrack_ros.kernels.algebra import eliminate, quick_log, ranked
+from mbtrack_ros.segmentation.models.cameras import moments
+from mbtrack_ros.segmentation.models.costs import ERROR, ROWS, measure
+from mbtrack_ros.segmentation.models.fitting import EITHER, fit
+from mbtrack_ros.segmentation.models.model import MODEL, reproject, triangulate
+from mbtrack_ros.segmentation.trails import LAGS
+
+
+def errors_under(trails, rows):
+    (model,) = fit(trails, rows, np.zeros(len(rows)), EITHER)
+    table = np.empty((ROWS, len(trails.spans)))
+    measure(trails, model, table)
+    return model, np.sqrt(np.maximum(table[ERROR], 0))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_eliminate_solves_as_numpy_does(seed):
+    rng = np.random.default_rng(seed)
+    rows, right = rng.normal(size=(30, 3 + 2 * seed)), rng.normal(size=(3 + 2 * seed, 2))
+    system = np.c_[np.triu(rows.T @ rows), right]
+    eliminate(system)
+    assert system[:, -2:] == pytest.approx(np.linalg.solve(rows.T @ rows, right), abs=1e-8)
+
+
+def test_quick_log_is_near_the_log():
+    compiled = numba.njit(lambda value: quick_log(value))
+    assert max(abs(compiled(v) - np.log(v)) for v in np.geomspace(1e-9, 1e20, 999)) < 0.006
+
+
+@pytest.mark.parametrize("count", [1, 2, 7, 100])
+@pytest.mark.parametrize("share", [0, 0.3, 0.5, 0.99])
+def test_ranked_selects_as_sorting_does(count, share):
+    values = np.random.default_rng(count).integers(0, 20, 120).astype(float)
+    assert ranked(values.copy(), count, share) == np.sort(values[:count])[int(share * count)]
+
+
+def test_moments_are_weighted_outer_products():
+    rng = np.random.default_rng(0)
+    basis, factors, out = rng.normal(size=(4, 37)), rng.normal(size=(2, 37)), np.empty((2, 4, 4))
+    moments(basis, factors, out)
+    assert out == pytest.approx(np.einsum("fi,ai,bi->fab", factors, basis, basis))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_triangulation_undoes_projection_from_the_lags_that_a_track_has(seed):
+    rng = np.random.default_rng(seed)
+    (model,) = np.zeros(1, MODEL)
+    model["cameras"] = np.eye(3, 4) + rng.normal(0, 0.02, (LAGS, 3, 4))
+    model["scales"], model["free"] = 1, 1
+    rays, depths = rng.normal((0, 0, 3), 1, (40, 3)).T.copy(), rng.normal(size=40)
+    rays /= np.linalg.norm(rays, axis=0)
+    past = model["cameras"] @ np.vstack((rays, depths))
+    past /= np.linalg.norm(past, axis=1, keepdims=True)
+    spans, (found, errors) = np.r_[1.0, 2, 3, np.full(37, LAGS)], np.empty((2, 40))
+    for i in range(3):
+        past[i + 1 :, :, i] = 7
+    triangulate(rays, past, spans, model, found)
+    reproject(rays, past, spans, model, found, errors)
+    assert found == pytest.approx(depths)
+    assert errors == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize("camera", ["sideways", "forward", "walking"])
+def test_a_fit_finds_the_drift_despite_outliers(world, camera):
+    scene = world(camera, frames=10)
+    pixels = scene.pixels(noise=0, drift=0.2)
+    pixels[:, ::17] += scene.rng.normal(0, 1.5, pixels[:, ::17].shape).cumsum(axis=0)
+    model, errors = errors_under(scene.trails(pixels), np.arange(0, 250, 4))
+    assert model["free"]
+    # Depth takes up the part of a drift that runs along the flow.
+    assert 0.12 < np.median(errors) < 0.22
+
+
+def test_a_car_that_pulls_away_fits_no_still_point(world):
+    scene = world("forward", "room", frames=10).add((420, 290), (0, 0, 0.2))
+    _, errors = errors_under(scene.trails(scene.pixels(0.02)), np.arange(0, 250, 4))
+    assert np.median(errors[250:]) > 10 * np.median(errors[:250])

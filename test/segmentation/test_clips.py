@@ -1,0 +1,150 @@
+"""Labels of the public trajectories, and of our own tracks on real and rendered clips."""
+
+from itertools import islice, pairwise
+
+import numpy as np
+import pytest
+
+from mbtrack_ros import Tracker
+from mbtrack_ros.bench.datasets import find_datasets
+from mbtrack_ros.bench.label_history import majority
+from mbtrack_ros.bench.marked import marked_frames, tallies_of
+from mbtrack_ros.bench.metrics import in_large_groups, label_error
+from mbtrack_ros.bench.scenes import START_FRAME, STOP_FRAME, make_scene
+from mbtrack_ros.bench.streets import HIDDEN_FRAMES
+from mbtrack_ros.io.sources import open_source
+from mbtrack_ros.segmentation.labeller import Labeller
+
+
+def tenth_frame_error(clip, given):
+    clip = clip.first(10)
+    kept = np.flatnonzero(clip.visible.all(axis=0))
+    kept = kept[in_large_groups(clip.labels[kept])]
+    truth = clip.labels[kept]
+    labeller = Labeller(len(set(truth)) if given else 0)
+    labels = [labeller.update(kept, points[kept]).labels for points in clip.positions]
+    return label_error(labels[-1], truth)
+
+
+def track(images, **options):
+    tracker = Tracker(**options)
+    return [tracker.update(image) for image in images]
+
+
+def read(path, start=0, stop=None):
+    return (frame.image for frame in islice(open_source(path), start, stop))
+
+
+def background_share(frames):
+    labels = np.concatenate([tracks.labels for tracks in frames])
+    return (labels == 0).sum() / (labels >= 0).sum()
+
+
+def changed_share(frames):
+    changed = []
+    for last, this in pairwise(frames):
+        _, a, b = np.intersect1d(last.ids, this.ids, return_indices=True)
+        changed.append((last.labels[a] != this.labels[b])[last.labels[a] >= 0])
+    return np.concatenate(changed).mean()
+
+
+def body_label(scene, frames, t, body):
+    labels = frames[t].labels[scene.bodies_at(frames[t].points, t) == body]
+    return np.bincount(labels + 1).argmax() - 1
+
+
+# The bounds leave room for rounding to send the search another way on another processor.
+@pytest.mark.parametrize(
+    ("name", "given", "most"),
+    [
+        ("hopkins", True, 0.025),
+        ("hopkins", False, 0.06),
+        ("kitti", True, 0.06),
+        ("kitti", False, 0.1),
+    ],
+)
+def test_public_trajectories_at_the_tenth_frame(data, name, given, most):
+    clips = getattr(find_datasets(data), name)
+    assert np.mean([tenth_frame_error(clip, given) for clip in clips]) < most
+
+
+@pytest.mark.parametrize("clip", ["cameras/tum_fr1_rpy", "cameras/euroc", "bags/tiny_svo.bag"])
+def test_still_clips_have_no_ghosts_even_without_calibration(data, clip):
+    assert background_share(track(read(data / clip))) >= 0.98
+
+
+@pytest.mark.parametrize("features", [200, 300, 500])
+@pytest.mark.parametrize("direction", [1, -1])
+def test_an_imperfect_calibration_makes_no_ghost_at_the_rim(data, features, direction):
+    tracker = Tracker(max_features=features)
+    for frame in list(open_source(data / "bags/tiny_svo.bag"))[::direction]:
+        tracker.camera = frame.camera
+        assert (tracker.update(frame.image).labels > 0).mean() < 0.02
+
+
+def test_vehicles_before_a_fixed_camera_get_labels_of_their_own(data):
+    frames = track(read(data / "cameras/traffic.avi", 80, 160))[10:]
+    labels = np.concatenate([tracks.labels for tracks in frames])
+    speeds = np.concatenate([np.hypot(*tracks.displacements.T) for tracks in frames])
+    assert (labels[speeds > 1] > 0).mean() > 0.75
+    assert (labels[speeds < 0.05] > 0).mean() < 0.01
+    assert np.median([len(tracks.motions) for tracks in frames]) >= 3
+
+
+@pytest.mark.parametrize("kind", ["parallax", "flat", "turning"])
+def test_still_rendered_scenes_have_no_ghosts(kind):
+    frames = track(make_scene(kind, frames=15))
+    assert background_share(frames) >= 0.98
+    assert changed_share(frames) < 0.01
+
+
+def test_a_small_rendered_body_is_labelled_while_it_moves():
+    scene = make_scene("start_stop", frames=STOP_FRAME + 14)
+    frames = track(scene)
+    moments = (START_FRAME, START_FRAME + 5, STOP_FRAME, STOP_FRAME + 13)
+    assert [body_label(scene, frames, t, 1) for t in moments] == [0, 1, 1, 0]
+
+
+def test_rendered_bodies_keep_their_labels_as_they_cross():
+    scene = make_scene("crossing", frames=40)
+    frames = track(scene)
+    seen = {tuple(body_label(scene, frames, t, body) for body in range(3)) for t in range(5, 40)}
+    assert len(seen) == 1
+    background, near, far = seen.pop()
+    assert background == 0 < near != far > 0
+    assert changed_share(frames) < 0.01
+
+
+def test_the_street_is_label_0_behind_a_lorry_with_more_points():
+    scene = make_scene("vehicle", frames=10)
+    frames = track(scene)
+    assert (scene.bodies_at(frames[9].points, 9) == 1).mean() > 0.5
+    assert body_label(scene, frames, 9, 0) == 0 < body_label(scene, frames, 9, 1)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_walker_is_one_body_and_keeps_its_label_behind_a_post(seed):
+    scene = make_scene("walker", seed=seed)
+    frames = track(scene)
+    assert all(np.count_nonzero(scene.bodies_at(frames[t].points, t)) < 3 for t in HIDDEN_FRAMES)
+    before, after = (
+        majority(
+            np.concatenate(
+                [frames[t].labels[scene.bodies_at(frames[t].points, t) > 0] for t in moments]
+            )
+        )
+        for moments in (range(8, 16), range(60, 70))
+    )
+    assert before == after > 0
+
+
+@pytest.mark.parametrize(("name", "least_found"), [("goat", 0.85), ("kitti_raw_0005", 0.7)])
+def test_real_movers_are_found_and_the_background_is_on_no_body(data, name, least_found):
+    sets = find_datasets(data)
+    video = next(video for video in (*sets.davis, *sets.drives) if video.name == name)
+    images, marks = marked_frames(video)
+    # The last bits differ between processors, and can send any one run another way.
+    runs = [track(images, max_features=count) for count in (290, 300, 310)]
+    found, ghosts = np.median([tallies_of(video, marks, run) for run in runs], axis=0)
+    assert found[0] >= least_found * found[1] > 0
+    assert ghosts[0] < 0.03 * ghosts[1]
