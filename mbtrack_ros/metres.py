@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbtrack_ros.bodies.follower import Bodies
+from mbtrack_ros.depth.depth_image import sample_depths
+from mbtrack_ros.depth.stereo import Stereo
 from mbtrack_ros.geometry.camera import Camera, nearest_rays
+from mbtrack_ros.geometry.inverse_depth import Depths, Sights, no_depths, positions_of, sights_of
 from mbtrack_ros.geometry.stereo import RightCamera
 from mbtrack_ros.inputs import checked_depth, grey_image
-from mbtrack_ros.metric.bodies import Bodies
-from mbtrack_ros.metric.depth_image import sample_depths
-from mbtrack_ros.metric.depths import Depths, Sights, no_depths, positions_of, sights_of
-from mbtrack_ros.metric.odometry import Odometer
-from mbtrack_ros.metric.stereo import Stereo
+from mbtrack_ros.odometry.odometer import Odometer
 from mbtrack_ros.results import Tracks
 from mbtrack_ros.tracking.method import Features
 

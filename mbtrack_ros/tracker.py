@@ -10,10 +10,10 @@ import numpy as np
 from mbtrack_ros.clock import FrameClock
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.geometry.camera import Camera
+from mbtrack_ros.geometry.inverse_depth import Depths
 from mbtrack_ros.geometry.stereo import RightCamera
 from mbtrack_ros.inputs import checked_mask, checked_points, grey_image
 from mbtrack_ros.metres import Metres, Partner, checked_partner
-from mbtrack_ros.metric.depths import Depths
 from mbtrack_ros.region import Region
 from mbtrack_ros.report import report
 from mbtrack_ros.results import NO_DEPTH, Tracks

@@ -9,7 +9,7 @@ from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.stereo import RightCamera
 from mbtrack_ros.masker import Masker
-from mbtrack_ros.metric.pose import warm_up_guesses
+from mbtrack_ros.odometry.pose import warm_up_guesses
 from mbtrack_ros.tracker import Tracker
 
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbtrack_ros.geometry.inverse_depth import Sights
 from mbtrack_ros.kernels.algebra import dot, plus, scaled
 from mbtrack_ros.kernels.jit import inlined, kernel
-from mbtrack_ros.metric.depths import Sights
-from mbtrack_ros.metric.pose import OUTLIER, Problem, carried, compared, product, row_of
+from mbtrack_ros.odometry.pose import OUTLIER, Problem, carried, compared, product, row_of
 
 # A track slides by this share of its way across the image, and its depth with it. Nothing
 # slides before a still camera, whose landmarks therefore hold it in place.

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from mbtrack_ros.geometry.inverse_depth import Sights
 from mbtrack_ros.geometry.rigid import both_turned, inverse, levered, twist_of
-from mbtrack_ros.metric.depths import Sights
-from mbtrack_ros.metric.landmarks import Landmarks, first_seen, problem_of, updated
-from mbtrack_ros.metric.pose import OUTLIER, Fit, best_guess, refined
+from mbtrack_ros.odometry.landmarks import Landmarks, first_seen, problem_of, updated
+from mbtrack_ros.odometry.pose import OUTLIER, Fit, best_guess, refined
 from mbtrack_ros.results import UNKNOWN_VARIANCE, Odometry
 
 # The scene is lost with fewer still tracks than this that have ever had a depth.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from mbtrack_ros.depth.disparity import disparities
+from mbtrack_ros.depth.rectification import Rectification
 from mbtrack_ros.geometry.camera import Camera
+from mbtrack_ros.geometry.inverse_depth import Depths, no_depths
 from mbtrack_ros.geometry.stereo import RightCamera
-from mbtrack_ros.metric.depths import Depths, no_depths
-from mbtrack_ros.metric.disparity import disparities
-from mbtrack_ros.metric.rectification import Rectification
 
 # Disparities are sought up to this share of the width, and from a little beyond infinity.
 _WIDEST_SHARE, _BEYOND_PIXELS = 0.25, 2

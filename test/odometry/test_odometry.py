@@ -6,9 +6,9 @@ import pytest
 from rigs import drive, footage, true_path
 
 from mbtrack_ros.bench.metric.errors import poses_of, size_of, twist_misses, velocity_misses
+from mbtrack_ros.geometry.inverse_depth import Depths, sights_of
 from mbtrack_ros.geometry.rigid import from_quaternion, inverse, moved, quaternion, transform
-from mbtrack_ros.metric.depths import Depths, sights_of
-from mbtrack_ros.metric.odometry import Odometer
+from mbtrack_ros.odometry.odometer import Odometer
 from mbtrack_ros.results import UNKNOWN_VARIANCE
 
 both_kinds = pytest.mark.parametrize("is_stereo", [True, False])

@@ -5,8 +5,8 @@ from rigs import SIZE, drive, footage, millimetres
 
 from mbtrack_ros import Camera, RightCamera, Tracker
 from mbtrack_ros.bench.metric.sequences import BASELINE
+from mbtrack_ros.depth.depth_image import sample_depths
 from mbtrack_ros.geometry.rigid import transform
-from mbtrack_ros.metric.depth_image import sample_depths
 
 
 def first_tracks(right_camera=None, camera=None, image=None, **partner):

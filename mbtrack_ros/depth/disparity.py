@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from mbtrack_ros.depth.row_search import NO_MATCH, SIDE, WORK_ROWS, best_column
 from mbtrack_ros.kernels.algebra import eliminate
 from mbtrack_ros.kernels.jit import inlined, kernel
-from mbtrack_ros.metric.row_search import NO_MATCH, SIDE, WORK_ROWS, best_column
 
 _RADIUS = 5
 _SIDE = 2 * _RADIUS + 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mbtrack_ros.metric.depths import Depths, no_depths
+from mbtrack_ros.geometry.inverse_depth import Depths, no_depths
 
 _RADIUS = 2
 _ACROSS, _DOWN = np.mgrid[-_RADIUS : _RADIUS + 1, -_RADIUS : _RADIUS + 1].reshape(2, -1)

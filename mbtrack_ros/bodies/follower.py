@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mbtrack_ros.bodies.velocity import common_velocity
 from mbtrack_ros.geometry.rigid import inverse, levered, moved
-from mbtrack_ros.metric.velocity import common_velocity
 from mbtrack_ros.results import UNKNOWN_VARIANCE, Body, Odometry
 
 _FRAMES = 8

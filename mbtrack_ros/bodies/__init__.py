@@ -1,0 +1,1 @@
+"""What moves, in metres: each body's place and velocity."""

@@ -1,0 +1,1 @@
+"""Each track's depth, from a stereo pair or a depth image."""

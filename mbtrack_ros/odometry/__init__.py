@@ -1,0 +1,1 @@
+"""The camera's pose, from the tracks of the still scene."""
