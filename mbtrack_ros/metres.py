@@ -9,7 +9,13 @@ from mbtrack_ros.bodies.follower import Bodies
 from mbtrack_ros.depth.depth_image import sample_depths
 from mbtrack_ros.depth.stereo import Stereo
 from mbtrack_ros.geometry.camera import Camera, nearest_rays
-from mbtrack_ros.geometry.inverse_depth import Depths, Sights, no_depths, positions_of, sights_of
+from mbtrack_ros.geometry.inverse_depth import (
+    Depths,
+    Observations,
+    no_depths,
+    observations_of,
+    positions_of,
+)
 from mbtrack_ros.geometry.stereo import RightCamera
 from mbtrack_ros.inputs import checked_depth, grey_image
 from mbtrack_ros.odometry.odometer import Odometer
@@ -75,9 +81,9 @@ class Metres:
         if not self._has_begun and features.ages.any():
             self._begin_a_frame_ago(features.select(features.ages > 0), camera)
         self._has_begun = True
-        sights = _sights(features, features.points, depths, camera)
-        odometry = self._odometer.update(ids, sights, labels, interval)
-        positions, covariances = positions_of(sights)
+        observations = _observations(features, features.points, depths, camera)
+        odometry = self._odometer.update(ids, observations, labels, interval)
+        positions, covariances = positions_of(observations)
         bodies = self._bodies.update(ids, labels, positions, covariances, odometry, interval)
         return replace(
             tracks,
@@ -90,8 +96,10 @@ class Metres:
 
     def _begin_a_frame_ago(self, features: Features, camera: Camera | None) -> None:
         """So that the first step is not lost when the first image comes without its partner."""
-        sights = _sights(features, features.points - features.displacements, None, camera)
-        self._odometer.update(features.ids, sights, np.zeros(len(features)), 0.0)
+        observations = _observations(
+            features, features.points - features.displacements, None, camera
+        )
+        self._odometer.update(features.ids, observations, np.zeros(len(features)), 0.0)
 
     def _stereo_for(self, left: Camera, right: RightCamera, grey: np.ndarray) -> Stereo:
         """A bag repeats its calibration with every image, so cameras count by their values."""
@@ -102,12 +110,14 @@ class Metres:
         return self._stereo[1]
 
 
-def _sights(
+def _observations(
     features: Features, points: np.ndarray, depths: Depths | None, camera: Camera | None
-) -> Sights:
+) -> Observations:
     """Without a `camera` no track has a ray."""
     rays = nearest_rays(camera, points)[0] if camera else np.zeros((len(points), 3))
     focals = camera.matrix.diagonal()[:2] if camera else np.ones(2)
     slack = _LEAST_DEVIATION**2 + _STEP_SHARE**2 * (features.displacements**2).sum(axis=1)
     covariances = features.covariances + slack[:, None, None] * np.eye(2)
-    return sights_of(rays, covariances / np.outer(focals, focals), depths or no_depths(len(rays)))
+    return observations_of(
+        rays, covariances / np.outer(focals, focals), depths or no_depths(len(rays))
+    )

@@ -9,7 +9,7 @@ from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.stereo import RightCamera
 from mbtrack_ros.masker import Masker
-from mbtrack_ros.odometry.pose import warm_up_guesses
+from mbtrack_ros.odometry.pose import warm_up_ransac
 from mbtrack_ros.tracker import Tracker
 
 
@@ -20,7 +20,7 @@ def warm_up(config: TrackerConfig) -> None:
     texture = cv2.resize(noise, None, fx=4, fy=4, interpolation=cv2.INTER_CUBIC)
     tracker = Tracker(**asdict(config.changed(max_features=80, min_distance=8.0, quality=0.01)))
     camera = Camera([200, 0, 128, 0, 200, 80, 0, 0, 1], [-0.01, 0, 0, 0])
-    warm_up_guesses()
+    warm_up_ransac()
     tracker.right_camera = RightCamera(camera, 0.1)
     masker = Masker()
     for step in range(12):

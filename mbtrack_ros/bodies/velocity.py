@@ -6,7 +6,7 @@ import numpy as np
 _ACCELERATION = 2.0
 _FEWEST = 2
 _ROUNDS = 3
-# A path's weight is halved at this squared error of its slope.
+# A path's weight is halved at this squared error of its own velocity.
 _KNEE = 6.0
 # The median squared error of three Gaussian freedoms.
 _MEDIAN_ERROR = 2.37
@@ -38,20 +38,20 @@ def common_velocity(
     terms -= known * terms.sum(axis=1, keepdims=True) / known.sum(axis=1, keepdims=True)
     moments, sums = terms.transpose(0, 2, 1) @ terms, terms.transpose(0, 2, 1) @ paths
     spans = moments[:, :1, :1]
-    slopes = sums[:, 0] / spans[:, 0]
+    velocities = sums[:, 0] / spans[:, 0]
     prior = np.diag(np.repeat([0.0, _ACCELERATION**-2], 3))
-    misses = slopes - np.median(slopes, axis=0)
+    residuals = velocities - np.median(velocities, axis=0)
     for _ in range(_ROUNDS):
         # Across the line of sight the paths are precise, so their scatter there is the body's own.
-        scatter = np.median(misses[:, 0] ** 2 + misses[:, 1] ** 2)
+        scatter = np.median(residuals[:, 0] ** 2 + residuals[:, 1] ** 2)
         information = np.linalg.inv(covariances + scatter * spans * np.eye(3))
-        errors = np.einsum("ni,nij,nj->n", misses, information * spans, misses)
+        errors = np.einsum("ni,nij,nj->n", residuals, information * spans, residuals)
         scale = _LASTING * np.median(errors) / _MEDIAN_ERROR + 1 / len(errors)
         information /= (scale + errors / _KNEE)[:, None, None]
         system = np.einsum("nab,nij->aibj", moments, information).reshape(6, 6)
-        spread = np.linalg.inv(system + prior)
-        velocity, change = (spread @ np.einsum("nij,naj->ai", information, sums).ravel()).reshape(
-            2, 3
-        )
-        misses = slopes - velocity - moments[:, 0, 1:] / spans[:, 0] * change
-    return velocity, spread[:3, :3] + _CENTRE_SHARE**2 * scatter * np.eye(3)
+        covariance = np.linalg.inv(system + prior)
+        velocity, change = (
+            covariance @ np.einsum("nij,naj->ai", information, sums).ravel()
+        ).reshape(2, 3)
+        residuals = velocities - velocity - moments[:, 0, 1:] / spans[:, 0] * change
+    return velocity, covariance[:3, :3] + _CENTRE_SHARE**2 * scatter * np.eye(3)

@@ -38,12 +38,12 @@ def sample_depths(
     inverse = filled / np.where(filled, metres, 1.0)
     moments = (filled @ _PRODUCTS).reshape(-1, 3, 3) + 1e-9 * np.eye(3)
     planes = np.linalg.solve(moments, (inverse @ _BASIS)[..., None])[..., 0]
-    misses, offsets = filled * (inverse - planes @ _BASIS.T), points - centres
+    residuals, offsets = filled * (inverse - planes @ _BASIS.T), points - centres
     usable = filled[:, len(_BASIS) // 2] & (filled.mean(axis=1) >= _LEAST_FILLED)
-    roughness = np.sqrt((misses**2).mean(axis=1))
+    roughness = np.sqrt((residuals**2).mean(axis=1))
     grain = _GRAINS * np.quantile(roughness[usable], 0.25) if usable.any() else 0.0
     usable &= (
-        np.abs(misses).max(axis=1) < min(grain, _MOST_GRAIN) + _NOISE + _ROUGHNESS * planes[:, 0]
+        np.abs(residuals).max(axis=1) < min(grain, _MOST_GRAIN) + _NOISE + _ROUGHNESS * planes[:, 0]
     )
     usable &= np.hypot(planes[:, 1], planes[:, 2]) * focal < _STEEPEST * planes[:, 0]
     usable &= (np.abs(offsets).max(axis=1) <= 1) & (rays[:, 2] > 0)

@@ -110,13 +110,13 @@ def _refine(
             return 0.0
         unexplained, before = _residuals(planes, variance), warp[0]
         for b in range(_UNKNOWNS):
-            pull = np.float32(0)
+            gradient = np.float32(0)
             for k in range(_PIXELS):
-                pull += planes[b, k] * planes[_SEEN, k]
+                gradient += planes[b, k] * planes[_SEEN, k]
             for a in range(len(warp)):
-                warp[a] += system[a, _UNKNOWNS + b] * pull
-        strays = max(abs(warp[0]), abs(warp[3])) > _FURTHEST
-        if strays or max(abs(warp[1]), abs(warp[2])) > _STEEPEST:
+                warp[a] += system[a, _UNKNOWNS + b] * gradient
+        is_astray = max(abs(warp[0]), abs(warp[3])) > _FURTHEST
+        if is_astray or max(abs(warp[1]), abs(warp[2])) > _STEEPEST:
             return 0.0
         if abs(warp[0] - before) < _SETTLED:
             break

@@ -16,12 +16,12 @@ class Depths(NamedTuple):
     """Of N tracks.
 
     Attributes:
-        nearness: (N,) inverse distances along the rays, in 1/m; 0 where there is none.
+        inverse_depths: (N,) measured along the rays, not along Z, in 1/m; 0 where there is none.
         deviations: (N,) theirs; 0 where there is none.
         fault: what seems wrong with the input as a whole, or "".
     """
 
-    nearness: np.ndarray
+    inverse_depths: np.ndarray
     deviations: np.ndarray
     fault: str = ""
 
@@ -30,7 +30,7 @@ def no_depths(count: int, fault: str = "") -> Depths:
     return Depths(np.zeros(count), np.zeros(count), fault)
 
 
-class Sights(NamedTuple):
+class Observations(NamedTuple):
     """N tracks as (X/Z, Y/Z, 1/Z), in which errors are nearly Gaussian at any distance.
 
     Attributes:
@@ -46,26 +46,28 @@ class Sights(NamedTuple):
     has_depth: np.ndarray
 
 
-def sights_of(rays: np.ndarray, covariances: np.ndarray, depths: Depths) -> Sights:
-    """`rays` are (N, 3) and of unit length, and `covariances` (N, 2, 2) on the plane Z = 1."""
+def observations_of(rays: np.ndarray, on_plane: np.ndarray, depths: Depths) -> Observations:
+    """`rays` are (N, 3) and of unit length, with the (N, 2, 2) covariances `on_plane` Z = 1."""
     is_ahead = rays[:, 2] > _LEAST_Z
     z = np.maximum(rays[:, 2], _LEAST_Z)
-    spreads = np.zeros((len(rays), 3, 3))
+    covariances = np.zeros((len(rays), 3, 3))
     has_depth = is_ahead & (depths.deviations > 0)
-    spreads[:, :2, :2] = covariances
-    spreads[:, 2, 2] = np.where(has_depth, depths.deviations / z, _UNMEASURED) ** 2
-    values = np.column_stack((rays[:, :2], depths.nearness)) / z[:, None]
-    return Sights(values, spreads, is_ahead, has_depth)
+    covariances[:, :2, :2] = on_plane
+    covariances[:, 2, 2] = np.where(has_depth, depths.deviations / z, _UNMEASURED) ** 2
+    values = np.column_stack((rays[:, :2], depths.inverse_depths)) / z[:, None]
+    return Observations(values, covariances, is_ahead, has_depth)
 
 
-def positions_of(sights: Sights) -> tuple[np.ndarray, np.ndarray]:
+def positions_of(observations: Observations) -> tuple[np.ndarray, np.ndarray]:
     """(N, 3) metres in the optical frame and their (N, 3, 3) covariances; NaN where unknown."""
-    inverse = sights.values[:, 2]
-    is_near = sights.has_depth & (inverse > _LEAST_DEVIATIONS * sights.covariances[:, 2, 2] ** 0.5)
+    inverse = observations.values[:, 2]
+    is_near = observations.has_depth & (
+        inverse > _LEAST_DEVIATIONS * observations.covariances[:, 2, 2] ** 0.5
+    )
     z = 1 / np.where(is_near, inverse, np.nan)
-    positions = sights.values * z[:, None]
+    positions = observations.values * z[:, None]
     positions[:, 2] = z
-    slopes = np.zeros((len(z), 3, 3))
-    slopes[:, 0, 0] = slopes[:, 1, 1] = z
-    slopes[:, :, 2] = -positions * z[:, None]
-    return positions, slopes @ sights.covariances @ slopes.transpose(0, 2, 1)
+    jacobians = np.zeros((len(z), 3, 3))
+    jacobians[:, 0, 0] = jacobians[:, 1, 1] = z
+    jacobians[:, :, 2] = -positions * z[:, None]
+    return positions, jacobians @ observations.covariances @ jacobians.transpose(0, 2, 1)

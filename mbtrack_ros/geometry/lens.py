@@ -95,7 +95,7 @@ def _pinhole_point(
         rise = k[0] + t * (2 * k[1] + t * 3 * k[4]) - gain * (k[5] + t * (2 * k[6] + t * 3 * k[7]))
         du = x * gain + 2 * k[2] * x * y + k[3] * (t + 2 * x * x) + t * (k[8] + t * k[9]) - u
         dv = y * gain + 2 * k[3] * x * y + k[2] * (t + 2 * y * y) + t * (k[10] + t * k[11]) - v
-        # The slopes of both errors along t, and then along x and y.
+        # The Jacobian of both errors, along t, and then along x and y.
         ut = x * rise / below + k[3] + k[8] + 2 * t * k[9]
         vt = y * rise / below + k[2] + k[10] + 2 * t * k[11]
         ux, uy = gain + 2 * (x * ut + k[2] * y + 2 * k[3] * x), 2 * (y * ut + k[2] * x)

@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.geometry.inverse_depth import Sights
+from mbtrack_ros.geometry.inverse_depth import Observations
 from mbtrack_ros.kernels.algebra import dot, plus, scaled
 from mbtrack_ros.kernels.jit import inlined, kernel
-from mbtrack_ros.odometry.pose import OUTLIER, Problem, carried, compared, product, row_of
+from mbtrack_ros.odometry.pose import OUTLIER, Problem, compared, product, row_of, transformed
 
 # A track slides by this share of its way across the image, and its depth with it. Nothing
 # slides before a still camera, whose landmarks therefore hold it in place.
 _SLIDE = 0.01
 # Until a depth is measured, it is the usual one give or take this many times that.
-_DOUBT = 3.0
+_PRIOR_DEVIATION = 3.0
 
 
 class Landmarks(NamedTuple):
@@ -27,32 +27,36 @@ class Landmarks(NamedTuple):
         return Landmarks(*(values[rows] for values in self))
 
 
-def first_seen(sights: Sights) -> Landmarks:
-    values, covariances, known = sights.values.copy(), sights.covariances.copy(), sights.has_depth
+def first_seen(observations: Observations) -> Landmarks:
+    values, covariances, known = (
+        observations.values.copy(),
+        observations.covariances.copy(),
+        observations.has_depth,
+    )
     usual = abs(np.median(values[known, 2])) if known.any() else 1.0
-    values[~known, 2], covariances[~known, 2, 2] = usual, (_DOUBT * usual) ** 2
+    values[~known, 2], covariances[~known, 2, 2] = usual, (_PRIOR_DEVIATION * usual) ** 2
     return Landmarks(values, covariances, known.copy())
 
 
 def problem_of(
-    landmarks: Landmarks, sights: Sights, motion: np.ndarray
+    landmarks: Landmarks, observations: Observations, motion: np.ndarray
 ) -> tuple[Problem, np.ndarray]:
-    """How the `landmarks` should meet their `sights` near `motion`, and their covariances then."""
+    """The `landmarks` against their `observations` near `motion`, and their covariances then."""
     values = landmarks.values.copy()
     # A guessed depth is a poor place to linearise, so a first measurement takes its place.
-    is_first = sights.has_depth & ~landmarks.has_depth
-    values[is_first, 2] = sights.values[is_first, 2]
-    covariances, information = _predict(values, landmarks.covariances, *sights[:2], motion)
-    return Problem(values, sights.values, information), covariances
+    is_first = observations.has_depth & ~landmarks.has_depth
+    values[is_first, 2] = observations.values[is_first, 2]
+    covariances, information = _predict(values, landmarks.covariances, *observations[:2], motion)
+    return Problem(values, observations.values, information), covariances
 
 
 def updated(
-    landmarks: Landmarks, sights: Sights, motion: np.ndarray, scale: float
+    landmarks: Landmarks, observations: Observations, motion: np.ndarray, scale: float
 ) -> tuple[Landmarks, np.ndarray]:
-    """The landmarks after `motion` and their new `sights`, and which of them stood still."""
-    problem, covariances = problem_of(landmarks, sights, motion)
-    values, errors = _correct(problem, motion, covariances, sights.covariances)
-    has_depth = landmarks.has_depth | sights.has_depth
+    """The landmarks after `motion` and their new `observations`, and which of them are inliers."""
+    problem, covariances = problem_of(landmarks, observations, motion)
+    values, errors = _correct(problem, motion, covariances, observations.covariances)
+    has_depth = landmarks.has_depth | observations.has_depth
     return Landmarks(values, covariances, has_depth), errors < OUTLIER * scale
 
 
@@ -74,27 +78,27 @@ def _invert_sum(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
 @kernel
 def _predict(
     values: np.ndarray,
-    spreads: np.ndarray,
+    before: np.ndarray,
     seen: np.ndarray,
     noises: np.ndarray,
     motion: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The covariances `spreads` after `motion`, and the information of the misses from `seen`."""
-    covariances, information, slopes = (
-        np.empty_like(spreads),
-        np.empty_like(spreads),
+    """The covariances `before` after `motion`, and the information of the residuals from `seen`."""
+    covariances, information, jacobian = (
+        np.empty_like(before),
+        np.empty_like(before),
         np.empty((3, 3)),
     )
     for i in range(len(values)):
-        due, nearing = carried(row_of(values, i), motion)
+        due, depth_ratio = transformed(row_of(values, i), motion)
         for r in range(3):
             row = (motion[r, 0], motion[r, 1], motion[r, 3]) if r < 2 else (0.0, 0.0, 1.0)
             row = plus(row, (motion[2, 0], motion[2, 1], motion[2, 3]), -due[r])
-            slopes[r, 0], slopes[r, 1], slopes[r, 2] = scaled(row, nearing)
+            jacobian[r, 0], jacobian[r, 1], jacobian[r, 2] = scaled(row, depth_ratio)
         for r in range(3):
-            half = product(spreads[i], row_of(slopes, r))
+            half = product(before[i], row_of(jacobian, r))
             for c in range(r + 1):
-                covariances[i, r, c] = covariances[i, c, r] = dot(half, row_of(slopes, c))
+                covariances[i, r, c] = covariances[i, c, r] = dot(half, row_of(jacobian, c))
         way = (seen[i, 0] - values[i, 0]) ** 2 + (seen[i, 1] - values[i, 1]) ** 2
         for r in range(3):
             covariances[i, r, r] += _SLIDE**2 * way * (1.0 if r < 2 else due[2] ** 2)
@@ -110,8 +114,10 @@ def _correct(
     values, errors = np.empty_like(problem.before), np.empty(len(covariances))
     gains = np.empty((3, 3))
     for i in range(len(values)):
-        due, pull, errors[i] = compared(problem, i, motion)
-        values[i, 0], values[i, 1], values[i, 2] = plus(due, product(covariances[i], pull), 1.0)
+        due, weighted_residual, errors[i] = compared(problem, i, motion)
+        values[i, 0], values[i, 1], values[i, 2] = plus(
+            due, product(covariances[i], weighted_residual), 1.0
+        )
         for r in range(3):
             gain = product(problem.information[i], row_of(covariances[i], r))
             gains[r, 0], gains[r, 1], gains[r, 2] = gain

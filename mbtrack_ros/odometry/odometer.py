@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from mbtrack_ros.geometry.inverse_depth import Sights
+from mbtrack_ros.geometry.inverse_depth import Observations
 from mbtrack_ros.geometry.rigid import both_turned, inverse, levered, twist_of
 from mbtrack_ros.odometry.landmarks import Landmarks, first_seen, problem_of, updated
-from mbtrack_ros.odometry.pose import OUTLIER, Fit, best_guess, refined
+from mbtrack_ros.odometry.pose import OUTLIER, Fit, ransac, refined
 from mbtrack_ros.results import UNKNOWN_VARIANCE, Odometry
 
 # The scene is lost with fewer still tracks than this that have ever had a depth.
 FEWEST = 8
-# Other motions are tried when the best so far leaves this share of the view unexplained.
-_DOUBTFUL_SHARE = 0.25
+# RANSAC tries other motions when the best so far has outliers in this share of the view.
+_RANSAC_SHARE = 0.25
 # Tracks in one cell of this side, on the plane Z = 1, share one vote on that.
 _CELL = 0.15
 # A step also inherits the error of the last pose, which its landmarks do not show.
@@ -30,34 +30,37 @@ class Odometer:
         self._has_begun = False
 
     def update(
-        self, ids: np.ndarray, sights: Sights, labels: np.ndarray, interval: float
+        self, ids: np.ndarray, observations: Observations, labels: np.ndarray, interval: float
     ) -> Odometry:
         """Take a frame's ascending `ids`, `interval` seconds after the last; 0 if unknown."""
         _, now, before = np.intersect1d(ids, self._ids, True, return_indices=True)
-        old, seen = self._landmarks.of(before), Sights(*(values[now] for values in sights))
+        old, seen = (
+            self._landmarks.of(before),
+            Observations(*(values[now] for values in observations)),
+        )
         still = np.flatnonzero(seen.is_ahead & (labels[now] == 0))
-        fit = self._fit(old.of(still), Sights(*(values[still] for values in seen)))
-        self._ids, self._landmarks = ids, first_seen(sights)
+        fit = self._fit(old.of(still), Observations(*(values[still] for values in seen)))
+        self._ids, self._landmarks = ids, first_seen(observations)
         is_first, self._has_begun = not self._has_begun, True
         if fit is None:
             self._motion = np.eye(4)
             return self._report(None, 0.0, not is_first)
-        renewed, stood = updated(old, seen, fit.motion, fit.scale)
+        renewed, inliers = updated(old, seen, fit.motion, fit.scale)
         for values, better in zip(self._landmarks, renewed, strict=True):
-            values[now[stood]] = better[stood]
+            values[now[inliers]] = better[inliers]
         self._advance(fit)
         return self._report(fit, interval, False)
 
-    def _fit(self, landmarks: Landmarks, sights: Sights) -> Fit | None:
-        has_depth = landmarks.has_depth | sights.has_depth
+    def _fit(self, landmarks: Landmarks, observations: Observations) -> Fit | None:
+        has_depth = landmarks.has_depth | observations.has_depth
         if has_depth.sum() < FEWEST:
             return None
-        problem = problem_of(landmarks, sights, self._motion)[0]
-        fit, shares = refined(problem, self._motion), _shares(sights.values, has_depth)
-        if shares @ (fit.errors * fit.scale > OUTLIER) > _DOUBTFUL_SHARE:
+        problem = problem_of(landmarks, observations, self._motion)[0]
+        fit, shares = refined(problem, self._motion), _shares(observations.values, has_depth)
+        if shares @ (fit.errors * fit.scale > OUTLIER) > _RANSAC_SHARE:
             # Bodies are not labelled in their first frames, and the camera may have been knocked.
-            guess = best_guess(problem, fit.motion, shares, self._rng)
-            fit = refined(problem_of(landmarks, sights, guess)[0], guess)
+            start = ransac(problem, fit.motion, shares, self._rng)
+            fit = refined(problem_of(landmarks, observations, start)[0], start)
         is_sound = np.isfinite(fit.covariance).all() and np.isfinite(fit.motion).all()
         return fit if is_sound and (fit.errors[has_depth] < OUTLIER).sum() >= FEWEST else None
 
@@ -74,12 +77,12 @@ class Odometer:
 
     def _report(self, fit: Fit | None, interval: float, is_lost: bool) -> Odometry:
         unknown = UNKNOWN_VARIANCE * np.eye(6)
-        twist, spread = np.zeros(6), unknown
+        twist, twist_covariance = np.zeros(6), unknown
         if fit and interval:
             twist = twist_of(inverse(fit.motion)) / interval
-            spread = _STEP_VARIANCE * fit.covariance / interval**2
+            twist_covariance = _STEP_VARIANCE * fit.covariance / interval**2
         covariance = (unknown if is_lost else self._covariance).copy()
-        return Odometry(self._pose.copy(), covariance, twist, spread, is_lost)
+        return Odometry(self._pose.copy(), covariance, twist, twist_covariance, is_lost)
 
 
 def _shares(values: np.ndarray, counted: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The camera's motion between two frames, from still points as `Sights` hold them.
+"""The camera's motion between two frames, from still points as `Observations` hold them.
 
 A motion is the 4×4 transform of the scene from the last optical frame to this one.
 """
@@ -20,7 +20,7 @@ _LEAST_SCALE, _MOST_SCALE = 0.02, 25.0
 # A point's weight is a quarter at this many scaled variances. Past the second it is an outlier.
 _KNEE, OUTLIER = 12.0, 30.0
 _MOST_STEPS, _SETTLED_VARIANCES = 12, 0.1
-_GUESSES, _GUESS_POINTS, _GUESS_STEPS = 64, 4, 4
+_HYPOTHESES, _SAMPLE_SIZE, _SAMPLE_STEPS = 64, 4, 4
 
 
 class Problem(NamedTuple):
@@ -41,28 +41,28 @@ class Fit(NamedTuple):
 
 
 def refined(problem: Problem, motion: np.ndarray) -> Fit:
-    """The robust optimum near `motion`, by reweighted Gauss-Newton steps."""
+    """The Geman-McClure optimum near `motion`, by iteratively reweighted Gauss-Newton steps."""
     motion, rows = motion.copy(), np.arange(len(problem.before))
     system, scatter, errors, quartile = _descend(problem, rows, motion, _MOST_STEPS, _KNEE)
     scale, inverse = min(max(quartile, _LEAST_SCALE), _MOST_SCALE), system[:, 7:]
-    # The points' own scatter gives the covariance, however wrong their variances are.
+    # The points' own scatter gives a sandwich covariance, however wrong their variances are.
     covariance = inverse @ scatter @ inverse.T + _LEAST_SCALE * inverse / len(rows)
     return Fit(motion, (covariance + covariance.T) / 2, scale, errors / scale)
 
 
-def best_guess(
+def ransac(
     problem: Problem, motion: np.ndarray, shares: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """Of `motion` and fits to random handfuls, the one that suits most of the points' `shares`."""
-    motions = np.tile(motion, (_GUESSES, 1, 1))
-    handfuls = rng.choice(len(shares), (_GUESSES, _GUESS_POINTS), p=shares)
-    return motions[_try_handfuls(problem, handfuls, shares, motions).argmin()]
+    """Of `motion` and fits to small random samples, the one whose inliers have most `shares`."""
+    motions = np.tile(motion, (_HYPOTHESES, 1, 1))
+    samples = rng.choice(len(shares), (_HYPOTHESES, _SAMPLE_SIZE), p=shares)
+    return motions[_score_samples(problem, samples, shares, motions).argmin()]
 
 
-def warm_up_guesses() -> None:
+def warm_up_ransac() -> None:
     """Compile what only a hard frame would reach."""
     problem = Problem(np.ones((1, 3)), np.ones((1, 3)), np.eye(3)[None])
-    best_guess(problem, np.eye(4), np.ones(1), np.random.default_rng(0))
+    ransac(problem, np.eye(4), np.ones(1), np.random.default_rng(0))
 
 
 @inlined
@@ -76,21 +76,21 @@ def product(matrix: np.ndarray, v: Vector) -> Vector:
 
 
 @inlined
-def carried(value: Vector, motion: np.ndarray) -> tuple[Vector, float]:
+def transformed(value: Vector, motion: np.ndarray) -> tuple[Vector, float]:
     """A point after `motion`, and its old depth over its new."""
     shift = motion[0, 3], motion[1, 3], motion[2, 3]
     x, y, z = plus(product(motion, (value[0], value[1], 1.0)), shift, value[2])
-    nearing = 1 / max(z, _LEAST_APPROACH)
-    return scaled((x, y, value[2]), nearing), nearing
+    depth_ratio = 1 / max(z, _LEAST_APPROACH)
+    return scaled((x, y, value[2]), depth_ratio), depth_ratio
 
 
 @inlined
 def compared(problem: Problem, i: int, motion: np.ndarray) -> tuple[Vector, Vector, float]:
-    """Where point `i` is due, its miss times its information, and its squared error."""
-    due = carried(row_of(problem.before, i), motion)[0]
-    miss = plus(row_of(problem.after, i), due, -1.0)
-    pull = product(problem.information[i], miss)
-    return due, pull, dot(pull, miss)
+    """Where point `i` is due, its residual times its information, and its squared error."""
+    due = transformed(row_of(problem.before, i), motion)[0]
+    residual = plus(row_of(problem.after, i), due, -1.0)
+    weighted_residual = product(problem.information[i], residual)
+    return due, weighted_residual, dot(weighted_residual, residual)
 
 
 @inlined
@@ -103,9 +103,9 @@ def _add_point(
     system: np.ndarray,
     scatter: np.ndarray,
 ) -> None:
-    """Add a point to the normal equations."""
-    (x, y, q), pull, _ = compared(problem, i, motion)
-    slopes = (
+    """Add a point to the normal equations. `jacobian` has a row for each part of the twist."""
+    (x, y, q), weighted_residual, _ = compared(problem, i, motion)
+    jacobian = (
         (q, 0.0, 0.0),
         (0.0, q, 0.0),
         (-x * q, -y * q, -q * q),
@@ -114,8 +114,8 @@ def _add_point(
         (-y, x, 0.0),
     )
     for a in range(6):
-        work[a, 0], work[a, 1], work[a, 2] = slopes[a]
-        work[a, 3] = weight * dot(slopes[a], pull)
+        work[a, 0], work[a, 1], work[a, 2] = jacobian[a]
+        work[a, 3] = weight * dot(jacobian[a], weighted_residual)
     for a in range(6):
         weighted = scaled(product(problem.information[i], row_of(work, a)), weight)
         system[a, 6] += work[a, 3]
@@ -142,7 +142,7 @@ def _descend(
     """Improve `motion` for the points at `rows`.
 
     Returns the solved equations, whose last six columns are the inverse; the scatter of the points'
-    pulls; their squared errors; and the scale that their best quarter gives.
+    gradients; their squared errors; and the scale that their best quarter gives.
     """
     system, scatter, work = np.empty((6, 13)), np.empty((6, 6)), np.empty((6, 4))
     errors, ranks, quartile = np.empty(len(rows)), np.empty(len(rows)), 0.0
@@ -174,14 +174,14 @@ def _descend(
 
 
 @kernel
-def _try_handfuls(
-    problem: Problem, handfuls: np.ndarray, shares: np.ndarray, motions: np.ndarray
+def _score_samples(
+    problem: Problem, samples: np.ndarray, shares: np.ndarray, motions: np.ndarray
 ) -> np.ndarray:
-    """Fit each of `motions` but the first to its handful, and return their costs."""
+    """Fit each of `motions` but the first to its sample, and return their costs."""
     costs = np.zeros(len(motions))
     for g in range(len(motions)):
         if g:
-            _descend(problem, handfuls[g], motions[g], np.int64(_GUESS_STEPS), 1e12)
+            _descend(problem, samples[g], motions[g], np.int64(_SAMPLE_STEPS), 1e12)
         for i in range(len(shares)):
             error = min(compared(problem, i, motions[g])[2], OUTLIER * _MOST_SCALE)
             costs[g] += shares[i] * np.log(np.float32(1 + error / _KNEE))

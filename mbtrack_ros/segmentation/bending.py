@@ -6,7 +6,7 @@ from mbtrack_ros.segmentation.grouping.partition import Partition
 from mbtrack_ros.segmentation.grouping.search import SETTLED
 from mbtrack_ros.segmentation.grouping.split import Split, hand_over, refit, unfitted_split
 from mbtrack_ros.segmentation.lens import guessed_lens
-from mbtrack_ros.segmentation.models.fitting import DEEP
+from mbtrack_ros.segmentation.models.fitting import PARALLAX
 from mbtrack_ros.segmentation.trails import Trails, sample_trails
 
 # The bend goes up in steps, to at most this many, if the background's mean misfit falls by the
@@ -48,7 +48,7 @@ def next_bend(partition: Partition, frame: int, age: int, bend: float) -> float:
     # A wrong lens is what may have broken these off.
     for candidate in (group for group in partition.groups if group.parent is world):
         hand_over(tracks, candidate.slot, world.slot)
-        kind = DEEP
+        kind = PARALLAX
     before, after = (
         refitted(partition.trails, tracks, frame, tried, {world.slot: kind}).models[world.slot]
         for tried in (bend, other)

@@ -16,7 +16,7 @@ TRACK = np.dtype(
         # See `assignment`.
         ("owner", "i8"),
         ("error", "f8"),
-        ("straying", "f8"),
+        ("error_ratio", "f8"),
         ("lead", "f8"),
         # How often it was lately in a proposal.
         ("looked", "f8"),

@@ -103,23 +103,23 @@ class Namer:
             for label, seen in self._sightings.items()
             if self._frame - seen.frame <= RECALL_FRAMES
         }
-        misses = [
-            (self._miss(seen, body.look), label)
+        residuals = [
+            (self._residual(seen, body.look), label)
             for label, seen in self._sightings.items()
             if label not in in_use
         ]
-        if misses and min(misses)[0] < 1:
-            return min(misses)[1]
+        if residuals and min(residuals)[0] < 1:
+            return min(residuals)[1]
         self._next_label += 1
         return self._next_label - 1
 
-    def _miss(self, seen: _Sighting, now: Look) -> float:
+    def _residual(self, seen: _Sighting, now: Look) -> float:
         """How far a body is from going on as it was `seen`, over the most that is allowed."""
         frames, then = self._frame - seen.frame, seen.look
-        astray = math.hypot(now.x - then.x - then.vx * frames, now.y - then.y - then.vy * frames)
+        apart = math.hypot(now.x - then.x - then.vx * frames, now.y - then.y - then.vy * frames)
         swerve = math.hypot(now.vx - then.vx, now.vy - then.vy) * frames
         way = math.hypot(then.vx, then.vy) * frames
-        return (astray + swerve / 2) / (RECALL_SPREADS * then.spread + RECALL_WAY * way)
+        return (apart + swerve / 2) / (RECALL_SPREADS * then.spread + RECALL_WAY * way)
 
 
 def _rests(group: Group) -> bool:

@@ -14,8 +14,8 @@ from mbtrack_ros.segmentation.trails import Trails
 # that label, and whether the slot holds only a handful.
 HOME, LABEL, IS_HANDFUL = range(3)
 HANDFUL = 12
-# A track gains a label below the first straying, and loses it above the second.
-GAIN_STRAYING, LOSE_STRAYING = 0.4, 1.5
+# A track gains a label below the first `error_ratio`, and loses it above the second.
+GAIN_RATIO, LOSE_RATIO = 0.4, 1.5
 # Bodies are less rigid and worse tracked than the scene, and no estimator leans on their tracks.
 BODY_LENIENCE = 3.0
 # The same two limits for a candidate's tracks, as misfit above their parent's usual one, or above
@@ -46,8 +46,8 @@ def _earns_label(split: Split, names: np.ndarray, i: int) -> bool:
     slot = track["owner"]
     home, label = names[slot, HOME], names[slot, LABEL]
     if home == slot:
-        limit = GAIN_STRAYING if track["label"] == NONE else LOSE_STRAYING
-        return track["straying"] <= limit * (BODY_LENIENCE if label > 0 else 1.0)
+        limit = GAIN_RATIO if track["label"] == NONE else LOSE_RATIO
+        return track["error_ratio"] <= limit * (BODY_LENIENCE if label > 0 else 1.0)
     excess = split.tables[home, MISFIT, i] - max(split.models[home]["misfit"], WAITING_MISFIT)
     if track["label"] == label:
         return excess < WAITING_LOSE or not names[slot, IS_HANDFUL]
@@ -74,7 +74,7 @@ def _publish(
             if _earns_label(split, names, i):
                 labels[i] = names[track["owner"], LABEL]
                 lead = 1 - 2 / (1 + np.exp(min(0.2 + track["lead"], 20.0)))
-                confidences[i] = lead * span / (span + 0.25) / (1 + track["straying"])
+                confidences[i] = lead * span / (span + 0.25) / (1 + track["error_ratio"])
         track["label"] = labels[i]
         if labels[i] > 0:
             track["former"] = labels[i]

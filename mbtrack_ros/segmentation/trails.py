@@ -19,7 +19,7 @@ RESTING = 9.0
 # The `outness` at which the rim of the view begins.
 RIM = 0.8
 
-# Each track's `nearness`, and their `deviations`.
+# Each track's `inverse_depths`, and their `deviations`.
 Measured = tuple[np.ndarray, np.ndarray]
 
 
@@ -34,7 +34,7 @@ class Trails(NamedTuple):
         spans: (N,) how many of the samples each track has; floats, as vector loops want them.
         speeds: (N,) squared pixels a frame, at the lag where that is most.
         tolerances: (N,) the variance that a track is allowed about its motion, a frame and axis.
-        nearness, deviations: (N,) measured inverse distances and their deviations; 0 for none.
+        inverse_depths, deviations: (N,) as in `Depths`; 0 where none was measured.
         noise: that variance for a slow, well-tracked point.
         focal: pixels in a radian.
         left, top, right, bottom: the *view*, which is the box that tracks have filled.
@@ -47,7 +47,7 @@ class Trails(NamedTuple):
     spans: np.ndarray
     speeds: np.ndarray
     tolerances: np.ndarray
-    nearness: np.ndarray
+    inverse_depths: np.ndarray
     deviations: np.ndarray
     noise: float
     focal: float
@@ -68,7 +68,7 @@ def sample_trails(
 ) -> Trails:
     """The trails of the `tracks` that were remembered at `frame`, as seen through `lens`."""
     n = len(tracks)
-    nearness, deviations = measured or np.zeros((2, n))
+    inverse_depths, deviations = measured or np.zeros((2, n))
     trails = Trails(
         points,
         np.empty((3, n)),
@@ -77,7 +77,7 @@ def sample_trails(
         np.empty(n),
         np.empty(n),
         np.empty(n),
-        nearness,
+        inverse_depths,
         deviations,
         max(noise, LEAST_NOISE**2),
         lens.focal,

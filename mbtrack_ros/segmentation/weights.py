@@ -12,12 +12,12 @@ WEIGHTS: Weights = {
         "": -4.26,
         # Neither model suits the other's tracks, and no one model suits both.
         "proof reverse": 0.45,
-        "alien reverse": 0.15,
+        "outliers reverse": 0.15,
         # Parallax is no excuse, or the camera is fixed, or only turns, or follows the body.
-        "deep inner relative": 3.73,
+        "parallax inner relative": 3.73,
         "rest step": 3.83,
         "compact pivot": 1.65,
-        "askew inner alien": 7.17,
+        "askew inner outliers": 7.17,
         "relative slower": 2.9,
         # It has many tracks and a clean edge, which says most where the models say least. Any
         # still object has such looks, so they count only with some misfit.
@@ -33,6 +33,6 @@ WEIGHTS: Weights = {
     "bodies": {
         "": -3.43,
         "clean step": 1.74,
-        "alien proof": 1.75,
+        "outliers proof": 1.75,
     },
 }

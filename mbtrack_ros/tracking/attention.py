@@ -52,23 +52,25 @@ class Attention:
         boosts = np.ones(len(corners))
         if self._before is not None:
             points, steps = features.points, features.displacements
-            misses = surprise(self._before, image, corners, points, steps, labels == 0, DOUBTFUL)
-            _boost(corners, misses, points, labels, boosts)
+            mismatches = surprise(
+                self._before, image, corners, points, steps, labels == 0, DOUBTFUL
+            )
+            _boost(corners, mismatches, points, labels, boosts)
         return boosts
 
 
 @bare_kernel
 def _boost(
     corners: np.ndarray,
-    misses: np.ndarray,
+    mismatches: np.ndarray,
     points: np.ndarray,
     labels: np.ndarray,
     boosts: np.ndarray,
 ) -> None:
     for i in range(len(corners)):
-        if misses[i] > SURPRISING:
+        if mismatches[i] > SURPRISING:
             boosts[i] = SURPRISE_BOOST
-        elif misses[i] > DOUBTFUL:
+        elif mismatches[i] > DOUBTFUL:
             near = False
             for j in range(len(points)):
                 x, y = points[j, 0] - corners[i, 0], points[j, 1] - corners[i, 1]

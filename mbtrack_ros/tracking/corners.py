@@ -6,7 +6,7 @@ import numpy as np
 
 from mbtrack_ros.kernels.jit import bare_kernel, inlined
 from mbtrack_ros.kernels.lanes import LANES, Lanes, load, ramp, scratch, spread, store
-from mbtrack_ros.tracking.gradients import row_terms, slopes
+from mbtrack_ros.tracking.gradients import gradient, row_terms
 
 # A tile is computed 64 pixels wide, of which the window and the peak test use 3 on each side.
 _SIDE, _RIM = 4 * LANES, 3
@@ -53,7 +53,7 @@ def _respond(image: np.ndarray, left: int, top: int, planes: np.ndarray) -> None
         above, here = row_terms(image, at - stride), row_terms(image, at)
         for row in range(_SIDE):
             below = row_terms(image, at + (row + 1) * stride)
-            x, y = slopes(above, here, below)
+            x, y = gradient(above, here, below)
             store(planes, row * _SIDE + column, x * x)
             store(planes, _PLANE + row * _SIDE + column, x * y)
             store(planes, 2 * _PLANE + row * _SIDE + column, y * y)

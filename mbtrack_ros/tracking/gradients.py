@@ -16,7 +16,7 @@ def row_terms(image: np.ndarray, at: int) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @inlined
-def slopes(
+def gradient(
     above: tuple[Lanes, ...], here: tuple[Lanes, ...], below: tuple[Lanes, ...]
 ) -> tuple[Lanes, Lanes]:
     """Scharr's gradient, in grey levels a pixel, from the `row_terms` of three rows."""

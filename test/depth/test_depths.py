@@ -19,10 +19,10 @@ def assert_true(positions, covariances, least_share):
     """Judged where each position lies in the undistorted image, by its nearest neighbour there."""
     placed = ~np.isnan(positions[:, 2])
     assert placed.mean() > least_share
-    points, nearness = positions[placed], drive().surfaces(0)[1]
+    points, inverse_depths = positions[placed], drive().surfaces(0)[1]
     x, y, _ = np.rint(points / points[:, 2:] @ drive().camera_matrix.T).astype(int).T
     around = np.array(
-        [np.roll(nearness, (a, b), (0, 1))[y, x] for a in (-1, 0, 1) for b in (-1, 0, 1)]
+        [np.roll(inverse_depths, (a, b), (0, 1))[y, x] for a in (-1, 0, 1) for b in (-1, 0, 1)]
     )
     deviations = np.sqrt(covariances[placed, 2, 2]) / points[:, 2] ** 2
     assert np.mean(np.abs(1 / points[:, 2] - around).min(axis=0) < 4 * deviations) > 0.95
@@ -62,7 +62,7 @@ def test_holes_and_flying_pixels_at_an_edge_give_no_depth_and_never_a_wrong_one(
     known = depths.deviations > 0
     assert known[0] and known[-1] and not known[32:46].any()
     np.testing.assert_allclose(
-        1 / depths.nearness[known], np.where(points[known, 0] < 30, 2, 5), 1e-4
+        1 / depths.inverse_depths[known], np.where(points[known, 0] < 30, 2, 5), 1e-4
     )
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from rigs import drive, footage, true_path
 
-from mbtrack_ros.bench.metric.errors import poses_of, size_of, twist_misses, velocity_misses
-from mbtrack_ros.geometry.inverse_depth import Depths, sights_of
+from mbtrack_ros.bench.metric.errors import poses_of, size_of, twist_residuals, velocity_residuals
+from mbtrack_ros.geometry.inverse_depth import Depths, observations_of
 from mbtrack_ros.geometry.rigid import from_quaternion, inverse, moved, quaternion, transform
 from mbtrack_ros.odometry.odometer import Odometer
 from mbtrack_ros.results import UNKNOWN_VARIANCE
@@ -14,11 +14,11 @@ from mbtrack_ros.results import UNKNOWN_VARIANCE
 both_kinds = pytest.mark.parametrize("is_stereo", [True, False])
 
 
-def sights(points, noise):
+def observations(points, noise):
     distances = np.linalg.norm(points, axis=1)
     rays = points / distances[:, None] + noise.normal(0, 3e-4, points.shape)
     depths = Depths(1 / distances + noise.normal(0, 1e-3, len(points)), np.full(len(points), 1e-3))
-    return sights_of(rays, np.tile(9e-8 * np.eye(2), (len(points), 1, 1)), depths)
+    return observations_of(rays, np.tile(9e-8 * np.eye(2), (len(points), 1, 1)), depths)
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -28,8 +28,8 @@ def test_any_step_is_found_though_a_third_of_the_points_move_together(seed):
     step = transform(cv2.Rodrigues(rng.normal(0, 0.04, 3))[0], rng.normal(0, 0.2, 3))
     later = points + (np.arange(150) < 50)[:, None] * rng.choice([-0.3, 0.3], 3)
     odometer, ids, labels = Odometer(), np.arange(150), np.zeros(150)
-    odometer.update(ids, sights(points, rng), labels, 0.0)
-    odometry = odometer.update(ids, sights(moved(inverse(step), later), rng), labels, 0.1)
+    odometer.update(ids, observations(points, rng), labels, 0.0)
+    odometry = odometer.update(ids, observations(moved(inverse(step), later), rng), labels, 0.1)
     shift, turn = size_of(inverse(step) @ odometry.pose)
     assert shift < 0.01 and turn < 0.06
     assert np.linalg.eigvalsh(odometry.twist_covariance).min() > 0
@@ -47,10 +47,10 @@ def test_a_drive_is_followed_and_the_cars_ahead_are_bodies_with_their_velocities
     history = footage(is_stereo).tracked()
     shift, turn = size_of(inverse(true_path()[-1]) @ history[-1].odometry.pose)
     assert shift < 0.03 and turn < 0.1
-    assert np.mean([miss.is_inside for miss in twist_misses(history, footage(is_stereo))]) > 0.5
+    assert np.mean([r.is_inside for r in twist_residuals(history, footage(is_stereo))]) > 0.5
     speeds = sorted(np.linalg.norm(body.velocity) for body in history[-1].bodies)
     assert speeds == pytest.approx([9, 12.6], abs=0.7)
-    assert np.median([miss.length for miss in velocity_misses(history, drive())]) < 0.5
+    assert np.median([residual.length for residual in velocity_residuals(history, drive())]) < 0.5
     assert np.mean(history[-1].labels == 0) > 0.5
 
 

@@ -170,11 +170,11 @@ def test_the_matrix_takes_the_last_frame_to_this(world, camera, shape, points, k
     before, now = (np.c_[p, np.ones(points)] for p in scene.pixels(0)[-2:])
     mapped = before @ model.matrix.T
     if kind == "epipolar":
-        misses = abs((mapped * now).sum(axis=1)) / np.hypot(*mapped.T[:2])
+        residuals = abs((mapped * now).sum(axis=1)) / np.hypot(*mapped.T[:2])
     else:
-        misses = np.linalg.norm(mapped / mapped[:, 2:] - now, axis=1)
+        residuals = np.linalg.norm(mapped / mapped[:, 2:] - now, axis=1)
     assert (model.label, model.model, model.age) == (0, kind, 10)
-    assert np.median(misses) < 0.08
+    assert np.median(residuals) < 0.08
     assert 0.01 < model.residual < 0.2
 
 

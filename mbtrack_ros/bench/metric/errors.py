@@ -20,7 +20,7 @@ _SPEED_FRAMES = 3
 _INSTANT = 0.05  # frames
 
 
-class Miss(NamedTuple):
+class Residual(NamedTuple):
     """An estimate's error, and whether its 95% ellipsoid holds the truth."""
 
     length: float
@@ -48,13 +48,13 @@ def relative_pose_error(poses: np.ndarray, footage: Footage) -> np.ndarray:
     return np.sqrt(np.mean(np.square(errors), axis=0))
 
 
-def twist_misses(history: Sequence[Tracks], footage: Footage) -> list[Miss]:
-    misses = []
+def twist_residuals(history: Sequence[Tracks], footage: Footage) -> list[Residual]:
+    residuals = []
     for tracks, before, now in zip(history[1:], footage.poses, footage.poses[1:], strict=False):
         if (odometry := tracks.odometry) and not odometry.is_lost:
             truth = twist_of(inverse(before) @ now) / tracks.interval
-            misses.append(_miss(odometry.twist - truth, odometry.twist_covariance))
-    return misses
+            residuals.append(_residual(odometry.twist - truth, odometry.twist_covariance))
+    return residuals
 
 
 def true_velocity(scene: Scene, frame: int, pixels: np.ndarray, centre: np.ndarray) -> np.ndarray:
@@ -66,15 +66,15 @@ def true_velocity(scene: Scene, frame: int, pixels: np.ndarray, centre: np.ndarr
     return way @ camera[:3, :3] * RATE / (2 * _INSTANT)
 
 
-def velocity_misses(history: Sequence[Tracks], scene: Scene) -> list[Miss]:
-    misses = []
+def velocity_residuals(history: Sequence[Tracks], scene: Scene) -> list[Residual]:
+    residuals = []
     for frame, tracks in enumerate(history):
         for body in tracks.bodies:
             if body.velocity_covariance[0, 0] < UNKNOWN_VARIANCE:
                 pixels = tracks.points[tracks.labels == body.label]
                 truth = true_velocity(scene, frame, pixels, body.centre)
-                misses.append(_miss(body.velocity - truth, body.velocity_covariance))
-    return misses
+                residuals.append(_residual(body.velocity - truth, body.velocity_covariance))
+    return residuals
 
 
 def speed_errors(
@@ -106,6 +106,6 @@ def speed_errors(
     return errors
 
 
-def _miss(error: np.ndarray, covariance: np.ndarray) -> Miss:
+def _residual(error: np.ndarray, covariance: np.ndarray) -> Residual:
     is_inside = error @ np.linalg.solve(covariance, error) < _INSIDE[len(error)]
-    return Miss(float(np.linalg.norm(error[:3])), bool(is_inside))
+    return Residual(float(np.linalg.norm(error[:3])), bool(is_inside))

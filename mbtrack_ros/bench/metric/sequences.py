@@ -119,12 +119,12 @@ def rendered_frame(scene: Scene, index: int, is_stereo: bool) -> Frame:
     if is_stereo:
         mount = transform(np.eye(3), (BASELINE, 0, 0))
         return replace(frame, partner=replace(frame, image=scene.image(index, mount), mount=mount))
-    nearness = scene.surfaces(index)[1]
+    inverse_depths = scene.surfaces(index)[1]
     noise = np.random.default_rng(index).normal(
-        0, _DEPTH_NOISE, np.floor_divide(nearness.shape, _GRAIN)
+        0, _DEPTH_NOISE, np.floor_divide(inverse_depths.shape, _GRAIN)
     )
-    nearness += cv2.resize(noise, nearness.shape[::-1])
-    depth = 1 / np.where(nearness > 1 / _DEPTH_RANGE, nearness, np.nan)
+    inverse_depths += cv2.resize(noise, inverse_depths.shape[::-1])
+    depth = 1 / np.where(inverse_depths > 1 / _DEPTH_RANGE, inverse_depths, np.nan)
     return replace(frame, partner=replace(frame, image=depth.astype(np.float32)))
 
 

@@ -35,10 +35,10 @@ def _clip_span(slope: float, offset: float, low: float, high: float) -> tuple[fl
 def _nearest_faces(maps: np.ndarray, looks: np.ndarray, nearest: np.ndarray) -> None:
     """Fill `nearest`, which has a border of one pixel, with the face at each pixel, or -1."""
     height, width = nearest.shape
-    nearness = np.empty(width)
+    inverse_depths = np.empty(width)
     for row in range(height):
         nearest[row] = -1
-        nearness[:] = 0
+        inverse_depths[:] = 0
         for face in range(len(maps)):
             m = maps[face]
             w = m[2, 1] * (row - 1) + m[2, 2] - m[2, 0]
@@ -49,8 +49,8 @@ def _nearest_faces(maps: np.ndarray, looks: np.ndarray, nearest: np.ndarray) -> 
                 low, high = _clip_span(side * m[2, 0] - m[axis, 0], side * w - u, low, high)
             if low <= high:
                 for column in range(math.ceil(low), int(high) + 1):
-                    if m[2, 0] * column + w > nearness[column]:
-                        nearness[column] = m[2, 0] * column + w
+                    if m[2, 0] * column + w > inverse_depths[column]:
+                        inverse_depths[column] = m[2, 0] * column + w
                         nearest[row, column] = face
 
 
@@ -114,14 +114,14 @@ def _shade(
 @kernel
 def _nearest_of(maps: np.ndarray, looks: np.ndarray, faces: np.ndarray, x: float, y: float) -> int:
     """The place in `faces` of the nearest at (x, y), or 0 if none is there."""
-    best, nearness = 0, 0.0
+    best, inverse_depths = 0, 0.0
     for place in range(1, len(faces)):
         face = faces[place]
         u = maps[face, 0, 0] * x + maps[face, 0, 1] * y + maps[face, 0, 2]
         v = maps[face, 1, 0] * x + maps[face, 1, 1] * y + maps[face, 1, 2]
         w = maps[face, 2, 0] * x + maps[face, 2, 1] * y + maps[face, 2, 2]
-        if w > nearness and 0 <= u <= looks[face, 0] * w and 0 <= v <= looks[face, 1] * w:
-            best, nearness = place, w
+        if w > inverse_depths and 0 <= u <= looks[face, 0] * w and 0 <= v <= looks[face, 1] * w:
+            best, inverse_depths = place, w
     return best
 
 

@@ -154,11 +154,11 @@ class Scene:
         angles = np.arange(8) * np.pi / 4
         ring = np.r_[[[0, 0]], margin * np.c_[np.cos(angles), np.sin(angles)]]
         around = np.reshape(points, (1, -1, 2)) + ring[:, None]
-        faces, nearness = self._cast(self._view(self._clock(frame)), _homogeneous(around))
-        owners, nearness = self._owners[faces].reshape(9, -1), nearness.reshape(9, -1)
-        # Across a plane nearness is linear in the pixels: opposite samples average to the centre.
-        step = np.abs(nearness[1:5] + nearness[5:] - 2 * nearness[0]).max(axis=0)
-        return (owners != owners[0]).any(axis=0) | (step > 0.04 * nearness[0])
+        faces, inverse_depths = self._cast(self._view(self._clock(frame)), _homogeneous(around))
+        owners, inverse_depths = self._owners[faces].reshape(9, -1), inverse_depths.reshape(9, -1)
+        # On a plane inverse depth is linear in the pixels: opposite samples average to the centre.
+        step = np.abs(inverse_depths[1:5] + inverse_depths[5:] - 2 * inverse_depths[0]).max(axis=0)
+        return (owners != owners[0]).any(axis=0) | (step > 0.04 * inverse_depths[0])
 
     def _lay_out_faces(self) -> None:
         faces = [face for body in self.bodies for face in body.faces]
@@ -192,8 +192,8 @@ class Scene:
         u, v, w = (view.maps @ pixels.T).transpose(1, 0, 2)
         width, height = self._looks[view.facing, :2].T[..., None]
         within = (u >= 0) & (u <= width * w) & (v >= 0) & (v <= height * w)
-        nearness = np.vstack((np.zeros(len(pixels)), w * within))
-        return np.r_[-1, view.facing][nearness.argmax(axis=0)], nearness.max(axis=0)
+        inverse_depths = np.vstack((np.zeros(len(pixels)), w * within))
+        return np.r_[-1, view.facing][inverse_depths.argmax(axis=0)], inverse_depths.max(axis=0)
 
 
 def _homogeneous(points: np.ndarray) -> np.ndarray:

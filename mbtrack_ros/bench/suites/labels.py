@@ -142,8 +142,8 @@ def marked(session: Session) -> list[Finding]:
     tallies = session.workers.map(_on_marked, [(video,) for video in videos], "marked")
     results = dict(zip(videos, tallies, strict=True))
     rows: list[list[Cell]] = [
-        [video.name, percent(found), percent(strays) if video.is_quiet else None, percent(changed)]
-        for video, (found, strays, changed) in results.items()
+        [video.name, percent(found), percent(ghosts) if video.is_quiet else None, percent(changed)]
+        for video, (found, ghosts, changed) in results.items()
     ]
     targets = [
         Target(f"Vehicles found on {drive.name}, %", percent(results[drive][0]), at_least=70)
@@ -151,10 +151,10 @@ def marked(session: Session) -> list[Finding]:
     ]
     if davis:
         found = metrics.mean(percent(results[video][0]) for video in davis)
-        strays = percent([results[video][1] for video in davis if video.is_quiet])
-        rows.append(["DAVIS", found, strays, percent([results[video][2] for video in davis])])
+        ghosts = percent([results[video][1] for video in davis if video.is_quiet])
+        rows.append(["DAVIS", found, ghosts, percent([results[video][2] for video in davis])])
         targets.append(Target("DAVIS movers found, %", found, at_least=92))
-        targets.append(Target("DAVIS background on a body, %", strays, at_most=1))
+        targets.append(Target("DAVIS background on a body, %", ghosts, at_most=1))
     method = (
         "`admm` with its own features and one camera; per cent, from the sixth frame on. A mover "
         "is *found* in a frame when 5 tracks on it have a body's label, where its mask has "

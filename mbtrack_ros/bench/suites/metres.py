@@ -12,7 +12,7 @@ from mbtrack_ros.bench import marked
 from mbtrack_ros.bench.cases import add_noise
 from mbtrack_ros.bench.findings import Cell, Finding, Table, Target
 from mbtrack_ros.bench.metric import errors, sequences
-from mbtrack_ros.bench.metric.errors import Miss, poses_of, relative_pose_error
+from mbtrack_ros.bench.metric.errors import Residual, poses_of, relative_pose_error
 from mbtrack_ros.bench.metric.peer import PeerOdometry
 from mbtrack_ros.bench.metric.sequences import Footage, Rendering
 from mbtrack_ros.bench.session import Session
@@ -122,10 +122,12 @@ def _vehicles(session: Session) -> list[Finding]:
     return findings
 
 
-def _misses(rendering: Rendering) -> tuple[list[Miss], list[Miss]]:
+def _residuals(rendering: Rendering) -> tuple[list[Residual], list[Residual]]:
     footage = rendering.footage()
     history = footage.tracked()
-    return errors.twist_misses(history, footage), errors.velocity_misses(history, rendering.scene())
+    return errors.twist_residuals(history, footage), errors.velocity_residuals(
+        history, rendering.scene()
+    )
 
 
 def _still_drift(rendering: Rendering) -> tuple[float, float]:
@@ -145,9 +147,11 @@ def _honesty(session: Session) -> list[Finding]:
     targets: list[Finding] = []
     for name, is_stereo in (("stereo", True), ("depth image", False)):
         jobs = [(Rendering(kind, session.seed, 30, is_stereo),) for kind in _COVERAGE_KINDS]
-        results = zip(*session.workers.map(_misses, jobs, "covariances"), strict=True)
+        results = zip(*session.workers.map(_residuals, jobs, "covariances"), strict=True)
         for what, by_scene in zip(("Twist", "Bodies' velocity"), results, strict=True):
-            lengths, inside = np.transpose([miss for misses in by_scene for miss in misses])
+            lengths, inside = np.transpose(
+                [residual for residuals in by_scene for residual in residuals]
+            )
             rows.append([f"{what}, {name}", np.median(lengths), 100 * inside.mean()])
             targets.append(
                 Target(f"{what} in its ellipsoid, {name}, %", 100 * inside.mean(), 99, 90)

@@ -26,8 +26,8 @@ from mbtrack_ros.segmentation.labeller import Labeller
 from mbtrack_ros.segmentation.weights import WEIGHTS, Weights
 
 ROUNDS = 3
-# Two motions, if one model fits clearly worse and either the edge is clean or the tracks stray.
-START: Weights = {case: {"": -3.0, "proof clean": 3.0, "alien reverse": 1.0} for case in WEIGHTS}
+# Two motions, if one model fits clearly worse and either the edge is clean or there are outliers.
+START: Weights = {case: {"": -3.0, "proof clean": 3.0, "outliers reverse": 1.0} for case in WEIGHTS}
 
 
 def refit(session: Session) -> tuple[Weights, list[Table]]:

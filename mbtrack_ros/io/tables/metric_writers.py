@@ -38,8 +38,8 @@ class BodiesCsv:
 
     def write(self, frame: Frame, tracks: Tracks) -> None:
         for body in tracks.bodies:
-            spreads = body.centre_covariance[_UPPER], body.velocity_covariance[_UPPER]
-            values = np.concatenate((body.centre, body.velocity, body.extent, *spreads))
+            covariances = body.centre_covariance[_UPPER], body.velocity_covariance[_UPPER]
+            values = np.concatenate((body.centre, body.velocity, body.extent, *covariances))
             cells = frame.index, body.label, *(f"{value:.6g}" for value in values), body.count
             print(*cells, seconds_text(frame.stamp_ns), sep=",", file=self._file)
         self._file.flush()

@@ -48,9 +48,9 @@ def transform_message(odometry: Odometry) -> TransformStamped:
     return link
 
 
-def _through(slopes: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+def _through(jacobian: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """The mark of what is unknown stays exact."""
     if covariance[0, 0] == UNKNOWN_VARIANCE:
         return covariance.ravel()
-    carried = slopes @ covariance @ slopes.T
+    carried = jacobian @ covariance @ jacobian.T
     return ((carried + carried.T) / 2).ravel()

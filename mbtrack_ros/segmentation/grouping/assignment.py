@@ -15,14 +15,14 @@ PULL, LOYALTY = 0.3, 0.2
 # Even a neighbour that moves otherwise pulls with this much of a bond.
 LEAST_BOND = 0.05
 SWEEPS = 3
-# A track strays when its error passes the sum of: a multiple of its motion's usual variance, and
-# the squares of a share of its speed and of some pixels a frame.
-STRAY_MULTIPLE, STRAY_SPEED, STRAY_PIXELS = 15.0, 0.05, 0.25
+# A track is an outlier when its error passes the sum of: a multiple of its motion's usual
+# variance, and the squares of a share of its speed and of some pixels a frame.
+OUTLIER_MULTIPLE, OUTLIER_SPEED, OUTLIER_PIXELS = 15.0, 0.05, 0.25
 # Neighbours that do follow the motion, and move as the track does, raise that limit, to at most
 # twice the deviation and this larger share of its speed.
 SUPPORT, SUPPORTED_SPEED = 2.0, 0.25
 # A body's track is stranded when this far from the others, squared, and e² times as inexact. Its
-# straying then counts this many times.
+# error ratio then counts this many times.
 STRANDED_DISTANCE, STRANDED_MISFIT, STRANDED = 25.0, 2.0, 10.0
 _ENDLESS = 1e18
 
@@ -63,12 +63,12 @@ def settle(trails: Trails, graph: Graph, split: Split, slots: np.ndarray) -> Non
 @inlined
 def usual_variance(model: np.void) -> float:
     """The error that a model allows any track, however slow."""
-    return STRAY_MULTIPLE * np.exp(model["misfit"]) + STRAY_PIXELS**2
+    return OUTLIER_MULTIPLE * np.exp(model["misfit"]) + OUTLIER_PIXELS**2
 
 
 @kernel
 def judge(trails: Trails, graph: Graph, split: Split, slots: np.ndarray, world: int) -> None:
-    """Set each track's `error` under its owner, and its `straying`: that over the most allowed."""
+    """Set each track's `error` under its owner, and `error_ratio`: that over an inlier's most."""
     tracks, models, tables = split
     n = len(tracks)
     usual, ratios = np.empty(SLOTS), np.zeros(n)
@@ -76,10 +76,10 @@ def judge(trails: Trails, graph: Graph, split: Split, slots: np.ndarray, world: 
         usual[slot] = usual_variance(models[slot])
     for i in range(n):
         slot = tracks[i]["owner"]
-        tracks[i]["error"] = tracks[i]["straying"] = 0.0
+        tracks[i]["error"] = tracks[i]["error_ratio"] = 0.0
         if slot != NONE:
             tracks[i]["error"] = tables[slot, ERROR, i]
-            ratios[i] = tables[slot, ERROR, i] / (usual[slot] + STRAY_SPEED**2 * trails.speeds[i])
+            ratios[i] = tables[slot, ERROR, i] / (usual[slot] + OUTLIER_SPEED**2 * trails.speeds[i])
     for i in range(n):
         slot, support = tracks[i]["owner"], 0.0
         if slot == NONE:
@@ -88,10 +88,12 @@ def judge(trails: Trails, graph: Graph, split: Split, slots: np.ndarray, world: 
             j = graph.neighbours[i, edge]
             support += graph.bonds[i, edge] * (tracks[j]["owner"] == slot and ratios[j] < 1.0)
         most = 4 * usual[slot] + SUPPORTED_SPEED**2 * trails.speeds[i]
-        straying = max(ratios[i] / (1.0 + SUPPORT * support * support), tracks[i]["error"] / most)
+        error_ratio = max(
+            ratios[i] / (1.0 + SUPPORT * support * support), tracks[i]["error"] / most
+        )
         model = models[slot]
         if slot != world and tables[slot, MISFIT, i] > model["misfit"] + STRANDED_MISFIT:
             x, y = trails.points[0, i] - model["x"], trails.points[1, i] - model["y"]
             distance = (x * x + y * y) / model["unit"] ** 2 + tables[slot, DEPTH, i] ** 2
-            straying *= STRANDED if distance > STRANDED_DISTANCE else 1.0
-        tracks[i]["straying"] = straying
+            error_ratio *= STRANDED if distance > STRANDED_DISTANCE else 1.0
+        tracks[i]["error_ratio"] = error_ratio

@@ -9,11 +9,11 @@ import numpy as np
 
 from mbtrack_ros.kernels.algebra import column, cross, dot, plus, quick_log, unit_length
 from mbtrack_ros.kernels.jit import inlined, kernel
-from mbtrack_ros.segmentation.grouping.assignment import STRAY_SPEED, usual_variance
+from mbtrack_ros.segmentation.grouping.assignment import OUTLIER_SPEED, usual_variance
 from mbtrack_ros.segmentation.grouping.graph import Graph, boundary
 from mbtrack_ros.segmentation.grouping.split import FEWEST_TO_LIVE, Split, members_of
 from mbtrack_ros.segmentation.models.costs import COST, ERROR, MISFIT, ROWS, measure
-from mbtrack_ros.segmentation.models.fitting import DEEP, SAMPLE, fit, thin
+from mbtrack_ros.segmentation.models.fitting import PARALLAX, SAMPLE, fit, thin
 from mbtrack_ros.segmentation.models.model import earlier, epipole
 from mbtrack_ros.segmentation.trails import LAGS, RIM, Trails, is_resting, outness, view_unit
 
@@ -39,7 +39,7 @@ class Measures(NamedTuple):
     proof: float  # the root of the misfit that the tracks lose under one model for both
     reverse: float  # the misfit that the narrow group's model adds to the wide group
     step: float  # the cost that the wide group's model adds to the narrow one, past a usual one
-    alien: float  # the share of the narrow group that would stray from that model
+    outliers: float  # the share of the narrow group that are outliers of that model
     relative: float  # its drift from that model, against the wide group's speed
     slower: float  # how much slower it is, as a body that the camera follows is
     size: float  # the log of the smaller group's count
@@ -53,7 +53,7 @@ class Measures(NamedTuple):
     shake: float  # how unevenly the wide group moves
     pivot: float  # how nearly its model is a mere turn of the camera, which has no parallax
     askew: float  # how far parallax would run across the way that its plane shows the camera to go
-    deep: float  # 1 if the wide group's model allows for parallax already
+    parallax: float  # 1 if the wide group's model allows for parallax already
     gauged: float  # the share of the narrow group that the joint model holds to a measured depth
 
 
@@ -98,15 +98,15 @@ def _clipped(value: float, most: float) -> float:
 def _fit_jointly(
     trails: Trails, tracks: np.ndarray, large: np.ndarray, small: np.ndarray
 ) -> np.ndarray:
-    """One deep model for both groups, in whose sample the small one has at least a third."""
+    """One parallax model for both groups, in whose sample the small one has at least a third."""
     sample = np.empty(SAMPLE, np.int64)
     quota = min(len(small), max(SAMPLE // 3, SAMPLE * len(small) // (len(large) + len(small))))
     size = thin(large, SAMPLE - quota, sample)
     size += thin(small, quota, sample[size:])
-    doubts = np.empty(size)
+    variances = np.empty(size)
     for i in range(size):
-        doubts[i] = tracks[sample[i]]["error"]
-    return fit(trails, sample[:size], doubts, np.int64(DEEP))
+        variances[i] = tracks[sample[i]]["error"]
+    return fit(trails, sample[:size], variances, np.int64(PARALLAX))
 
 
 @inlined
@@ -133,12 +133,12 @@ def _unsteadiness(trails: Trails, rows: np.ndarray) -> tuple[float, float]:
 def _departure(
     trails: Trails, model: np.void, table: np.ndarray, rows: np.ndarray
 ) -> tuple[float, float]:
-    """The tracks' mean drift from a model, and the share of them that would stray from it."""
-    usual, drift, alien = usual_variance(model), 0.0, 0.0
+    """The tracks' mean drift from a model, and the share of them that are its outliers."""
+    usual, drift, outliers = usual_variance(model), 0.0, 0.0
     for i in rows:
         drift += np.sqrt(max(table[ERROR, i], 0.0))
-        alien += table[ERROR, i] > usual + STRAY_SPEED**2 * trails.speeds[i]
-    return drift / len(rows), alien / len(rows)
+        outliers += table[ERROR, i] > usual + OUTLIER_SPEED**2 * trails.speeds[i]
+    return drift / len(rows), outliers / len(rows)
 
 
 @inlined
@@ -209,14 +209,14 @@ def contrast(
     loss += _loss(trails, of_both, of_small, small, slack)
     loss = min(loss, _loss(trails, of_large, of_small, small, slack))
 
-    drift, alien = _departure(trails, models[one], tables[one], narrow)
+    drift, outliers = _departure(trails, models[one], tables[one], narrow)
     (wide_speed, wide_rim), (speed, rim) = _bearing(trails, wide), _bearing(trails, narrow)
     (span, measured), spread = _knowledge(trails, narrow), models[other]["unit"]
     measures = (
         np.sqrt(_clipped(loss - CHANCE, MOST_LOSS)),
         _clipped(_excess(tables[other], tables[one], MISFIT, wide), MOST_REVERSE),
         _clipped(_excess(tables[one], tables[other], COST, narrow) - USUAL_STEP, MOST_STEP),
-        alien,
+        outliers,
         drift / (drift + HALF_RELATIVE * wide_speed + CRAWL),
         _clipped(np.log((wide_speed + CRAWL) / (speed + CRAWL)), MOST_LOG_RATIO),
         np.log(min(max(few, FEWEST_TO_LIVE), FULL_SIZE) / FEWEST_TO_LIVE),

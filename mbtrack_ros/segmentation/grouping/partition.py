@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mbtrack_ros.segmentation.grouping.graph import Graph, bond
-from mbtrack_ros.segmentation.grouping.proposals import HERD, forget_looks, propose
+from mbtrack_ros.segmentation.grouping.proposals import CLUSTER, forget_looks, propose
 from mbtrack_ros.segmentation.grouping.split import (
     FEWEST_TO_LIVE,
     SLOTS,
@@ -16,7 +16,7 @@ from mbtrack_ros.segmentation.grouping.split import (
 from mbtrack_ros.segmentation.grouping.survey import LEAK, RISE, Look, assign_and_survey
 from mbtrack_ros.segmentation.memory import NONE
 from mbtrack_ros.segmentation.models.costs import ROWS
-from mbtrack_ros.segmentation.models.fitting import DEEP, EITHER, PLANAR
+from mbtrack_ros.segmentation.models.fitting import EITHER, PARALLAX, PLANAR
 from mbtrack_ros.segmentation.models.model import MODEL
 from mbtrack_ros.segmentation.trails import Trails
 
@@ -80,17 +80,17 @@ class Partition:
         return next((group for group in self.groups if group.label == 0), None)
 
     def kind(self, group: Group) -> int:
-        return DEEP if self._models[group.slot]["free"] else PLANAR
+        return PARALLAX if self._models[group.slot]["free"] else PLANAR
 
     def refit(self) -> None:
         """Fit each group to its members, and bond the tracks. With no group, one takes them all."""
-        deep = self._models["free"].tolist()
+        has_parallax = self._models["free"].tolist()
         for group in list(self.groups):
-            kinds = _kinds(group, deep[group.slot])
+            kinds = _kinds(group, has_parallax[group.slot])
             if refit(self.trails, self.split, group.slot, kinds) < FEWEST_TO_LIVE:
                 self._remove(group, None)
         if not self.groups:
-            self.split.tracks["owner"] = self.split.tracks["straying"] = 0
+            self.split.tracks["owner"] = self.split.tracks["error_ratio"] = 0
             if refit(self.trails, self.split, 0, EITHER) < FEWEST_TO_LIVE:
                 self.split.tracks["owner"] = NONE
                 return
@@ -126,9 +126,9 @@ class Partition:
         self._propose(self._turn, tried, eager)
         self._turn += 1
 
-    def gather_strays(self) -> bool:
-        """Make a candidate of the scene's largest herd of strays. Returns whether there was one."""
-        return self._propose(HERD, [group for group in self.groups if not group.is_body], True)
+    def gather_outliers(self) -> bool:
+        """Make a candidate of the scene's largest cluster of outliers, and say if there was one."""
+        return self._propose(CLUSTER, [group for group in self.groups if not group.is_body], True)
 
     def _propose(self, turn: int, sources: list[Group], eager: bool) -> bool:
         taken = {group.slot: group for group in self.groups}
@@ -165,12 +165,12 @@ class Partition:
                     heir, group.label, group.age = group, gone.label, gone.age
 
 
-def _kinds(group: Group, is_deep: bool) -> int:
+def _kinds(group: Group, has_parallax: bool) -> int:
     """The kinds of model to try. A flat background tries both, as the camera may set off."""
     is_due = (group.age + group.slot) % KIND_INTERVAL == 0 or group.age < YOUNG
-    if is_due or group.parent or (group.label <= 0 and not is_deep):
+    if is_due or group.parent or (group.label <= 0 and not has_parallax):
         return EITHER
-    return DEEP if is_deep else PLANAR
+    return PARALLAX if has_parallax else PLANAR
 
 
 def _seniority(group: Group) -> tuple[bool, bool, int, float]:

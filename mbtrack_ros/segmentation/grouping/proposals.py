@@ -10,12 +10,12 @@ from mbtrack_ros.segmentation.grouping.seeds import (
     best_piece,
     best_seed,
     find_priorities,
-    largest_herd,
+    largest_cluster,
 )
 from mbtrack_ros.segmentation.grouping.split import FEWEST_TO_LIVE, FEWEST_TO_START, Split
 from mbtrack_ros.segmentation.memory import NONE
 from mbtrack_ros.segmentation.models.costs import COST, measure
-from mbtrack_ros.segmentation.models.fitting import DEEP, EITHER, PLANAR, SAMPLE, fit, thin
+from mbtrack_ros.segmentation.models.fitting import EITHER, PARALLAX, PLANAR, SAMPLE, fit, thin
 from mbtrack_ros.segmentation.trails import Trails
 
 # Pieces are cut at each of these bond strengths in turn.
@@ -23,15 +23,15 @@ PIECE_BONDS = (0.3, 0.6, 0.85)
 # A piece keeps its own tracks unless they cost this much more than before.
 PIECE_SLACK = 0.5
 # A patch begins as each of these numbers of tracks in turn, joined by bonds this strong, and grows
-# over weaker ones. From some size on its model is deep.
+# over weaker ones. From some size on its model has parallax.
 PATCH_SIZES, PATCH_BOND, GROWTH_BOND = (10, 40), 0.3, 0.1
-GROWTH_ROUNDS, DEEP_GROWTH_POINTS = 5, 20
+GROWTH_ROUNDS, PARALLAX_GROWTH_POINTS = 5, 20
 # The share of the memory of where we have looked that is left after a frame.
 MEMORY = 0.85
 # A region is a candidate if it lowers its tracks' mean cost by this, and has this much promise.
 LEAST_GAIN, LEAST_PROMISE = 0.1, 2.0
-# The turn that stands for a herd of strays, in place of a piece or a patch.
-HERD = -1
+# The turn that stands for a cluster of outliers, in place of a piece or a patch.
+CLUSTER = -1
 
 
 @bare_kernel
@@ -44,12 +44,12 @@ def forget_looks(tracks: np.ndarray) -> None:
 def _start(
     trails: Trails, graph: Graph, split: Split, turn: int, sources: int, rows: np.ndarray
 ) -> tuple[int, bool]:
-    """Put a region in `rows`: a herd, a piece on even turns, or else a patch.
+    """Put a region in `rows`: a cluster, a piece on even turns, or else a patch.
 
     Returns its size, and whether it is a patch.
     """
-    if turn == HERD:
-        return largest_herd(graph, split.tracks, sources, rows), False
+    if turn == CLUSTER:
+        return largest_cluster(graph, split.tracks, sources, rows), False
     n = len(rows)
     priorities, owners = find_priorities(trails, graph, split, sources), np.empty(n, np.int64)
     for i in range(n):
@@ -88,7 +88,7 @@ def _grow(
     savings = np.empty(n)
     sample, wanted = np.empty(SAMPLE, np.int64), np.empty(n, np.bool_)
     for _ in range(GROWTH_ROUNDS if is_patch else 1):
-        kinds = (DEEP if count >= DEEP_GROWTH_POINTS else PLANAR) if is_patch else EITHER
+        kinds = (PARALLAX if count >= PARALLAX_GROWTH_POINTS else PLANAR) if is_patch else EITHER
         size = thin(rows[:count], SAMPLE, sample)
         models[slot] = fit(trails, sample[:size], np.zeros(size), kinds)[0]
         measure(trails, models[slot], tables[slot])
@@ -114,27 +114,27 @@ def propose(
 ) -> tuple[int, int]:
     """Look at one region of the slots in the bit set `sources`, and perhaps move it into `slot`.
 
-    It is moved if it is promising, if it is a herd, or if `eager`. Returns the slot that it came
+    It is moved if it is promising, if it is a cluster, or if `eager`. Returns the slot that it came
     from, or `NONE`, and its size.
     """
-    tracks, n, is_herd = split.tracks, len(split.tracks), turn == HERD
+    tracks, n, is_cluster = split.tracks, len(split.tracks), turn == CLUSTER
     rows, hosted, left = np.empty(n, np.int64), np.empty(n, np.int64), 0
     count, is_patch = _start(trails, graph, split, turn, sources, rows)
-    if is_herd and count < FEWEST_TO_START:
+    if is_cluster and count < FEWEST_TO_START:
         return NONE, 0
     host = tracks[rows[0]]["owner"]
     for i in rows[:count]:
         tracks[i]["looked"] += 1
     if count < FEWEST_TO_LIVE or host == NONE:
         return NONE, 0
-    # A herd is what bends, so its bonds say nothing.
-    hosts, weakest = (sources, 0.0) if is_herd else (1 << host, GROWTH_BOND)
+    # A cluster is what bends, so its bonds say nothing.
+    hosts, weakest = (sources, 0.0) if is_cluster else (1 << host, GROWTH_BOND)
     count, gain = _grow(trails, graph, split, slot, rows, count, is_patch, hosts, weakest)
     if not count:
         return NONE, 0
     for i in rows[:count]:
         tracks[i]["looked"] += 0.5
-    if not is_herd:
+    if not is_cluster:
         for i in range(n):
             hosted[left] = i
             left += tracks[i]["owner"] == host
@@ -143,5 +143,5 @@ def propose(
         if left - count < FEWEST_TO_START or not (eager or promise > LEAST_PROMISE):
             return NONE, 0
     for i in rows[:count]:
-        tracks[i]["owner"], tracks[i]["error"], tracks[i]["straying"] = slot, 0.0, 0.0
+        tracks[i]["owner"], tracks[i]["error"], tracks[i]["error_ratio"] = slot, 0.0, 0.0
     return host, count

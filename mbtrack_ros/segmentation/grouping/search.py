@@ -73,7 +73,7 @@ class Search:
         partition = self._partition
         partition.assign()
         splits = self._motions != 1
-        if splits and partition.gather_strays():
+        if splits and partition.gather_outliers():
             partition.assign()
         count = len(partition.groups)
         for group in list(partition.groups):

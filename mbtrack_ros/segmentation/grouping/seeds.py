@@ -17,8 +17,8 @@ UNEASE_PRIORITY = 0.7
 SIZE_PROMISE, COHESION_PROMISE, LEAK_PROMISE = 0.5, 5.0, 5.5
 # A seed's promise rises with its mean bond, and it needs bonds of this total.
 BOND_PROMISE, LEAST_HELD = 2.0, 1.5
-# Strays that were lately looked at this often start no herd.
-HERD_LOOKS = 1.5
+# Outliers that were lately looked at this often start no cluster.
+CLUSTER_LOOKS = 1.5
 _BARRED = -1e3
 
 
@@ -110,19 +110,19 @@ def best_piece(
 
 
 @kernel
-def largest_herd(graph: Graph, tracks: np.ndarray, hosts: int, rows: np.ndarray) -> int:
-    """The most strays of the slots in the bit set `hosts` that are neighbours, bonded or not.
+def largest_cluster(graph: Graph, tracks: np.ndarray, hosts: int, rows: np.ndarray) -> int:
+    """The most outliers of the slots in the bit set `hosts` that are neighbours, bonded or not.
 
     Puts them in `rows`, and returns their number.
     """
     n, most = len(tracks), 0
-    strays, queue = np.empty(n, np.bool_), np.empty(n, np.int64)
+    outliers, queue = np.empty(n, np.bool_), np.empty(n, np.int64)
     for i in range(n):
-        strays[i] = tracks[i]["straying"] > 1 and hosts >> max(tracks[i]["owner"], 0) & 1
+        outliers[i] = tracks[i]["error_ratio"] > 1 and hosts >> max(tracks[i]["owner"], 0) & 1
     for i in range(n):
-        if strays[i] and tracks[i]["looked"] < HERD_LOOKS:
+        if outliers[i] and tracks[i]["looked"] < CLUSTER_LOOKS:
             queue[0] = i
-            count = flood(graph, strays, queue, np.int64(1), 0.0, n)
+            count = flood(graph, outliers, queue, np.int64(1), 0.0, n)
             for place in range(count if count > most else 0):
                 rows[place] = queue[place]
             most = max(most, count)

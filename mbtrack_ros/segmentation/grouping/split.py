@@ -30,8 +30,8 @@ def unfitted_split(tracks: np.ndarray) -> Split:
 
 @inlined
 def followed(trails: Trails, tracks: np.ndarray, i: int) -> int:
-    """The slot of which track `i` is a member: its owner's, unless it strays."""
-    return tracks[i]["owner"] if tracks[i]["straying"] <= 1 and trails.spans[i] > 0 else NONE
+    """The slot of which track `i` is a member: its owner's, if it is an inlier."""
+    return tracks[i]["owner"] if tracks[i]["error_ratio"] <= 1 and trails.spans[i] > 0 else NONE
 
 
 @kernel
@@ -52,10 +52,10 @@ def refit(trails: Trails, split: Split, slot: int, kinds: int) -> int:
     """
     rows = members_of(trails, split.tracks, slot)
     if len(rows) >= FEWEST_TO_LIVE:
-        doubts = np.empty(thin(rows, SAMPLE, rows))
-        for i in range(len(doubts)):
-            doubts[i] = split.tracks[rows[i]]["error"]
-        split.models[slot] = fit(trails, rows[: len(doubts)], doubts, kinds)[0]
+        variances = np.empty(thin(rows, SAMPLE, rows))
+        for i in range(len(variances)):
+            variances[i] = split.tracks[rows[i]]["error"]
+        split.models[slot] = fit(trails, rows[: len(variances)], variances, kinds)[0]
         measure(trails, split.models[slot], split.tables[slot])
     return len(rows)
 

@@ -52,7 +52,7 @@ def _infinity(cameras: np.ndarray, k: int) -> tuple[Vector, Vector, float]:
 
 @kernel
 def find_floors(rays: np.ndarray, depths: np.ndarray, is_scenery: bool, model: np.void) -> None:
-    """Set the floors of a `model` that gave `rays` these `depths`, and let ρ rise with nearness."""
+    """Set the floors of a `model` that gave `rays` these `depths`, and let ρ fall with distance."""
     cameras, floors, n = model["cameras"], model["floors"], len(depths)
     floors[0, 3] = floors[1, 3] = NO_FLOOR
     if not is_scenery:
@@ -63,9 +63,9 @@ def find_floors(rays: np.ndarray, depths: np.ndarray, is_scenery: bool, model: n
     infinity, path, turn = _infinity(cameras, last)
     if abs(path[2]) < ALONG_THE_PATH:
         return
-    nearness, values = np.empty(n), np.empty(n)
+    inverse_depths, values = np.empty(n), np.empty(n)
     for i in range(n):
-        nearness[i] = values[i] = depths[i] + dot(infinity, column(rays, i))
+        inverse_depths[i] = values[i] = depths[i] + dot(infinity, column(rays, i))
     usual = ranked(values, n, 0.5)
     sign = 1.0 if usual > 0 else -1.0
     for k in range(LAGS):
@@ -75,7 +75,7 @@ def find_floors(rays: np.ndarray, depths: np.ndarray, is_scenery: bool, model: n
     down, count = unit_length(plus((0.0, 1.0, 0.0), path, -path[1])), 0
     for i in range(n):
         dip = dot(down, column(rays, i))
-        values[count] = sign * nearness[i] / max(dip, LEAST_DIP)
+        values[count] = sign * inverse_depths[i] / max(dip, LEAST_DIP)
         count += dip > LEAST_DIP
     ground = ranked(values, count, 0.5) / DEEPEST if count >= GROUND_POINTS else 0.0
     for axis in range(3):

@@ -27,8 +27,9 @@ def measure(trails: Trails, model: np.void, table: np.ndarray) -> None:
     """Fill in `table`, (ROWS, N), for every track.
 
     DEPTH is the track's best ρ among those that are possible, and ERROR its variance about the
-    model there. MISFIT is the log of that plus its tolerance. COST adds the price of stating its
-    depth and its place: a deep or a wide model can explain more, and has to pay for it.
+    model there. MISFIT is the log of that plus its tolerance. COST adds a model-complexity
+    penalty, since a model with parallax, or a wide one, can explain more: the code lengths of the
+    track's ρ and of its position, each under a Student's t.
     """
     points, rays, spans, depths = trails.points, trails.rays, trails.spans, table[DEPTH]
     if model["free"]:
@@ -50,10 +51,10 @@ def measure(trails: Trails, model: np.void, table: np.ndarray) -> None:
         radius = ((points[0, i] - cx) ** 2 + (points[1, i] - cy) ** 2) / area
         place = quick_log(area) + 3 * quick_log(1 + radius / 4)
         table[COST, i] = PLACE_WEIGHT * place + UNSEEN_LAG_COST * max(spans[i] - reach, 0.0)
-    for i in range(len(spans) if model["nearness"] else 0):
+    for i in range(len(spans) if model["inverse_depth"] else 0):
         if trails.deviations[i]:
-            allowed = leeway(trails, i) + THICKNESS * abs(model["nearness"])
-            apart = ((trails.nearness[i] - model["nearness"]) / allowed) ** 2
+            allowed = leeway(trails, i) + THICKNESS * abs(model["inverse_depth"])
+            apart = ((trails.inverse_depths[i] - model["inverse_depth"]) / allowed) ** 2
             table[COST, i] += quick_log(max(apart, 1.0))
         else:
             table[COST, i] += UNMEASURED_COST

@@ -1,4 +1,4 @@
-"""The robust fit of a planar or a deep model to a sample of tracks."""
+"""The robust fit of a planar or a plane-plus-parallax model to a sample of tracks."""
 
 from typing import NamedTuple
 
@@ -24,9 +24,9 @@ from mbtrack_ros.segmentation.trails import LAGS, Trails, is_resting, view_unit
 SAMPLE = 64
 ROUNDS = 2
 # The kinds of model that a fit may choose from.
-PLANAR, DEEP, EITHER = 1, 2, 3
+PLANAR, PARALLAX, EITHER = 1, 2, 3
 DEPTH_POINTS = 12
-# A deep model must lower the mean misfit by this, and by more when it has few points.
+# A parallax model must lower the mean misfit by this, and by more when it has few points.
 DEPTH_GAIN, DEPTH_GAIN_POINTS = 0.15, 5.0
 # Tracks with this share at rest are seen by a fixed camera, and so have no parallax.
 RESTING_SHARE = 0.6
@@ -35,7 +35,7 @@ SCENERY_SPREAD = 0.5
 
 
 class Sample(NamedTuple):
-    """Copies of some tracks' fields of `Trails`. `allowed` is their tolerance plus their doubt."""
+    """Copies of some tracks' fields of `Trails`. `allowed` is tolerance plus last error."""
 
     rays: np.ndarray
     past: np.ndarray
@@ -154,10 +154,10 @@ def _fit_kind(
 
 
 @kernel
-def fit(trails: Trails, rows: np.ndarray, doubts: np.ndarray, kinds: int) -> np.ndarray:
+def fit(trails: Trails, rows: np.ndarray, variances: np.ndarray, kinds: int) -> np.ndarray:
     """The better of the `kinds` of model for the tracks at `rows`, as an array of one `MODEL`.
 
-    `doubts`, one for each row, are variances that lower those tracks' weights.
+    `variances`, one for each row, are variances that lower those tracks' weights.
     """
     n, resting, measured = len(rows), 0, 0
     placed = np.empty(n, np.int64)
@@ -169,18 +169,20 @@ def fit(trails: Trails, rows: np.ndarray, doubts: np.ndarray, kinds: int) -> np.
             for k in range(LAGS):
                 sample.past[k, axis, i] = trails.past[k, axis, row]
         sample.spans[i], sample.tolerances[i] = trails.spans[row], trails.tolerances[row]
-        sample.allowed[i] = trails.tolerances[row] + doubts[i]
+        sample.allowed[i] = trails.tolerances[row] + variances[i]
         resting += is_resting(trails, rows[i])
         placed[measured] = rows[i]
         measured += trails.deviations[row] > 0
     if n < DEPTH_POINTS or (kinds == EITHER and resting > RESTING_SHARE * n):
         kinds = PLANAR
     models, depths = np.zeros(2, MODEL), np.empty(n)
-    for free in range(kinds == DEEP, 1 + (kinds != PLANAR)):
+    for free in range(kinds == PARALLAX, 1 + (kinds != PLANAR)):
         models[free]["free"] = free
         _fit_kind(sample, trails.lags, trails.focal, models[free], depths)
     relief = models[0]["misfit"] - models[1]["misfit"]
-    best = int(kinds == DEEP or (kinds == EITHER and relief > DEPTH_GAIN + DEPTH_GAIN_POINTS / n))
+    best = int(
+        kinds == PARALLAX or (kinds == EITHER and relief > DEPTH_GAIN + DEPTH_GAIN_POINTS / n)
+    )
     _find_place(trails.points, rows, models[best])
     model = models[best]
     is_wide = model["unit"] > SCENERY_SPREAD * view_unit(trails)
@@ -192,5 +194,5 @@ def fit(trails: Trails, rows: np.ndarray, doubts: np.ndarray, kinds: int) -> np.
         find_gauge(trails, rows, depths, model)
         # Far scenery has no depths, and must not make the body that it has joined seem wide.
         _find_place(trails.points, placed[:measured], models[1 - best])
-        model["nearness"] *= models[1 - best]["unit"] <= SCENERY_SPREAD * view_unit(trails)
+        model["inverse_depth"] *= models[1 - best]["unit"] <= SCENERY_SPREAD * view_unit(trails)
     return models[best : best + 1]

@@ -4,9 +4,9 @@ A point that is now on the ray r, with depth parameter ρ, was at an earlier fra
 
     s ∝ H r + t ρ
 
-[H | t] is a projective camera, one for each lag. That is the *deep* model. One ρ serves all of a
-point's lags, which makes it much stricter than a fundamental matrix for each. Without t it is the
-*planar* model, a homography for each lag.
+[H | t] is a projective camera, one for each lag. That is *plane plus parallax*. One ρ serves all
+of a point's lags, which makes it much stricter than a fundamental matrix for each. Without t it is
+the *planar* model, a homography for each lag.
 """
 
 import numpy as np
@@ -21,15 +21,15 @@ MODEL = np.dtype(
         # Turns the scatter of a trail with k + 1 lags into a drift in pixels a frame, squared.
         # It is 0 for the lags that the model does not cover.
         ("scales", "f8", (LAGS,)),
-        # The freedoms of a track: 1 in a deep model, 0 in a planar one.
+        # The freedoms of a track: 1 in a parallax model, 0 in a planar one.
         ("free", "f8"),
         # The drift that one unit of ρ makes. The fitted tracks' ρ has a deviation of 1.
         ("parallax", "f8"),
         # Planes f, with ρ ≥ f·(r, 1) for every still point; see `bounds`.
         ("floors", "f8", (2, 4)),
-        # See `gauge`: π and a, or 0 if they are unknown; and a body's usual nearness, or 0.
+        # See `gauge`: π and a, or 0 if they are unknown; and a body's usual inverse depth, or 0.
         ("gauge", "f8", (4,)),
-        ("nearness", "f8"),
+        ("inverse_depth", "f8"),
         # Of the fitted tracks: their centre and deviation along an axis, in pixels, how many they
         # are, and their mean misfit.
         ("x", "f8"),
@@ -72,17 +72,21 @@ def triangulate(
     cameras, scales = model["cameras"], model["scales"]
     for i in range(len(depths)):
         ray = column(rays, i)
-        misses = ways = (0.0, 0.0, 0.0)
+        residuals = ways = (0.0, 0.0, 0.0)
         along, length, count = 0.0, 0.0, 1.0
         for k in range(LAGS):
             used = 1.0 * ((spans[i] > k) & (scales[k] > 0.0))
             seen, flat, shift = earlier(past, k, i), mapped(cameras, k, ray), epipole(cameras, k)
             # The residual at depth 0, and the way that a unit of depth moves the point.
-            miss = plus(flat, seen, -dot(flat, seen))
+            residual = plus(flat, seen, -dot(flat, seen))
             way = scaled(plus(shift, seen, -dot(shift, seen)), used)
-            misses, ways, count = plus(misses, miss, used), plus(ways, way, 1.0), count + used
-            along, length = along + dot(way, miss), length + dot(way, way)
-        along = along * count - dot(ways, misses)
+            residuals, ways, count = (
+                plus(residuals, residual, used),
+                plus(ways, way, 1.0),
+                count + used,
+            )
+            along, length = along + dot(way, residual), length + dot(way, way)
+        along = along * count - dot(ways, residuals)
         depths[i] = -along / max(length * count - dot(ways, ways), 1e-24)
 
 
@@ -101,14 +105,14 @@ def reproject(
     """
     cameras, scales, free = model["cameras"], model["scales"], model["free"]
     for i in range(len(depths)):
-        ray, misses = column(rays, i), (0.0, 0.0, 0.0)
+        ray, residuals = column(rays, i), (0.0, 0.0, 0.0)
         squares = count = scale = 0.0
         for k in range(LAGS):
             used = 1.0 * ((spans[i] > k) & (scales[k] > 0.0))
             seen = earlier(past, k, i)
             due = plus(mapped(cameras, k, ray), epipole(cameras, k), depths[i])
-            miss = plus(scaled(due, used / max(dot(due, seen), 0.1)), seen, -used)
-            misses, squares = plus(misses, miss, 1.0), squares + dot(miss, miss)
+            residual = plus(scaled(due, used / max(dot(due, seen), 0.1)), seen, -used)
+            residuals, squares = plus(residuals, residual, 1.0), squares + dot(residual, residual)
             count, scale = count + used, scale + used * (scales[k] - scale)
-        scatter = squares - dot(misses, misses) / (count + 1.0)
+        scatter = squares - dot(residuals, residuals) / (count + 1.0)
         errors[i] = scale * scatter / max(2.0 * count - free, 1.0)

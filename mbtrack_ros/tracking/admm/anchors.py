@@ -151,7 +151,7 @@ def _subtract(anchor: np.ndarray, sample: np.ndarray, point: np.void, noise: flo
 
 
 @inlined
-def _slopes(anchor: np.ndarray, row: int) -> tuple[Lanes, Lanes]:
+def _gradient(anchor: np.ndarray, row: int) -> tuple[Lanes, Lanes]:
     along = load(anchor, row + 1) - load(anchor, row - 1)
     return along * 0.5, (load(anchor, row + LANES) - load(anchor, row - LANES)) * 0.5
 
@@ -181,12 +181,12 @@ def _normal_equations(
     for row in range(_FIRST_ROW, _END_ROW, LANES):
         residual, down = load(sample, _GREY + row), row // LANES - _CENTRE
         weight = load(sample, _WEIGHT + row) * knee / max(abs(residual), knee)
-        slope_x, slope_y = _slopes(anchor, row)
-        xx = _accumulate(xx, weight * slope_x * slope_x, down)
-        xy = _accumulate(xy, weight * slope_x * slope_y, down)
-        yy = _accumulate(yy, weight * slope_y * slope_y, down)
-        xr = _accumulate(xr, weight * slope_x * residual, down)
-        yr = _accumulate(yr, weight * slope_y * residual, down)
+        gradient_x, gradient_y = _gradient(anchor, row)
+        xx = _accumulate(xx, weight * gradient_x * gradient_x, down)
+        xy = _accumulate(xy, weight * gradient_x * gradient_y, down)
+        yy = _accumulate(yy, weight * gradient_y * gradient_y, down)
+        xr = _accumulate(xr, weight * gradient_x * residual, down)
+        yr = _accumulate(yr, weight * gradient_y * residual, down)
     _fill_block(system, 0, xx)
     _fill_block(system, 3, xy)
     _fill_block(system, 24, yy)
@@ -228,10 +228,10 @@ def _blend(anchor: np.ndarray, sample: np.ndarray, system: np.ndarray, share: fl
     """Add to the anchor a `share` of the difference that the solved step does not explain."""
     across = ramp() - _CENTRE
     for row in range(_FIRST_ROW, _END_ROW, LANES):
-        slope_x, slope_y = _slopes(anchor, row)
+        gradient_x, gradient_y = _gradient(anchor, row)
         down = row // LANES - _CENTRE
-        explained = slope_x * (across * system[13] + (system[6] + down * system[20]))
-        explained += slope_y * (across * system[34] + (system[27] + down * system[41]))
+        explained = gradient_x * (across * system[13] + (system[6] + down * system[20]))
+        explained += gradient_y * (across * system[34] + (system[27] + down * system[41]))
         store(sample, _GREY + row, load(sample, _GREY + row) - explained * (abs(across) < 7))
     for row in range(0, AREA, LANES):
         store(anchor, row, load(anchor, row) + load(sample, _GREY + row) * share)

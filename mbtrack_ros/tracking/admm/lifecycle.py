@@ -19,7 +19,7 @@ def begin_frame(points: np.ndarray, positions: np.ndarray, ages: np.ndarray) -> 
         point = points[i]
         point["x"], point["y"], point["age"] = positions[i, 0], positions[i, 1], ages[i]
         if ages[i] == 0:
-            point["last_x"] = point["last_y"] = point["anchor_frames"] = point["doubt"] = 0
+            point["last_x"] = point["last_y"] = point["anchor_frames"] = point["slip"] = 0
             point["warp_xx"] = point["warp_xy"] = point["warp_yx"] = point["warp_yy"] = 0
 
 

@@ -12,10 +12,10 @@ from mbtrack_ros.kernels.jit import inlined
 from mbtrack_ros.kernels.lanes import LANES, Lanes, load, prefetch, ramp, spread, store, total
 from mbtrack_ros.tracking.admm.algebra import Symmetric, Vector
 from mbtrack_ros.tracking.admm.pyramid import PAD
-from mbtrack_ros.tracking.gradients import row_terms, slopes
+from mbtrack_ros.tracking.gradients import gradient, row_terms
 
 AREA = LANES * LANES
-_GREY, _SLOPE_X, _SLOPE_Y, _WEIGHT, _DIFFERENCE, PATCH = range(0, 6 * AREA, AREA)
+_GREY, _GRADIENT_X, _GRADIENT_Y, _WEIGHT, _DIFFERENCE, PATCH = range(0, 6 * AREA, AREA)
 # A comparison with less weight than this inside both images says nothing.
 _LEAST_WEIGHT = 2.0
 UNSEEN = 255.0
@@ -69,11 +69,11 @@ def cut_patch(
     weights = greys = squares = spread(0)
     for row in range(LANES):
         below = row_terms(image, at + (row + 1) * stride)
-        slope_x, slope_y = slopes(above, here, below)
+        gradient_x, gradient_y = gradient(above, here, below)
         grey, weight = here[0], column_weights * patch[_DIFFERENCE + row]
-        store(patch, _GREY + row * LANES, grey - slope_x * drift_x - slope_y * drift_y)
-        store(patch, _SLOPE_X + row * LANES, slope_x)
-        store(patch, _SLOPE_Y + row * LANES, slope_y)
+        store(patch, _GREY + row * LANES, grey - gradient_x * drift_x - gradient_y * drift_y)
+        store(patch, _GRADIENT_X + row * LANES, gradient_x)
+        store(patch, _GRADIENT_Y + row * LANES, gradient_y)
         store(patch, _WEIGHT + row * LANES, weight)
         weights += weight
         greys += weight * grey
@@ -148,11 +148,11 @@ def normal_equations(
     for row in range(first * LANES, last * LANES, LANES):
         residual = load(patch, _DIFFERENCE + row) - offset
         weight = load(patch, _WEIGHT + row) * knee / max(abs(residual), knee)
-        slope_x, slope_y = load(patch, _SLOPE_X + row), load(patch, _SLOPE_Y + row)
-        weighted_x, weighted_y = weight * slope_x, weight * slope_y
-        xx += weighted_x * slope_x
-        xy += weighted_x * slope_y
-        yy += weighted_y * slope_y
+        gradient_x, gradient_y = load(patch, _GRADIENT_X + row), load(patch, _GRADIENT_Y + row)
+        weighted_x, weighted_y = weight * gradient_x, weight * gradient_y
+        xx += weighted_x * gradient_x
+        xy += weighted_x * gradient_y
+        yy += weighted_y * gradient_y
         xr += weighted_x * residual
         yr += weighted_y * residual
         ones += weight

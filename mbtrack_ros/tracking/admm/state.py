@@ -21,7 +21,7 @@ POINT = _record(
     "y",
     "last2",  # the previous displacement
     "velocity2",  # displacements, smoothed over recent frames
-    "doubt",  # a running mean of how far it may slip in a frame
+    "slip",  # a running mean of how far it may slip in a frame
     "age",
     # In pixels of the current level.
     "data2",  # û, the displacement that the patch alone asks for

@@ -24,7 +24,7 @@ _DRAGGED_SHARE = 0.25
 _COURSE_WEIGHT = 2.0
 # Blur stays below this usual mismatch. Above it, matches are chance likenesses in another scene.
 _CUT_MISMATCH = 0.42
-_DOUBT_MULTIPLE, _LEAST_DOUBT_LIMIT, _DOUBT_RATE = 1.4, 0.38, 0.25
+_SLIP_MULTIPLE, _LEAST_SLIP_LIMIT, _SLIP_RATE = 1.4, 0.38, 0.25
 # A patch that places itself no better than this many pixels, or has faded this much, is not seen.
 _BLIND, _FADED = 4.0, 4.0
 
@@ -37,7 +37,7 @@ def judge(points: np.ndarray, level: np.void, covariances: np.ndarray, found: np
     worse, and that is no reason to end them all.
     """
     scale = _UNDERSTATED * (1 + _UNDERSTATED_BY_BLUR * level["blur"] ** 2)
-    usual_mismatch = usual_doubt = lasting_doubt = 0.0
+    usual_mismatch = usual_slip = lasting_slip = 0.0
     for i in range(len(points)):
         point = points[i]
         both = plus(information_of(point), precision_of(point), level["prior_weight"])
@@ -45,14 +45,14 @@ def judge(points: np.ndarray, level: np.void, covariances: np.ndarray, found: np
         covariances[i, 0, 0] = scale * xx + _LEAST_DEVIATION**2
         covariances[i, 1, 1] = scale * yy + _LEAST_DEVIATION**2
         covariances[i, 0, 1] = covariances[i, 1, 0] = scale * xy
-        doubt = _doubt(point, math.sqrt(xx + yy))
-        point["doubt"] += (doubt - point["doubt"]) * _DOUBT_RATE
-        usual_doubt += min(doubt, 2.0) / len(points)
-        lasting_doubt += min(point["doubt"], 2.0) / len(points)
+        slip = _slip(point, math.sqrt(xx + yy))
+        point["slip"] += (slip - point["slip"]) * _SLIP_RATE
+        usual_slip += min(slip, 2.0) / len(points)
+        lasting_slip += min(point["slip"], 2.0) / len(points)
         usual_mismatch += min(_mismatch(point, level["noise"]), 0.5) / len(points)
     limit = min(max(_MISMATCH_MULTIPLE * usual_mismatch, _LEAST_MISMATCH_LIMIT), _MOST_MISMATCH)
-    # When blur ends, every point's doubt lags behind the frame's.
-    usual_doubt = max(usual_doubt, lasting_doubt)
+    # When blur ends, every point's slip lags behind the frame's.
+    usual_slip = max(usual_slip, lasting_slip)
     same_scene = usual_mismatch < _CUT_MISMATCH
     for i in range(len(points)):
         point = points[i]
@@ -62,7 +62,7 @@ def judge(points: np.ndarray, level: np.void, covariances: np.ndarray, found: np
         if point["age"] and level["prior_weight"]:
             allowed *= _composure(point, math.sqrt(xx + yy))
         fits = _mismatch(point, level["noise"]) < allowed
-        steady = point["doubt"] < max(_DOUBT_MULTIPLE * usual_doubt, _LEAST_DOUBT_LIMIT)
+        steady = point["slip"] < max(_SLIP_MULTIPLE * usual_slip, _LEAST_SLIP_LIMIT)
         found[i] = same_scene and seen and fits and steady
 
 
@@ -101,13 +101,13 @@ def _composure(point: np.void, deviation: float) -> float:
 
 
 @inlined
-def _doubt(point: np.void, deviation: float) -> float:
+def _slip(point: np.void, deviation: float) -> float:
     """How far the point may have slipped in this frame, in pixels.
 
     Slips are likely where the result is vague, where the patch disagrees with the prior or with
     the level above, and at speed.
     """
     x, y = point["data_x"], point["data_y"]
-    doubt = deviation + 0.5 * _length(x - point["shift_x"], y - point["shift_y"])
-    doubt += 0.15 * min(_length(x - point["coarse_x"], y - point["coarse_y"]), 2.0)
-    return doubt * math.sqrt(min(0.3 + _length(point["shift_x"], point["shift_y"]) / 10, 2.5))
+    slip = deviation + 0.5 * _length(x - point["shift_x"], y - point["shift_y"])
+    slip += 0.15 * min(_length(x - point["coarse_x"], y - point["coarse_y"]), 2.0)
+    return slip * math.sqrt(min(0.3 + _length(point["shift_x"], point["shift_y"]) / 10, 2.5))

@@ -66,9 +66,9 @@ class RankPenalty:
     def gradient(self, displacements: np.ndarray) -> np.ndarray:
         matrix = self._trajectories(displacements)
         squares, axes = np.linalg.eigh(matrix.T @ matrix)
-        slopes = _dimension(squares)[1]
+        derivatives = _dimension(squares)[1]
         gradient = np.zeros_like(displacements)
-        gradient[self._members] = matrix @ ((2 * self._weight * slopes * axes) @ axes[:2].T)
+        gradient[self._members] = matrix @ ((2 * self._weight * derivatives * axes) @ axes[:2].T)
         return gradient
 
     def _trajectories(self, displacements: np.ndarray) -> np.ndarray:

@@ -57,8 +57,10 @@ def _likeness(old: np.ndarray, new: np.ndarray) -> tuple[float, float]:
         p, q = np.float64(old[j]), np.float64(new[j])
         a, b, aa, ab, bb = a + p, b + q, aa + p * p, ab + p * q, bb + q * q
     n = len(old)
-    spreads = (aa - a * a / n + n * _ROUNDING_VARIANCE) * (bb - b * b / n + n * _ROUNDING_VARIANCE)
-    return (ab - a * b / n) / np.sqrt(spreads), (aa - 2 * ab + bb) / n
+    variances = (aa - a * a / n + n * _ROUNDING_VARIANCE) * (
+        bb - b * b / n + n * _ROUNDING_VARIANCE
+    )
+    return (ab - a * b / n) / np.sqrt(variances), (aa - 2 * ab + bb) / n
 
 
 @kernel
