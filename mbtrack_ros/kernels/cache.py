@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import re
 import shutil
 import stat
 import tempfile
@@ -13,16 +12,17 @@ from pathlib import Path
 
 from llvmlite import binding
 
+from mbtrack_ros.kernels.sources import source_version
+
 _ROOM_BYTES = 20 * 2**20
 _PACKAGE = Path(__file__).parents[1]
 _INSTALLED = _PACKAGE / "__pycache__" / "kernels"
-_IMPORT = re.compile(r"^from mbtrack_ros([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def cache_folder(source: Path) -> Path | None:
     """The folder for the kernels of the module at `source`, or None if they cannot be kept."""
     root = cache_root()
-    return root / _processor() / _version(source) if root and source.is_file() else None
+    return root / _processor() / source_version(source) if root and source.is_file() else None
 
 
 @cache
@@ -93,27 +93,3 @@ def _processor() -> str:
     return hashlib.sha256(f"{binding.get_process_triple()} {name} {features}".encode()).hexdigest()[
         :8
     ]
-
-
-@cache
-def _version(source: Path) -> str:
-    """A name that changes with `source` and with each module of ours that it draws on.
-
-    Numba compiles callees and constants into a kernel, but watches only the kernel's own file.
-    """
-    found, pending = {source}, [source]
-    while pending:
-        new = _imported_files(pending.pop()) - found
-        found |= new
-        pending += new
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(found)))
-    return f"{source.stem}-{digest.hexdigest()[:12]}"
-
-
-@cache
-def _imported_files(source: Path) -> set[Path]:
-    modules = []
-    for parent, names in _IMPORT.findall(source.read_text(encoding="utf-8")):
-        modules += [parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))]
-    paths = (_PACKAGE / f"{module[1:].replace('.', '/')}.py" for module in modules)
-    return {path for path in paths if path.is_file()}

@@ -50,6 +50,39 @@ def test_a_kernel_is_cached_until_a_module_that_it_draws_on_changes(package):
     assert run(package)[:2] == (10, False)
 
 
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "import mbtrack_ros.constants\nGAIN = mbtrack_ros.constants.GAIN",
+        "import os, mbtrack_ros.constants as c\nGAIN = c.GAIN",
+        "from mbtrack_ros import constants as c\nGAIN = c.GAIN",
+        "from .constants import GAIN",
+        "from . import constants\nGAIN = constants.GAIN",
+        "from mbtrack_ros.constants import *",
+        "from mbtrack_ros.constants \\\n import GAIN",
+        "try:\n import no_such_module\nexcept ImportError:\n from .constants import GAIN",
+        "def gain():\n from .constants import GAIN\n return GAIN\nGAIN = gain()",
+        "from mbtrack_ros.relay import GAIN",
+    ],
+)
+def test_that_holds_however_the_module_is_imported(package, statement):
+    caller = package / "caller.py"
+    caller.write_text(CALLER.replace("from mbtrack_ros.constants import GAIN", statement))
+    (package / "relay").mkdir()
+    (package / "relay" / "__init__.py").write_text("from ..constants import GAIN\n")
+    script = "from mbtrack_ros.kernels.sources import *; print(source_version(Path(r'%s')))"
+
+    def version():
+        command = [sys.executable, "-B", "-c", script % caller]
+        return subprocess.check_output(command, cwd=package.parent)
+
+    before = version()
+    (package / "unrelated.py").write_text("GAIN = 4\n")
+    assert version() == before
+    (package / "constants.py").write_text("GAIN = 5\n")
+    assert version() != before
+
+
 def test_an_unwritable_install_and_home_leave_a_private_temporary_folder_or_none(package, tmp_path):
     # A file in the folder's place stops root too, which permissions would not.
     (package / "__pycache__").touch()
