@@ -14,7 +14,7 @@ from visualization_msgs.msg import MarkerArray
 
 from mbtrack_ros.bench.metric.sequences import rendered_frame
 from mbtrack_ros.bench.scenes import make_scene
-from mbtrack_ros.io.frames import Frame
+from mbtrack_ros.io.recorded import RecordedImage
 from mbtrack_ros.ros.tools.child import Client, frame_message, private_tracker
 from mbtrack_ros.ros.tools.measure import OPTIONAL_OUTPUTS, forth_and_back
 from mbtrack_ros.ros.tools.recording import frame_shot
@@ -29,7 +29,7 @@ def resident_mb(pid: int) -> float:
     return int(re.findall(r"VmRSS:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) / 1024
 
 
-def soak(client: Client, frames: list[Frame], count: int, has_depth: bool) -> list[float]:
+def soak(client: Client, frames: list[RecordedImage], count: int, has_depth: bool) -> list[float]:
     """The node's memory at even steps through `count` images."""
     publisher = client.connect()
     depths = client.connect("depth/image") if has_depth else None

@@ -13,9 +13,9 @@ import numpy as np
 from mbtrack_ros.cli.console import progress_bar, say
 from mbtrack_ros.cli.options import user_path
 from mbtrack_ros.geometry.rigid import inverse
-from mbtrack_ros.io.frames import Frame
 from mbtrack_ros.io.images.video import VideoWriter, video_codec
 from mbtrack_ros.io.output import Output
+from mbtrack_ros.io.recorded import RecordedImage
 
 if TYPE_CHECKING:
     from mbtrack_ros.bench.metric.plan import View
@@ -69,7 +69,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _rendered(scene: "Scene") -> list[Frame]:
+def _rendered(scene: "Scene") -> list[RecordedImage]:
     from mbtrack_ros.bench.metric.sequences import rendered_frame
 
     say("Rendering the scene.")

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Protocol, TextIO
 
 from mbtrack_ros.io.annotated_video import AnnotatedVideo
-from mbtrack_ros.io.frames import Frame
 from mbtrack_ros.io.images.mask_folder import holds_only_our_masks
 from mbtrack_ros.io.images.video import CODECS, video_codec
 from mbtrack_ros.io.output import Output, is_stream, text_output
+from mbtrack_ros.io.recorded import RecordedImage
 from mbtrack_ros.io.tables.writers import TracksCsv
 from mbtrack_ros.results import Tracks
 
@@ -20,7 +20,7 @@ _BAG_SUFFIXES = (".mcap", ".db3")
 
 
 class TracksWriter(Protocol):
-    def write(self, frame: Frame, tracks: Tracks) -> None: ...
+    def write(self, frame: RecordedImage, tracks: Tracks) -> None: ...
 
 
 class Destinations:

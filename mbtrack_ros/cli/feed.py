@@ -4,9 +4,9 @@ import logging
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from mbtrack_ros.io.frames import Frame, Source
 from mbtrack_ros.io.interleaving import Interleaving
 from mbtrack_ros.io.partners import paired, right_camera
+from mbtrack_ros.io.recorded import RecordedImage, Source
 from mbtrack_ros.results import NO_DEPTH, Tracks
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ class Feed:
         tracker.warn = lambda text: None if text.startswith(NO_DEPTH) else logger.warning(text)
         self._interleaving: Interleaving | None = Interleaving(source.name)
 
-    def frames(self) -> Iterator[Frame]:
+    def frames(self) -> Iterator[RecordedImage]:
         """Raises ValueError at the end if there were partners, but no track ever had a depth."""
         if not self._partners:
             yield from self.source
@@ -45,7 +45,7 @@ class Feed:
                 "the scene was lost in %d frames, where the pose stays%s", self._lost, cause
             )
 
-    def track(self, frame: Frame) -> Tracks:
+    def track(self, frame: RecordedImage) -> Tracks:
         tracker, partner = self._tracker, {}
         tracker.camera = frame.camera
         if frame.partner and self._partners and self._partners.is_depth:
@@ -59,7 +59,7 @@ class Feed:
         self._check(frame, tracks)
         return tracks
 
-    def _check(self, frame: Frame, tracks: Tracks) -> None:
+    def _check(self, frame: RecordedImage, tracks: Tracks) -> None:
         if tracks.positions is not None:
             self._has_depth |= bool((tracks.positions[:, 2] > 0).any())
         self._fault = self._fault or tracks.depth_fault

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from mbtrack_ros.io.annotated_video import AnnotatedVideo
-from mbtrack_ros.io.frames import Frame
 from mbtrack_ros.io.images.mask_folder import write_mask
+from mbtrack_ros.io.recorded import RecordedImage
 from mbtrack_ros.results import Tracks
 
 
@@ -21,7 +21,7 @@ class Pictures:
 
             self._masker = Masker(margin)
 
-    def write(self, frame: Frame, tracks: Tracks) -> None:
+    def write(self, frame: RecordedImage, tracks: Tracks) -> None:
         labels = None
         if self._masker:
             image = frame.image if frame.colour is None else frame.colour

@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from mbtrack_ros.cli.options import user_path
-from mbtrack_ros.io.frames import Source
+from mbtrack_ros.io.recorded import Source
 from mbtrack_ros.io.sources import is_bag, open_source
 
 

@@ -22,10 +22,10 @@ from mbtrack_ros.cli.pictures import Pictures
 from mbtrack_ros.cli.recordings import add_recording_flags, opening_recordings
 from mbtrack_ros.cli.summary import Summary
 from mbtrack_ros.config import NodeConfig, usable_threads
-from mbtrack_ros.io.frames import Frame
 from mbtrack_ros.io.images.mask import read_mask
 from mbtrack_ros.io.output import check_apart
 from mbtrack_ros.io.parameters import read_parameters
+from mbtrack_ros.io.recorded import RecordedImage
 from mbtrack_ros.io.tables.metric_writers import BodiesCsv, Trajectory
 from mbtrack_ros.io.tables.points import read_points
 
@@ -167,7 +167,7 @@ def _track(
     return summary
 
 
-def _check_points(points: np.ndarray, frame: Frame) -> None:
+def _check_points(points: np.ndarray, frame: RecordedImage) -> None:
     if frame.index:
         raise ValueError("--points are for frame 0, which is unusable")
     height, width = frame.image.shape

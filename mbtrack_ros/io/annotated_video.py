@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from mbtrack_ros.io.drawing import Overlay
-from mbtrack_ros.io.frames import Frame
 from mbtrack_ros.io.images.video import DEFAULT_RATE, VideoWriter
+from mbtrack_ros.io.recorded import RecordedImage
 from mbtrack_ros.results import Tracks
 
 _FRAMES_FOR_RATE = 6
@@ -22,7 +22,7 @@ class AnnotatedVideo:
         self._held: list[np.ndarray] = []
         self._intervals: list[float] = []
 
-    def write(self, frame: Frame, tracks: Tracks, labels: np.ndarray | None) -> None:
+    def write(self, frame: RecordedImage, tracks: Tracks, labels: np.ndarray | None) -> None:
         self._held.append(self._overlay.draw(frame.image, tracks, labels))
         if self._writer is None and frame.stamp_ns is not None and tracks.interval > 0:
             self._intervals.append(tracks.interval)

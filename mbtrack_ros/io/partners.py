@@ -6,13 +6,13 @@ from dataclasses import replace
 
 from mbtrack_ros.geometry.stereo import RightCamera
 from mbtrack_ros.io.calibration.mounts import mounted_pair
-from mbtrack_ros.io.frames import NO_FRAME_ID, Frame, Source
 from mbtrack_ros.io.pairing import Pairing
+from mbtrack_ros.io.recorded import NO_FRAME_ID, RecordedImage, Source
 
 logger = logging.getLogger(__name__)
 
 
-def paired(source: Source, partners: Source, tolerance: float) -> Iterator[Frame]:
+def paired(source: Source, partners: Source, tolerance: float) -> Iterator[RecordedImage]:
     """The frames of `source`, with their `partner` where there is one.
 
     They pair by stamp, or by their places if either recording has no stamps.
@@ -20,7 +20,7 @@ def paired(source: Source, partners: Source, tolerance: float) -> Iterator[Frame
     Raises:
         ValueError: at the end, if no frame had a partner.
     """
-    pairing: Pairing[Frame, Frame] = Pairing(tolerance, partners.name)
+    pairing: Pairing[RecordedImage, RecordedImage] = Pairing(tolerance, partners.name)
     others = iter(partners)
     other, by_stamp, count, alone = next(others, None), None, 0, 0
     for frame in source:
@@ -52,7 +52,7 @@ def unregistered(image_frame: str, depth_frame: str) -> str:
     )
 
 
-def right_camera(left: Frame, right: Frame) -> RightCamera:
+def right_camera(left: RecordedImage, right: RecordedImage) -> RightCamera:
     """Raises ValueError if the two frames' calibrations make no pair."""
     if left.camera is None or right.camera is None:
         side, flag = ("right", "--right-calibration") if left.camera else ("left", "--calibration")
@@ -60,6 +60,6 @@ def right_camera(left: Frame, right: Frame) -> RightCamera:
     return mounted_pair(left.mount, right.mount, right.camera)
 
 
-def _moment(frame: Frame, by_stamp: bool) -> int:
+def _moment(frame: RecordedImage, by_stamp: bool) -> int:
     """Without stamps, frames count as an hour apart, so that only equal places pair."""
     return (frame.stamp_ns or 0) if by_stamp else frame.index * 3600 * 10**9

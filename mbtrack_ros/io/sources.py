@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from mbtrack_ros.io.bags.storage import is_bag_file
-from mbtrack_ros.io.frames import Source
 from mbtrack_ros.io.images.folder import FolderSource, find_images
 from mbtrack_ros.io.images.pictures import SUFFIXES
 from mbtrack_ros.io.images.video import VideoSource
+from mbtrack_ros.io.recorded import Source
 from mbtrack_ros.io.text import listed
 
 

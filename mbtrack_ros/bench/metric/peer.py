@@ -9,7 +9,7 @@ from mbtrack_ros.bench.speed.peer import optical_flow
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.rigid import inverse, transform
 from mbtrack_ros.geometry.stereo import RightCamera
-from mbtrack_ros.io.frames import Frame
+from mbtrack_ros.io.recorded import RecordedImage
 
 _FEWEST = 6
 # Pixels: a stereo match off its epipolar line, the least disparity, and RANSAC's threshold.
@@ -24,7 +24,7 @@ class PeerOdometry:
         self._camera, self._right = camera, right
         self._before: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
 
-    def update(self, frame: Frame) -> np.ndarray:
+    def update(self, frame: RecordedImage) -> np.ndarray:
         """The pose at `frame`. It stays where a step cannot be found."""
         if self._before:
             image, pixels, positions = self._before

@@ -11,8 +11,8 @@ from mbtrack_ros.bench.scenes import Scene, make_scene
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.rigid import from_quaternion, transform
 from mbtrack_ros.geometry.stereo import RightCamera
-from mbtrack_ros.io.frames import Frame
 from mbtrack_ros.io.partners import paired, right_camera
+from mbtrack_ros.io.recorded import RecordedImage
 from mbtrack_ros.io.sources import open_source
 from mbtrack_ros.results import Tracks
 from mbtrack_ros.tracker import Tracker
@@ -43,7 +43,7 @@ LAYOUTS = {
 class Footage:
     """Frames with their partners, and each frame's true (4, 4) pose. Depths are in metres."""
 
-    frames: list[Frame]
+    frames: list[RecordedImage]
     poses: np.ndarray
     is_stereo: bool
 
@@ -51,7 +51,7 @@ class Footage:
     def stamps(self) -> np.ndarray:
         return np.array([frame.stamp for frame in self.frames])
 
-    def step(self, tracker: Tracker, frame: Frame) -> Tracks:
+    def step(self, tracker: Tracker, frame: RecordedImage) -> Tracks:
         partner: dict[str, Any] = {}
         if frame.partner:
             partner["right" if self.is_stereo else "depth"] = frame.partner.image
@@ -112,8 +112,8 @@ class Rendering:
         return Footage(frames, np.array([scene.pose(f.index) for f in frames]), self.is_stereo)
 
 
-def rendered_frame(scene: Scene, index: int, is_stereo: bool) -> Frame:
-    frame = Frame(
+def rendered_frame(scene: Scene, index: int, is_stereo: bool) -> RecordedImage:
+    frame = RecordedImage(
         index, scene.image(index), 10**9 + index * 10**9 // RATE, Camera(scene.camera_matrix)
     )
     if is_stereo:
@@ -128,7 +128,7 @@ def rendered_frame(scene: Scene, index: int, is_stereo: bool) -> Frame:
     return replace(frame, partner=replace(frame, image=depth.astype(np.float32)))
 
 
-def _scaled(frame: Frame, scale: float) -> Frame:
+def _scaled(frame: RecordedImage, scale: float) -> RecordedImage:
     if frame.partner is None:
         return frame
     metres = frame.partner.image * np.float32(scale)

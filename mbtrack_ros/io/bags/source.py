@@ -11,9 +11,9 @@ from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.io.bags.camera_bag import CAMERA_INFO, IMAGE, BagMessage, CameraBag
 from mbtrack_ros.io.calibration.camera_info import camera_from_info, is_rectified
 from mbtrack_ros.io.calibration.mounts import mount_from_info
-from mbtrack_ros.io.frames import Frame, Source, Unusable
 from mbtrack_ros.io.images.decode import ImageDecoder
 from mbtrack_ros.io.images.depth import DepthDecoder
+from mbtrack_ros.io.recorded import RecordedImage, Source, Unusable
 
 logger = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ class BagSource(Source):
     def close(self) -> None:
         self.bag.close()
 
-    def _read(self) -> Iterator[Frame | Unusable]:
+    def _read(self) -> Iterator[RecordedImage | Unusable]:
         decoder = DepthDecoder() if self.is_depth else ImageDecoder()
         info: BagMessage | None = None
         index = -1
@@ -48,7 +48,7 @@ class BagSource(Source):
             except ValueError as error:
                 yield Unusable(f"frame {index}", str(error))
                 continue
-            frame = Frame(
+            frame = RecordedImage(
                 index,
                 image,
                 message.stamp_ns,

@@ -11,8 +11,8 @@ from typing import Any
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from mbtrack_ros.io.frames import Frame
 from mbtrack_ros.io.message_fields import motion_fields, tracks_fields
+from mbtrack_ros.io.recorded import RecordedImage
 from mbtrack_ros.results import Tracks
 
 _TRACKS, _MOTIONS, _MOTION = (f"mbtrack_ros/msg/{name}" for name in ("Tracks", "Motions", "Motion"))
@@ -42,7 +42,7 @@ class TracksBag:
             for topic, name in (("/tracks", _TRACKS), ("/motions", _MOTIONS))
         }
 
-    def write(self, frame: Frame, tracks: Tracks) -> None:
+    def write(self, frame: RecordedImage, tracks: Tracks) -> None:
         types: dict[str, Any] = self._store.types
         # Without stamps velocities are per frame, so a second a frame keeps their unit true.
         stamp_ns = frame.index * 10**9 if frame.stamp_ns is None else frame.stamp_ns

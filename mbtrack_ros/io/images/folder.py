@@ -12,11 +12,11 @@ from typing import Any
 import cv2
 
 from mbtrack_ros.io.calibration.files import read_calibration
-from mbtrack_ros.io.frames import Frame, Source, Unusable
 from mbtrack_ros.io.images.decode import ImageDecoder
 from mbtrack_ros.io.images.depth import picture_depth
 from mbtrack_ros.io.images.pictures import SUFFIXES, read_picture
 from mbtrack_ros.io.images.stamps import find_lists, listed_stamps, stamps_in_names
+from mbtrack_ros.io.recorded import RecordedImage, Source, Unusable
 from mbtrack_ros.io.text import listed, natural_key
 
 logger = logging.getLogger(__name__)
@@ -45,7 +45,7 @@ class FolderSource(Source):
         files = [*images, *lists, *filter(None, [self._sensor])]
         super().__init__(str(folder), files, len(self._stamps))
 
-    def _read(self) -> Iterator[Frame | Unusable]:
+    def _read(self) -> Iterator[RecordedImage | Unusable]:
         decoder = ImageDecoder()
         cameras: dict[tuple[int, ...], dict[str, Any]] = {}
         for index, (path, stamp_ns) in enumerate(self._stamps.items()):
@@ -57,11 +57,11 @@ class FolderSource(Source):
                 continue
             if image.shape not in cameras:
                 cameras[image.shape] = self._camera((image.shape[1], image.shape[0]))
-            frame = Frame(index, image, stamp_ns, **cameras[image.shape])
+            frame = RecordedImage(index, image, stamp_ns, **cameras[image.shape])
             yield replace(frame, colour=decoder.colour, file_name=path.name)
 
     def _camera(self, size: tuple[int, int]) -> dict[str, Any]:
-        """The fields of a `Frame` that the folder's own calibration gives."""
+        """The fields of a `RecordedImage` that the folder's own calibration gives."""
         if self.calibration or not self._sensor:
             return {}
         try:

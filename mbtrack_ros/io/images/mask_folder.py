@@ -7,7 +7,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from mbtrack_ros.io.frames import Frame
+from mbtrack_ros.io.recorded import RecordedImage
 
 # A text chunk after the PNG's signature and header tells our masks from pictures that are not ours
 # to replace.
@@ -16,7 +16,7 @@ _NOTE = b"tEXtSoftware\0mbtrack_ros"
 _CHUNK = struct.pack(">I", len(_NOTE) - 4) + _NOTE + struct.pack(">I", zlib.crc32(_NOTE))
 
 
-def write_mask(folder: Path, frame: Frame, labels: np.ndarray) -> None:
+def write_mask(folder: Path, frame: RecordedImage, labels: np.ndarray) -> None:
     """Named after the frame's file, or else by its number."""
     png = cv2.imencode(".png", (labels == 0).view(np.uint8) * np.uint8(255))[1].tobytes()
     name = frame.file_name or f"{frame.index:06}"

@@ -10,8 +10,8 @@ import cv2
 import numpy as np
 
 from mbtrack_ros.inputs import check_image_size
-from mbtrack_ros.io.frames import Frame, Source
 from mbtrack_ros.io.images.decode import ImageDecoder
+from mbtrack_ros.io.recorded import RecordedImage, Source
 
 logger = logging.getLogger(__name__)
 
@@ -41,7 +41,7 @@ class VideoSource(Source):
     def close(self) -> None:
         self._capture.release()
 
-    def _read(self) -> Iterator[Frame]:
+    def _read(self) -> Iterator[RecordedImage]:
         decoder = ImageDecoder()
         rate = self._capture.get(cv2.CAP_PROP_FPS)
         period = 1 / (rate if 0 < rate < math.inf else DEFAULT_RATE)
@@ -51,7 +51,7 @@ class VideoSource(Source):
             # Some containers state no times, and some OpenCV builds none for the last frames.
             seconds = stated if seconds < stated < math.inf else seconds + period
             image = decoder.from_array(pixels)
-            yield Frame(index, image, round(seconds * 1e9), colour=decoder.colour)
+            yield RecordedImage(index, image, round(seconds * 1e9), colour=decoder.colour)
             index += 1
         # The count can be an estimate from the duration, so the time reached must fall short too.
         if index and self.count and max(index, seconds / period + 1) < 0.98 * self.count - 2:

@@ -5,7 +5,7 @@ from typing import TextIO
 import numpy as np
 
 from mbtrack_ros.geometry.rigid import quaternion
-from mbtrack_ros.io.frames import Frame
+from mbtrack_ros.io.recorded import RecordedImage
 from mbtrack_ros.io.tables.writers import seconds_text
 from mbtrack_ros.results import Tracks
 
@@ -23,7 +23,7 @@ class Trajectory:
     def __init__(self, file: TextIO) -> None:
         self._file = file
 
-    def write(self, frame: Frame, tracks: Tracks) -> None:
+    def write(self, frame: RecordedImage, tracks: Tracks) -> None:
         pose = tracks.odometry.pose if tracks.odometry else np.eye(4)
         numbers = (f"{value:.9f}" for value in (*pose[:3, 3], *quaternion(pose)))
         print(seconds_text(frame.stamp_ns) or frame.index, *numbers, file=self._file, flush=True)
@@ -36,7 +36,7 @@ class BodiesCsv:
         self._file = file
         print(*_BODY_COLUMNS, sep=",", file=file)
 
-    def write(self, frame: Frame, tracks: Tracks) -> None:
+    def write(self, frame: RecordedImage, tracks: Tracks) -> None:
         for body in tracks.bodies:
             covariances = body.centre_covariance[_UPPER], body.velocity_covariance[_UPPER]
             values = np.concatenate((body.centre, body.velocity, body.extent, *covariances))

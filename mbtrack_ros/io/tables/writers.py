@@ -6,8 +6,8 @@ from typing import TextIO
 
 import numpy as np
 
-from mbtrack_ros.io.frames import Frame
 from mbtrack_ros.io.message_fields import tracks_fields
+from mbtrack_ros.io.recorded import RecordedImage
 from mbtrack_ros.io.tables.trajectories import Observations
 from mbtrack_ros.results import Tracks
 
@@ -40,7 +40,7 @@ class TracksCsv:
         names = ["frame", *_TRACK_COLUMNS, "stamp", *(_METRIC_COLUMNS if in_metres else ())]
         self._header = ",".join(names) + "\n"
 
-    def write(self, frame: Frame, tracks: Tracks) -> None:
+    def write(self, frame: RecordedImage, tracks: Tracks) -> None:
         fields = tracks_fields(tracks, *frame.image.shape[::-1])
         columns = [(fields[field], format) for field, format in _TRACK_COLUMNS.values()]
         formats = [format if len(values) else "" for values, format in columns]

@@ -9,7 +9,7 @@ from rclpy.duration import Duration
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 
 from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, from_quaternion, inverse
-from mbtrack_ros.io.frames import Frame
+from mbtrack_ros.io.recorded import RecordedImage
 from mbtrack_ros.msg import Bodies, Body, Tracks
 from mbtrack_ros.ros.outputs.metres import POINT
 from mbtrack_ros.ros.tools.child import Client
@@ -28,7 +28,7 @@ class Take(NamedTuple):
     still: np.ndarray
 
 
-def film(client: Client, frames: Sequence[Frame]) -> Iterator[Take]:
+def film(client: Client, frames: Sequence[RecordedImage]) -> Iterator[Take]:
     """The node must have `depth_source` stereo. The first frame's cameras hold for all."""
     received: dict[str, list[Any]] = {topic: [] for topic in _TOPICS}
     subscriptions = [

@@ -19,9 +19,9 @@ from mbtrack_ros.io.bags.camera_bag import (
     CameraBag,
 )
 from mbtrack_ros.io.bags.source import BagSource
-from mbtrack_ros.io.frames import Frame, Source
 from mbtrack_ros.io.images.video import DEFAULT_RATE
 from mbtrack_ros.io.partners import paired, right_camera
+from mbtrack_ros.io.recorded import RecordedImage, Source
 from mbtrack_ros.ros.inputs.camera import DEPTH, LEFT, RIGHT
 from mbtrack_ros.ros.messages import camera_info_message, image_message, sequence, time_message
 
@@ -67,7 +67,7 @@ def recording_of(
     return Recording(map(frame_shot, source), source.count, topic)
 
 
-def frame_shot(frame: Frame, depth_scale: float = 0.0) -> Shot:
+def frame_shot(frame: RecordedImage, depth_scale: float = 0.0) -> Shot:
     """A frame without a stamp gets one, at the usual rate of a video. Its partner gets the same.
 
     With a `depth_scale`, depths are sent as metres.
@@ -90,7 +90,7 @@ def frame_shot(frame: Frame, depth_scale: float = 0.0) -> Shot:
     return _shot(frame, stamp, mounts[0])._replace(partner=_shot(partner, stamp, mounts[1]))
 
 
-def _shot(frame: Frame, stamp: int, mount: np.ndarray | None = None) -> Shot:
+def _shot(frame: RecordedImage, stamp: int, mount: np.ndarray | None = None) -> Shot:
     header = Header(stamp=time_message(stamp), frame_id=frame.frame_id)
     size = (frame.image.shape[1], frame.image.shape[0])
     info = camera_info_message(frame.camera, size, header, mount) if frame.camera else None

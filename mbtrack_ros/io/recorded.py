@@ -21,7 +21,7 @@ _MAX_UNUSABLE_AT_START = 100
 
 
 @dataclass(frozen=True)
-class Frame:
+class RecordedImage:
     """One image of a recording.
 
     Attributes:
@@ -44,7 +44,7 @@ class Frame:
     frame_id: str = NO_FRAME_ID
     recorded_ns: int | None = None
     mount: np.ndarray = field(default_factory=lambda: np.eye(4))
-    partner: "Frame | None" = None
+    partner: "RecordedImage | None" = None
     colour: np.ndarray | None = None
     file_name: str = ""
 
@@ -110,7 +110,7 @@ class Source(ABC):
             self.calibration, self._cameras = calibration, {}
             self.files = [*self.files, calibration.path]
 
-    def __iter__(self) -> Iterator[Frame]:
+    def __iter__(self) -> Iterator[RecordedImage]:
         """The usable frames. Others are logged and skipped; ValueError if there are only those."""
         self.skipped = 0
         unreported: list[Unusable] = []
@@ -126,7 +126,7 @@ class Source(ABC):
                 break
             while started and unreported:
                 logger.warning("skipped %s: %s", *unreported.pop(0))
-            if isinstance(item, Frame):
+            if isinstance(item, RecordedImage):
                 yield self._calibrated(item)
         if not started:
             cause = "; {}: {}".format(*unreported[0]) if unreported else ""
@@ -142,10 +142,10 @@ class Source(ABC):
         """Release the files."""
 
     @abstractmethod
-    def _read(self) -> Iterator[Frame | Unusable]:
+    def _read(self) -> Iterator[RecordedImage | Unusable]:
         """Every image in turn. Frames need no camera once `calibration` is set."""
 
-    def _calibrated(self, frame: Frame) -> Frame:
+    def _calibrated(self, frame: RecordedImage) -> RecordedImage:
         if self.calibration is None:
             return frame
         size = (frame.image.shape[1], frame.image.shape[0])
