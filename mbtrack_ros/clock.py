@@ -1,6 +1,5 @@
 """Image stamps to frame intervals, and the breaks in time that end all tracks."""
 
-import math
 from typing import NamedTuple
 
 _GAP_IN_FRAMES = 5
@@ -37,8 +36,6 @@ class FrameClock:
         self._break: _Break | None = None
 
     def advance(self, stamp: float | None, max_gap: float) -> Step:
-        if stamp is not None and not math.isfinite(stamp):
-            raise ValueError(f"the stamp must be a finite number of seconds, not {stamp}")
         previous, self._stamp = self._stamp, stamp
         recent, self._break = self._break, None
         if stamp is None or previous is None:

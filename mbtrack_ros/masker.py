@@ -1,13 +1,14 @@
 """From a frame and its tracks to an image of labels."""
 
+from collections.abc import Callable
+
 import cv2
 import numpy as np
 
 from mbtrack_ros.config import NodeConfig
-from mbtrack_ros.inputs import check_image, checked_depth
+from mbtrack_ros.frame import check_image, checked_depth
 from mbtrack_ros.masking.evidence import Seeds
 from mbtrack_ros.masking.outliner import Outliner
-from mbtrack_ros.masking.weights import WEIGHTS
 from mbtrack_ros.results import Tracks
 
 # The margin that suits SLAM: the outline is good to about a cell, and corners crowd along it.
@@ -16,18 +17,12 @@ ADVISED_MARGIN = 5
 _CELLS, _LEAST_SIDE = 25_600, 32
 
 
-class Masker:
-    """Says which body each pixel is on, with no look ahead.
+class MaskLoop:
+    """`Masker`, which makes an outliner for each run of frames by `make_outliner`."""
 
-    It remembers the last frame, so give it all of a stream's. After a gap, one mask is coarse.
-
-    Attributes:
-        margin: pixels by which the bodies are widened.
-    """
-
-    def __init__(self, margin: int = 0) -> None:
+    def __init__(self, margin: int, make_outliner: Callable[[tuple[int, ...]], Outliner]) -> None:
         self.margin = NodeConfig(mask_margin=margin).mask_margin
-        self._weights = WEIGHTS
+        self._make_outliner = make_outliner
         self._outliner: Outliner | None = None
         self._last: tuple[tuple[int, ...], np.ndarray, np.ndarray] | None = None
 
@@ -48,7 +43,7 @@ class Masker:
         depth = None if depth is None else checked_depth(depth, shape)
         size, grid = shape[::-1], _grid(shape)
         if not self._follows(shape, tracks) or self._outliner is None:
-            self._outliner = Outliner(grid[::-1], self._weights)
+            self._outliner = self._make_outliner(grid[::-1])
         seeds = _seeds(tracks, size, grid)
         if depth is not None:
             depth = _shrunk_depth(depth, grid)
@@ -69,6 +64,19 @@ class Masker:
             return False
         _, now, before = np.intersect1d(tracks.ids, last[1], True, return_indices=True)
         return len(now) > 0 and tracks.ages[now[0]] == last[2][before[0]] + 1
+
+
+class Masker(MaskLoop):
+    """Says which body each pixel is on, with no look ahead.
+
+    It remembers the last frame, so give it all of a stream's. After a gap, one mask is coarse.
+
+    Attributes:
+        margin: pixels by which the bodies are widened.
+    """
+
+    def __init__(self, margin: int = 0) -> None:
+        super().__init__(margin, Outliner)
 
 
 def _grid(shape: tuple[int, ...]) -> tuple[int, int]:

@@ -1,13 +1,10 @@
 """The part of the frame loop that a stereo or depth camera adds."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from mbtrack_ros.bodies.follower import Bodies
-from mbtrack_ros.depth.depth_image import sample_depths
-from mbtrack_ros.depth.stereo import Stereo
 from mbtrack_ros.geometry.camera import Camera, nearest_rays
 from mbtrack_ros.geometry.inverse_depth import (
     Depths,
@@ -16,8 +13,6 @@ from mbtrack_ros.geometry.inverse_depth import (
     observations_of,
     positions_of,
 )
-from mbtrack_ros.geometry.stereo import RightCamera
-from mbtrack_ros.inputs import checked_depth, grey_image
 from mbtrack_ros.odometry.odometer import Odometer
 from mbtrack_ros.results import Tracks
 from mbtrack_ros.tracking.method import Features
@@ -26,33 +21,6 @@ from mbtrack_ros.tracking.method import Features
 _LEAST_DEVIATION = 0.05
 # And by this share of its step, for blur and a rolling shutter.
 _STEP_SHARE = 0.02
-_MILLIMETRES = 0.001
-
-
-class Partner(NamedTuple):
-    """The `image` that came with a frame: that of the `right` camera, or without one a depth."""
-
-    image: np.ndarray
-    right: RightCamera | None
-
-
-def checked_partner(
-    shape: tuple[int, ...],
-    right: np.ndarray | None,
-    depth: np.ndarray | None,
-    camera: Camera | None,
-    right_camera: RightCamera | None,
-) -> Partner | None:
-    """For an image of `shape`. Raises ValueError if what is given cannot serve."""
-    if right is not None and depth is not None:
-        raise ValueError("give a right image or a depth image, not both")
-    if (right is not None or depth is not None) and camera is None:
-        raise ValueError("metres need the camera's calibration, and there is none")
-    if right is None:
-        return None if depth is None else Partner(checked_depth(depth, shape), None)
-    if right_camera is None:
-        raise ValueError("a right image needs the right camera's calibration, and there is none")
-    return Partner(grey_image(right), right_camera)
 
 
 class Metres:
@@ -60,18 +28,7 @@ class Metres:
 
     def __init__(self) -> None:
         self._odometer, self._bodies = Odometer(), Bodies()
-        self._stereo: tuple[list[object], Stereo] | None = None
         self._has_begun = False
-
-    def measure(
-        self, grey: np.ndarray, partner: Partner, points: np.ndarray, camera: Camera, scale: float
-    ) -> Depths:
-        """`scale` is the option `depth_scale`."""
-        rays = nearest_rays(camera, points)[0]
-        if partner.right:
-            return self._stereo_for(camera, partner.right, grey).depths(grey, partner.image, rays)
-        scale = scale or (1.0 if partner.image.dtype.kind == "f" else _MILLIMETRES)
-        return sample_depths(partner.image, scale, points, rays, camera.matrix[0, 0])
 
     def complete(
         self, tracks: Tracks, features: Features, depths: Depths | None, camera: Camera | None
@@ -100,14 +57,6 @@ class Metres:
             features, features.points - features.displacements, None, camera
         )
         self._odometer.update(features.ids, observations, np.zeros(len(features)), 0.0)
-
-    def _stereo_for(self, left: Camera, right: RightCamera, grey: np.ndarray) -> Stereo:
-        """A bag repeats its calibration with every image, so cameras count by their values."""
-        key: list[object] = [grey.shape, right.pose.tobytes()]
-        key += [(c.model, c.matrix.tobytes(), c.distortion.tobytes()) for c in (left, right.camera)]
-        if self._stereo is None or self._stereo[0] != key:
-            self._stereo = key, Stereo(left, right, grey.shape)
-        return self._stereo[1]
 
 
 def _observations(

@@ -3,24 +3,26 @@
 import logging
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mbtrack_ros.clock import FrameClock
 from mbtrack_ros.config import TrackerConfig
-from mbtrack_ros.geometry.camera import Camera
+from mbtrack_ros.depth.meter import DepthMeter
+from mbtrack_ros.frame import Frame, check_mask_size, checked_mask, checked_points
+from mbtrack_ros.geometry.camera import Camera, nearest_rays
 from mbtrack_ros.geometry.inverse_depth import Depths
 from mbtrack_ros.geometry.stereo import RightCamera
-from mbtrack_ros.inputs import checked_mask, checked_points, grey_image
-from mbtrack_ros.metres import Metres, Partner, checked_partner
-from mbtrack_ros.region import Region
+from mbtrack_ros.metres import Metres
 from mbtrack_ros.report import report
 from mbtrack_ros.results import NO_DEPTH, Tracks
 from mbtrack_ros.segmentation.labeller import Labeller, no_labels
 from mbtrack_ros.tracking.attention import Hints
 from mbtrack_ros.tracking.detector import Detector
-from mbtrack_ros.tracking.method import Features
+from mbtrack_ros.tracking.method import Features, Method
+from mbtrack_ros.tracking.region import Region
 from mbtrack_ros.tracking.registry import create_method
 from mbtrack_ros.tracking.spacing import survivors
 
@@ -29,42 +31,40 @@ logger = logging.getLogger(__name__)
 _NOTABLE_FIXTURE = 4
 
 
-class Tracker:
-    """Keeps a set of features through a stream of images, and labels their motions.
+class FrameLoop:
+    """Takes the frames of one stream through every stage. `Tracker` is its public face.
 
     Args:
-        points: (N, 2) pixels. If given, exactly these are tracked from the first image, with
-            ids 0 to N-1, and no others are detected.
-        **options: any field of `TrackerConfig`, such as `max_features` or `threads`.
+        points: as for `Tracker`.
+        make_method, labeller: stand in for those that the options choose.
 
     Attributes:
-        config: the options in force.
-        camera: a `Camera` or None. With one, labels are found from undistorted points.
-        right_camera: a `RightCamera` or None; `update` needs it for a right image.
-        warn: called with the text of each warning; by default it is logged through `logging`.
-
-    Raises:
-        ValueError: an option is unknown or out of range.
+        stage_seconds: how long each stage took over the last frame.
     """
 
-    def __init__(self, *, points: np.ndarray | None = None, **options: Any) -> None:
-        self.config = TrackerConfig().changed(**options)
-        self.camera: Camera | None = None
-        self.right_camera: RightCamera | None = None
+    def __init__(
+        self,
+        config: TrackerConfig | None = None,
+        points: np.ndarray | None = None,
+        make_method: Callable[[TrackerConfig], Method] = create_method,
+        labeller: Labeller | None = None,
+    ) -> None:
+        self.config = config or TrackerConfig()
+        self.stage_seconds: dict[str, float] = {}
         self.warn: Callable[[str], None] = logger.warning
         self._warned: set[str] = set()
         self._detects = points is None
         self._given = np.empty((0, 2)) if points is None else checked_points(points)
         self._region = Region(self._warn_once)
         self._clock = FrameClock()
-        self._labeller = Labeller(self.config.motions)
+        self._make_method = make_method
+        self._labeller = labeller or Labeller(self.config.motions)
+        self._depth_meter = DepthMeter()
         self._metres: Metres | None = None
         self._next_id = 0
-        self._stage_seconds: dict[str, float] = {}
         self.reset()
 
     def configure(self, **options: Any) -> None:
-        """Change options between frames. Raises ValueError, and changes none, if one cannot."""
         config = self.config.changed(**options)
         for entry in config.options():
             if not entry.live and getattr(config, entry.name) != getattr(self.config, entry.name):
@@ -72,45 +72,29 @@ class Tracker:
         self.config = config
 
     def set_mask(self, mask: np.ndarray | None) -> None:
-        """Keep features only where `mask`, a 2-D array of the images' size, is not zero."""
         self._region.mask = None if mask is None else checked_mask(mask)
 
     def reset(self) -> None:
-        """End every track. Later ones get fresh ids, and odometry goes on from where it was."""
         self._shape: tuple[int, ...] | None = None
         self._features = Features.new(np.empty((0, 2)))
-        self._method = create_method(self.config)
+        self._method = self._make_method(self.config)
         self._detector = Detector()
         self._labelling = no_labels()
         self._labeller.reset()
 
-    def update(
-        self,
-        image: np.ndarray,
-        stamp: float | None = None,
-        *,
-        right: np.ndarray | None = None,
-        depth: np.ndarray | None = None,
-    ) -> Tracks:
-        """Track into `image`, uint8 grey or BGR, taken at `stamp` seconds.
-
-        Args:
-            right: the image of the same moment from `right_camera`.
-            depth: Z at each of the image's pixels, as uint16 millimetres or floating-point metres.
-
-        Raises:
-            ValueError: an image or the stamp is unusable. The tracker is left as it was.
-        """
-        grey, camera = grey_image(image, self._region.mask), self.camera
-        partner = checked_partner(grey.shape, right, depth, camera, self.right_camera)
+    def update(self, frame: Frame) -> Tracks:
+        """Raises ValueError, and changes nothing, if the mask is not of the image's size."""
+        grey, camera, stamp = frame.image, frame.camera, frame.stamp
+        if self._region.mask is not None:
+            check_mask_size(self._region.mask, grey.shape)
         interval, reason = self._advance(grey.shape, stamp)
-        self._stage_seconds, self._lap_start = {}, time.perf_counter()
+        self.stage_seconds, self._lap_start = {}, time.perf_counter()
         estimate = self._method.track(grey, self._features)
         self._lap("track")
-        features = self._renew(grey, self._features.moved(estimate), estimate.found)
+        features = self._renew(frame, self._features.moved(estimate), estimate.found)
         self._features = features
         self._lap("detect")
-        depths = self._measure(grey, partner) if partner else None
+        depths = self._measure(frame) if frame.gives_depth else None
         measured = depths[:2] if depths else None
         self._labelling = self._labeller.update(features.ids, features.points, camera, measured)
         self._lap("label")
@@ -118,13 +102,15 @@ class Tracker:
         if self._metres:
             tracks = self._metres.complete(tracks, features, depths, camera)
             self._lap("odometry and bodies")
-        return tracks
+        return replace(tracks, depth_fault=frame.depth_fault) if frame.depth_fault else tracks
 
-    def _measure(self, grey: np.ndarray, partner: Partner) -> Depths:
-        assert self.camera is not None
+    def _measure(self, frame: Frame) -> Depths:
+        assert frame.camera is not None
         self._metres = self._metres or Metres()
         points, scale = self._features.points, self.config.depth_scale
-        depths = self._metres.measure(grey, partner, points, self.camera, scale)
+        depths = self._depth_meter.measure(
+            frame, points, nearest_rays(frame.camera, points)[0], scale
+        )
         if depths.fault:
             self._warn_once(NO_DEPTH + depths.fault)
         self._lap("depth")
@@ -132,7 +118,7 @@ class Tracker:
 
     def _lap(self, stage: str) -> None:
         start, self._lap_start = self._lap_start, time.perf_counter()
-        self._stage_seconds[stage] = self._lap_start - start
+        self.stage_seconds[stage] = self._lap_start - start
 
     def _advance(self, shape: tuple[int, ...], stamp: float | None) -> tuple[float, str]:
         """Step the clock, and reset at a break in time or size."""
@@ -152,9 +138,10 @@ class Tracker:
         self._shape = shape
         return interval, reason
 
-    def _renew(self, grey: np.ndarray, features: Features, found: np.ndarray) -> Features:
+    def _renew(self, frame: Frame, features: Features, found: np.ndarray) -> Features:
         """End the tracks that are lost, and start new ones."""
-        config, mask = self.config, self._region.allowed(self.camera, grey.shape)
+        config, grey = self.config, frame.image
+        mask = self._region.allowed(frame.camera, grey.shape)
         labels, fixed = self._labelling.labels, self._labelling.fixed
         fixtures = features.points[fixed]
         # Lost points that are kept may stand still too.
@@ -180,3 +167,68 @@ class Tracker:
         if text not in self._warned:
             self._warned.add(text)
             self.warn(text)
+
+
+class Tracker:
+    """Keeps a set of features through a stream of images, and labels their motions.
+
+    Args:
+        points: (N, 2) pixels. If given, exactly these are tracked from the first image, with
+            ids 0 to N-1, and no others are detected.
+        **options: any field of `TrackerConfig`, such as `max_features` or `threads`.
+
+    Attributes:
+        config: the options in force.
+        camera: a `Camera` or None. With one, labels are found from undistorted points.
+        right_camera: a `RightCamera` or None; `update` needs it for a right image.
+        warn: called with the text of each warning; by default it is logged through `logging`.
+
+    Raises:
+        ValueError: an option is unknown or out of range.
+    """
+
+    def __init__(self, *, points: np.ndarray | None = None, **options: Any) -> None:
+        self.camera: Camera | None = None
+        self.right_camera: RightCamera | None = None
+        self.warn: Callable[[str], None] = logger.warning
+        self._loop = FrameLoop(TrackerConfig().changed(**options), points)
+
+    @property
+    def config(self) -> TrackerConfig:
+        return self._loop.config
+
+    @config.setter
+    def config(self, config: TrackerConfig) -> None:
+        self._loop.config = config
+
+    def configure(self, **options: Any) -> None:
+        """Change options between frames. Raises ValueError, and changes none, if one cannot."""
+        self._loop.configure(**options)
+
+    def set_mask(self, mask: np.ndarray | None) -> None:
+        """Keep features only where `mask`, a 2-D array of the images' size, is not zero."""
+        self._loop.set_mask(mask)
+
+    def reset(self) -> None:
+        """End every track. Later ones get fresh ids, and odometry goes on from where it was."""
+        self._loop.reset()
+
+    def update(
+        self,
+        image: np.ndarray,
+        stamp: float | None = None,
+        *,
+        right: np.ndarray | None = None,
+        depth: np.ndarray | None = None,
+    ) -> Tracks:
+        """Track into `image`, uint8 grey or BGR, taken at `stamp` seconds.
+
+        Args:
+            right: the image of the same moment from `right_camera`.
+            depth: Z at each of the image's pixels, as uint16 millimetres or floating-point metres.
+
+        Raises:
+            ValueError: an image or the stamp is unusable. The tracker is left as it was.
+        """
+        self._loop.warn = self.warn
+        return self._loop.update(Frame(image, stamp, self.camera, right, self.right_camera, depth))

@@ -10,22 +10,25 @@ import numpy as np
 from mbtrack_ros.bench import peers
 from mbtrack_ros.bench.cache import shared
 from mbtrack_ros.bench.cases import Case
+from mbtrack_ros.config import TrackerConfig
+from mbtrack_ros.frame import Frame
 from mbtrack_ros.results import Tracks
-from mbtrack_ros.tracker import Tracker
+from mbtrack_ros.tracker import FrameLoop, Tracker
 from mbtrack_ros.tracking.method import Method
+from mbtrack_ros.tracking.registry import create_method
 
 
 @dataclass(frozen=True)
 class Contender:
     """A `Tracker` with `options`, or a `function` from images and points to positions.
 
-    `method`, given a config, makes a method that no option can choose.
+    `method` makes the tracking method from a config, and can make one that no option chooses.
     """
 
     name: str
     options: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
     function: Callable[..., np.ndarray] | None = field(default=None, repr=False, compare=False)
-    method: Callable[..., Method] | None = field(default=None, repr=False, compare=False)
+    method: Callable[..., Method] = field(default=create_method, repr=False, compare=False)
 
 
 DEFAULT = Contender("admm")
@@ -49,10 +52,9 @@ def follow(
     """(F, N, 2) positions of `points` through `images`, NaN after a track has ended."""
     if contender.function:
         return contender.function(images, points)
-    tracker = Tracker(points=points, keep_lost=keep_lost, **contender.options)
-    if contender.method:
-        tracker._method = contender.method(tracker.config)
-    return positions_by_id(map(tracker.update, images), len(points))
+    config = TrackerConfig(keep_lost=keep_lost, **contender.options)
+    loop = FrameLoop(config, points, contender.method)
+    return positions_by_id((loop.update(Frame(image)) for image in images), len(points))
 
 
 def positions_by_id(frames: Iterable[Tracks], count: int) -> np.ndarray:

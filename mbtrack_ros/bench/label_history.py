@@ -11,12 +11,13 @@ from mbtrack_ros.bench.cache import shared
 from mbtrack_ros.bench.cases import Case
 from mbtrack_ros.bench.contenders import DEFAULT, front_end
 from mbtrack_ros.bench.survival import tally
+from mbtrack_ros.frame import Frame
 from mbtrack_ros.io.sources import open_source
 from mbtrack_ros.results import Tracks
 from mbtrack_ros.segmentation.grouping.judge import Judge
 from mbtrack_ros.segmentation.labeller import Labeller
 from mbtrack_ros.segmentation.weights import WEIGHTS, Weights
-from mbtrack_ros.tracker import Tracker
+from mbtrack_ros.tracker import FrameLoop
 
 SETTLED = 5  # frames that a track or a run is given before its labels are judged
 MAX_RECORDING_FRAMES = 1000
@@ -24,9 +25,8 @@ MAX_RECORDING_FRAMES = 1000
 
 def labelled(images: Iterable[np.ndarray], weights: Weights = WEIGHTS) -> list[Tracks]:
     """The default tracker's output, had its labeller these `weights`."""
-    tracker = Tracker()
-    tracker._labeller = Labeller(judge=Judge(weights))
-    return [tracker.update(image) for image in images]
+    loop = FrameLoop(labeller=Labeller(judge=Judge(weights)))
+    return [loop.update(Frame(image)) for image in images]
 
 
 def recorded_images(path: Path, most_frames: int) -> Iterator[np.ndarray]:
@@ -37,19 +37,16 @@ def recorded_images(path: Path, most_frames: int) -> Iterator[np.ndarray]:
 @shared
 def through_recording(path: Path, most_frames: int = MAX_RECORDING_FRAMES) -> list[Tracks]:
     """The default tracker's output on a real recording, with its calibration if it has one."""
-    tracker, history = Tracker(), []
+    loop = FrameLoop()
     with open_source(path) as source:
-        for frame in islice(source, most_frames):
-            tracker.camera = frame.camera
-            history.append(tracker.update(frame.image))
-    return history
+        return [loop.update(Frame(r.image, camera=r.camera)) for r in islice(source, most_frames)]
 
 
 @shared
 def through_scene(case: Case) -> list[tuple[Tracks, scoring.Judged]]:
     """The default tracker's output on a rendered scene, beside its truth."""
     history = front_end(DEFAULT, case)
-    frames = [scoring.Frame(tracks.ids, tracks.points, tracks.labels) for tracks in history]
+    frames = [scoring.Labelled(tracks.ids, tracks.points, tracks.labels) for tracks in history]
     return list(zip(history, scoring.judge(case.scene(), frames), strict=True))
 
 

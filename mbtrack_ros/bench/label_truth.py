@@ -22,7 +22,7 @@ def of_case(case: Case, history: Sequence[Tracks]) -> list[np.ndarray]:
             owners[KDTree(positions).query(tracks.points, distance_upper_bound=NEAR)[1]]
             for tracks, positions in zip(history, clip.positions, strict=True)
         ]
-    frames = [scoring.Frame(tracks.ids, tracks.points, tracks.labels) for tracks in history]
+    frames = [scoring.Labelled(tracks.ids, tracks.points, tracks.labels) for tracks in history]
     truths = scoring.judge(case.scene(), frames)
     # The walker's limbs are one body.
     most = 1 if case.name == "walker" else len(case.scene().bodies)

@@ -1,7 +1,7 @@
 """Videos with a true mask of what moves, and the ways to mask them that are compared."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import cv2
@@ -12,7 +12,7 @@ from mbtrack_ros.bench.metric.sequences import Rendering
 from mbtrack_ros.bench.pictures import image_files, read_grey
 from mbtrack_ros.masking.flows import NO_ARRAY, cell_places
 from mbtrack_ros.results import Tracks
-from mbtrack_ros.tracker import Tracker
+from mbtrack_ros.tracker import FrameLoop, Tracker
 
 # The peer fits its homography to the flow at every so many pixels of half size.
 _PEER_STRIDE = 8
@@ -55,11 +55,12 @@ def shots_of(video: Video) -> Iterator[Shot]:
         return
     rendering = Rendering(video.kind, video.seed, video.frames, is_stereo=False)
     scene, footage = rendering.scene(), rendering.footage()
-    tracker = footage.tracker()
-    for frame in footage.frames:
-        depth = frame.partner.image if frame.partner and video.has_depth else None
-        tracks = tracker.update(frame.image, frame.stamp, depth=depth)
-        yield Shot(frame.image, depth, tracks, scene.surfaces(frame.index)[0] > 0)
+    loop = FrameLoop()
+    for recorded in footage.frames:
+        frame = replace(recorded.frame(), depth=recorded.depth if video.has_depth else None)
+        yield Shot(
+            frame.image, frame.depth, loop.update(frame), scene.surfaces(recorded.index)[0] > 0
+        )
 
 
 def hull_mask(shot: Shot) -> np.ndarray:

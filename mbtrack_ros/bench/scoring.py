@@ -9,7 +9,7 @@ from mbtrack_ros.bench import metrics
 from mbtrack_ros.bench.render.scene import Scene
 
 
-class Frame(NamedTuple):
+class Labelled(NamedTuple):
     """What a tracker published for one frame."""
 
     ids: np.ndarray  # (N,)
@@ -18,7 +18,7 @@ class Frame(NamedTuple):
 
 
 class Judged(NamedTuple):
-    """The truth of a `Frame`'s points, each followed from where its track began."""
+    """The truth of a `Labelled`'s points, each followed from where its track began."""
 
     errors: np.ndarray  # (N,) pixels
     visible: np.ndarray  # (N,) bool
@@ -35,7 +35,7 @@ class Score(NamedTuple):
     label_error: float  # of points tracked for `settle` frames, averaged over frames
 
 
-def judge(scene: Scene, frames: Iterable[Frame]) -> list[Judged]:
+def judge(scene: Scene, frames: Iterable[Labelled]) -> list[Judged]:
     """The truth for each of `frames`, which are the scene's frames from 0 on."""
     frames = list(frames)
     ids = np.unique(np.concatenate([frame.ids for frame in frames]))
@@ -71,7 +71,7 @@ def score(
     scene: Scene, frames: Iterable[tuple[np.ndarray, np.ndarray, np.ndarray]], settle: int = 5
 ) -> Score:
     """Score the (ids, points, labels) of each of the scene's frames, from 0 on."""
-    published = [Frame(*map(np.asarray, frame)) for frame in frames]
+    published = [Labelled(*map(np.asarray, frame)) for frame in frames]
     errors, label_errors = [], []
     for index, (frame, truth) in enumerate(zip(published, judge(scene, published), strict=True)):
         errors.append(truth.errors[truth.clear & (truth.ages > 0)])

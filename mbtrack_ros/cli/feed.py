@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from mbtrack_ros.io.interleaving import Interleaving
-from mbtrack_ros.io.partners import paired, right_camera
+from mbtrack_ros.io.partners import paired
 from mbtrack_ros.io.recorded import RecordedImage, Source
 from mbtrack_ros.results import NO_DEPTH, Tracks
 
 if TYPE_CHECKING:
-    from mbtrack_ros.tracker import Tracker
+    from mbtrack_ros.tracker import FrameLoop
 
 logger = logging.getLogger(__name__)
 
@@ -21,7 +21,7 @@ class Feed:
     """`partners` are the right or depth images of `source`, within `tolerance` seconds."""
 
     def __init__(
-        self, tracker: "Tracker", source: Source, partners: Source | None, tolerance: float
+        self, tracker: "FrameLoop", source: Source, partners: Source | None, tolerance: float
     ) -> None:
         self.source = source
         self._tracker, self._partners, self._tolerance = tracker, partners, tolerance
@@ -45,18 +45,9 @@ class Feed:
                 "the scene was lost in %d frames, where the pose stays%s", self._lost, cause
             )
 
-    def track(self, frame: RecordedImage) -> Tracks:
-        tracker, partner = self._tracker, {}
-        tracker.camera = frame.camera
-        if frame.partner and self._partners and self._partners.is_depth:
-            if not frame.camera:
-                raise ValueError("the camera has no calibration; give --calibration")
-            partner["depth"] = frame.partner.image
-        elif frame.partner:
-            tracker.right_camera = right_camera(frame, frame.partner)
-            partner["right"] = frame.partner.image
-        tracks = tracker.update(frame.image, frame.stamp, **partner)
-        self._check(frame, tracks)
+    def track(self, recorded: RecordedImage) -> Tracks:
+        tracks = self._tracker.update(recorded.frame())
+        self._check(recorded, tracks)
         return tracks
 
     def _check(self, frame: RecordedImage, tracks: Tracks) -> None:

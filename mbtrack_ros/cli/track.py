@@ -21,7 +21,7 @@ from mbtrack_ros.cli.options import add_node_flag, add_tracker_flags, tracker_op
 from mbtrack_ros.cli.pictures import Pictures
 from mbtrack_ros.cli.recordings import add_recording_flags, opening_recordings
 from mbtrack_ros.cli.summary import Summary
-from mbtrack_ros.config import NodeConfig, usable_threads
+from mbtrack_ros.config import NodeConfig, TrackerConfig, usable_threads
 from mbtrack_ros.io.images.mask import read_mask
 from mbtrack_ros.io.output import check_apart
 from mbtrack_ros.io.parameters import read_parameters
@@ -30,7 +30,7 @@ from mbtrack_ros.io.tables.metric_writers import BodiesCsv, Trajectory
 from mbtrack_ros.io.tables.points import read_points
 
 if TYPE_CHECKING:
-    from mbtrack_ros.tracker import Tracker
+    from mbtrack_ros.tracker import FrameLoop
 
 logger = logging.getLogger(__name__)
 
@@ -133,11 +133,11 @@ def _writers(
     return writers
 
 
-def _tracker(options: dict, points: np.ndarray | None, mask: np.ndarray | None) -> "Tracker":
+def _tracker(options: dict, points: np.ndarray | None, mask: np.ndarray | None) -> "FrameLoop":
     # Loaded this late so that help and mistakes in the arguments need not wait for Numba.
-    from mbtrack_ros.tracker import Tracker
+    from mbtrack_ros.tracker import FrameLoop
 
-    tracker = Tracker(points=points, **options)
+    tracker = FrameLoop(TrackerConfig().changed(**options), points)
     tracker.set_mask(mask)
     cv2.setNumThreads(usable_threads(tracker.config.threads))
     return tracker

@@ -77,6 +77,11 @@ def nearest_rays(camera: Camera, points: ArrayLike) -> tuple[np.ndarray, np.ndar
     return lens.rays(_on_sensor(camera, points))
 
 
+def calibration_of(camera: Camera | None) -> tuple[object, ...]:
+    """A value that is equal for equal cameras, as every image of a bag brings one of its own."""
+    return (camera.model, camera.matrix.tobytes(), camera.distortion.tobytes()) if camera else ()
+
+
 def pixels_of(camera: Camera, points: np.ndarray) -> np.ndarray:
     """Where `points`, (N, 3) and in front of the camera, are seen."""
     if not len(points):

@@ -4,8 +4,6 @@ import logging
 from collections.abc import Iterator
 from dataclasses import replace
 
-from mbtrack_ros.geometry.stereo import RightCamera
-from mbtrack_ros.io.calibration.mounts import mounted_pair
 from mbtrack_ros.io.pairing import Pairing
 from mbtrack_ros.io.recorded import NO_FRAME_ID, RecordedImage, Source
 
@@ -50,14 +48,6 @@ def unregistered(image_frame: str, depth_frame: str) -> str:
         f"the depth image may not be registered to the camera: its frame is {depth_frame[:80]!r} "
         f"and the image's is {image_frame[:80]!r}; use the driver's aligned depth"
     )
-
-
-def right_camera(left: RecordedImage, right: RecordedImage) -> RightCamera:
-    """Raises ValueError if the two frames' calibrations make no pair."""
-    if left.camera is None or right.camera is None:
-        side, flag = ("right", "--right-calibration") if left.camera else ("left", "--calibration")
-        raise ValueError(f"the {side} camera has no calibration; give {flag}")
-    return mounted_pair(left.mount, right.mount, right.camera)
 
 
 def _moment(frame: RecordedImage, by_stamp: bool) -> int:

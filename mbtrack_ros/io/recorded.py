@@ -9,8 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbtrack_ros.frame import Frame
 from mbtrack_ros.geometry.camera import Camera
+from mbtrack_ros.geometry.stereo import RightCamera
 from mbtrack_ros.io.calibration.files import Calibration, read_calibration, read_right_calibration
+from mbtrack_ros.io.calibration.mounts import mounted_pair
 
 logger = logging.getLogger(__name__)
 
@@ -61,6 +64,25 @@ class RecordedImage:
             return None
         seconds, nanoseconds = divmod(self.stamp_ns, 10**9)
         return seconds + nanoseconds * 1e-9
+
+    def right_camera(self) -> RightCamera | None:
+        """The partner's, if that is a right image. Raises ValueError if the two make no pair."""
+        right = self.partner
+        if right is None or self.depth is not None:
+            return None
+        if self.camera is None:
+            raise ValueError("the left camera has no calibration; give --calibration")
+        if right.camera is None:
+            raise ValueError("the right camera has no calibration; give --right-calibration")
+        return mounted_pair(self.mount, right.mount, right.camera)
+
+    def frame(self) -> Frame:
+        """What the tracker takes of it. Raises ValueError if that cannot serve."""
+        if self.depth is not None and self.camera is None:
+            raise ValueError("the camera has no calibration; give --calibration")
+        right_camera = self.right_camera()
+        right = self.partner.image if self.partner and right_camera else None
+        return Frame(self.image, self.stamp, self.camera, right, right_camera, self.depth)
 
 
 class Unusable(NamedTuple):

@@ -4,23 +4,19 @@ import time
 import traceback
 from dataclasses import asdict, replace
 
-import numpy as np
 from sensor_msgs.msg import CompressedImage, Image
 
-from mbtrack_ros.inputs import check_mask_size
+from mbtrack_ros.frame import Frame, check_mask_size
 from mbtrack_ros.io.calibration.camera_info import is_rectified
 from mbtrack_ros.results import Tracks
-from mbtrack_ros.ros.inputs.calibration import CalibrationChoice
 from mbtrack_ros.ros.inputs.camera import Arrival, CameraInput
-from mbtrack_ros.ros.inputs.decoding import MessageDecoder, load_bridge
-from mbtrack_ros.ros.inputs.partners import PartnerReader
+from mbtrack_ros.ros.inputs.frames import FrameReader
 from mbtrack_ros.ros.log import Log
-from mbtrack_ros.ros.messages import seconds
 from mbtrack_ros.ros.outputs.diagnostics import Statistics
 from mbtrack_ros.ros.outputs.publishers import Outputs
 from mbtrack_ros.ros.outputs.tracked import Tracked
 from mbtrack_ros.ros.parameters import Settings
-from mbtrack_ros.tracker import Tracker
+from mbtrack_ros.tracker import FrameLoop
 
 
 class Pipeline:
@@ -30,21 +26,19 @@ class Pipeline:
         self,
         settings: Settings,
         camera: CameraInput,
-        partners: CameraInput | None,
+        second: CameraInput | None,
         outputs: Outputs,
         stats: Statistics,
         log: Log,
     ) -> None:
         self._size: tuple[int, int] | None = None
         self._camera = camera
-        self._calibration = CalibrationChoice(camera, log)
-        self._partners = partners and PartnerReader(partners, self._calibration, log)
+        self._reader = FrameReader(camera, second, log)
         self._outputs = outputs
         self._stats = stats
         self._log = log
-        self._decoder = MessageDecoder(load_bridge())
-        self._tracker = Tracker(**asdict(settings.tracker))
-        self._tracker.warn = log.warn
+        self._loop = FrameLoop(settings.tracker)
+        self._loop.warn = log.warn
         self._settings = replace(settings, mask=None)
         self._reset_reason = ""
 
@@ -74,49 +68,30 @@ class Pipeline:
 
     def _process(self, arrival: Arrival, settings: Settings) -> None:
         if settings is not self._settings:
-            self._tracker.configure(**asdict(settings.tracker))
-            self._tracker.set_mask(settings.mask)
+            self._loop.configure(**asdict(settings.tracker))
+            self._loop.set_mask(settings.mask)
             self._settings = settings
         if requested := self._reset_reason:
-            self._decoder.reset()
-            self._tracker.reset()
+            self._reader.decoder.reset()
+            self._loop.reset()
         image, began = arrival.image, time.thread_time()
-        grey = self._decoder.decode(image)
-        size = (grey.shape[1], grey.shape[0])
-        if size != self._size:
-            self._size = size
-            self._announce(image, size)
-        self._tracker.camera = self._calibration.camera(settings.calibration, size)
-        partner, fault = self._partner(arrival, grey.shape, settings)
+        frame = self._reader.read(arrival, settings)
+        height, width = frame.image.shape
+        if (width, height) != self._size:
+            self._size = width, height
+            self._announce(image, self._size)
         start = time.thread_time()
-        tracks = self._track(grey, seconds(image.header.stamp), partner, requested)
-        if fault:
-            tracks = replace(tracks, depth_fault=fault)
+        tracks = self._track(frame, requested)
         update = time.thread_time() - start
-        depth = partner.get("depth"), (arrival.partner or image).header
-        cameras = self._tracker.camera, self._tracker.right_camera
-        frame = Tracked(image.header, grey, self._decoder.colour, *depth, tracks, *cameras)
-        self._outputs.publish(frame, settings.node)
+        headers = image.header, (arrival.partner or image).header
+        tracked = Tracked(frame, tracks, *headers, self._reader.decoder.colour)
+        self._outputs.publish(tracked, settings.node)
         overhead = time.thread_time() - began - update
         self._stats.add(tracks, update, overhead, time.monotonic() - arrival.time)
 
-    def _partner(
-        self, arrival: Arrival, shape: tuple[int, ...], settings: Settings
-    ) -> tuple[dict[str, np.ndarray], str]:
-        """The keyword for the tracker; or none, and the fault of a partner that cannot serve."""
-        if not self._partners or arrival.partner is None:
-            return {}, ""
-        try:
-            keyword, self._tracker.right_camera = self._partners.read(arrival, shape, settings)
-        except ValueError as error:
-            return {}, str(error)
-        return keyword, ""
-
-    def _track(
-        self, grey: np.ndarray, stamp: float, partner: dict[str, np.ndarray], requested: str
-    ) -> Tracks:
+    def _track(self, frame: Frame, requested: str) -> Tracks:
         """`requested` is the reason for a reset that has just been made, or empty."""
-        tracks = self._tracker.update(grey, stamp, **partner)
+        tracks = self._loop.update(frame)
         if requested:
             self._reset_reason = ""
             tracks = replace(tracks, reset_reason=requested)
@@ -126,5 +101,5 @@ class Pipeline:
 
     def _announce(self, image: Image | CompressedImage, size: tuple[int, int]) -> None:
         kind = image.encoding if isinstance(image, Image) else image.format[:80]
-        through = " through cv_bridge" if self._decoder.used_bridge else ""
+        through = " through cv_bridge" if self._reader.decoder.used_bridge else ""
         self._log.info(f"receiving {size[0]}x{size[1]} {kind} images{through}")

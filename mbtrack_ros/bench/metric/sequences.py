@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -10,12 +10,11 @@ import numpy as np
 from mbtrack_ros.bench.scenes import Scene, make_scene
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.rigid import from_quaternion, transform
-from mbtrack_ros.geometry.stereo import RightCamera
-from mbtrack_ros.io.partners import paired, right_camera
+from mbtrack_ros.io.partners import paired
 from mbtrack_ros.io.recorded import RecordedImage
 from mbtrack_ros.io.sources import open_source
 from mbtrack_ros.results import Tracks
-from mbtrack_ros.tracker import Tracker
+from mbtrack_ros.tracker import FrameLoop
 
 RATE, BASELINE = 20, 0.3  # of rendered scenes, in hertz and metres
 # A rendered depth image has this noise in 1/m, shared over so many pixels, and its far parts are
@@ -51,25 +50,9 @@ class Footage:
     def stamps(self) -> np.ndarray:
         return np.array([frame.stamp for frame in self.frames])
 
-    def step(self, tracker: Tracker, frame: RecordedImage) -> Tracks:
-        partner: dict[str, Any] = {}
-        if frame.partner:
-            partner["right" if self.is_stereo else "depth"] = frame.partner.image
-        return tracker.update(frame.image, frame.stamp, **partner)
-
-    def rig(self) -> tuple[Camera, RightCamera | None]:
-        first = next(frame for frame in self.frames if frame.partner)
-        assert first.camera and first.partner
-        return first.camera, right_camera(first, first.partner) if self.is_stereo else None
-
-    def tracker(self) -> Tracker:
-        tracker = Tracker()
-        tracker.camera, tracker.right_camera = self.rig()
-        return tracker
-
     def tracked(self) -> list[Tracks]:
-        tracker = self.tracker()
-        return [self.step(tracker, frame) for frame in self.frames]
+        loop = FrameLoop()
+        return [loop.update(recorded.frame()) for recorded in self.frames]
 
 
 def recorded(folder: Path) -> Footage:

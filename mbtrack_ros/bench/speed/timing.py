@@ -11,8 +11,9 @@ import numpy as np
 
 from mbtrack_ros.bench.speed.peer import FrontEnd, optical_flow
 from mbtrack_ros.config import TrackerConfig, usable_threads
+from mbtrack_ros.frame import Frame
 from mbtrack_ros.results import Tracks
-from mbtrack_ros.tracker import Tracker
+from mbtrack_ros.tracker import FrameLoop, Tracker
 from mbtrack_ros.tracking.method import Features
 from mbtrack_ros.tracking.registry import create_method
 from mbtrack_ros.warmup import warm_up
@@ -83,12 +84,12 @@ def race_updates(clips: Clips, passes: int, **options: Any) -> Race:
     config = _prepare(options)
     race, digest = Race(Side(passes), Side(passes)), hashlib.sha256()
     for clip in list(clips) * passes:
-        tracker, peer = Tracker(**options), FrontEnd(config.max_features)
-        tracker.update(clip[0])
+        loop, peer = FrameLoop(config), FrontEnd(config.max_features)
+        _update(loop, clip[0])
         peer.update(clip[0])
         for image in clip[1:]:
-            seconds, tracks = _timed(tracker.update, image)
-            race.ours.add(seconds, int((tracks.ages > 0).sum()), tracker._stage_seconds)
+            seconds, tracks = _timed(_update, loop, image)
+            race.ours.add(seconds, int((tracks.ages > 0).sum()), loop.stage_seconds)
             for array in (tracks.ids, tracks.points, tracks.covariances, tracks.labels):
                 digest.update(array.tobytes())
             seconds, _ = _timed(peer.update, image)
@@ -131,6 +132,11 @@ def _prepare(options: dict[str, Any]) -> TrackerConfig:
     warm_up(config)
     cv2.setNumThreads(usable_threads(config.threads))
     return config
+
+
+def _update(loop: FrameLoop, image: np.ndarray) -> Tracks:
+    """All that `Tracker.update` does."""
+    return loop.update(Frame(image))
 
 
 def _timed(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:

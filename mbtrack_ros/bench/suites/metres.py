@@ -19,6 +19,7 @@ from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.speed.process import KEEP_MEMORY, in_fresh_process
 from mbtrack_ros.bench.speed.timing import Race, Side
 from mbtrack_ros.bench.survival import percent
+from mbtrack_ros.tracker import FrameLoop
 
 _CROWDED_KINDS, _COVERAGE_KINDS = ("vehicle", "convoy"), ("drive", "demo", "crossing", "parallax")
 _STILL_FRAMES, _STILL_VARIANCE = 1000, 0.0002
@@ -51,8 +52,8 @@ def _name(source: Source) -> str:
 
 def _both_errors(source: Source) -> tuple[np.ndarray, np.ndarray]:
     footage = _footage(source)
-    peer = PeerOdometry(*footage.rig())
-    paths = poses_of(footage.tracked()), np.array([peer.update(f) for f in footage.frames])
+    peer = PeerOdometry()
+    paths = poses_of(footage.tracked()), np.array([peer.update(f.frame()) for f in footage.frames])
     return relative_pose_error(paths[0], footage), relative_pose_error(paths[1], footage)
 
 
@@ -132,12 +133,12 @@ def _residuals(rendering: Rendering) -> tuple[list[Residual], list[Residual]]:
 
 def _still_drift(rendering: Rendering) -> tuple[float, float]:
     """The furthest that the pose strays, in cm and degrees."""
-    footage = rendering.footage()
-    tracker, frame, worst = footage.tracker(), footage.frames[0], np.zeros(2)
-    assert frame.partner
+    loop, frame, worst = FrameLoop(), rendering.footage().frames[0].frame(), np.zeros(2)
+    assert frame.right is not None
     for index in range(_STILL_FRAMES):
-        left, right = add_noise([frame.image, frame.partner.image], _STILL_VARIANCE, index)
-        pose = poses_of([tracker.update(left, index / sequences.RATE, right=right)])[0]
+        left, right = add_noise([frame.image, frame.right], _STILL_VARIANCE, index)
+        noisy = replace(frame, image=left, stamp=index / sequences.RATE, right=right)
+        pose = poses_of([loop.update(noisy)])[0]
         worst = np.maximum(worst, errors.size_of(pose))
     return 100 * worst[0], worst[1]
 
@@ -181,14 +182,15 @@ def _race(source: Source, passes: int = 3) -> Race | None:
     footage, race = _footage(source), Race(Side(passes), Side(passes))
     cv2.setNumThreads(1)
     for _ in range(passes * footage.is_stereo):
-        tracker, peer = footage.tracker(), PeerOdometry(*footage.rig())
-        for frame in footage.frames:
+        loop, peer = FrameLoop(), PeerOdometry()
+        for recorded in footage.frames:
+            frame = recorded.frame()
             start = time.perf_counter()
-            footage.step(tracker, frame)
+            loop.update(frame)
             middle = time.perf_counter()
             peer.update(frame)
-            if frame.index:
-                race.ours.add(middle - start, 0, tracker._stage_seconds)
+            if recorded.index:
+                race.ours.add(middle - start, 0, loop.stage_seconds)
                 race.peer.add(time.perf_counter() - middle, 0)
     return race if footage.is_stereo else None
 

@@ -13,7 +13,8 @@ from mbtrack_ros.bench.marked import FIRST_JUDGED
 from mbtrack_ros.bench.masks import Shot, Staged, Video, scores, shots_of
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.weights.regression import FOLDS, folds_of
-from mbtrack_ros.masker import Masker
+from mbtrack_ros.masker import MaskLoop
+from mbtrack_ros.masking.outliner import Outliner
 from mbtrack_ros.masking.spreading import smoothed
 from mbtrack_ros.masking.weights import WEIGHTS
 from mbtrack_ros.segmentation.weights import Weights
@@ -58,16 +59,17 @@ def refit_mask(session: Session) -> tuple[Weights, list[Table]]:
 
 
 def _run(video: Video, weights: Weights) -> tuple[Samples, float]:
-    masker, rng, samples = Masker(), np.random.default_rng(0), []
-    masker._weights, shots = weights, list(shots_of(video))
+    rng, samples, outliners = np.random.default_rng(0), [], []
+
+    def make_outliner(shape: tuple[int, ...]) -> Outliner:
+        outliners.append(Outliner(shape, weights))
+        return outliners[-1]
+
+    masker, shots = MaskLoop(0, make_outliner), list(shots_of(video))
 
     def mask_of(shot: Shot) -> np.ndarray:
         mask = masker.update(shot.image, shot.tracks, shot.depth)
-        if (
-            masker._outliner
-            and (evidence := masker._outliner.evidence)
-            and shot.tracks.ages.max() >= FIRST_JUDGED
-        ):
+        if (evidence := outliners[-1].evidence) and shot.tracks.ages.max() >= FIRST_JUDGED:
             terms = [
                 smoothed(evidence.measures[name], evidence.bonds) for name in WEIGHTS["spread"]
             ]

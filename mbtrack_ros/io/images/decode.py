@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from mbtrack_ros.config import MAX_IMAGE_PIXELS
-from mbtrack_ros.inputs import check_image_size
+from mbtrack_ros.frame import check_image_size
 from mbtrack_ros.io.images.contrast import SteadyContrast
 from mbtrack_ros.io.images.headers import JPEG_MAGIC, PNG_MAGIC, check_jpeg, check_png
 

@@ -6,7 +6,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from mbtrack_ros.inputs import check_image_size
+from mbtrack_ros.frame import check_image_size
 from mbtrack_ros.io.images.decode import decode_picture
 from mbtrack_ros.io.images.headers import PNG_MAGIC
 

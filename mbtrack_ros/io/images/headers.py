@@ -6,7 +6,7 @@ OpenCV allocates whatever size a header claims, and fills in the missing part of
 import re
 import struct
 
-from mbtrack_ros.inputs import check_image_size
+from mbtrack_ros.frame import check_image_size
 
 JPEG_MAGIC = b"\xff\xd8\xff"
 PNG_MAGIC = b"\x89PNG\r\n\x1a\n"

@@ -9,7 +9,7 @@ import struct
 
 import numpy as np
 
-from mbtrack_ros.inputs import check_image_size
+from mbtrack_ros.frame import check_image_size
 from mbtrack_ros.kernels.jit import bare_kernel, inlined
 
 _SIZE = struct.Struct("<II")

@@ -9,7 +9,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from mbtrack_ros.inputs import check_image_size
+from mbtrack_ros.frame import check_image_size
 from mbtrack_ros.io.images.decode import ImageDecoder
 from mbtrack_ros.io.recorded import RecordedImage, Source
 

@@ -36,22 +36,26 @@ class Pictures:
             for publisher in (self._masks, self._depths, self._overlays)
         ]
 
-    def publish(self, frame: Tracked, config: NodeConfig) -> None:
+    def publish(self, tracked: Tracked, config: NodeConfig) -> None:
         masks, depths, overlays = self._watched()
         labels = None
         if masks or depths or (overlays and config.overlay_mask):
             self._masker.margin = config.mask_margin
-            image = frame.grey if frame.colour is None else frame.colour
-            labels = self._masker.update(image, frame.tracks, frame.depth)
+            image = tracked.frame.image if tracked.colour is None else tracked.colour
+            labels = self._masker.update(image, tracked.tracks, tracked.frame.depth)
             if masks:
                 mask = (labels > 0).view(np.uint8) * np.uint8(255)
-                masks.publish(image_message(mask, frame.header))
-            if depths and frame.depth is not None:
-                still = np.where(labels > 0, np.zeros((), frame.depth.dtype), frame.depth)
-                depths.publish(image_message(still, frame.depth_header))
+                masks.publish(image_message(mask, tracked.header))
+            if depths and tracked.frame.depth is not None:
+                still = np.where(
+                    labels > 0, np.zeros((), tracked.frame.depth.dtype), tracked.frame.depth
+                )
+                depths.publish(image_message(still, tracked.depth_header))
         if overlays:
             tint = labels if config.overlay_mask else None
-            overlays.publish(self._overlay.draw(frame.header, frame.grey, frame.tracks, tint))
+            overlays.publish(
+                self._overlay.draw(tracked.header, tracked.frame.image, tracked.tracks, tint)
+            )
 
 
 class OverlayMessage:

@@ -35,34 +35,34 @@ class Outputs:
         self._spare_points: list[Point32] = []
         self._sideline = Sideline(log)
 
-    def publish(self, frame: Tracked, config: NodeConfig) -> None:
+    def publish(self, tracked: Tracked, config: NodeConfig) -> None:
         """Images and markers are slow to make, and follow from another thread."""
-        header, tracks, (height, width) = frame.header, frame.tracks, frame.grey.shape
+        header, tracks, (height, width) = tracked.header, tracked.tracks, tracked.frame.image.shape
         self._tracks.publish(tracks_message(header, tracks, (width, height)))
         self._motions.publish(motions_message(header, tracks))
         if self._metres:
             self._metres.publish(header, tracks)
         if self._clouds.get_subscription_count():
-            self._publish_cloud(frame, config)
+            self._publish_cloud(tracked, config)
         is_watched = self._pictures.is_watched() or (self._metres and self._metres.is_watched())
         if is_watched or self._marker_arrays.get_subscription_count():
-            self._sideline.start(partial(self._draw, frame, config))
+            self._sideline.start(partial(self._draw, tracked, config))
 
     def close(self) -> None:
         self._sideline.close()
 
-    def _draw(self, frame: Tracked, config: NodeConfig) -> None:
-        header, tracks, (height, width) = frame.header, frame.tracks, frame.grey.shape
-        self._pictures.publish(frame, config)
+    def _draw(self, tracked: Tracked, config: NodeConfig) -> None:
+        header, tracks, (height, width) = tracked.header, tracked.tracks, tracked.frame.image.shape
+        self._pictures.publish(tracked, config)
         if self._metres:
             self._metres.draw(header, tracks)
         if self._marker_arrays.get_subscription_count():
             plane = Header(stamp=header.stamp, frame_id=config.marker_frame or header.frame_id)
-            markers = self._markers.draw(plane, tracks, (width, height), frame.camera)
+            markers = self._markers.draw(plane, tracks, (width, height), tracked.frame.camera)
             self._marker_arrays.publish(markers)
 
-    def _publish_cloud(self, frame: Tracked, config: NodeConfig) -> None:
-        header, tracks = frame.header, frame.tracks
+    def _publish_cloud(self, tracked: Tracked, config: NodeConfig) -> None:
+        header, tracks = tracked.header, tracked.tracks
         if tracks.normalised is None:
             self._log.warn_once(f"{self._clouds.topic_name} stays silent without a CameraInfo")
         elif tracks.ages.any() and self._cloud_rate.allows(
@@ -71,6 +71,11 @@ class Outputs:
             everything, layout = config.point_cloud == "all", config.point_cloud_layout
             self._clouds.publish(
                 point_cloud(
-                    header, tracks, everything, layout, frame.right_camera, self._spare_points
+                    header,
+                    tracks,
+                    everything,
+                    layout,
+                    tracked.frame.right_camera,
+                    self._spare_points,
                 )
             )

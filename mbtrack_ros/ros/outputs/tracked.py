@@ -5,19 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from std_msgs.msg import Header
 
-from mbtrack_ros.geometry.camera import Camera
-from mbtrack_ros.geometry.stereo import RightCamera
+from mbtrack_ros.frame import Frame
 from mbtrack_ros.results import Tracks
 
 
 class Tracked(NamedTuple):
-    """`colour` is BGR if the image has any. `depth_header` is that of `depth`, if there is one."""
+    """`colour` is BGR if the image has any. `depth_header` is the depth image's, if one came."""
 
-    header: Header
-    grey: np.ndarray
-    colour: np.ndarray | None
-    depth: np.ndarray | None
-    depth_header: Header
+    frame: Frame
     tracks: Tracks
-    camera: Camera | None
-    right_camera: RightCamera | None
+    header: Header
+    depth_header: Header
+    colour: np.ndarray | None

@@ -20,7 +20,7 @@ from mbtrack_ros.io.bags.camera_bag import (
 )
 from mbtrack_ros.io.bags.source import BagSource
 from mbtrack_ros.io.images.video import DEFAULT_RATE
-from mbtrack_ros.io.partners import paired, right_camera
+from mbtrack_ros.io.partners import paired
 from mbtrack_ros.io.recorded import RecordedImage, Source
 from mbtrack_ros.ros.inputs.camera import DEPTH, LEFT, RIGHT
 from mbtrack_ros.ros.messages import camera_info_message, image_message, sequence, time_message
@@ -83,8 +83,7 @@ def frame_shot(frame: RecordedImage, depth_scale: float = 0.0) -> Shot:
         return _shot(frame, stamp)._replace(partner=_shot(replace(partner, camera=None), stamp))
     # Without a calibration here, the node may have a file of its own.
     mounts: tuple[Any, Any] = None, None
-    if frame.camera and partner.camera:
-        right = right_camera(frame, partner)
+    if frame.camera and partner.camera and (right := frame.right_camera()):
         turn = transform(rectifying_rotation(right), (0, 0, 0))
         mounts = turn, turn @ right.pose
     return _shot(frame, stamp, mounts[0])._replace(partner=_shot(partner, stamp, mounts[1]))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mbtrack_ros.geometry.camera import Camera, field_of_view
+from mbtrack_ros.geometry.camera import Camera, calibration_of, field_of_view
 
 
 class Region:
@@ -28,8 +28,7 @@ class Region:
         return field & self.mask
 
     def _field_of_view(self, camera: Camera, shape: tuple[int, ...]) -> np.ndarray | None:
-        # By value, as every image of a bag brings a Camera of its own.
-        lens = (shape, camera.model, camera.matrix.tobytes(), camera.distortion.tobytes())
+        lens = (shape, calibration_of(camera))
         if lens != self._lens:
             self._lens, self._field = lens, field_of_view(camera, shape)
             if self._field is not None:

@@ -1,9 +1,59 @@
-"""Checks on the arrays that users hand to the tracker."""
+"""One moment's inputs, and the checks on the arrays that users hand over."""
+
+import math
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
 from mbtrack_ros.config import MAX_IMAGE_PIXELS, MAX_IMAGE_SIDE, MAX_POINTS
+from mbtrack_ros.geometry.camera import Camera
+from mbtrack_ros.geometry.stereo import RightCamera
+
+
+@dataclass
+class Frame:
+    """All that the frame loop is given of one moment. Later stages trust it as checked.
+
+    Attributes:
+        image: uint8, given as grey or BGR, and kept as contiguous grey.
+        stamp: when it was taken, in seconds, or None.
+        right: the image of the same moment from `right_camera`, kept likewise.
+        depth: Z at each of the image's pixels, as uint16 or floats.
+        depth_fault: why a right or depth image that came is left out, or "".
+
+    Raises:
+        ValueError: a part is unusable, or lacks another that it needs.
+    """
+
+    image: np.ndarray
+    stamp: float | None = None
+    camera: Camera | None = None
+    right: np.ndarray | None = None
+    right_camera: RightCamera | None = None
+    depth: np.ndarray | None = None
+    depth_fault: str = ""
+
+    def __post_init__(self) -> None:
+        self.image = _grey(self.image)
+        if self.stamp is not None and not math.isfinite(self.stamp):
+            raise ValueError(f"the stamp must be a finite number of seconds, not {self.stamp}")
+        if self.right is not None and self.depth is not None:
+            raise ValueError("give a right image or a depth image, not both")
+        if self.gives_depth and self.camera is None:
+            raise ValueError("metres need the camera's calibration, and there is none")
+        if self.depth is not None:
+            self.depth = checked_depth(self.depth, self.image.shape)
+        if self.right is not None:
+            if self.right_camera is None:
+                raise ValueError(
+                    "a right image needs the right camera's calibration, and there is none"
+                )
+            self.right = _grey(self.right)
+
+    @property
+    def gives_depth(self) -> bool:
+        return self.right is not None or self.depth is not None
 
 
 def check_image_size(width: int, height: int) -> None:
@@ -35,12 +85,9 @@ def check_image(image: np.ndarray) -> None:
     check_image_size(image.shape[1], image.shape[0])
 
 
-def grey_image(image: np.ndarray, mask: np.ndarray | None = None) -> np.ndarray:
-    """`image` as contiguous uint8 grey. Raises ValueError if unusable, or not of `mask`'s size."""
+def _grey(image: np.ndarray) -> np.ndarray:
     check_image(image)
     height, width = image.shape[:2]
-    if mask is not None:
-        check_mask_size(mask, (height, width))
     if image.ndim == 3 and image.shape[2] > 1:
         return cv2.cvtColor(np.ascontiguousarray(image), cv2.COLOR_BGR2GRAY)
     # To Numba a read-only array is another type, for which every kernel would compile again.
