@@ -18,6 +18,13 @@ class Step(NamedTuple):
     reset_reason: str = ""
     is_stalled: bool = False  # the stamp is zero or repeated
 
+    @property
+    def seconds(self) -> float:
+        return self.interval
+
+
+UNSTAMPED = Step(1.0)
+
 
 class _Break(NamedTuple):
     """Where time was before it last broke, and how many images have come since."""

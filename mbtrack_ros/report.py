@@ -2,28 +2,23 @@
 
 import numpy as np
 
-from mbtrack_ros.geometry.camera import Camera
+from mbtrack_ros.geometry.camera import on_plane
+from mbtrack_ros.history import HAS_RAY, RAY, History
 from mbtrack_ros.kernels.jit import bare_kernel
 from mbtrack_ros.results import Motion, Tracks
 from mbtrack_ros.segmentation.labeller import Labelling
-from mbtrack_ros.tracking.method import Features
 
 
-def report(
-    features: Features,
-    labelling: Labelling,
-    camera: Camera | None,
-    interval: float,
-    reset_reason: str,
-) -> Tracks:
-    """Gather one frame's results. No array is shared with the tracker."""
+def report(history: History, labelling: Labelling, depth_fault: str) -> Tracks:
+    """Gather the present frame's results, but for those in metres. No array stays shared."""
+    features, (interval, reset_reason) = history.features, history.step[:2]
     rate = 1 / interval if interval else 0.0
     points = features.points.astype(np.float32)
     velocities = (features.displacements * rate).astype(np.float32)
     normalised = normalised_velocities = None
-    if camera:
-        both = np.concatenate((features.points, features.points - features.displacements))
-        normalised, before = camera.normalise(both).reshape(2, -1, 2)
+    if history.camera:
+        rays, has_ray = history.past(RAY, (0, 1)), history.past(HAS_RAY, (0, 1))
+        normalised, before = on_plane(rays * has_ray)
         normalised_velocities = ((normalised - before) * rate).astype(np.float32)
         normalised = normalised.astype(np.float32)
     return Tracks(
@@ -40,6 +35,7 @@ def report(
         motions=_motions(labelling, points, velocities),
         interval=interval,
         reset_reason=reset_reason,
+        depth_fault=depth_fault,
     )
 
 

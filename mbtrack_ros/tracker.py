@@ -1,4 +1,4 @@
-"""The frame loop: track, cull, detect, lift to metres, label, report."""
+"""The frame loop: track, detect, measure depth, label, locate, follow bodies, report."""
 
 import logging
 import time
@@ -8,20 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from mbtrack_ros.clock import FrameClock
+from mbtrack_ros.bodies.follower import BodyFollower
+from mbtrack_ros.clock import FrameClock, Step
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.depth.meter import DepthMeter
 from mbtrack_ros.frame import Frame, check_mask_size, checked_mask, checked_points
-from mbtrack_ros.geometry.camera import Camera, nearest_rays
-from mbtrack_ros.geometry.inverse_depth import Depths
+from mbtrack_ros.geometry.camera import Camera
+from mbtrack_ros.geometry.inverse_depth import positions_of
 from mbtrack_ros.geometry.stereo import RightCamera
-from mbtrack_ros.metres import Metres
+from mbtrack_ros.history import Features, History
+from mbtrack_ros.odometry.odometer import Odometer
 from mbtrack_ros.report import report
 from mbtrack_ros.results import NO_DEPTH, Tracks
 from mbtrack_ros.segmentation.labeller import Labeller, no_labels
 from mbtrack_ros.tracking.attention import Hints
 from mbtrack_ros.tracking.detector import Detector
-from mbtrack_ros.tracking.method import Features, Method
+from mbtrack_ros.tracking.method import Method
 from mbtrack_ros.tracking.region import Region
 from mbtrack_ros.tracking.registry import create_method
 from mbtrack_ros.tracking.spacing import survivors
@@ -56,11 +58,12 @@ class FrameLoop:
         self._detects = points is None
         self._given = np.empty((0, 2)) if points is None else checked_points(points)
         self._region = Region(self._warn_once)
-        self._clock = FrameClock()
+        self._clock, self._history = FrameClock(), History()
         self._make_method = make_method
         self._labeller = labeller or Labeller(self.config.motions)
         self._depth_meter = DepthMeter()
-        self._metres: Metres | None = None
+        self._odometer, self._bodies = Odometer(), BodyFollower()
+        self._is_metric = False  # from the first frame that gives depth
         self._next_id = 0
         self.reset()
 
@@ -76,7 +79,7 @@ class FrameLoop:
 
     def reset(self) -> None:
         self._shape: tuple[int, ...] | None = None
-        self._features = Features.new(np.empty((0, 2)))
+        self._history.clear()
         self._method = self._make_method(self.config)
         self._detector = Detector()
         self._labelling = no_labels()
@@ -84,59 +87,73 @@ class FrameLoop:
 
     def update(self, frame: Frame) -> Tracks:
         """Raises ValueError, and changes nothing, if the mask is not of the image's size."""
-        grey, camera, stamp = frame.image, frame.camera, frame.stamp
+        history = self._history
         if self._region.mask is not None:
-            check_mask_size(self._region.mask, grey.shape)
-        interval, reason = self._advance(grey.shape, stamp)
+            check_mask_size(self._region.mask, frame.image.shape)
+        step = self._advance(frame)
         self.stage_seconds, self._lap_start = {}, time.perf_counter()
-        estimate = self._method.track(grey, self._features)
+        estimate = self._method.track(frame.image, history.features)
         self._lap("track")
-        features = self._renew(frame, self._features.moved(estimate), estimate.found)
-        self._features = features
+        features = history.features.moved(estimate.points, estimate.covariances)
+        history.add(self._renew(frame, features, estimate.found), frame.camera, step)
         self._lap("detect")
-        depths = self._measure(frame) if frame.gives_depth else None
-        measured = depths[:2] if depths else None
-        self._labelling = self._labeller.update(features.ids, features.points, camera, measured)
+        if frame.gives_depth:
+            self._measure(frame)
+            self._lap("depth")
+        self._labelling = self._labeller.update(history)
         self._lap("label")
-        tracks = report(features, self._labelling, camera, interval, reason)
-        if self._metres:
-            tracks = self._metres.complete(tracks, features, depths, camera)
+        tracks = report(history, self._labelling, frame.depth_fault or history.depths.fault)
+        if self._is_metric:
+            tracks = self._in_metres(tracks, frame)
             self._lap("odometry and bodies")
-        return replace(tracks, depth_fault=frame.depth_fault) if frame.depth_fault else tracks
+        return tracks
 
-    def _measure(self, frame: Frame) -> Depths:
-        assert frame.camera is not None
-        self._metres = self._metres or Metres()
-        points, scale = self._features.points, self.config.depth_scale
-        depths = self._depth_meter.measure(
-            frame, points, nearest_rays(frame.camera, points)[0], scale
+    def _measure(self, frame: Frame) -> None:
+        history, self._is_metric = self._history, True
+        points, scale = history.features.points, self.config.depth_scale
+        history.add_depths(self._depth_meter.measure(frame, points, history.rays, scale))
+        if history.depths.fault:
+            self._warn_once(NO_DEPTH + history.depths.fault)
+
+    def _in_metres(self, tracks: Tracks, frame: Frame) -> Tracks:
+        """`tracks` with odometry and bodies, and with positions if the frame gives depth."""
+        history, labels = self._history, self._labelling.labels
+        observations = history.observations((0,))
+        odometry = self._odometer.update(history, observations, labels)
+        bodies = self._bodies.update(history, labels, odometry)
+        positions = covariances = None
+        if frame.gives_depth:
+            positions, covariances = (a.astype(np.float32) for a in positions_of(observations))
+        return replace(
+            tracks,
+            positions=positions,
+            position_covariances=covariances,
+            odometry=odometry,
+            bodies=bodies,
         )
-        if depths.fault:
-            self._warn_once(NO_DEPTH + depths.fault)
-        self._lap("depth")
-        return depths
 
     def _lap(self, stage: str) -> None:
         start, self._lap_start = self._lap_start, time.perf_counter()
         self.stage_seconds[stage] = self._lap_start - start
 
-    def _advance(self, shape: tuple[int, ...], stamp: float | None) -> tuple[float, str]:
+    def _advance(self, frame: Frame) -> Step:
         """Step the clock, and reset at a break in time or size."""
-        interval, reason, is_stalled = self._clock.advance(stamp, self.config.max_gap)
-        if is_stalled:
+        step, shape = self._clock.advance(frame.stamp, self.config.max_gap), frame.image.shape
+        if step.is_stalled:
             self._warn_once(
                 "the images' stamps are zero or repeated: "
                 "such images are tracked in their order, with velocities of 0"
             )
         if self._shape is None:
-            interval, reason = 0.0, ""
+            step = step._replace(interval=0.0, reset_reason="")
         elif shape != self._shape:
             old, new = (f"{s[1]}x{s[0]}" for s in (self._shape, shape))
-            interval, reason = 0.0, f"the image size changed from {old} to {new}"
-        if reason:
+            reason = f"the image size changed from {old} to {new}"
+            step = step._replace(interval=0.0, reset_reason=reason)
+        if step.reset_reason:
             self.reset()
         self._shape = shape
-        return interval, reason
+        return step
 
     def _renew(self, frame: Frame, features: Features, found: np.ndarray) -> Features:
         """End the tracks that are lost, and start new ones."""

@@ -8,8 +8,8 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "mbtrack_ros"
 # Top-level modules that know nothing of the rest, and those that join tracking and motion.
-BASE = {"config", "kernels", "geometry", "clock", "frame", "results"}
-TRACKER = {"tracker", "report", "metres", "masker", "warmup"}
+BASE = {"config", "kernels", "geometry", "clock", "frame", "history", "results"}
+TRACKER = {"tracker", "report", "masker", "warmup"}
 MAY_IMPORT = {
     **dict.fromkeys(BASE, BASE),
     "tracking": BASE,

@@ -1,9 +1,13 @@
 """Where each body is and how fast it goes, from its tracks' last few positions."""
 
+from collections import deque
+
 import numpy as np
 
 from mbtrack_ros.bodies.velocity import common_velocity
-from mbtrack_ros.geometry.rigid import inverse, levered, moved
+from mbtrack_ros.geometry.inverse_depth import positions_of
+from mbtrack_ros.geometry.rigid import inverse, levered
+from mbtrack_ros.history import History
 from mbtrack_ros.results import UNKNOWN_VARIANCE, Body, Odometry
 
 _FRAMES = 8
@@ -17,62 +21,62 @@ _CENTRE_SHARE = 0.25
 _CAMERA_SHARE = 0.25
 
 
-class Bodies:
-    """Remembers every track's positions in the still scene, as it may yet get a body's label."""
+class BodyFollower:
+    """Remembers the camera's last poses, by which the history's tracks become paths in metres."""
 
     def __init__(self) -> None:
-        self._ids = np.empty(0, np.int64)
-        self._places = np.empty((0, _FRAMES, 3))  # newest first; NaN where there was no depth
-        self._covariances = np.empty((0, 3, 3))  # the newest, in the optical frame
-        self._times = np.zeros(_FRAMES)  # seconds from now
+        self._poses: deque[np.ndarray] = deque(maxlen=_FRAMES)  # by lag
 
-    def update(
-        self,
-        ids: np.ndarray,
-        labels: np.ndarray,
-        positions: np.ndarray,
-        covariances: np.ndarray,
-        odometry: Odometry,
-        interval: float,
-    ) -> tuple[Body, ...]:
-        """The bodies that lately had depth, in order of label. `positions` may hold NaN."""
-        _, now, before = np.intersect1d(ids, self._ids, True, return_indices=True)
-        places, newest_covariances = np.full((len(ids), _FRAMES, 3), np.nan), covariances.copy()
-        places[:, 0] = moved(odometry.pose, positions)
-        if interval and not odometry.is_lost:
-            places[now, 1:] = self._places[before, :-1]
-            lacking = np.isnan(positions[now, 0])
-            newest_covariances[now[lacking]] = self._covariances[before[lacking]]
-        self._ids, self._places, self._covariances = ids, places, newest_covariances
-        self._times = np.concatenate(([0.0], self._times[:-1] - interval))
-        placed = ~np.isnan(places[..., 0]).all(axis=1)
-        members = {n: placed & (labels == n) for n in np.unique(labels[labels > 0]).tolist()}
+    def update(self, history: History, labels: np.ndarray, odometry: Odometry) -> tuple[Body, ...]:
+        """The bodies that lately had depth, in order of label. Every frame must come."""
+        if odometry.is_lost or not history.step.interval:
+            self._poses.clear()
+        self._poses.appendleft(odometry.pose.copy())
+        rows = np.flatnonzero(labels > 0)
+        if not len(rows):
+            return ()
+        paths, covariances = self._paths(history, rows)
+        times = np.array([history.times[lag] for lag in range(len(self._poses))]) - history.times[0]
+        placed, owners = ~np.isnan(paths[..., 0]).all(axis=1), labels[rows]
+        members = {label: placed & (owners == label) for label in np.unique(owners).tolist()}
         return tuple(
-            self._body(label, rows, odometry)
-            for label, rows in members.items()
-            if rows.sum() >= _FEWEST
+            _body(label, paths[own], times, covariances[own], odometry)
+            for label, own in members.items()
+            if own.sum() >= _FEWEST
         )
 
-    def _body(self, label: int, rows: np.ndarray, odometry: Odometry) -> Body:
-        paths = moved(inverse(odometry.pose), self._places[rows])
-        newest = np.isnan(paths[..., 0]).argmin(axis=1)
-        points = paths[np.arange(len(paths)), newest]
-        on_it = _at_one_distance(points)
-        covariances = self._covariances[rows][on_it]
-        estimate = common_velocity(paths[on_it], self._times, covariances)
-        velocity, velocity_covariance = estimate or (np.zeros(3), UNKNOWN_VARIANCE * np.eye(3))
-        points = (points - self._times[newest, None] * velocity)[on_it]
-        low, high = points.min(axis=0), points.max(axis=0)
-        centre, extent = (low + high) / 2, high - low
-        if estimate:
-            lever = levered(centre)[:3]
-            velocity_covariance = (
-                velocity_covariance + _CAMERA_SHARE * lever @ odometry.twist_covariance @ lever.T
-            )
-        centre_covariance = covariances.mean(axis=0) + np.diag((_CENTRE_SHARE * extent) ** 2)
-        return Body(
-            label, len(points), centre, extent, velocity, centre_covariance, velocity_covariance
+    def _paths(self, history: History, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(N, lags, 3) places in the present optical frame, NaN where unknown, and covariances."""
+        lags = range(len(self._poses))
+        positions, covariances = positions_of(history.observations(lags, rows))
+        positions = positions.reshape(len(lags), -1, 3)
+        positions[np.array(lags)[:, None] > history.features.ages[rows]] = np.nan
+        steps = inverse(self._poses[0]) @ np.array(self._poses)
+        paths = positions @ steps[:, :3, :3].transpose(0, 2, 1) + steps[:, None, :3, 3]
+        return paths.swapaxes(0, 1), covariances.reshape(len(lags), -1, 3, 3).swapaxes(0, 1)
+
+
+def _body(
+    label: int, paths: np.ndarray, times: np.ndarray, covariances: np.ndarray, odometry: Odometry
+) -> Body:
+    newest = np.isnan(paths[..., 0]).argmin(axis=1)
+    points = paths[np.arange(len(paths)), newest]
+    on_it = _at_one_distance(points)
+    covariances = covariances[np.arange(len(paths)), newest][on_it]
+    estimate = common_velocity(paths[on_it], times, covariances)
+    velocity, velocity_covariance = estimate or (np.zeros(3), UNKNOWN_VARIANCE * np.eye(3))
+    points = (points - times[newest, None] * velocity)[on_it]
+    low, high = points.min(axis=0), points.max(axis=0)
+    centre, extent = (low + high) / 2, high - low
+    if estimate:
+        lever = levered(centre)[:3]
+        velocity_covariance = (
+            velocity_covariance + _CAMERA_SHARE * lever @ odometry.twist_covariance @ lever.T
         )
+    centre_covariance = covariances.mean(axis=0) + np.diag((_CENTRE_SHARE * extent) ** 2)
+    return Body(
+        label, len(points), centre, extent, velocity, centre_covariance, velocity_covariance
+    )
 
 
 def _at_one_distance(points: np.ndarray) -> np.ndarray:

@@ -53,9 +53,9 @@ def _label(
 ) -> Summary:
     # Loaded this late so that help and mistakes in the arguments need not wait for Numba.
     from mbtrack_ros.cli.compiling import announcing_compilation
-    from mbtrack_ros.segmentation.labeller import Labeller
+    from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
 
-    labeller, summary = Labeller(motions), Summary()
+    labeller, summary = TrajectoryLabeller(motions), Summary()
     with announcing_compilation(quiet), progress_bar(len(trajectories), quiet) as bar:
         for seen in trajectories:
             order = np.argsort(seen.tracks)

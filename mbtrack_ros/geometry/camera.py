@@ -64,8 +64,12 @@ class Camera:
         """
         if self.model != "equidistant" and not self.distortion.any():
             return _on_sensor(self, points)
-        rays = self.rays(points)
-        return rays[:, :2] / np.where(rays[:, 2:] > _LEAST_Z, rays[:, 2:], np.nan)
+        return on_plane(self.rays(points))
+
+
+def on_plane(rays: np.ndarray) -> np.ndarray:
+    """Where (..., 3) unit `rays` meet the plane Z = 1; NaN for those that do not."""
+    return rays[..., :2] / np.where(rays[..., 2:] > _LEAST_Z, rays[..., 2:], np.nan)
 
 
 def nearest_rays(camera: Camera, points: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from mbtrack_ros.geometry.inverse_depth import Observations
 from mbtrack_ros.geometry.rigid import both_turned, inverse, levered, twist_of
+from mbtrack_ros.history import History
 from mbtrack_ros.odometry.landmarks import Landmarks, first_seen, problem_of, updated
 from mbtrack_ros.odometry.pose import OUTLIER, Fit, ransac, refined
 from mbtrack_ros.results import UNKNOWN_VARIANCE, Odometry
@@ -24,24 +25,22 @@ class Odometer:
     def __init__(self) -> None:
         self._pose, self._covariance = np.eye(4), np.zeros((6, 6))
         self._motion = np.eye(4)
-        self._ids = np.empty(0, np.int64)
-        self._landmarks = Landmarks(np.empty((0, 3)), np.empty((0, 3, 3)), np.empty(0, bool))
+        self._landmarks: Landmarks | None = None
         self._rng = np.random.default_rng(0)
-        self._has_begun = False
 
-    def update(
-        self, ids: np.ndarray, observations: Observations, labels: np.ndarray, interval: float
-    ) -> Odometry:
-        """Take a frame's ascending `ids`, `interval` seconds after the last; 0 if unknown."""
-        _, now, before = np.intersect1d(ids, self._ids, True, return_indices=True)
-        old, seen = (
-            self._landmarks.of(before),
-            Observations(*(values[now] for values in observations)),
-        )
+    def update(self, history: History, observations: Observations, labels: np.ndarray) -> Odometry:
+        """Take the present frame of `history`, with its `observations`, and every later one."""
+        interval, now = history.step.interval, np.flatnonzero(history.features.ages)
+        is_first = self._landmarks is None and not len(now)
+        if self._landmarks is None:
+            # So the first step is not lost when the first image comes without a depth.
+            old = first_seen(history.observations((1,), now))
+        else:
+            old = self._landmarks.of(history.features.previous[now])
+        seen = Observations(*(values[now] for values in observations))
         still = np.flatnonzero(seen.is_ahead & (labels[now] == 0))
         fit = self._fit(old.of(still), Observations(*(values[still] for values in seen)))
-        self._ids, self._landmarks = ids, first_seen(observations)
-        is_first, self._has_begun = not self._has_begun, True
+        self._landmarks = first_seen(observations)
         if fit is None:
             self._motion = np.eye(4)
             return self._report(None, 0.0, not is_first)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mbtrack_ros.history import History
 from mbtrack_ros.segmentation.grouping.partition import Partition
 from mbtrack_ros.segmentation.grouping.search import SETTLED
 from mbtrack_ros.segmentation.grouping.split import Split, hand_over, refit, unfitted_split
@@ -21,11 +22,11 @@ FEWEST_TRACKS = 20
 
 
 def refitted(
-    trails: Trails, tracks: np.ndarray, frame: int, bend: float, kinds: dict[int, int]
+    history: History, trails: Trails, tracks: np.ndarray, bend: float, kinds: dict[int, int]
 ) -> Split:
     """Models of the `kinds` given by slot, fitted to the `tracks` through a lens with `bend`."""
     view = trails.left, trails.top, trails.right, trails.bottom
-    bent = sample_trails(tracks, trails.points, frame, guessed_lens(view, bend), view, trails.noise)
+    bent = sample_trails(history, guessed_lens(view, bend), view, trails.noise)
     bent = trails._replace(rays=bent.rays, past=bent.past, speeds=bent.speeds)
     split = unfitted_split(tracks)
     for slot, kind in kinds.items():
@@ -33,7 +34,7 @@ def refitted(
     return split
 
 
-def next_bend(partition: Partition, frame: int, age: int, bend: float) -> float:
+def next_bend(history: History, partition: Partition, age: int, bend: float) -> float:
     """`bend`, or a step from it if that suits the background better. `age` is the search's."""
     world = partition.world()
     if not world or world.look.size < FEWEST_TRACKS:
@@ -50,7 +51,7 @@ def next_bend(partition: Partition, frame: int, age: int, bend: float) -> float:
         hand_over(tracks, candidate.slot, world.slot)
         kind = PARALLAX
     before, after = (
-        refitted(partition.trails, tracks, frame, tried, {world.slot: kind}).models[world.slot]
+        refitted(history, partition.trails, tracks, tried, {world.slot: kind}).models[world.slot]
         for tried in (bend, other)
     )
     return other if before["misfit"] - after["misfit"] > GAIN * rises else bend

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.geometry.camera import Camera, nearest_rays
+from mbtrack_ros.geometry.camera import Camera
+from mbtrack_ros.history import PIXEL, History
 from mbtrack_ros.segmentation.bending import next_bend, refitted
 from mbtrack_ros.segmentation.fixtures import set_fixtures_aside
 from mbtrack_ros.segmentation.grouping.graph import unbonded_graph
@@ -16,13 +17,13 @@ from mbtrack_ros.segmentation.lens import (
     calibrated_lens,
     guessed_lens,
     pinhole_matrix,
-    place,
+    widened,
 )
 from mbtrack_ros.segmentation.memory import TRACK, remember
 from mbtrack_ros.segmentation.models.matrices import KINDS, two_view_matrix
 from mbtrack_ros.segmentation.naming import Namer
 from mbtrack_ros.segmentation.publishing import published, residual
-from mbtrack_ros.segmentation.trails import Measured, Trails, sample_trails
+from mbtrack_ros.segmentation.trails import sample_trails
 
 
 class MotionModel(NamedTuple):
@@ -36,7 +37,7 @@ class MotionModel(NamedTuple):
 
 
 class Labelling(NamedTuple):
-    """One frame's labels, parallel to the ids given."""
+    """One frame's labels, parallel to its features."""
 
     labels: np.ndarray  # (N,) int32
     confidences: np.ndarray  # (N,) float32
@@ -66,60 +67,39 @@ class Labeller:
         self._search = Search(self._partition, self._judge, self._motions)
         self._namer.reset()
         self._view = NO_VIEW
-        self._frame = 0
         self._noise = self._bend = 0.0
 
-    def update(
-        self,
-        ids: np.ndarray,
-        points: np.ndarray,
-        camera: Camera | None = None,
-        measured: Measured | None = None,
-    ) -> Labelling:
-        """Take one frame: distinct int64 `ids`, ascending, at float64 pixel `points` (N, 2).
-
-        Depths that are `measured` need the `camera`.
-        """
+    def update(self, history: History) -> Labelling:
+        """Label the present frame of `history`. Every frame since the last reset must come."""
+        camera = history.camera
         if self._is_calibrated != bool(camera):
             self._is_calibrated = bool(camera)
             self.reset()
-        if not len(ids):
-            self._tracks = np.empty(0, TRACK)
+        self._tracks = remember(self._tracks, history.features.previous)
+        if not len(self._tracks):
             return no_labels()
-        trails, partition = self._observe(ids, points, camera, measured), self._partition
+        self._view = widened(self._view, history.past(PIXEL, (0,))[0])
+        lens = calibrated_lens(camera.matrix) if camera else guessed_lens(self._view, self._bend)
+        trails, partition = sample_trails(history, lens, self._view, self._noise), self._partition
         graph = unbonded_graph(trails)
         scene_moves, fixed = set_fixtures_aside(trails, graph, self._tracks)
         partition.advance(trails, graph, self._tracks)
         self._search.update()
         self._namer.update(partition)
         labels, confidences, self._noise = published(partition)
-        models = self._describe(labels, camera)
+        models = self._describe(labels, history)
         if not camera:
-            self._bend = next_bend(partition, self._frame, self._search.frame, self._bend)
+            self._bend = next_bend(history, partition, self._search.frame, self._bend)
         return Labelling(labels, confidences, models, fixed, scene_moves)
 
-    def _observe(
-        self, ids: np.ndarray, points: np.ndarray, camera: Camera | None, measured: Measured | None
-    ) -> Trails:
-        self._frame += 1
-        pixels, sights, self._view = place(np.ascontiguousarray(points, np.float64), self._view)
-        if camera:
-            sights, lens = nearest_rays(camera, pixels.T)[0], calibrated_lens(camera.matrix)
-        else:
-            lens = guessed_lens(self._view, self._bend)
-        self._tracks = remember(self._tracks, np.array(ids, np.int64), sights, self._frame)
-        return sample_trails(
-            self._tracks, pixels, self._frame, lens, self._view, self._noise, measured
-        )
-
-    def _describe(self, labels: np.ndarray, camera: Camera | None) -> list[MotionModel]:
-        partition = self._partition
+    def _describe(self, labels: np.ndarray, history: History) -> list[MotionModel]:
+        partition, camera = self._partition, history.camera
         groups = sorted(partition.accepted(), key=lambda group: group.label)
         split = straight = partition.split
         if self._bend:
             # Users are promised matrices between their own pixels.
             kinds = {group.slot: partition.kind(group) for group in groups}
-            straight = refitted(partition.trails, split.tracks, self._frame, 0.0, kinds)
+            straight = refitted(history, partition.trails, split.tracks, 0.0, kinds)
         matrix = camera.matrix if camera else pinhole_matrix(guessed_lens(self._view, 0.0))
         models = []
         for group in groups:
@@ -128,3 +108,21 @@ class Labeller:
                 kind, two_view = two_view_matrix(straight.models, group.slot, matrix)
                 models.append(MotionModel(group.label, KINDS[kind], two_view, drift, group.age))
         return models
+
+
+class TrajectoryLabeller:
+    """A `Labeller` with a history of its own, for the tracks of another tracker."""
+
+    def __init__(self, motions: int = 0, judge: Judge | None = None) -> None:
+        self._labeller, self._history = Labeller(motions, judge), History()
+
+    def reset(self) -> None:
+        self._labeller.reset()
+        self._history.clear()
+
+    def update(
+        self, ids: np.ndarray, points: np.ndarray, camera: Camera | None = None
+    ) -> Labelling:
+        """Take one frame: distinct `ids`, ascending, at the pixels `points`, shape (N, 2)."""
+        self._history.add(self._history.features.followed_by(ids, points), camera)
+        return self._labeller.update(self._history)

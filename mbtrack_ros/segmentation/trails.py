@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbtrack_ros.history import PIXEL, RAY, History
 from mbtrack_ros.kernels.jit import bare_kernel, inlined
 from mbtrack_ros.segmentation.lens import Lens, View
-from mbtrack_ros.segmentation.memory import WINDOW
 
 LAGS = 4
+WINDOW = 9  # frames that a track is followed back
 # No tracker is trusted beyond this many pixels a frame, plus this share of a point's speed.
 LEAST_NOISE = 0.04
 SPEED_NOISE = 0.006
@@ -18,9 +19,6 @@ BLUR_NOISE = 0.0005
 RESTING = 9.0
 # The `outness` at which the rim of the view begins.
 RIM = 0.8
-
-# Each track's `inverse_depths`, and their `deviations`.
-Measured = tuple[np.ndarray, np.ndarray]
 
 
 class Trails(NamedTuple):
@@ -57,53 +55,41 @@ class Trails(NamedTuple):
     bottom: float
 
 
-def sample_trails(
-    tracks: np.ndarray,
-    points: np.ndarray,
-    frame: int,
-    lens: Lens,
-    view: View,
-    noise: float,
-    measured: Measured | None = None,
-) -> Trails:
-    """The trails of the `tracks` that were remembered at `frame`, as seen through `lens`."""
-    n = len(tracks)
-    inverse_depths, deviations = measured or np.zeros((2, n))
+def sample_trails(history: History, lens: Lens, view: View, noise: float) -> Trails:
+    """The trails of the present tracks, as seen through `lens`."""
+    ages = history.features.ages
+    n, lags = len(ages), _lags(min(int(ages.max()), WINDOW))
+    pixels = history.past(PIXEL, (0,) if history.camera else (0, *lags))
     trails = Trails(
-        points,
+        pixels[0].T.copy(),
         np.empty((3, n)),
         np.empty((LAGS, 3, n)),
-        np.empty(LAGS),
+        np.array(lags, np.float64),
         np.empty(n),
         np.empty(n),
         np.empty(n),
-        inverse_depths,
-        deviations,
+        history.depths.inverse_depths,
+        history.depths.deviations,
         max(noise, LEAST_NOISE**2),
         lens.focal,
         *view,
     )
-    _sample(tracks, frame, lens, trails)
+    _sample(history.past(RAY, (0, *lags)) if history.camera else pixels, ages, lens, trails)
     return trails
 
 
-@inlined
-def _spread_lags(tracks: np.ndarray, lags: np.ndarray) -> None:
-    """Lags that reach as far back as any track, or past that where there are too few frames."""
-    oldest = 0
-    for i in range(len(tracks)):
-        oldest = max(oldest, tracks[i]["age"])
-    for k in range(LAGS):
-        lags[k] = max(k + 1, int(min(oldest, WINDOW) * k / (LAGS - 1) + 0.5))
+def _lags(reach: int) -> list[int]:
+    """Lags that go `reach` frames back, or past that where there are too few frames."""
+    return [max(k + 1, int(reach * k / (LAGS - 1) + 0.5)) for k in range(LAGS)]
 
 
 @inlined
-def _look_back(tracks: np.ndarray, frame: int, lag: int, lens: Lens, rays: np.ndarray) -> None:
-    for i in range(len(tracks)):
-        row = np.uint64(frame - min(lag, tracks[i]["age"])) % np.uint64(WINDOW + 1)
-        for axis in range(3):
-            rays[axis, i] = tracks[i]["sights"][row, axis]
-    for i in range(len(tracks)):
+def _to_rays(seen: np.ndarray, lens: Lens, rays: np.ndarray) -> None:
+    """From (N, 2) pixels, or (N, 3) rays, to (3, N) unit rays."""
+    for i in range(len(seen)):
+        rays[0, i], rays[1, i] = seen[i, 0], seen[i, 1]
+        rays[2, i] = seen[i, 2] if seen.shape[1] > 2 else 0.0
+    for i in range(len(seen)):
         x, y = rays[0, i] - lens.x, rays[1, i] - lens.y
         z = rays[2, i] + lens.depth - lens.barrel * (x * x + y * y)
         shrink = 1.0 / np.sqrt(x * x + y * y + z * z)
@@ -111,20 +97,20 @@ def _look_back(tracks: np.ndarray, frame: int, lag: int, lens: Lens, rays: np.nd
 
 
 @bare_kernel
-def _sample(tracks: np.ndarray, frame: int, lens: Lens, trails: Trails) -> None:
+def _sample(seen: np.ndarray, ages: np.ndarray, lens: Lens, trails: Trails) -> None:
+    """`seen` holds the tracks now, and then at each lag."""
     rays, past, lags, speeds = trails.rays, trails.past, trails.lags, trails.speeds
-    _spread_lags(tracks, lags)
     for k in range(-1, LAGS):
-        _look_back(tracks, frame, int(lags[k]) if k >= 0 else 0, lens, past[k] if k >= 0 else rays)
-    for i in range(len(tracks)):
+        _to_rays(seen[k + 1], lens, past[k] if k >= 0 else rays)
+    for i in range(len(ages)):
         trails.spans[i] = speeds[i] = 0.0
         for k in range(LAGS):
-            trails.spans[i] += tracks[i]["age"] >= lags[k]
+            trails.spans[i] += ages[i] >= lags[k]
     for k in range(LAGS):
         scale = (lens.focal / lags[k]) ** 2
-        for i in range(len(tracks)):
+        for i in range(len(ages)):
             speeds[i] = max(speeds[i], scale * travelled(trails, k, i))
-    for i in range(len(tracks)):
+    for i in range(len(ages)):
         share = SPEED_NOISE**2 + BLUR_NOISE**2 * speeds[i]
         trails.tolerances[i] = trails.noise + share * speeds[i]
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbtrack_ros.history import Features
 from mbtrack_ros.kernels.jit import bare_kernel
-from mbtrack_ros.tracking.method import Features
 from mbtrack_ros.tracking.surprise import change, surprise
 
 # A corner with this mismatch, had it moved as the background did, is on something that moves, and

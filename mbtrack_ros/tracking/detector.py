@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from mbtrack_ros.config import TrackerConfig
+from mbtrack_ros.history import Features
 from mbtrack_ros.kernels.jit import bare_kernel, kernel
 from mbtrack_ros.tracking.attention import Attention, Hints
 from mbtrack_ros.tracking.corners import TILE, find_corners
-from mbtrack_ros.tracking.method import Features
 from mbtrack_ros.tracking.noise import measure_noise
 from mbtrack_ros.tracking.spacing import allowed, spaced
 

@@ -3,7 +3,8 @@
 import cv2
 import numpy as np
 
-from mbtrack_ros.tracking.method import Estimate, Features
+from mbtrack_ros.history import Features
+from mbtrack_ros.tracking.method import Estimate
 from mbtrack_ros.tracking.published.match import judge
 
 

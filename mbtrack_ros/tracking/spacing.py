@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mbtrack_ros.history import Features
 from mbtrack_ros.kernels.jit import bare_kernel
-from mbtrack_ros.tracking.method import Features
 
 
 def survivors(

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mbtrack_ros.segmentation.labeller import Labeller
+from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
 
 
 def two_motions(frames=12):
@@ -33,7 +33,7 @@ def parse(text):
 
 @pytest.mark.parametrize("motions", [0, 2])
 def test_labels_are_the_labellers_whatever_the_order_of_rows_and_the_ids(mbtrack, motions):
-    positions, labeller = two_motions(), Labeller(motions)
+    positions, labeller = two_motions(), TrajectoryLabeller(motions)
     expected = [labeller.update(np.arange(80), points).labels.tolist() for points in positions]
     assert (expected[-1][0], expected[-1][-1] > 0) == (0, True)
     file = save(positions, "point{}".format, frame_step=5)

@@ -5,20 +5,28 @@ import numpy as np
 import pytest
 from rigs import drive, footage, true_path
 
+from mbtrack_ros import Camera
 from mbtrack_ros.bench.metric.errors import poses_of, size_of, twist_residuals, velocity_residuals
-from mbtrack_ros.geometry.inverse_depth import Depths, observations_of
+from mbtrack_ros.clock import Step
+from mbtrack_ros.geometry.inverse_depth import Depths
 from mbtrack_ros.geometry.rigid import from_quaternion, inverse, moved, quaternion, transform
+from mbtrack_ros.history import History
 from mbtrack_ros.odometry.odometer import Odometer
 from mbtrack_ros.results import UNKNOWN_VARIANCE
 
 both_kinds = pytest.mark.parametrize("is_stereo", [True, False])
 
 
-def observations(points, noise):
-    distances = np.linalg.norm(points, axis=1)
-    rays = points / distances[:, None] + noise.normal(0, 3e-4, points.shape)
-    depths = Depths(1 / distances + noise.normal(0, 1e-3, len(points)), np.full(len(points), 1e-3))
-    return observations_of(rays, np.tile(9e-8 * np.eye(2), (len(points), 1, 1)), depths)
+def observe(odometer, history, points, noise):
+    """The odometry after one more frame of `points`, seen to 0.3 mrad and 0.001 per metre."""
+    camera, count = Camera([1000, 0, 0, 0, 1000, 0, 0, 0, 1]), len(points)
+    pixels = 1000 * points[:, :2] / points[:, 2:] + noise.normal(0, 0.3, (count, 2))
+    features = history.features.followed_by(np.arange(count), pixels)
+    features.covariances[:], features.displacements[:] = 0.09 * np.eye(2), 0
+    history.add(features, camera, Step(0.1))
+    inverse_depths = 1 / np.linalg.norm(points, axis=1) + noise.normal(0, 1e-3, count)
+    history.add_depths(Depths(inverse_depths, np.full(count, 1e-3)))
+    return odometer.update(history, history.observations((0,)), np.zeros(count))
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -27,9 +35,9 @@ def test_any_step_is_found_though_a_third_of_the_points_move_together(seed):
     points = rng.uniform((-3, -2, 4), (3, 2, 12), (150, 3))
     step = transform(cv2.Rodrigues(rng.normal(0, 0.04, 3))[0], rng.normal(0, 0.2, 3))
     later = points + (np.arange(150) < 50)[:, None] * rng.choice([-0.3, 0.3], 3)
-    odometer, ids, labels = Odometer(), np.arange(150), np.zeros(150)
-    odometer.update(ids, observations(points, rng), labels, 0.0)
-    odometry = odometer.update(ids, observations(moved(inverse(step), later), rng), labels, 0.1)
+    odometer, history = Odometer(), History()
+    observe(odometer, history, points, rng)
+    odometry = observe(odometer, history, moved(inverse(step), later), rng)
     shift, turn = size_of(inverse(step) @ odometry.pose)
     assert shift < 0.01 and turn < 0.06
     assert np.linalg.eigvalsh(odometry.twist_covariance).min() > 0

@@ -4,9 +4,9 @@ import cv2
 import numpy as np
 import pytest
 
-from mbtrack_ros.segmentation.labeller import Labeller
-from mbtrack_ros.segmentation.lens import NO_VIEW, Lens, place
-from mbtrack_ros.segmentation.memory import TRACK, remember
+from mbtrack_ros.history import History
+from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
+from mbtrack_ros.segmentation.lens import NO_VIEW, Lens, widened
 from mbtrack_ros.segmentation.trails import sample_trails
 
 FOCAL, CENTRE = 500.0, np.array([319.5, 239.5])
@@ -69,7 +69,7 @@ class World:
     def label(self, pixels=None, *, motions=0, lifetime=None):
         """Each frame's labelling, in the points' order; tracks restart every `lifetime` frames."""
         pixels = self.pixels() if pixels is None else pixels
-        labeller, count, results = Labeller(motions), len(self.bodies), []
+        labeller, count, results = TrajectoryLabeller(motions), len(self.bodies), []
         phases = self.rng.integers(0, lifetime or 1, count)
         for t, points in enumerate(pixels):
             ids = np.arange(count) + (count * ((t + phases) // lifetime) if lifetime else 0)
@@ -82,11 +82,11 @@ class World:
     @staticmethod
     def trails(pixels):
         """The last frame's trails, through the true lens."""
-        tracks, view = np.empty(0, TRACK), NO_VIEW
-        for frame, points in enumerate(pixels):
-            columns, sights, view = place(np.ascontiguousarray(points), view)
-            tracks = remember(tracks, np.arange(len(points)), sights, frame)
-        return sample_trails(tracks, columns, frame, Lens(*CENTRE, FOCAL, 0.0, FOCAL), view, 0.0)
+        history, view = History(), NO_VIEW
+        for points in pixels:
+            history.add(history.features.followed_by(np.arange(len(points)), points))
+            view = widened(view, history.features.points)
+        return sample_trails(history, Lens(*CENTRE, FOCAL, 0.0, FOCAL), view, 0.0)
 
     def majority(self, result, body):
         """The label of more than half of a body's points, or -1."""

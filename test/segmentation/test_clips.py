@@ -13,7 +13,7 @@ from mbtrack_ros.bench.metrics import in_large_groups, label_error
 from mbtrack_ros.bench.scenes import START_FRAME, STOP_FRAME, make_scene
 from mbtrack_ros.bench.streets import HIDDEN_FRAMES
 from mbtrack_ros.io.sources import open_source
-from mbtrack_ros.segmentation.labeller import Labeller
+from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
 
 
 def tenth_frame_error(clip, given):
@@ -21,7 +21,7 @@ def tenth_frame_error(clip, given):
     kept = np.flatnonzero(clip.visible.all(axis=0))
     kept = kept[in_large_groups(clip.labels[kept])]
     truth = clip.labels[kept]
-    labeller = Labeller(len(set(truth)) if given else 0)
+    labeller = TrajectoryLabeller(len(set(truth)) if given else 0)
     labels = [labeller.update(kept, points[kept]).labels for points in clip.positions]
     return label_error(labels[-1], truth)
 

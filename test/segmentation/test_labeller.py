@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from mbtrack_ros import Camera
 from mbtrack_ros.bench.metrics import label_error
-from mbtrack_ros.segmentation.labeller import Labeller
+from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
 
 CAMERAS = ("fixed", "turning", "sideways", "forward", "walking")
 
@@ -44,7 +44,7 @@ def test_barrel_distortion_makes_no_body(world):
 
 @pytest.mark.parametrize("spin", [(0, 0.02, 0), (0.01, -0.01, 0.02)])
 def test_a_195_degree_lens_that_turns_sees_one_motion(spin):
-    rng, labeller = np.random.default_rng(0), Labeller()
+    rng, labeller = np.random.default_rng(0), TrajectoryLabeller()
     camera = Camera([150, 0, 255.5, 0, 150, 255.5, 0, 0, 1], [0, 0, 0, 0], "equidistant")
     rays, ids = rng.normal(size=(600, 3)), np.arange(600)
     for frame in range(30):
@@ -188,7 +188,7 @@ def test_labels_are_the_same_every_time(world):
 
 def test_a_reset_forgets_tracks_and_uses_no_label_again(world):
     scene = world(frames=8).add((400, 150), (0, 0.05, 0))
-    labeller, ids, seen = Labeller(), np.arange(len(scene.bodies)), []
+    labeller, ids, seen = TrajectoryLabeller(), np.arange(len(scene.bodies)), []
     for _ in range(2):
         labels = [labeller.update(ids, points).labels for points in scene.pixels()]
         assert (labels[0] == -1).all()
@@ -214,7 +214,7 @@ def test_any_tracks_get_a_consistent_answer(seed, count, motions, layout, jitter
     rng = np.random.default_rng(seed)
     points = rng.uniform(0, 500, (count, 2)) * layout
     velocities = rng.normal(0, 3, (3, 2))[np.argsort(np.argsort(points[:, 0])) * 3 // (count + 1)]
-    labeller = Labeller(motions)
+    labeller = TrajectoryLabeller(motions)
     for _ in range(13):
         points = points + velocities * (seed % 2) + rng.normal(0, jitter, points.shape)
         ids = np.flatnonzero(rng.random(count) < rng.choice([1, 1, 1, 1, 0.9, 0.3]))
@@ -230,7 +230,7 @@ def test_any_tracks_get_a_consistent_answer(seed, count, motions, layout, jitter
 def test_a_patch_that_slides_across_a_sliding_picture_is_a_body():
     found = 0
     for seed in range(10):
-        rng, labeller = np.random.default_rng(seed), Labeller()
+        rng, labeller = np.random.default_rng(seed), TrajectoryLabeller()
         start = np.vstack([rng.uniform(0, (640, 480), (250, 2)), rng.uniform(200, 350, (50, 2))])
         pan, heading = rng.uniform(-3, 3, 2), rng.uniform(0, 2 * np.pi)
         steps = np.repeat(

@@ -1,18 +1,17 @@
 import numpy as np
 import pytest
 
-from mbtrack_ros.segmentation.lens import NO_VIEW, Lens, place
-from mbtrack_ros.segmentation.memory import TRACK, WINDOW, remember
-from mbtrack_ros.segmentation.trails import sample_trails
+from mbtrack_ros.history import History
+from mbtrack_ros.segmentation.lens import NO_VIEW, Lens
+from mbtrack_ros.segmentation.trails import WINDOW, sample_trails
 
 
 def test_trails_follow_ids_and_restart_a_track_that_skips_a_frame():
-    tracks = np.empty(0, TRACK)
+    history = History()
     for t in range(12):
         ids = np.array([i for i in (2, 5, 7, 9) if (i, t) != (5, 7) and (i < 9 or t == 11)])
-        pixels, sights, view = place(np.c_[ids * t, -ids].astype(float), NO_VIEW)
-        tracks = remember(tracks, ids, sights, t)
-    trails = sample_trails(tracks, pixels, t, Lens(0.0, 0.0, 100.0, 0.0, 100.0), view, 0.0)
+        history.add(history.features.followed_by(ids, np.c_[ids * t, -ids]))
+    trails = sample_trails(history, Lens(0.0, 0.0, 100.0, 0.0, 100.0), NO_VIEW, 0.0)
     assert trails.lags.tolist() == [1, 3, 6, WINDOW]
     assert trails.spans.tolist() == [4, 2, 4, 0]
     columns = 100 * trails.past[:2, 0] / trails.past[:2, 2]

@@ -7,8 +7,8 @@ import pytest
 from mbtrack_ros.bench.metrics import distances, inside_ellipse
 from mbtrack_ros.bench.scenes import make_scene
 from mbtrack_ros.config import METHODS, TrackerConfig
+from mbtrack_ros.history import Features
 from mbtrack_ros.tracker import Tracker
-from mbtrack_ros.tracking.method import Features
 from mbtrack_ros.tracking.published import bft, segmented
 from mbtrack_ros.tracking.registry import create_method
 
@@ -37,7 +37,7 @@ def follow(name, images, points):
     for image in images[1:]:
         buffer[:] = image
         estimates.append(method.track(buffer, features))
-        features = features.moved(estimates[-1])
+        features = features.moved(*estimates[-1][:2])
     return estimates
 
 

@@ -12,9 +12,9 @@ import numpy as np
 from mbtrack_ros.bench.speed.peer import FrontEnd, optical_flow
 from mbtrack_ros.config import TrackerConfig, usable_threads
 from mbtrack_ros.frame import Frame
+from mbtrack_ros.history import Features
 from mbtrack_ros.results import Tracks
 from mbtrack_ros.tracker import FrameLoop, Tracker
-from mbtrack_ros.tracking.method import Features
 from mbtrack_ros.tracking.registry import create_method
 from mbtrack_ros.warmup import warm_up
 
@@ -146,15 +146,10 @@ def _timed(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
 
 
 def _features_by_frame(clip: Sequence[np.ndarray], tracker: Tracker) -> list[Features]:
-    return [_features(tracker.update(image)) for image in clip[:-1]]
-
-
-def _features(tracks: Tracks) -> Features:
-    points, displacements, covariances = (
-        array.astype(np.float64)
-        for array in (tracks.points, tracks.displacements, tracks.covariances)
-    )
-    return Features(tracks.ids, points, displacements, covariances, tracks.ages)
+    by_frame = [Features.new(np.empty((0, 2)))]
+    for tracks in map(tracker.update, clip[:-1]):
+        by_frame.append(by_frame[-1].followed_by(tracks.ids, tracks.points))
+    return by_frame[1:]
 
 
 def _spike(times: Sequence[float] | np.ndarray) -> float:

@@ -10,8 +10,8 @@ from mbtrack_ros.bench.segmenters import cluster_coefficients, edsc, ssc
 from mbtrack_ros.bench.selection import RENDERED, SHORT_RUN
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.config import TrackerConfig
+from mbtrack_ros.history import Features
 from mbtrack_ros.tracker import Tracker
-from mbtrack_ros.tracking.method import Features
 from mbtrack_ros.tracking.registry import create_method
 
 _PAPER = "paper, spectral clustering of C"
@@ -97,7 +97,7 @@ def _paper(
     method.track(images[0], Features.new(np.empty((0, 2))))
     features, labels = Features.new(points), []
     for frame, image in enumerate(images[1:], start=1):
-        features = features.moved(method.track(image, features))
+        features = features.moved(*method.track(image, features)[:2])
         if frame in frames:
             labels.append(cluster_coefficients(method.coefficients(), count))  # type: ignore[attr-defined]
     return labels

@@ -11,7 +11,7 @@ from mbtrack_ros.bench.findings import Cell, Finding, Table, Target
 from mbtrack_ros.bench.segmenters import SEGMENTERS
 from mbtrack_ros.bench.selection import HOPKINS, KITTI, RENDERED, SHORT_RUN
 from mbtrack_ros.bench.session import Session
-from mbtrack_ros.segmentation.labeller import Labeller
+from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
 
 _TENTH = "Ours, tenth frame"
 _GOALS = {HOPKINS: (1.5, 2.0), KITTI: (4.0, 3.0)}
@@ -91,10 +91,10 @@ def _jittered(case: Case) -> Clip:
 
 def _online(clip: Clip) -> tuple[float, float]:
     count = len(np.unique(clip.labels[clip.visible[-1]]))
-    return online_error(clip, Labeller(count)), online_error(clip, Labeller())
+    return online_error(clip, TrajectoryLabeller(count)), online_error(clip, TrajectoryLabeller())
 
 
-def online_error(clip: Clip, labeller: Labeller) -> float:
+def online_error(clip: Clip, labeller: TrajectoryLabeller) -> float:
     """The share mislabelled in the last frame."""
     for positions, visible in zip(clip.positions, clip.visible, strict=True):
         labels = labeller.update(np.flatnonzero(visible), positions[visible]).labels

@@ -9,7 +9,7 @@ from mbtrack_ros.bench.weights.lessons import Lesson
 from mbtrack_ros.segmentation.grouping.judge import Judge, Verdict, case_of
 from mbtrack_ros.segmentation.grouping.partition import Group, Partition
 from mbtrack_ros.segmentation.grouping.split import members_of
-from mbtrack_ros.segmentation.labeller import Labeller
+from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
 from mbtrack_ros.segmentation.weights import Weights
 
 # A group belongs to a motion that has this share of those of its tracks whose motion is known.
@@ -33,7 +33,7 @@ def examples_of(lessons: list[Lesson], weights: Weights) -> list[Example]:
     examples: list[Example] = []
     for lesson in lessons:
         pupil = _Pupil(weights, lesson, examples)
-        labeller = Labeller(judge=pupil)
+        labeller = TrajectoryLabeller(judge=pupil)
         for positions, owners in zip(lesson.positions, lesson.owners, strict=True):
             ids = np.flatnonzero(~np.isnan(positions[:, 0]))
             pupil.owners = owners[ids]

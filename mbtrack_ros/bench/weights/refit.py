@@ -22,7 +22,7 @@ from mbtrack_ros.bench.weights.examples import Example, examples_of
 from mbtrack_ros.bench.weights.lessons import Source, clip_of, lessons_of, sources
 from mbtrack_ros.bench.weights.regression import FOLDS, Regression, fitted, folds_of
 from mbtrack_ros.segmentation.grouping.judge import Judge
-from mbtrack_ros.segmentation.labeller import Labeller
+from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
 from mbtrack_ros.segmentation.weights import WEIGHTS, Weights
 
 ROUNDS = 3
@@ -75,7 +75,7 @@ def _tallies(source: Source, weights: Weights, is_kitti: bool) -> dict[str, np.n
     """What a source adds to each figure. A mean over clips is a tally of shares out of 1."""
     if isinstance(source, Clip):
         clip = large_groups(source.first(selection.SHORT_RUN))
-        error = online_error(clip, Labeller(judge=Judge(weights)))
+        error = online_error(clip, TrajectoryLabeller(judge=Judge(weights)))
         name = "KITTI" if is_kitti else "Hopkins"
         return {f"{name} mislabelled, count found": np.array([error, 1])}
     if isinstance(source, Case) and source.clip:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mbtrack_ros.config import TrackerConfig, usable_threads
+from mbtrack_ros.history import Features
 from mbtrack_ros.kernels.lanes import LANES
 from mbtrack_ros.kernels.team import Team
 from mbtrack_ros.tracking.admm.lifecycle import begin_frame, end_frame
@@ -13,7 +14,7 @@ from mbtrack_ros.tracking.admm.pyramid import Pyramid, blur_for, noise_left
 from mbtrack_ros.tracking.admm.schedule import solve
 from mbtrack_ros.tracking.admm.state import LEVEL, POINT
 from mbtrack_ros.tracking.admm.verdict import judge
-from mbtrack_ros.tracking.method import Estimate, Features
+from mbtrack_ros.tracking.method import Estimate
 from mbtrack_ros.tracking.noise import measure_noise
 
 # Coarse patches overlap, so neighbours there are less of an independent witness.
@@ -35,7 +36,6 @@ class AdmmMethod:
         self._pyramids: list[Pyramid] = []
         self._settled = np.zeros(0, LEVEL)
         self._noise = 0.0
-        self._ids = np.zeros(1, np.int64)
         self._points = np.zeros(1, POINT)
         self._anchors = np.zeros((1, AREA), np.float32)
 
@@ -63,10 +63,8 @@ class AdmmMethod:
 
     def _take_features(self, features: Features) -> None:
         """Keep the state of the tracks that go on, and make room for new ones."""
-        rows = np.searchsorted(self._ids, features.ids)
-        self._ids = features.ids
-        self._points = self._points.take(rows, mode="clip")
-        self._anchors = self._anchors.take(rows, axis=0, mode="clip")
+        self._points = self._points.take(features.previous, mode="clip")
+        self._anchors = self._anchors.take(features.previous, axis=0, mode="clip")
         begin_frame(self._points, features.points, features.ages)
 
     def _levels(self) -> np.ndarray:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mbtrack_ros.tracking.method import Estimate, Features
+from mbtrack_ros.history import Features
+from mbtrack_ros.tracking.method import Estimate
 from mbtrack_ros.tracking.published.descent import Energy, descend, global_shift
 from mbtrack_ros.tracking.published.pyramidal import Level, PyramidalMethod
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from mbtrack_ros.tracking.method import Estimate, Features
+from mbtrack_ros.history import Features
+from mbtrack_ros.tracking.method import Estimate
 from mbtrack_ros.tracking.published.match import judge
 from mbtrack_ros.tracking.published.patches import RADIUS, SIDE
 

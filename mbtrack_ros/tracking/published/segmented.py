@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from mbtrack_ros.tracking.method import Features
+from mbtrack_ros.history import Features
 from mbtrack_ros.tracking.published.descent import MAX_STEPS, Energy, descend
 from mbtrack_ros.tracking.published.prior_steps import epipolar_vectors
 from mbtrack_ros.tracking.published.pyramidal import Level, PyramidalMethod

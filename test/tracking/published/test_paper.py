@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from mbtrack_ros.tracking.method import Features
+from mbtrack_ros.history import Features
 from mbtrack_ros.tracking.published import algebra, paper
 from mbtrack_ros.tracking.published.patches import SIDE, linearise, sample_all
 

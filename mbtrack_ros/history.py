@@ -1,0 +1,222 @@
+"""The live tracks, and their recent observations with their times. Every stage reads them here."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mbtrack_ros.clock import UNSTAMPED, Step
+from mbtrack_ros.geometry.camera import Camera, calibration_of, nearest_rays
+from mbtrack_ros.geometry.inverse_depth import Depths, Observations, no_depths, observations_of
+from mbtrack_ros.kernels.jit import bare_kernel, kernel
+
+# The frames that are kept, the present one among them: a third of a second at 90 Hz.
+FRAMES = 32
+# The columns of an observation. A ray is the nearest one that the lens has; `HAS_RAY` is 1 if that
+# is the pixel's own. `DEPTH` is an inverse depth and its deviation, as in `Depths`.
+PIXEL, COVARIANCE, RAY, HAS_RAY, DEPTH = (
+    slice(*ends) for ends in ((0, 2), (2, 6), (6, 9), (9, 10), (10, 12))
+)
+_COLUMNS = DEPTH.stop
+# Far past any image, and small enough that no product in a fit overflows.
+_LARGEST_COORDINATE = 1e6
+# Pixels by which any track may be off, whatever its own covariance says.
+_LEAST_DEVIATION = 0.05
+# And by this share of its step, for blur and a rolling shutter.
+_STEP_SHARE = 0.02
+
+
+@dataclass
+class Features:
+    """N live tracks, in order of id.
+
+    Attributes:
+        ids: (N,) int64, ascending.
+        points: (N, 2) float64 positions, in pixels.
+        displacements: (N, 2) float64 last movement, in pixels; 0 at age 0.
+        covariances: (N, 2, 2) float64 covariance of that movement, in pixels².
+        ages: (N,) int32 frames since detection.
+        previous: (N,) int64 rows in the last frame's features; -1 at age 0. A stage carries its
+            own state of each track along by these.
+    """
+
+    ids: np.ndarray
+    points: np.ndarray
+    displacements: np.ndarray
+    covariances: np.ndarray
+    ages: np.ndarray
+    previous: np.ndarray
+
+    @classmethod
+    def new(cls, points: np.ndarray, first_id: int = 0) -> "Features":
+        """Fresh tracks at `points`, shape (N, 2)."""
+        n = len(points)
+        return cls(
+            np.arange(first_id, first_id + n, dtype=np.int64),
+            np.array(points, dtype=np.float64).reshape(n, 2),
+            np.zeros((n, 2)),
+            np.zeros((n, 2, 2)),
+            np.zeros(n, dtype=np.int32),
+            np.full(n, -1, dtype=np.int64),
+        )
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def moved(self, points: np.ndarray, covariances: np.ndarray) -> "Features":
+        """The same tracks one frame on."""
+        rows = np.arange(len(self), dtype=np.int64)
+        return Features(self.ids, points, points - self.points, covariances, self.ages + 1, rows)
+
+    def followed_by(self, ids: np.ndarray, points: np.ndarray) -> "Features":
+        """The next frame of another tracker, with ascending `ids`. One that skipped is new."""
+        after = Features.new(points)
+        after.ids = np.array(ids, np.int64)
+        _, now, before = np.intersect1d(after.ids, self.ids, True, return_indices=True)
+        after.displacements[now] = after.points[now] - self.points[before]
+        after.ages[now], after.previous[now] = self.ages[before] + 1, before
+        return after
+
+    def select(self, keep: np.ndarray) -> "Features":
+        """The tracks for which `keep`, (N,) bool, is true."""
+        rows = np.flatnonzero(keep)
+        return Features(*(values.take(rows, axis=0) for values in vars(self).values()))
+
+    def joined(self, other: "Features") -> "Features":
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Features(*map(np.concatenate, pairs))
+
+
+class History:
+    """The last `FRAMES` frames of one stream. A *lag* counts frames back from the present one.
+
+    Attributes:
+        features: the present frame's, to which all rows here are parallel.
+        camera: its calibration, or None. Rays of every lag are those of this one.
+        step: from the last frame to it.
+        times: each lag's time, in seconds from the first frame.
+        rays: (N, 3) the present frame's unit rays; 0 without a camera.
+        depths: the present frame's.
+    """
+
+    def __init__(self) -> None:
+        self.camera: Camera | None = None
+        self.step = Step()
+        self.times = deque([0.0] * FRAMES, FRAMES)
+        self._calibration = calibration_of(None)
+        # A track keeps its slot in the table for life, so that a frame writes only its own row.
+        self._table = np.zeros((FRAMES, 0, _COLUMNS))
+        self._row = 0
+        self.clear()
+
+    def clear(self) -> None:
+        """End every track."""
+        self.features = Features.new(np.empty((0, 2)))
+        self.rays, self.depths = np.empty((0, 3)), no_depths(0)
+        self._slots = np.empty(0, np.int64)
+
+    def add(self, features: Features, camera: Camera | None = None, step: Step = UNSTAMPED) -> None:
+        """Begin a frame, whose `features` follow from the present ones."""
+        self.features, self.camera, self.step = features, camera, step
+        self.times.appendleft(self.times[0] + step.seconds)
+        if (lacking := len(features) - self._table.shape[1]) > 0:
+            self._table = np.pad(self._table, ((0, 0), (0, lacking + len(features) // 4), (0, 0)))
+        self._slots = _find_slots(self._slots, features.previous, self._table.shape[1])
+        if (calibration := calibration_of(camera)) != self._calibration:
+            self._calibration = calibration
+            self._renew_rays()
+        self._row, self.depths = (self._row + 1) % FRAMES, no_depths(len(features))
+        pixels = features.points.clip(-_LARGEST_COORDINATE, _LARGEST_COORDINATE)
+        self.rays, has_ray = self._rays_of(pixels)
+        motion = features.displacements, features.covariances
+        _write(self._table[self._row], self._slots, pixels, *motion, self.rays, has_ray)
+
+    def add_depths(self, depths: Depths) -> None:
+        """Those of the present frame."""
+        self.depths = depths
+        self._table[self._row, self._slots, DEPTH] = np.column_stack(depths[:2])
+
+    def past(
+        self, columns: slice, lags: Sequence[int], rows: np.ndarray | None = None
+    ) -> np.ndarray:
+        """(lags, tracks, columns) of all tracks, or of those at `rows`.
+
+        From before a track began, it gives the track's first observation.
+        """
+        slots, ages = self._slots, self.features.ages
+        if rows is not None:
+            slots, ages = slots[rows], ages[rows]
+        out = np.empty((len(lags), len(slots), columns.stop - columns.start))
+        _read(self._table, self._row, slots, ages, np.array(lags, np.int64), columns.start, out)
+        return out
+
+    def observations(self, lags: Sequence[int], rows: np.ndarray | None = None) -> Observations:
+        """`past` in the form that estimators take, with the tracks of one lag after another's."""
+        seen = self.past(slice(0, _COLUMNS), lags, rows).reshape(-1, _COLUMNS)
+        focals = self.camera.matrix.diagonal()[:2] if self.camera else np.ones(2)
+        covariances = seen[:, COVARIANCE].reshape(-1, 2, 2) / np.outer(focals, focals)
+        return observations_of(seen[:, RAY], covariances, Depths(*seen[:, DEPTH].T[:2]))
+
+    def _rays_of(self, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if self.camera:
+            return nearest_rays(self.camera, pixels)
+        return np.zeros((len(pixels), 3)), np.zeros(len(pixels), bool)
+
+    def _renew_rays(self) -> None:
+        """The pixels are what was seen, so a new calibration holds for the past too."""
+        seen = self._table.reshape(-1, _COLUMNS)
+        seen[:, RAY], seen[:, HAS_RAY.start] = self._rays_of(seen[:, PIXEL])
+
+
+@kernel
+def _find_slots(before: np.ndarray, previous: np.ndarray, capacity: int) -> np.ndarray:
+    """Tracks that go on keep their slots of `before`, and new ones get those that are left."""
+    slots, is_taken = np.empty(len(previous), np.int64), np.zeros(capacity, np.bool_)
+    for i in range(len(previous)):
+        if previous[i] >= 0:
+            slots[i] = before[previous[i]]
+            is_taken[slots[i]] = True
+    free = 0
+    for i in range(len(previous)):
+        if previous[i] < 0:
+            while is_taken[free]:
+                free += 1
+            slots[i], free = free, free + 1
+    return slots
+
+
+@bare_kernel
+def _write(
+    row: np.ndarray,
+    slots: np.ndarray,
+    pixels: np.ndarray,
+    steps: np.ndarray,
+    covariances: np.ndarray,
+    rays: np.ndarray,
+    has_ray: np.ndarray,
+) -> None:
+    for i in range(len(slots)):
+        slack = _LEAST_DEVIATION**2 + _STEP_SHARE**2 * (steps[i, 0] ** 2 + steps[i, 1] ** 2)
+        xx, xy, yy = covariances[i, 0, 0], covariances[i, 0, 1], covariances[i, 1, 1]
+        pixel, ray = (pixels[i, 0], pixels[i, 1]), (rays[i, 0], rays[i, 1], rays[i, 2])
+        seen = (*pixel, xx + slack, xy, xy, yy + slack, *ray, 1.0 * has_ray[i], 0.0, 0.0)
+        for column in range(_COLUMNS):
+            row[np.uint64(slots[i]), column] = seen[column]
+
+
+@bare_kernel
+def _read(
+    table: np.ndarray,
+    newest: int,
+    slots: np.ndarray,
+    ages: np.ndarray,
+    lags: np.ndarray,
+    first: int,
+    out: np.ndarray,
+) -> None:
+    for k in range(len(lags)):
+        for i in range(len(slots)):
+            row = np.uint64(newest + FRAMES - min(lags[k], ages[i])) % np.uint64(FRAMES)
+            for column in range(out.shape[2]):
+                out[k, i, column] = table[row, np.uint64(slots[i]), np.uint64(first + column)]
