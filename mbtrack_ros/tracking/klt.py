@@ -5,6 +5,7 @@ import numpy as np
 
 from mbtrack_ros.history import Features
 from mbtrack_ros.tracking.method import Estimate
+from mbtrack_ros.tracking.prediction import STEADY, Prediction
 from mbtrack_ros.tracking.published.match import judge
 
 
@@ -15,7 +16,9 @@ class KltMethod:
         self._window = window
         self._previous = np.zeros((1, 1), np.uint8)
 
-    def track(self, image: np.ndarray, features: Features) -> Estimate:
+    def track(
+        self, image: np.ndarray, features: Features, prediction: Prediction = STEADY
+    ) -> Estimate:
         previous, self._previous = self._previous, image.copy()
         if not len(features):
             return Estimate(features.points, features.covariances, np.zeros(0, bool))

@@ -29,7 +29,7 @@ def measure_gain_and_turn(
         x, y = x + point["shift_x"], y + point["shift_y"]
         now = cut_patch(after, x, y, point, level["radius"], patch)[2]
         votes[vote] = (was + 0.5) / (now + 0.5)
-        votes[LANES + vote] = point["shift_x"] / scale - point["last_x"]
-        votes[2 * LANES + vote] = point["shift_y"] / scale - point["last_y"]
+        votes[LANES + vote] = point["shift_x"] / scale - point["expected_x"]
+        votes[2 * LANES + vote] = point["shift_y"] / scale - point["expected_y"]
     level["gain"] = min(max(_median(votes, 0), 0.25), 4.0) if level["compensates"] else 1.0
     level["turn_x"], level["turn_y"] = _median(votes, LANES), _median(votes, 2 * LANES)

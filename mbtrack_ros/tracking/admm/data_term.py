@@ -110,7 +110,7 @@ def _propose(
     count = _offer(candidates, 0, point["shift_x"], point["shift_y"], 0.0)
     if sweep == 0:
         # Coarser levels cannot see a small body, so its own past gets a say on each.
-        x, y = point["last_x"] * scale, point["last_y"] * scale
+        x, y = point["expected_x"] * scale, point["expected_y"] * scale
         count = _offer(candidates, count, x, y, _LAST_COST)
         x, y = x + level["turn_x"] * scale, y + level["turn_y"] * scale
         return _offer(candidates, count, x, y, _LAST_COST)

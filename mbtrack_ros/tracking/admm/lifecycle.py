@@ -13,13 +13,18 @@ _COARSE_VARIANCE = 0.2
 
 
 @bare_kernel
-def begin_frame(points: np.ndarray, positions: np.ndarray, ages: np.ndarray) -> None:
+def begin_frame(
+    points: np.ndarray, positions: np.ndarray, ages: np.ndarray, expected: np.ndarray, pace: float
+) -> None:
     """Ready `points` for a frame. Those of age 0 hold leftovers, and start afresh."""
     for i in range(len(points)):
         point = points[i]
         point["x"], point["y"], point["age"] = positions[i, 0], positions[i, 1], ages[i]
+        point["expected_x"], point["expected_y"] = expected[i, 0], expected[i, 1]
+        point["velocity_x"] *= pace
+        point["velocity_y"] *= pace
         if ages[i] == 0:
-            point["last_x"] = point["last_y"] = point["anchor_frames"] = point["slip"] = 0
+            point["anchor_frames"] = point["slip"] = 0
             point["warp_xx"] = point["warp_xy"] = point["warp_yx"] = point["warp_yy"] = 0
 
 
@@ -31,11 +36,11 @@ def _restart(point: np.void, x: float, y: float) -> None:
 
 @bare_kernel
 def start_level(points: np.ndarray, level: np.void, turn_x: float, turn_y: float) -> None:
-    """Start each point on a frame's first level at its last displacement, plus the turn."""
+    """Start each point on a frame's first level at its expected displacement, plus the turn."""
     for i in range(len(points)):
         point = points[i]
-        point["coarse_x"] = (point["last_x"] + turn_x) * level["scale"]
-        point["coarse_y"] = (point["last_y"] + turn_y) * level["scale"]
+        point["coarse_x"] = (point["expected_x"] + turn_x) * level["scale"]
+        point["coarse_y"] = (point["expected_y"] + turn_y) * level["scale"]
         set_coarse_information(point, (0.0, 0.0, 0.0))
         _restart(point, point["coarse_x"], point["coarse_y"])
 
@@ -53,7 +58,7 @@ def descend(start: int, stop: int, points: np.ndarray, level: np.void) -> None:
 
 @bare_kernel
 def end_frame(points: np.ndarray, height: int, width: int, positions: np.ndarray) -> None:
-    """Add each displacement to `positions`, and remember it for the next frame."""
+    """Add each displacement to `positions`, and take it into the velocity."""
     for i in range(len(points)):
         point = points[i]
         # A lost point that is kept stops one image's length outside.
@@ -61,7 +66,6 @@ def end_frame(points: np.ndarray, height: int, width: int, positions: np.ndarray
         y = min(max(point["shift_y"], -height - point["y"]), 2 * height - point["y"])
         positions[i, 0] += x
         positions[i, 1] += y
-        point["last_x"], point["last_y"] = x, y
         rate = max(_VELOCITY_RATE, 1 / (point["age"] + 1))
         point["velocity_x"] += rate * (x - point["velocity_x"])
         point["velocity_y"] += rate * (y - point["velocity_y"])

@@ -110,7 +110,7 @@ def pick_nearest(
     """Fill in the neighbours of points `start` to `stop`, nearest first.
 
     Where there are too few, a point stands in for its own, with affinity 0. A new point also takes
-    the last displacement of its nearest older neighbour.
+    the expected displacement of its nearest older neighbour.
     """
     (side, rows, columns, starts, order), horizon = grid, _HORIZON * by_velocity
     candidates, distances = scratch(_CANDIDATE_ROOM), scratch(_CANDIDATE_ROOM)
@@ -151,4 +151,4 @@ def pick_nearest(
                 (candidate < count) * typical / (typical + distances[candidate])
             )
             if point["age"] == 0 and other["age"] > 0:
-                point["last_x"], point["last_y"] = other["last_x"], other["last_y"]
+                point["expected_x"], point["expected_y"] = other["expected_x"], other["expected_y"]

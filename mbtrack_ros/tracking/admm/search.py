@@ -112,7 +112,7 @@ def search_for_turn(
         # In an order that spreads the first few too.
         point = points[(voter * 5 % _VOTERS) * len(points) // _VOTERS]
         x, y = _pixel(before, point["x"] * scale, point["y"] * scale)
-        to_x, to_y = _pixel(after, x + point["last_x"] * scale, y + point["last_y"] * scale)
+        to_x, to_y = _pixel(after, x + point["expected_x"] * scale, y + point["expected_y"] * scale)
         _correlate(before, after, x, y, to_x, to_y, scores)
         if voter + 1 == _FIRST_VOTERS:
             turn_x, turn_y, score = _peak(scores)

@@ -16,6 +16,7 @@ from mbtrack_ros.tracking.admm.state import LEVEL, POINT
 from mbtrack_ros.tracking.admm.verdict import judge
 from mbtrack_ros.tracking.method import Estimate
 from mbtrack_ros.tracking.noise import measure_noise
+from mbtrack_ros.tracking.prediction import STEADY, Prediction
 
 # Coarse patches overlap, so neighbours there are less of an independent witness.
 _PRIOR_FADE = 0.3
@@ -39,12 +40,14 @@ class AdmmMethod:
         self._points = np.zeros(1, POINT)
         self._anchors = np.zeros((1, AREA), np.float32)
 
-    def track(self, image: np.ndarray, features: Features) -> Estimate:
+    def track(
+        self, image: np.ndarray, features: Features, prediction: Prediction = STEADY
+    ) -> Estimate:
         self._take_image(image)
         count = len(features)
         estimate = Estimate(features.points.copy(), np.empty((count, 2, 2)), np.empty(count, bool))
         if count:
-            self._take_features(features)
+            self._take_features(features, prediction)
             levels = self._levels()
             self._solve(levels, image.shape)
             end_frame(self._points, *image.shape, estimate.points)
@@ -61,11 +64,12 @@ class AdmmMethod:
         self._pyramids.reverse()
         self._pyramids[1].fill(image, blur_for(self._noise))
 
-    def _take_features(self, features: Features) -> None:
+    def _take_features(self, features: Features, prediction: Prediction) -> None:
         """Keep the state of the tracks that go on, and make room for new ones."""
         self._points = self._points.take(features.previous, mode="clip")
         self._anchors = self._anchors.take(features.previous, axis=0, mode="clip")
-        begin_frame(self._points, features.points, features.ages)
+        expected, pace = prediction.displacements(features), float(prediction.pace)
+        begin_frame(self._points, features.points, features.ages, expected, pace)
 
     def _levels(self) -> np.ndarray:
         """The settings of each level that this frame needs, finest first."""

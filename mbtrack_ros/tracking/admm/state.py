@@ -19,7 +19,7 @@ POINT = _record(
     # In pixels of the full image.
     "x",  # the position in the previous image
     "y",
-    "last2",  # the previous displacement
+    "expected2",  # the displacement that was predicted
     "velocity2",  # displacements, smoothed over recent frames
     "slip",  # a running mean of how far it may slip in a frame
     "age",

@@ -4,6 +4,7 @@ import numpy as np
 
 from mbtrack_ros.history import Features
 from mbtrack_ros.tracking.method import Estimate
+from mbtrack_ros.tracking.prediction import STEADY, Prediction
 from mbtrack_ros.tracking.published.descent import Energy, descend, global_shift
 from mbtrack_ros.tracking.published.pyramidal import Level, PyramidalMethod
 
@@ -20,12 +21,14 @@ class BftMethod(PyramidalMethod):
         super().__init__()
         self._history: list[Features] = []
 
-    def track(self, image: np.ndarray, features: Features) -> Estimate:
+    def track(
+        self, image: np.ndarray, features: Features, prediction: Prediction = STEADY
+    ) -> Estimate:
         self._history = [
             *self._history[1 - WINDOW :],
             features.select(np.ones(len(features), bool)),
         ]
-        return super().track(image, features)
+        return super().track(image, features, prediction)
 
     def _displacements(self, levels: list[Level], features: Features) -> np.ndarray:
         members, past = self._trajectories(features.ids)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mbtrack_ros.history import Features
 from mbtrack_ros.tracking.method import Estimate
+from mbtrack_ros.tracking.prediction import STEADY, Prediction
 from mbtrack_ros.tracking.published.match import judge
 from mbtrack_ros.tracking.published.patches import RADIUS, SIDE
 
@@ -30,7 +31,9 @@ class PyramidalMethod(ABC):
         self._pyramid: list[np.ndarray] = []
         self._seen = np.zeros(0, bool)
 
-    def track(self, image: np.ndarray, features: Features) -> Estimate:
+    def track(
+        self, image: np.ndarray, features: Features, prediction: Prediction = STEADY
+    ) -> Estimate:
         previous, self._previous = self._previous, image.copy()
         old, self._pyramid = self._pyramid, _pyramid(image)
         last = np.array(image.shape[::-1]) - 1
