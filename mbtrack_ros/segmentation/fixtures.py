@@ -8,8 +8,7 @@ nothing is a fixture however large a body passes.
 import numpy as np
 
 from mbtrack_ros.kernels.jit import inlined, kernel
-from mbtrack_ros.segmentation.grouping.graph import Graph, patch_area
-from mbtrack_ros.segmentation.grouping.neighbours import NEIGHBOURS
+from mbtrack_ros.segmentation.grouping.graph import NEIGHBOURS, Graph, patch_area
 from mbtrack_ros.segmentation.trails import RESTING, RIM, Trails, outness
 
 # The scene's pace is that which this share of its area falls short of. The bottom third of the

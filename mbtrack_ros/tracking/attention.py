@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbtrack_ros.geometry.neighbours import nearest_neighbours
 from mbtrack_ros.history import Features
-from mbtrack_ros.kernels.jit import bare_kernel
-from mbtrack_ros.tracking.surprise import change, surprise
+from mbtrack_ros.tracking.surprise import surprise
 
+# A corner is explained if it moved as any of this many of the nearest background tracks did.
+GUIDES = 3
 # A corner with this mismatch, had it moved as the background did, is on something that moves, and
 # counts as this many times as strong.
 SURPRISING, SURPRISE_BOOST = 0.4, 100.0
@@ -43,36 +45,31 @@ class Attention:
     def unchanged(self, image: np.ndarray, corners: np.ndarray) -> np.ndarray:
         if self._before is None:
             return np.zeros(len(corners), bool)
-        return change(self._before, image, corners) < UNCHANGED
+        no_steps = np.zeros((len(corners), 1, 2))
+        return surprise(self._before, image, corners, no_steps, UNCHANGED) < UNCHANGED
 
     def boosts(
         self, image: np.ndarray, corners: np.ndarray, features: Features, labels: np.ndarray
     ) -> np.ndarray:
         """How many times its strength each corner is worth, for not moving with the background."""
-        boosts = np.ones(len(corners))
-        if self._before is not None:
-            points, steps = features.points, features.displacements
-            mismatches = surprise(
-                self._before, image, corners, points, steps, labels == 0, DOUBTFUL
-            )
-            _boost(corners, mismatches, points, labels, boosts)
+        is_scene, boosts = labels == 0, np.ones(len(corners))
+        if self._before is None:
+            return boosts
+        guides = _nearest(corners, features, is_scene, min(GUIDES, int(is_scene.sum())))[0]
+        steps = features.displacements.take(guides, axis=0, mode="clip")
+        mismatches = surprise(self._before, image, corners, steps, DOUBTFUL)
+        if (labels > 0).any():
+            doubtful = np.flatnonzero(mismatches > DOUBTFUL)
+            squares = _nearest(corners[doubtful], features, labels > 0, 1)[1][:, 0]
+            boosts[doubtful[squares < NEAR_BODY**2]] = DOUBT_BOOST
+        boosts[mismatches > SURPRISING] = SURPRISE_BOOST
         return boosts
 
 
-@bare_kernel
-def _boost(
-    corners: np.ndarray,
-    mismatches: np.ndarray,
-    points: np.ndarray,
-    labels: np.ndarray,
-    boosts: np.ndarray,
-) -> None:
-    for i in range(len(corners)):
-        if mismatches[i] > SURPRISING:
-            boosts[i] = SURPRISE_BOOST
-        elif mismatches[i] > DOUBTFUL:
-            near = False
-            for j in range(len(points)):
-                x, y = points[j, 0] - corners[i, 0], points[j, 1] - corners[i, 1]
-                near |= (labels[j] > 0) & (x * x + y * y < NEAR_BODY**2)
-            boosts[i] = DOUBT_BOOST if near else 1.0
+def _nearest(
+    corners: np.ndarray, features: Features, among: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """`nearest_neighbours` of the `corners`, `among` the `features`."""
+    points = np.concatenate((features.points, corners)).T.copy()
+    is_member = np.concatenate((among, np.zeros(len(corners), bool)))
+    return nearest_neighbours(points, is_member, len(features), count)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mbtrack_ros.geometry.neighbours import Grid, box_around, run_of, sort_into_grid
 from mbtrack_ros.history import Features
 from mbtrack_ros.kernels.jit import bare_kernel
 
@@ -35,32 +36,21 @@ def spaced(
     The first `settled` points are exempt. Returns `keep`.
     """
     side = max(spacing, (shape[0] * shape[1] / (4 * len(points) + 1)) ** 0.5)
-    heads = np.full((int(shape[0] / side) + 3, int(shape[1] / side) + 3), -1, np.int32)
-    _thin(points, keep, settled, spacing, side, heads, np.empty(len(points), np.int32))
+    places = points.T.copy()
+    grid = sort_into_grid(places, keep, (0.0, 0.0, float(shape[1]), float(shape[0])), side)
+    _thin(grid, places, keep, settled, spacing)
     return keep
 
 
 @bare_kernel
-def _thin(
-    points: np.ndarray,
-    keep: np.ndarray,
-    settled: int,
-    spacing: float,
-    side: float,
-    heads: np.ndarray,
-    links: np.ndarray,
-) -> None:
-    """`heads` and `links` chain the kept points of each grid cell, `side` pixels wide."""
-    for i in range(len(points)):
-        x, y = points[i, 0], points[i, 1]
-        row = min(max(int(y / side), 0), heads.shape[0] - 3) + 1
-        column = min(max(int(x / side), 0), heads.shape[1] - 3) + 1
-        near = 0 if i >= settled else 9
-        while near < 9 and keep[i]:
-            j = heads[row + near // 3 - 1, column + near % 3 - 1]
-            while j >= 0:
-                keep[i] &= (points[j, 0] - x) ** 2 + (points[j, 1] - y) ** 2 >= spacing**2
-                j = links[j]
-            near += 1
-        if keep[i]:
-            links[i], heads[row, column] = heads[row, column], i
+def _thin(grid: Grid, places: np.ndarray, keep: np.ndarray, settled: int, spacing: float) -> None:
+    """The cells of `grid` are at least `spacing` wide."""
+    for i in range(settled, len(keep)):
+        x, y = places[0, i], places[1, i]
+        top, bottom, left, right = box_around(grid, x, y, 1)
+        for row in range(top, bottom):
+            place, stop = run_of(grid, row, left, right)
+            while keep[i] and place < stop:
+                j, place = grid.order[place], place + 1
+                if j < i and keep[j]:
+                    keep[i] = (places[0, j] - x) ** 2 + (places[1, j] - y) ** 2 >= spacing**2

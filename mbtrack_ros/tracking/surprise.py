@@ -8,9 +8,6 @@ from mbtrack_ros.kernels.lanes import load, ramp, spread, total
 _RADIUS = 3
 _SIDE = 2 * _RADIUS + 1
 _PIXELS = _SIDE * _SIDE
-# A corner is explained if it moved as any of this many of the nearest background tracks did.
-_GUIDES = 3
-_FAR = np.float32(1e30)
 
 
 @inlined
@@ -46,49 +43,18 @@ def _mismatch(
 
 
 @kernel
-def change(before: np.ndarray, image: np.ndarray, corners: np.ndarray) -> np.ndarray:
-    """For each of (M, 2) whole-pixel `corners`, its mismatch with the same place in `before`."""
+def surprise(
+    before: np.ndarray, image: np.ndarray, corners: np.ndarray, steps: np.ndarray, enough: float
+) -> np.ndarray:
+    """For each of (M, 2) whole-pixel `corners`, its least mismatch after one of its `steps`.
+
+    `steps` is (M, K, 2). The search ends at a mismatch below `enough`.
+    """
     out = np.empty(len(corners))
     for i in range(len(corners)):
-        x, y = corners[i, 0], corners[i, 1]
-        out[i] = _mismatch(before, image, int(x), int(y), x, y)
-    return out
-
-
-@kernel
-def surprise(
-    before: np.ndarray,
-    image: np.ndarray,
-    corners: np.ndarray,
-    points: np.ndarray,
-    steps: np.ndarray,
-    is_guide: np.ndarray,
-    enough: float,
-) -> np.ndarray:
-    """Each corner's least mismatch, had it made the `steps` of the guides nearest to it.
-
-    `points` and `steps` are (N, 2). The search ends at a mismatch below `enough`.
-    """
-    guides, rows, count = np.empty((2, len(points)), np.float32), np.empty(len(points), np.int64), 0
-    for j in range(len(points)):
-        guides[0, count], guides[1, count], rows[count] = points[j, 0], points[j, 1], j
-        count += is_guide[j]
-    out, distances = np.empty(len(corners)), np.empty(count, np.float32)
-    for i in range(len(corners)):
-        x, y = corners[i, 0], corners[i, 1]
-        for j in range(len(distances)):
-            dx, dy = guides[0, j] - np.float32(x), guides[1, j] - np.float32(y)
-            distances[j] = dx * dx + dy * dy
-        out[i] = 1.0 if len(distances) else 0.0
-        for _ in range(min(_GUIDES, len(distances))):
-            if out[i] < enough:
-                break
-            # A float's bits sort as it does, and these end in the guide's number.
-            key = np.int64(2**62)
-            for j in range(len(distances)):
-                key = min(key, np.int64(np.float32(distances[j]).view(np.int32)) << 16 | j)
-            j = int(key & 0xFFFF)
-            distances[j] = _FAR
-            from_x, from_y = x - steps[rows[j], 0], y - steps[rows[j], 1]
-            out[i] = min(out[i], _mismatch(before, image, int(x), int(y), from_x, from_y))
+        x, y, out[i] = corners[i, 0], corners[i, 1], 1.0 if steps.shape[1] else 0.0
+        for k in range(steps.shape[1]):
+            if out[i] >= enough:
+                from_x, from_y = x - steps[i, k, 0], y - steps[i, k, 1]
+                out[i] = min(out[i], _mismatch(before, image, int(x), int(y), from_x, from_y))
     return out

@@ -3,8 +3,7 @@
 import numpy as np
 
 from mbtrack_ros.kernels.jit import inlined, kernel
-from mbtrack_ros.segmentation.grouping.graph import Graph
-from mbtrack_ros.segmentation.grouping.neighbours import NEIGHBOURS
+from mbtrack_ros.segmentation.grouping.graph import NEIGHBOURS, Graph
 from mbtrack_ros.segmentation.grouping.split import SLOTS, Split
 from mbtrack_ros.segmentation.memory import NONE
 from mbtrack_ros.segmentation.models.costs import COST, DEPTH, ERROR, MISFIT

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbtrack_ros.geometry.neighbours import nearest_neighbours
 from mbtrack_ros.kernels.algebra import column, dot, plus, unit_length
 from mbtrack_ros.kernels.jit import inlined, kernel
-from mbtrack_ros.segmentation.grouping.neighbours import NEIGHBOURS, nearest_neighbours
 from mbtrack_ros.segmentation.models.model import earlier, mapped
 from mbtrack_ros.segmentation.trails import LAGS, Trails, view_unit
 
+NEIGHBOURS = 8
 # A bond is halved at this many times the squared strain that is usual at its ends.
 GIVE = 5.0
 # A lone track stands for no more of the image than a square with this share of the view's spread.
@@ -28,8 +29,8 @@ class Graph(NamedTuple):
 
 
 def unbonded_graph(trails: Trails) -> Graph:
-    """The neighbours, with room for `bond` to fill."""
-    neighbours, distances = nearest_neighbours(trails.points, trails.spans)
+    """Each track's nearest that have moved, with room for `bond` to fill."""
+    neighbours, distances = nearest_neighbours(trails.points, trails.spans > 0, 0, NEIGHBOURS)
     return Graph(neighbours, distances, np.empty(distances.shape))
 
 

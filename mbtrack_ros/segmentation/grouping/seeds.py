@@ -4,8 +4,7 @@ import numpy as np
 
 from mbtrack_ros.kernels.algebra import quick_log
 from mbtrack_ros.kernels.jit import bare_kernel, inlined, kernel
-from mbtrack_ros.segmentation.grouping.graph import OUTER_EDGE, Graph, flood
-from mbtrack_ros.segmentation.grouping.neighbours import NEIGHBOURS
+from mbtrack_ros.segmentation.grouping.graph import NEIGHBOURS, OUTER_EDGE, Graph, flood
 from mbtrack_ros.segmentation.grouping.split import FEWEST_TO_START, SLOTS, Split
 from mbtrack_ros.segmentation.memory import NONE
 from mbtrack_ros.segmentation.models.costs import MISFIT

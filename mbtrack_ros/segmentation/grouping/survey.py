@@ -6,8 +6,7 @@ import numpy as np
 
 from mbtrack_ros.kernels.jit import kernel
 from mbtrack_ros.segmentation.grouping.assignment import judge, settle
-from mbtrack_ros.segmentation.grouping.graph import Graph, patch_area
-from mbtrack_ros.segmentation.grouping.neighbours import NEIGHBOURS
+from mbtrack_ros.segmentation.grouping.graph import NEIGHBOURS, Graph, patch_area
 from mbtrack_ros.segmentation.grouping.split import SLOTS, Split, followed
 from mbtrack_ros.segmentation.memory import NONE
 from mbtrack_ros.segmentation.models.costs import MISFIT

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mbtrack_ros.geometry.neighbours import Grid
 from mbtrack_ros.kernels.jit import bare_kernel
 from mbtrack_ros.kernels.team import START, STOP, next_share, next_solo
 from mbtrack_ros.tracking.admm.anchors import align_anchors
@@ -9,7 +10,7 @@ from mbtrack_ros.tracking.admm.consensus import measure_gain_and_turn
 from mbtrack_ros.tracking.admm.data_term import linearise
 from mbtrack_ros.tracking.admm.edges import check_edges
 from mbtrack_ros.tracking.admm.lifecycle import descend, start_level
-from mbtrack_ros.tracking.admm.neighbours import Grid, pick_nearest
+from mbtrack_ros.tracking.admm.neighbours import pick_nearest
 from mbtrack_ros.tracking.admm.prior import prior_steps, u_step
 from mbtrack_ros.tracking.admm.search import choose_misfits, search_for_misfits, search_for_turn
 

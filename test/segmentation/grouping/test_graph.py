@@ -2,29 +2,16 @@ import numba
 import numpy as np
 import pytest
 
-from mbtrack_ros.segmentation.grouping.graph import Graph, bond, boundary, flood, unbonded_graph
-from mbtrack_ros.segmentation.grouping.neighbours import NEIGHBOURS, nearest_neighbours
+from mbtrack_ros.segmentation.grouping.graph import (
+    NEIGHBOURS,
+    Graph,
+    bond,
+    boundary,
+    flood,
+    unbonded_graph,
+)
 from mbtrack_ros.segmentation.grouping.seeds import best_piece
 from mbtrack_ros.segmentation.models.fitting import EITHER, fit
-
-
-@pytest.mark.parametrize("count", [1, 5, 9, 300])
-def test_neighbours_are_the_nearest_moved_tracks(count):
-    rng = np.random.default_rng(count)
-    points, spans = rng.uniform(0, 600, (2, count)), (np.arange(count) % 7 != 3) * 1.0
-    neighbours, distances = nearest_neighbours(points, spans)
-    squares = ((points[:, :, None] - points[:, None]) ** 2).sum(axis=0)
-    squares[:, spans == 0] = np.inf
-    np.fill_diagonal(squares, np.inf)
-    hits = wanted = 0
-    for i in range(count):
-        nearest = [j for j in np.argsort(squares[i])[:NEIGHBOURS] if np.isfinite(squares[i, j])]
-        found = neighbours[i, : len(nearest)]
-        assert (neighbours[i, len(nearest) :] == i).all()
-        assert distances[i, : len(nearest)] == pytest.approx(squares[i, found] + 1, rel=1e-4)
-        hits, wanted = hits + len(set(found) & set(nearest)), wanted + len(nearest)
-    # The grid looks only at the cells around, which may miss one of the farthest.
-    assert hits >= 0.95 * wanted
 
 
 def test_bonds_break_where_the_flow_does_and_leave_the_body_as_a_piece(world):
