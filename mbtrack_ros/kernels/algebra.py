@@ -73,6 +73,16 @@ def column(rows: np.ndarray, i: int) -> Vector:
     return rows[0, i], rows[1, i], rows[2, i]
 
 
+@inlined
+def row_of(matrix: np.ndarray, r: int) -> Vector:
+    return matrix[r, 0], matrix[r, 1], matrix[r, 2]
+
+
+@inlined
+def product(matrix: np.ndarray, v: Vector) -> Vector:
+    return dot(row_of(matrix, 0), v), dot(row_of(matrix, 1), v), dot(row_of(matrix, 2), v)
+
+
 @bare_kernel
 def ranked(values: np.ndarray, count: int, share: float) -> float:
     """What `share` of the first `count` `values` lie below, by Hoare's selection. Reorders them."""

@@ -166,22 +166,38 @@ def interpolate(typing: Any, image: Any, x: Any, y: Any) -> Any:
     return (_lanes(image, _lanes, _lanes), build) if image.dtype == types.uint8 else None
 
 
-@intrinsic
-def scratch(typing: Any, size: Any) -> Any:
-    """An unset float32 array of constant `size` on the stack. It must not leave its kernel."""
-    kind = types.float32[::1]
+def _on_stack(*sizes: Any) -> Any:
+    if not all(isinstance(size, types.IntegerLiteral) for size in sizes):
+        return None
+    shape = [size.literal_value for size in sizes]
+    kind = types.Array(types.float32, len(shape), "C")
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        rows = cgutils.alloca_once(builder, _FLOATS, size=-(-size.literal_value // LANES))
+        rows = cgutils.alloca_once(builder, _FLOATS, size=-(-math.prod(shape) // LANES))
         array, item = context.make_array(kind)(context, builder), cgutils.intp_t(4)
-        data = builder.bitcast(rows, ir.FloatType().as_pointer())
-        shape = [cgutils.intp_t(size.literal_value)]
         context.populate_array(
-            array, data=data, shape=shape, strides=[item], itemsize=item, meminfo=None
+            array,
+            data=builder.bitcast(rows, ir.FloatType().as_pointer()),
+            shape=[cgutils.intp_t(length) for length in shape],
+            strides=[cgutils.intp_t(4 * math.prod(shape[n + 1 :])) for n in range(len(shape))],
+            itemsize=item,
+            meminfo=None,
         )
         return array._getvalue()
 
-    return (kind(size), build) if isinstance(size, types.IntegerLiteral) else None
+    return kind(*sizes), build
+
+
+@intrinsic
+def scratch(typing: Any, size: Any) -> Any:
+    """An unset float32 array of constant `size` on the stack. It must not leave its kernel."""
+    return _on_stack(size)
+
+
+@intrinsic
+def scratch_matrix(typing: Any, rows: Any, columns: Any) -> Any:
+    """The same in two dimensions."""
+    return _on_stack(rows, columns)
 
 
 def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:

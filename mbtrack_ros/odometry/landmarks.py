@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mbtrack_ros.geometry.inverse_depth import Observations
-from mbtrack_ros.kernels.algebra import dot, plus, scaled
+from mbtrack_ros.kernels.algebra import dot, plus, product, row_of, scaled
 from mbtrack_ros.kernels.jit import inlined, kernel
-from mbtrack_ros.odometry.pose import OUTLIER, Problem, compared, product, row_of, transformed
+from mbtrack_ros.odometry.pose import OUTLIER, Problem, compared, transformed
 
 # A track slides by this share of its way across the image, and its depth with it. Nothing
 # slides before a still camera, whose landmarks therefore hold it in place.

@@ -7,7 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.kernels.algebra import Vector, cross, dot, eliminate, plus, ranked, scaled
+from mbtrack_ros.kernels.algebra import (
+    Vector,
+    cross,
+    dot,
+    eliminate,
+    plus,
+    product,
+    ranked,
+    row_of,
+    scaled,
+)
 from mbtrack_ros.kernels.jit import inlined, kernel
 
 # A point that would come nearer than this share of its depth has passed the camera.
@@ -63,16 +73,6 @@ def warm_up_ransac() -> None:
     """Compile what only a hard frame would reach."""
     problem = Problem(np.ones((1, 3)), np.ones((1, 3)), np.eye(3)[None])
     ransac(problem, np.eye(4), np.ones(1), np.random.default_rng(0))
-
-
-@inlined
-def row_of(matrix: np.ndarray, r: int) -> Vector:
-    return matrix[r, 0], matrix[r, 1], matrix[r, 2]
-
-
-@inlined
-def product(matrix: np.ndarray, v: Vector) -> Vector:
-    return dot(row_of(matrix, 0), v), dot(row_of(matrix, 1), v), dot(row_of(matrix, 2), v)
 
 
 @inlined

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from mbtrack_ros.kernels.algebra import eliminate
 from mbtrack_ros.kernels.jit import bare_kernel, inlined
 from mbtrack_ros.kernels.lanes import (
     LANES,
@@ -15,11 +16,12 @@ from mbtrack_ros.kernels.lanes import (
     load,
     ramp,
     scratch,
+    scratch_matrix,
     spread,
     store,
     total,
 )
-from mbtrack_ros.tracking.admm.algebra import eigenvalues, plus, solve_six, widened
+from mbtrack_ros.kernels.symmetric import eigenvalues, plus, widened
 from mbtrack_ros.tracking.admm.patches import AREA, bell
 from mbtrack_ros.tracking.admm.pyramid import PAD
 from mbtrack_ros.tracking.admm.state import information_of, precision_of
@@ -47,7 +49,7 @@ def align_anchors(
     level: np.void,
 ) -> None:
     """Correct the displacement and warp of points `start` to `stop` by one Gauss-Newton step."""
-    sample, system = scratch(_SAMPLE), scratch(42)
+    sample, system = scratch(_SAMPLE), scratch_matrix(6, 7)
     noise = level["noise"]
     for i in range(start, stop):
         point, anchor = points[i], anchors[i]
@@ -65,7 +67,7 @@ def align_anchors(
             continue
         _normal_equations(anchor, sample, max(residual, 0.3), system)
         _add_priors(system, point, residual, level)
-        solve_six(system)
+        eliminate(system)
         _apply_step(point, system)
         point["anchor_frames"] += 1
         share = max(1 / point["anchor_frames"], _LEAST_BLEND)
@@ -162,14 +164,14 @@ def _accumulate(moments: tuple[Lanes, ...], values: Lanes, down: float) -> tuple
 
 
 @inlined
-def _fill_block(system: np.ndarray, at: int, moments: tuple[Lanes, ...]) -> None:
-    """Write the 3×3 block of sums over (1, x, y)ᵀ(1, x, y) whose corner is `at`."""
+def _fill_block(system: np.ndarray, r: int, c: int, moments: tuple[Lanes, ...]) -> None:
+    """Write the 3×3 block of sums over (1, x, y)ᵀ(1, x, y) from row `r` and column `c` on."""
     across = ramp() - _CENTRE
-    system[at], system[at + 8] = total(moments[0]), total(moments[0] * across * across)
-    system[at + 1] = system[at + 7] = total(moments[0] * across)
-    system[at + 2] = system[at + 14] = total(moments[1])
-    system[at + 9] = system[at + 15] = total(moments[1] * across)
-    system[at + 16] = total(moments[2])
+    system[r, c], system[r + 1, c + 1] = total(moments[0]), total(moments[0] * across * across)
+    system[r, c + 1] = system[r + 1, c] = total(moments[0] * across)
+    system[r, c + 2] = system[r + 2, c] = total(moments[1])
+    system[r + 1, c + 2] = system[r + 2, c + 1] = total(moments[1] * across)
+    system[r + 2, c + 2] = total(moments[2])
 
 
 @inlined
@@ -187,12 +189,12 @@ def _normal_equations(
         yy = _accumulate(yy, weight * gradient_y * gradient_y, down)
         xr = _accumulate(xr, weight * gradient_x * residual, down)
         yr = _accumulate(yr, weight * gradient_y * residual, down)
-    _fill_block(system, 0, xx)
-    _fill_block(system, 3, xy)
-    _fill_block(system, 24, yy)
+    _fill_block(system, 0, 0, xx)
+    _fill_block(system, 0, 3, xy)
+    _fill_block(system, 3, 3, yy)
     across = ramp() - _CENTRE
-    system[6], system[13], system[20] = total(xr[0]), total(xr[0] * across), total(xr[1])
-    system[27], system[34], system[41] = total(yr[0]), total(yr[0] * across), total(yr[1])
+    system[0, 6], system[1, 6], system[2, 6] = total(xr[0]), total(xr[0] * across), total(xr[1])
+    system[3, 6], system[4, 6], system[5, 6] = total(yr[0]), total(yr[0] * across), total(yr[1])
 
 
 @inlined
@@ -204,23 +206,23 @@ def _add_priors(system: np.ndarray, point: np.void, residual: float, level: np.v
     deviation = _SHIFT_DEVIATION + 0.02 * level["noise"]
     both = plus(information_of(point), precision_of(point), level["prior_weight"] / 2)
     xx, xy, yy = widened(both, 1.0, deviation**2)
-    system[0] += variance * xx
-    system[3] += variance * xy
-    system[24] += variance * yy
+    system[0, 0] += variance * xx
+    system[0, 3] += variance * xy
+    system[3, 3] += variance * yy
     for unknown in (1, 2, 4, 5):
-        system[unknown * 8] += variance / _WARP_DEVIATION**2
+        system[unknown, unknown] += variance / _WARP_DEVIATION**2
 
 
 @inlined
 def _apply_step(point: np.void, system: np.ndarray) -> None:
     """Compose the anchor's warp with the inverse of the solved step."""
     xx, xy, yx, yy = point["anchor_xx"], point["anchor_xy"], point["anchor_yx"], point["anchor_yy"]
-    point["shift_x"] -= xx * system[6] + xy * system[27]
-    point["shift_y"] -= yx * system[6] + yy * system[27]
-    point["anchor_xx"] -= xx * system[13] + xy * system[34]
-    point["anchor_xy"] -= xx * system[20] + xy * system[41]
-    point["anchor_yx"] -= yx * system[13] + yy * system[34]
-    point["anchor_yy"] -= yx * system[20] + yy * system[41]
+    point["shift_x"] -= xx * system[0, 6] + xy * system[3, 6]
+    point["shift_y"] -= yx * system[0, 6] + yy * system[3, 6]
+    point["anchor_xx"] -= xx * system[1, 6] + xy * system[4, 6]
+    point["anchor_xy"] -= xx * system[2, 6] + xy * system[5, 6]
+    point["anchor_yx"] -= yx * system[1, 6] + yy * system[4, 6]
+    point["anchor_yy"] -= yx * system[2, 6] + yy * system[5, 6]
 
 
 @inlined
@@ -230,8 +232,8 @@ def _blend(anchor: np.ndarray, sample: np.ndarray, system: np.ndarray, share: fl
     for row in range(_FIRST_ROW, _END_ROW, LANES):
         gradient_x, gradient_y = _gradient(anchor, row)
         down = row // LANES - _CENTRE
-        explained = gradient_x * (across * system[13] + (system[6] + down * system[20]))
-        explained += gradient_y * (across * system[34] + (system[27] + down * system[41]))
+        explained = gradient_x * (across * system[1, 6] + (system[0, 6] + down * system[2, 6]))
+        explained += gradient_y * (across * system[4, 6] + (system[3, 6] + down * system[5, 6]))
         store(sample, _GREY + row, load(sample, _GREY + row) - explained * (abs(across) < 7))
     for row in range(0, AREA, LANES):
         store(anchor, row, load(anchor, row) + load(sample, _GREY + row) * share)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mbtrack_ros.kernels.jit import bare_kernel, inlined
 from mbtrack_ros.kernels.lanes import scratch
-from mbtrack_ros.tracking.admm.algebra import (
+from mbtrack_ros.kernels.symmetric import (
     Symmetric,
     eigenvalues,
     inverse,

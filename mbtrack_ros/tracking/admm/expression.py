@@ -9,7 +9,7 @@ import numpy as np
 
 from mbtrack_ros.kernels.jit import inlined
 from mbtrack_ros.kernels.lanes import LANES, Lanes, gather, load, scratch, spread, store
-from mbtrack_ros.tracking.admm.algebra import quadratic, times
+from mbtrack_ros.kernels.symmetric import quadratic, times
 from mbtrack_ros.tracking.admm.neighbours import AFFINITY, NEIGHBOURS, OFFSET_X, OFFSET_Y, TIE
 from mbtrack_ros.tracking.admm.state import SHARED_TRUST, SHARED_X, SHARED_Y
 

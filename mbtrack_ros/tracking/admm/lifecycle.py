@@ -3,7 +3,7 @@
 import numpy as np
 
 from mbtrack_ros.kernels.jit import bare_kernel, inlined
-from mbtrack_ros.tracking.admm.algebra import widened
+from mbtrack_ros.kernels.symmetric import widened
 from mbtrack_ros.tracking.admm.state import information_of, set_coarse_information
 
 # The newest displacement's share of the smoothed velocity.

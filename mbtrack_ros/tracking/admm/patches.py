@@ -10,7 +10,7 @@ import numpy as np
 
 from mbtrack_ros.kernels.jit import inlined
 from mbtrack_ros.kernels.lanes import LANES, Lanes, load, prefetch, ramp, spread, store, total
-from mbtrack_ros.tracking.admm.algebra import Symmetric, Vector
+from mbtrack_ros.kernels.symmetric import Symmetric, Vector
 from mbtrack_ros.tracking.admm.pyramid import PAD
 from mbtrack_ros.tracking.gradients import gradient, row_terms
 

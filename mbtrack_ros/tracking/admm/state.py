@@ -3,7 +3,7 @@
 import numpy as np
 
 from mbtrack_ros.kernels.jit import inlined
-from mbtrack_ros.tracking.admm.algebra import Symmetric
+from mbtrack_ros.kernels.symmetric import Symmetric
 
 
 def _record(*names: str) -> np.dtype:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mbtrack_ros.kernels.jit import bare_kernel, inlined
-from mbtrack_ros.tracking.admm.algebra import inverse, plus
+from mbtrack_ros.kernels.symmetric import inverse, plus
 from mbtrack_ros.tracking.admm.state import information_of, precision_of
 
 # (H + P)⁻¹ counts the previous position as exact, and smoothed pixels as independent. These

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import map_coordinates
 
-from mbtrack_ros.tracking.admm import algebra, neighbours, patches, prior, search
+from mbtrack_ros.tracking.admm import neighbours, patches, prior, search
 from mbtrack_ros.tracking.admm.pyramid import PAD
 from mbtrack_ros.tracking.admm.state import LEVEL, POINT
 
@@ -185,12 +185,3 @@ def test_search_scores_are_normalised_correlations(seed):
     search._correlate(np.pad(before, PAD), np.pad(after, PAD), 30, 40, 45, 35, scores)
     expected = cv2.matchTemplate(after[16:55, 26:65], before[37:45, 27:35], cv2.TM_CCOEFF_NORMED)
     np.testing.assert_allclose(scores.reshape(32, 32), expected, atol=0.01)
-
-
-def test_six_unknowns_are_solved():
-    solve, rng = numba.njit(lambda system: algebra.solve_six(system)), np.random.default_rng(0)
-    for _ in range(10):
-        root, right = rng.normal(size=(9, 6)), rng.normal(size=6)
-        system = np.c_[np.triu(root.T @ root), right].ravel()
-        solve(system)
-        np.testing.assert_allclose(system[6::7], np.linalg.solve(root.T @ root, right), rtol=1e-6)

@@ -1,4 +1,4 @@
-"""Small linear algebra for kernels. A symmetric 2×2 matrix is the tuple (xx, xy, yy)."""
+"""Symmetric 2×2 matrices in kernels, as the tuple (xx, xy, yy)."""
 
 import math
 
@@ -46,21 +46,3 @@ def eigenvalues(m: Symmetric) -> Vector:
     """The larger, then the smaller."""
     middle, reach = (m[0] + m[2]) / 2, math.sqrt((m[0] - m[2]) ** 2 / 4 + m[1] ** 2)
     return middle + reach, middle - reach
-
-
-@inlined
-def solve_six(system: np.ndarray) -> None:
-    """Solve a positive definite system held as 6 rows of 7, of which the upper triangle is read.
-
-    The last column is the right-hand side, and becomes the solution.
-    """
-    for row in range(6):
-        for below in range(row + 1, 6):
-            factor = system[row * 7 + below] / system[row * 8]
-            for column in range(below, 7):
-                system[below * 7 + column] -= factor * system[row * 7 + column]
-    for row in range(5, -1, -1):
-        value = system[row * 7 + 6]
-        for column in range(row + 1, 6):
-            value -= system[row * 7 + column] * system[column * 7 + 6]
-        system[row * 7 + 6] = value / system[row * 8]
