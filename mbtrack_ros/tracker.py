@@ -17,7 +17,10 @@ from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.inverse_depth import positions_of
 from mbtrack_ros.geometry.stereo import RightCamera
 from mbtrack_ros.history import Features, History
+from mbtrack_ros.kernels.warmup import made_up_images
+from mbtrack_ros.masking.outliner import warm_up_outliner
 from mbtrack_ros.odometry.odometer import Odometer
+from mbtrack_ros.odometry.pose import warm_up_ransac
 from mbtrack_ros.report import report
 from mbtrack_ros.results import NO_DEPTH, Tracks
 from mbtrack_ros.segmentation.labeller import Labeller, no_labels
@@ -249,3 +252,14 @@ class Tracker:
         """
         self._loop.warn = self.warn
         return self._loop.update(Frame(image, stamp, self.camera, right, self.right_camera, depth))
+
+
+def warm_up(config: TrackerConfig) -> None:
+    """Compile or load the kernels that a run with `config`, and its masks, can need."""
+    loop = FrameLoop(config.changed(max_features=80, min_distance=8.0, quality=0.01))
+    camera = Camera([200, 0, 128, 0, 200, 80, 0, 0, 1], [-0.01, 0, 0, 0])
+    for index, image in enumerate(made_up_images()):
+        pair = Frame(image, None, camera, np.roll(image, -5, axis=1), RightCamera(camera, 0.1))
+        loop.update(pair if index > 8 else Frame(image))
+    warm_up_ransac()
+    warm_up_outliner()

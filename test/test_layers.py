@@ -7,25 +7,18 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "mbtrack_ros"
-# Top-level modules that know nothing of the rest, and those that join tracking and motion.
-BASE = {"config", "kernels", "geometry", "clock", "frame", "history", "results"}
-TRACKER = {"tracker", "report", "masker", "warmup"}
+RECORDS = {"config", "clock", "frame", "history", "results"}
+BASE = {"kernels", "geometry"} | RECORDS
+STAGES = {"tracking", "depth", "segmentation", "odometry", "bodies", "masking"}
+LOOP = {"tracker", "report", "masker"}
 MAY_IMPORT = {
-    **dict.fromkeys(BASE, BASE),
-    "tracking": BASE,
-    "segmentation": BASE,
-    "depth": BASE,
-    "odometry": BASE,
-    "bodies": BASE,
-    "masking": BASE,
-    "io": BASE,
-    **dict.fromkeys(
-        TRACKER,
-        BASE | TRACKER | {"tracking", "segmentation", "depth", "odometry", "bodies", "masking"},
-    ),
-    "ros": BASE | TRACKER | {"io", "msg"},
-    "bench": BASE | TRACKER | {"io", "tracking", "segmentation", "masking"},
-    "cli": BASE | TRACKER | {"io", "segmentation", "ros", "bench"},
+    "kernels": set(),
+    "geometry": {"kernels"},
+    **dict.fromkeys(RECORDS | STAGES | {"io"}, BASE),
+    **dict.fromkeys(LOOP, BASE | LOOP | STAGES),
+    "ros": BASE | LOOP | {"io", "msg"},
+    "bench": BASE | LOOP | {"io", "tracking", "segmentation", "masking"},
+    "cli": BASE | LOOP | {"io", "segmentation", "ros", "bench"},
 }
 ROS = re.compile(r"rclpy|rcl_interfaces|builtin_interfaces|cv_bridge|ament_\w+|\w+_(msgs|srvs)")
 

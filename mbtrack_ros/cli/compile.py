@@ -22,7 +22,7 @@ def run(args: argparse.Namespace) -> int:
     from mbtrack_ros.cli.compiling import announcing_compilation
     from mbtrack_ros.io.warmup import warm_up_io
     from mbtrack_ros.kernels.cache import cache_root
-    from mbtrack_ros.warmup import warm_up
+    from mbtrack_ros.tracker import warm_up
 
     if cache_root() is None:
         raise ValueError("no folder can keep the kernels; set NUMBA_CACHE_DIR to one of your own")

@@ -1,7 +1,10 @@
 """Each cell's odds of being on a body, from frame to frame."""
 
+from itertools import islice
+
 import numpy as np
 
+from mbtrack_ros.kernels.warmup import made_up_images
 from mbtrack_ros.masking.appearance import Appearance, looks_of
 from mbtrack_ros.masking.evidence import Evidence, Seeds, gather, hulls
 from mbtrack_ros.masking.flows import DenseFlow
@@ -49,3 +52,12 @@ class Outliner:
         odds = smoothed(np.asarray(spread), evidence.bonds) + own
         self._chances = 1 / (1 + np.exp(-odds))
         return odds, evidence.labels
+
+
+def warm_up_outliner() -> None:
+    pictures = list(islice(made_up_images(), 2))
+    points, labels = np.arange(40.0).reshape(20, 2), np.arange(20, dtype=np.int32) % 2
+    seeds = Seeds(points, np.ones((20, 2), np.float32), labels, np.full(20, np.nan, np.float32))
+    outliner = Outliner(pictures[0].shape)
+    for picture in pictures:
+        outliner.update(picture, None, seeds)

@@ -13,7 +13,7 @@ from mbtrack_ros.bench.masks import Staged, shots_of
 from mbtrack_ros.bench.metric.sequences import Rendering
 from mbtrack_ros.bench.scenes import make_scene
 from mbtrack_ros.config import TrackerConfig
-from mbtrack_ros.warmup import warm_up
+from mbtrack_ros.tracker import warm_up
 
 def compiled():
     kernels = (thing for thing in gc.get_objects() if isinstance(thing, Dispatcher))
@@ -39,8 +39,43 @@ for motions in (0, 3):
 """
 
 
-def test_nothing_is_left_to_compile_after_the_warm_up():
+# A kernel that only other kernels call is compiled into them, and is not loaded by itself.
+DECLARED = """
+import gc
+import pkgutil
+from importlib import import_module
+from numba.core.dispatcher import Dispatcher
+import mbtrack_ros
+from mbtrack_ros.cli.main import main
+
+assert main(["compile", "--quiet"]) == 0
+for module in pkgutil.walk_packages(mbtrack_ros.__path__, "mbtrack_ros."):
+    if module.name.split(".")[1] not in ("__main__", "bench", "msg", "ros"):
+        import_module(module.name)
+kernels = [thing for thing in gc.get_objects() if isinstance(thing, Dispatcher)]
+declared = {k.py_func for k in kernels if k.py_func.__module__.startswith("mbtrack_ros.")}
+reached = [k.py_func for k in kernels if k.signatures and k.py_func in declared]
+for function in reached:
+    for name in function.__code__.co_names:
+        callee = getattr(function.__globals__.get(name), "py_func", None)
+        if callee in declared and callee not in reached:
+            reached.append(callee)
+assert len(declared) > 150
+print(*sorted(f"{f.__module__}.{f.__name__}" for f in declared - set(reached)), end="")
+"""
+
+
+def printed(script):
     result = subprocess.run(
-        [sys.executable, "-c", SCRIPT], cwd=PACKAGES, capture_output=True, text=True, timeout=600
+        [sys.executable, "-c", script], cwd=PACKAGES, capture_output=True, text=True, timeout=600
     )
-    assert (result.returncode, result.stdout) == (0, ""), result.stderr
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def test_the_install_compiles_every_kernel_that_is_declared():
+    assert printed(DECLARED) == ""
+
+
+def test_nothing_is_left_to_compile_after_the_warm_up():
+    assert printed(SCRIPT) == ""

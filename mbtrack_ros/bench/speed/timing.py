@@ -14,9 +14,8 @@ from mbtrack_ros.config import TrackerConfig, usable_threads
 from mbtrack_ros.frame import Frame
 from mbtrack_ros.history import Features
 from mbtrack_ros.results import Tracks
-from mbtrack_ros.tracker import FrameLoop, Tracker
+from mbtrack_ros.tracker import FrameLoop, Tracker, warm_up
 from mbtrack_ros.tracking.registry import create_method
-from mbtrack_ros.warmup import warm_up
 
 Clips = Sequence[Sequence[np.ndarray]]
 
