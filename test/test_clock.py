@@ -30,10 +30,23 @@ def steady_stamps(draw):
         ([7, 7.5, 7.5, 8], [0, 0.5, 0, 0.5], []),
         ([7, 7.5, 7, 7.5], [0, 0.5, 0, 0.5], [2]),
         ([7, 7.25, 10, 10.25], [0, 0.25, 0, 0.25], [2]),
+        ([7, 7.25, 10, 13, 13.25], [0, 0.25, 0, 0, 0.25], [2, 3]),
+        ([7, 7.25, 10, 13, 16, 19, 22, 25], [0, 0.25, 0, 0, 0, 0, 3, 3], [2, 3, 4, 5]),
         ([60, 120, 180], [0, 60, 60], []),
         ([1.7e9, 1.7e9 + 0.5, 0, 1.7e9 + 1.5], [0, 0.5, 0, 0], []),
     ],
-    ids=["none", "from zero", "zero", "repeated", "loop", "gap", "time lapse", "one unset"],
+    ids=[
+        "none",
+        "from zero",
+        "zero",
+        "repeated",
+        "loop",
+        "gap",
+        "two gaps",
+        "a slower rate",
+        "time lapse",
+        "one unset",
+    ],
 )
 def test_intervals_and_resets(stamps, intervals, resets):
     steps = follow(stamps)
@@ -42,16 +55,27 @@ def test_intervals_and_resets(stamps, intervals, resets):
 
 
 @seeded
+@given(steady_stamps(), st.integers(4, 15), st.integers(1, 3))
+def test_dropped_images_are_counted_and_jitter_is_not(stamps, first, dropped):
+    period = np.diff(stamps).mean()
+    stamps[first:] += dropped * period
+    counts = [step.periods(step.seconds) for step in follow(stamps)[1:]]
+    assert counts.pop(first - 1) in (dropped + 1, max(dropped, 2)) and set(counts) == {1}
+
+
+@seeded
 @given(steady_stamps())
 def test_a_steady_camera_gives_its_intervals(stamps):
-    assert follow(stamps)[1:] == [(interval, "", False) for interval in np.diff(stamps)]
+    assert [step[:3] for step in follow(stamps)[1:]] == [
+        (interval, "", False) for interval in np.diff(stamps)
+    ]
 
 
 @seeded
 @given(st.sampled_from([0.0, 5.0, 1.7e9]), st.lists(st.integers(-1000, 1000), min_size=2))
 def test_stamps_that_only_creep_are_repeated_ones(start, nanoseconds):
     steps = follow(start + 1e-9 * np.cumsum(nanoseconds))
-    assert set(steps[1:]) == {(0.0, "", True)}
+    assert {step[:3] for step in steps[1:]} == {(0.0, "", True)}
 
 
 @seeded
@@ -89,7 +113,7 @@ def test_a_looping_bag_resets_once_a_loop(stamps, length, loops):
 @given(st.lists(st.sampled_from([0.03, 0.03, 0.03, 0, 1e-9, -0.01, -1, 0.9, 1.1, 7]), max_size=40))
 def test_any_sequence_gives_true_intervals_and_true_causes(changes):
     stamps = 100 + np.cumsum([0, *changes])
-    for change, (interval, reason, is_stalled) in zip(changes, follow(stamps)[1:], strict=True):
+    for change, (interval, reason, is_stalled, *_) in zip(changes, follow(stamps)[1:], strict=True):
         assert interval == 0 or (interval == pytest.approx(change) and interval > 0.01)
         assert bool(interval) + bool(reason) + is_stalled <= 1
         assert not reason.startswith("time went back") or change < 0
