@@ -96,6 +96,7 @@ class History:
         camera: its calibration, or None. Rays of every lag are those of this one.
         step: from the last frame to it.
         times: each lag's time, in seconds from the first frame.
+        ticks: the same in the camera's periods, which counts dropped images but not jitter.
         rays: (N, 3) the present frame's unit rays; 0 without a camera.
         depths: the present frame's.
     """
@@ -104,6 +105,7 @@ class History:
         self.camera: Camera | None = None
         self.step = Step()
         self.times = deque([0.0] * FRAMES, FRAMES)
+        self.ticks = deque([0] * FRAMES, FRAMES)
         self._calibration = calibration_of(None)
         # A track keeps its slot in the table for life, so that a frame writes only its own row.
         self._table = np.zeros((FRAMES, 0, _COLUMNS))
@@ -120,6 +122,7 @@ class History:
         """Begin a frame, whose `features` follow from the present ones."""
         self.features, self.camera, self.step = features, camera, step
         self.times.appendleft(self.times[0] + step.seconds)
+        self.ticks.appendleft(self.ticks[0] + step.periods(step.seconds))
         if (lacking := len(features) - self._table.shape[1]) > 0:
             self._table = np.pad(self._table, ((0, 0), (0, lacking + len(features) // 4), (0, 0)))
         self._slots = _find_slots(self._slots, features.previous, self._table.shape[1])
@@ -136,6 +139,13 @@ class History:
         """Those of the present frame."""
         self.depths = depths
         self._table[self._row, self._slots, DEPTH] = np.column_stack(depths[:2])
+
+    def frames_within(self, seconds: float, fewest: int) -> int:
+        """The longest lag that is kept and no older than `seconds`, but at least `fewest`."""
+        oldest, lag = self.times[0] - seconds - self.step.period / 2, fewest
+        while lag + 1 < FRAMES and self.times[lag + 1] > oldest:
+            lag += 1
+        return lag
 
     def past(
         self, columns: slice, lags: Sequence[int], rows: np.ndarray | None = None

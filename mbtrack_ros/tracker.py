@@ -27,6 +27,7 @@ from mbtrack_ros.segmentation.labeller import Labeller, no_labels
 from mbtrack_ros.tracking.attention import Hints
 from mbtrack_ros.tracking.detector import Detector
 from mbtrack_ros.tracking.method import Method
+from mbtrack_ros.tracking.prediction import Prediction
 from mbtrack_ros.tracking.region import Region
 from mbtrack_ros.tracking.registry import create_method
 from mbtrack_ros.tracking.spacing import survivors
@@ -95,7 +96,8 @@ class FrameLoop:
             check_mask_size(self._region.mask, frame.image.shape)
         step = self._advance(frame)
         self.stage_seconds, self._lap_start = {}, time.perf_counter()
-        estimate = self._method.track(frame.image, history.features)
+        pace = step.periods(step.seconds) / step.periods(history.step.seconds)
+        estimate = self._method.track(frame.image, history.features, Prediction(pace))
         self._lap("track")
         features = history.features.moved(estimate.points, estimate.covariances)
         history.add(self._renew(frame, features, estimate.found), frame.camera, step)

@@ -7,10 +7,11 @@ import numpy as np
 from mbtrack_ros.bodies.velocity import common_velocity
 from mbtrack_ros.geometry.inverse_depth import positions_of
 from mbtrack_ros.geometry.rigid import inverse, levered
-from mbtrack_ros.history import History
+from mbtrack_ros.history import FRAMES, History
 from mbtrack_ros.results import UNKNOWN_VARIANCE, Body, Odometry
 
-_FRAMES = 8
+# Paths reach back so many seconds, and at least so many frames, which show an acceleration.
+_SPAN, _FEWEST_LAGS = 0.35, 3
 _FEWEST = 2
 # A track is on something else if its distance differs from the body's median by more than this many
 # of the median difference, and by more than this share.
@@ -25,7 +26,7 @@ class BodyFollower:
     """Remembers the camera's last poses, by which the history's tracks become paths in metres."""
 
     def __init__(self) -> None:
-        self._poses: deque[np.ndarray] = deque(maxlen=_FRAMES)  # by lag
+        self._poses: deque[np.ndarray] = deque(maxlen=FRAMES)  # by lag
 
     def update(self, history: History, labels: np.ndarray, odometry: Odometry) -> tuple[Body, ...]:
         """The bodies that lately had depth, in order of label. Every frame must come."""
@@ -35,8 +36,11 @@ class BodyFollower:
         rows = np.flatnonzero(labels > 0)
         if not len(rows):
             return ()
-        paths, covariances = self._paths(history, rows)
-        times = np.array([history.times[lag] for lag in range(len(self._poses))]) - history.times[0]
+        lags = range(min(history.frames_within(_SPAN, _FEWEST_LAGS) + 1, len(self._poses)))
+        paths, covariances = self._paths(history, lags, rows)
+        # Without stamps, an interval is 1 and velocities are a frame's.
+        unit = history.step.interval / history.step.seconds
+        times = unit * (np.array([history.times[lag] for lag in lags]) - history.times[0])
         placed, owners = ~np.isnan(paths[..., 0]).all(axis=1), labels[rows]
         members = {label: placed & (owners == label) for label in np.unique(owners).tolist()}
         return tuple(
@@ -45,13 +49,14 @@ class BodyFollower:
             if own.sum() >= _FEWEST
         )
 
-    def _paths(self, history: History, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _paths(
+        self, history: History, lags: range, rows: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """(N, lags, 3) places in the present optical frame, NaN where unknown, and covariances."""
-        lags = range(len(self._poses))
         positions, covariances = positions_of(history.observations(lags, rows))
         positions = positions.reshape(len(lags), -1, 3)
         positions[np.array(lags)[:, None] > history.features.ages[rows]] = np.nan
-        steps = inverse(self._poses[0]) @ np.array(self._poses)
+        steps = inverse(self._poses[0]) @ np.array([self._poses[lag] for lag in lags])
         paths = positions @ steps[:, :3, :3].transpose(0, 2, 1) + steps[:, None, :3, 3]
         return paths.swapaxes(0, 1), covariances.reshape(len(lags), -1, 3, 3).swapaxes(0, 1)
 

@@ -85,7 +85,7 @@ class Labeller:
         scene_moves, fixed = set_fixtures_aside(trails, graph, self._tracks)
         partition.advance(trails, graph, self._tracks)
         self._search.update()
-        self._namer.update(partition)
+        self._namer.update(partition, history.step)
         labels, confidences, self._noise = published(partition)
         models = self._describe(labels, history)
         if not camera:

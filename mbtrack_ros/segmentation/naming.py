@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbtrack_ros.clock import Step
 from mbtrack_ros.segmentation.grouping.partition import Group, Partition
 from mbtrack_ros.segmentation.grouping.survey import Look
 from mbtrack_ros.segmentation.models.fitting import RESTING_SHARE
@@ -16,20 +17,20 @@ INCUMBENCY = 1.4
 NEWCOMER_FRAMES = 3
 # With a fixed camera the background rests, so a group at rest counts as this much broader.
 REST_BONUS = 1.5
-# A background at rest outlasts a broader motion, such as a passing lorry, for this many frames.
-PATIENCE = 150
-# A body becomes the background when it has been the broadest for this many frames, or for half its
+# A background at rest outlasts a broader motion, such as a passing lorry, for so many seconds.
+PATIENCE = 5.0
+# A body becomes the background when it has been the broadest for so many seconds, or for half its
 # life. If there is no background, it must also have this share of the view's spread.
-BODY_PATIENCE, LEAST_SPREAD = 15, 0.5
-# A body that was hidden is known again for this many frames, within this many of its spreads, plus
+BODY_PATIENCE, LEAST_SPREAD = 0.5, 0.5
+# A body that was hidden is known again for so many seconds, within this many of its spreads, plus
 # this share of the way, from where it was heading.
-RECALL_FRAMES, RECALL_SPREADS, RECALL_WAY = 60, 3.0, 0.5
+RECALL_SECONDS, RECALL_SPREADS, RECALL_WAY = 2.0, 3.0, 0.5
 # A body is in full view while it has this share of the tracks that it had then.
 FULL_VIEW = 0.8
 
 
 class _Sighting(NamedTuple):
-    frame: int
+    time: float
     look: Look
 
 
@@ -41,15 +42,16 @@ class Namer:
         self.reset()
 
     def reset(self) -> None:
-        self._frame = self._challenged = 0
+        self._time = 0.0
+        self._challenged = 0  # for how many of the camera's periods
         self._sightings: dict[int, _Sighting] = {}
 
-    def update(self, partition: Partition) -> None:
-        self._frame += 1
+    def update(self, partition: Partition, step: Step) -> None:
+        self._time += step.seconds
         groups = partition.accepted()
         if not groups:
             return
-        background = self._background(groups, partition.trails)
+        background = self._background(groups, partition.trails, step)
         if background:
             background.label = 0
         for group in groups:
@@ -58,7 +60,7 @@ class Namer:
                     group.label = self._label_for(group, partition)
                 self._note(group)
 
-    def _background(self, groups: list[Group], trails: Trails) -> Group | None:
+    def _background(self, groups: list[Group], trails: Trails, step: Step) -> Group | None:
         """The group that is spread most broadly over the image, however few its tracks."""
         incumbent = next((group for group in groups if group.label == 0), None)
 
@@ -69,13 +71,13 @@ class Namer:
             return group.look.breadth * bonus * advantage
 
         best = max(groups, key=claim)
-        self._challenged = 0 if best is incumbent else self._challenged + 1
+        self._challenged = 0 if best is incumbent else self._challenged + step.periods(step.seconds)
         if incumbent and _rests(incumbent):
-            wait = PATIENCE
+            wait = step.periods(PATIENCE)
         elif best.label <= 0:
             wait = 0
         else:
-            wait = min(BODY_PATIENCE, best.age - self._challenged)
+            wait = min(step.periods(BODY_PATIENCE), best.age - self._challenged)
             if not incumbent and best.look.spread < LEAST_SPREAD * view_unit(trails):
                 self._challenged = 0
         if self._challenged > wait:
@@ -86,9 +88,9 @@ class Namer:
     def _note(self, body: Group) -> None:
         """Keep how a body looked when it was last in full view. That bar sinks while it is seen."""
         last = self._sightings.get(body.label)
-        age = (self._frame - last.frame) / RECALL_FRAMES if last else 1.0
+        age = (self._time - last.time) / RECALL_SECONDS if last else 1.0
         if last is None or body.look.size >= FULL_VIEW * (1 - age) * last.look.size:
-            self._sightings[body.label] = _Sighting(self._frame, body.look)
+            self._sightings[body.label] = _Sighting(self._time, body.look)
 
     def _label_for(self, body: Group, partition: Partition) -> int:
         """Its old label for a body that had stopped or was hidden, or else a new one."""
@@ -101,7 +103,7 @@ class Namer:
         self._sightings = {
             label: seen
             for label, seen in self._sightings.items()
-            if self._frame - seen.frame <= RECALL_FRAMES
+            if self._time - seen.time <= RECALL_SECONDS
         }
         residuals = [
             (self._residual(seen, body.look), label)
@@ -115,10 +117,10 @@ class Namer:
 
     def _residual(self, seen: _Sighting, now: Look) -> float:
         """How far a body is from going on as it was `seen`, over the most that is allowed."""
-        frames, then = self._frame - seen.frame, seen.look
-        apart = math.hypot(now.x - then.x - then.vx * frames, now.y - then.y - then.vy * frames)
-        swerve = math.hypot(now.vx - then.vx, now.vy - then.vy) * frames
-        way = math.hypot(then.vx, then.vy) * frames
+        seconds, then = self._time - seen.time, seen.look
+        apart = math.hypot(now.x - then.x - then.vx * seconds, now.y - then.y - then.vy * seconds)
+        swerve = math.hypot(now.vx - then.vx, now.vy - then.vy) * seconds
+        way = math.hypot(then.vx, then.vy) * seconds
         return (apart + swerve / 2) / (RECALL_SPREADS * then.spread + RECALL_WAY * way)
 
 

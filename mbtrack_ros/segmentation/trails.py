@@ -9,7 +9,8 @@ from mbtrack_ros.kernels.jit import bare_kernel, inlined
 from mbtrack_ros.segmentation.lens import Lens, View
 
 LAGS = 4
-WINDOW = 9  # frames that a track is followed back
+# A track is followed back for so many seconds, and at least so many frames, as noise is a frame's.
+WINDOW_SECONDS, WINDOW = 0.3, 9
 # No tracker is trusted beyond this many pixels a frame, plus this share of a point's speed.
 LEAST_NOISE = 0.04
 SPEED_NOISE = 0.006
@@ -29,6 +30,7 @@ class Trails(NamedTuple):
         rays: (3, N) unit rays now.
         past: (LAGS, 3, N) earlier rays; from before a track began, its first.
         lags: (LAGS,) how many frames back each sample is, ascending from 1.
+        seconds: (LAGS,) how long ago, free of the stamps' jitter.
         spans: (N,) how many of the samples each track has; floats, as vector loops want them.
         speeds: (N,) squared pixels a frame, at the lag where that is most.
         tolerances: (N,) the variance that a track is allowed about its motion, a frame and axis.
@@ -42,6 +44,7 @@ class Trails(NamedTuple):
     rays: np.ndarray
     past: np.ndarray
     lags: np.ndarray
+    seconds: np.ndarray
     spans: np.ndarray
     speeds: np.ndarray
     tolerances: np.ndarray
@@ -58,13 +61,15 @@ class Trails(NamedTuple):
 def sample_trails(history: History, lens: Lens, view: View, noise: float) -> Trails:
     """The trails of the present tracks, as seen through `lens`."""
     ages = history.features.ages
-    n, lags = len(ages), _lags(min(int(ages.max()), WINDOW))
+    n, lags = len(ages), _lags(min(int(ages.max()), history.frames_within(WINDOW_SECONDS, WINDOW)))
+    ticks = [history.ticks[0] - history.ticks[lag] for lag in lags]
     pixels = history.past(PIXEL, (0,) if history.camera else (0, *lags))
     trails = Trails(
         pixels[0].T.copy(),
         np.empty((3, n)),
         np.empty((LAGS, 3, n)),
         np.array(lags, np.float64),
+        np.maximum(ticks, lags) * history.step.period,
         np.empty(n),
         np.empty(n),
         np.empty(n),

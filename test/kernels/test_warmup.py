@@ -49,7 +49,7 @@ import mbtrack_ros
 from mbtrack_ros.cli.main import main
 
 assert main(["compile", "--quiet"]) == 0
-for module in pkgutil.walk_packages(mbtrack_ros.__path__, "mbtrack_ros."):
+for module in pkgutil.walk_packages(mbtrack_ros.__path__[:1], "mbtrack_ros."):
     if module.name.split(".")[1] not in ("__main__", "bench", "msg", "ros"):
         import_module(module.name)
 kernels = [thing for thing in gc.get_objects() if isinstance(thing, Dispatcher)]

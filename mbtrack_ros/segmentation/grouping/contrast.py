@@ -84,7 +84,8 @@ def _jolt(trails: Trails, i: int) -> float:
     ray, most = column(trails.rays, i), 0.0
     step = plus(earlier(trails.past, 0, i), ray, -1.0)
     for k in range(1, int(trails.spans[i])):
-        change = plus(step, plus(earlier(trails.past, k, i), ray, -1.0), -1 / trails.lags[k])
+        share = trails.seconds[0] / trails.seconds[k]
+        change = plus(step, plus(earlier(trails.past, k, i), ray, -1.0), -share)
         most = max(most, dot(change, change))
     return np.sqrt(most) * trails.focal
 

@@ -20,7 +20,7 @@ class Look(NamedTuple):
         size: their number.
         breadth: pixels; the geometric mean of their spread and of the side of the area they cover.
         resting: the share of them that stand still in the image.
-        x, y: their mean ray, times the focal length, and `vx`, `vy` its change a frame.
+        x, y: their mean ray, times the focal length, and `vx`, `vy` its change a second.
         spread: their deviation along an axis, in pixels.
     """
 
@@ -59,7 +59,7 @@ def _survey(
         for axis in range(2):
             looks[home, 3 + axis] += trails.rays[axis, i] * trails.focal
             shift = trails.rays[axis, i] - trails.past[k, axis, i]
-            looks[home, 5 + axis] += shift * trails.focal / trails.lags[k]
+            looks[home, 5 + axis] += shift * trails.focal / trails.seconds[k]
         for slot in slots:
             relations[RISE, slot, home] += tables[slot, MISFIT, i] - tables[home, MISFIT, i]
         for edge in range(NEIGHBOURS if len(slots) > 1 else 0):
