@@ -25,6 +25,7 @@ from mbtrack_ros.report import report
 from mbtrack_ros.results import NO_DEPTH, Tracks
 from mbtrack_ros.segmentation.labeller import Labeller, no_labels
 from mbtrack_ros.tracking.attention import Hints
+from mbtrack_ros.tracking.clearance import Clearance
 from mbtrack_ros.tracking.detector import Detector
 from mbtrack_ros.tracking.method import Method
 from mbtrack_ros.tracking.prediction import Prediction
@@ -82,7 +83,7 @@ class FrameLoop:
         self._region.mask = None if mask is None else checked_mask(mask)
 
     def reset(self) -> None:
-        self._shape: tuple[int, ...] | None = None
+        self._before: np.ndarray | None = None
         self._history.clear()
         self._method = self._make_method(self.config)
         self._detector = Detector()
@@ -101,6 +102,7 @@ class FrameLoop:
         self._lap("track")
         features = history.features.moved(estimate.points, estimate.covariances)
         history.add(self._renew(frame, features, estimate.found), frame.camera, step)
+        self._before = frame.image.copy()
         self._lap("detect")
         if frame.gives_depth:
             self._measure(frame)
@@ -149,21 +151,22 @@ class FrameLoop:
                 "the images' stamps are zero or repeated: "
                 "such images are tracked in their order, with velocities of 0"
             )
-        if self._shape is None:
+        if self._before is None:
             step = step._replace(interval=0.0, reset_reason="")
-        elif shape != self._shape:
-            old, new = (f"{s[1]}x{s[0]}" for s in (self._shape, shape))
+        elif shape != self._before.shape:
+            old, new = (f"{s[1]}x{s[0]}" for s in (self._before.shape, shape))
             reason = f"the image size changed from {old} to {new}"
             step = step._replace(interval=0.0, reset_reason=reason)
         if step.reset_reason:
             self.reset()
-        self._shape = shape
         return step
 
     def _renew(self, frame: Frame, features: Features, found: np.ndarray) -> Features:
         """End the tracks that are lost, and start new ones."""
         config, grey = self.config, frame.image
         mask = self._region.allowed(frame.camera, grey.shape)
+        points, steps = features.points[found], features.displacements[found]
+        clearance = Clearance(self._before, grey, points, steps)
         labels, fixed = self._labelling.labels, self._labelling.fixed
         fixtures = features.points[fixed]
         # Lost points that are kept may stand still too.
@@ -174,11 +177,13 @@ class FrameLoop:
             )
         if not config.keep_lost:
             spacing = config.min_distance if self._detects else 0.0
+            found = found.copy()
+            found[found] = clearance.of_tracks(points, steps)
             found = found & ~fixed if self._detects else found
             keep = survivors(features, found, grey.shape, mask, spacing)
             features, labels = features.select(keep), labels[keep]
         if self._detects:
-            hints = Hints(labels, fixtures, self._labelling.scene_moves)
+            hints = Hints(self._before, clearance, labels, fixtures, self._labelling.scene_moves)
             features, points = self._detector.top_up(grey, features, hints, mask, config)
         else:
             points, self._given = self._given, np.empty((0, 2))

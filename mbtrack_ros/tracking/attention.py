@@ -6,6 +6,7 @@ import numpy as np
 
 from mbtrack_ros.geometry.neighbours import nearest_neighbours
 from mbtrack_ros.history import Features
+from mbtrack_ros.tracking.clearance import Clearance
 from mbtrack_ros.tracking.surprise import surprise
 
 # A corner is explained if it moved as any of this many of the nearest background tracks did.
@@ -20,50 +21,46 @@ UNCHANGED = 0.1
 
 
 class Hints(NamedTuple):
-    """What the previous frame's labels say of the features that are still tracked.
+    """What the previous frame tells the detector of this one.
 
     Attributes:
-        labels: (N,) each feature's.
+        before: its image, or None.
+        clearance: tells corners from noise.
+        labels: (N,) those of the features that are still tracked.
         fixtures: (F, 2) pixels at which features were just ended for being fixed to the camera.
         scene_moves: whether the background moves in the image.
     """
 
+    before: np.ndarray | None
+    clearance: Clearance
     labels: np.ndarray
     fixtures: np.ndarray
     scene_moves: bool
 
 
-class Attention:
-    """Keeps the previous image, to which corners are compared."""
+def unchanged(before: np.ndarray, image: np.ndarray, corners: np.ndarray) -> np.ndarray:
+    """Which `corners` look as they did in the same place of the previous image."""
+    return surprise(before, image, corners, np.zeros((len(corners), 1, 2)), UNCHANGED) < UNCHANGED
 
-    def __init__(self) -> None:
-        self._before: np.ndarray | None = None
 
-    def remember(self, image: np.ndarray) -> None:
-        self._before = image.copy()
-
-    def unchanged(self, image: np.ndarray, corners: np.ndarray) -> np.ndarray:
-        if self._before is None:
-            return np.zeros(len(corners), bool)
-        no_steps = np.zeros((len(corners), 1, 2))
-        return surprise(self._before, image, corners, no_steps, UNCHANGED) < UNCHANGED
-
-    def boosts(
-        self, image: np.ndarray, corners: np.ndarray, features: Features, labels: np.ndarray
-    ) -> np.ndarray:
-        """How many times its strength each corner is worth, for not moving with the background."""
-        is_scene, boosts = labels == 0, np.ones(len(corners))
-        if self._before is None:
-            return boosts
-        guides = _nearest(corners, features, is_scene, min(GUIDES, int(is_scene.sum())))[0]
-        steps = features.displacements.take(guides, axis=0, mode="clip")
-        mismatches = surprise(self._before, image, corners, steps, DOUBTFUL)
-        if (labels > 0).any():
-            doubtful = np.flatnonzero(mismatches > DOUBTFUL)
-            squares = _nearest(corners[doubtful], features, labels > 0, 1)[1][:, 0]
-            boosts[doubtful[squares < NEAR_BODY**2]] = DOUBT_BOOST
-        boosts[mismatches > SURPRISING] = SURPRISE_BOOST
-        return boosts
+def boosts_of(
+    before: np.ndarray,
+    image: np.ndarray,
+    corners: np.ndarray,
+    features: Features,
+    labels: np.ndarray,
+) -> np.ndarray:
+    """How many times its strength each corner is worth, for not moving with the background."""
+    is_scene, boosts = labels == 0, np.ones(len(corners))
+    guides = _nearest(corners, features, is_scene, min(GUIDES, int(is_scene.sum())))[0]
+    steps = features.displacements.take(guides, axis=0, mode="clip")
+    mismatches = surprise(before, image, corners, steps, DOUBTFUL)
+    if (labels > 0).any():
+        doubtful = np.flatnonzero(mismatches > DOUBTFUL)
+        squares = _nearest(corners[doubtful], features, labels > 0, 1)[1][:, 0]
+        boosts[doubtful[squares < NEAR_BODY**2]] = DOUBT_BOOST
+    boosts[mismatches > SURPRISING] = SURPRISE_BOOST
+    return boosts
 
 
 def _nearest(

@@ -7,9 +7,8 @@ import numpy as np
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.history import Features
 from mbtrack_ros.kernels.jit import bare_kernel, kernel
-from mbtrack_ros.tracking.attention import Attention, Hints
+from mbtrack_ros.tracking.attention import Hints, boosts_of, unchanged
 from mbtrack_ros.tracking.corners import TILE, find_corners
-from mbtrack_ros.tracking.noise import measure_noise
 from mbtrack_ros.tracking.spacing import allowed, spaced
 
 _FEATURES_A_CELL = 3
@@ -24,7 +23,6 @@ _URGENT = 4.0
 _MOST_DISPLACED = 8
 # What does not move with the background is sought out until it has this share of the budget.
 _MOVERS_SHARE = 0.4
-_FAINTEST = 0.05
 
 
 class Detector:
@@ -33,7 +31,6 @@ class Detector:
     def __init__(self) -> None:
         self._side = self._frame = 0
         self._bar = math.inf  # the priority at which the budget usually runs out
-        self._attention = Attention()
 
     def top_up(
         self,
@@ -58,9 +55,8 @@ class Detector:
         points, strengths = self._corners(image, scanned, features.points, mask, hints, config)
         apart = np.count_nonzero((labels != 0) & (features.ages > 1))
         boosts = np.ones(len(points))
-        if apart < _MOVERS_SHARE * config.max_features:
-            boosts = self._attention.boosts(image, points, features, labels)
-        self._attention.remember(image)
+        if hints.before is not None and apart < _MOVERS_SHARE * config.max_features:
+            boosts = boosts_of(hints.before, image, points, features, labels)
         strengths = np.minimum(strengths * boosts, self._strongest.max())
         cells, order = self._cells(points), np.argsort(-strengths, kind="stable")
         priorities = _prioritise(order, cells, strengths, counts, self._decay)
@@ -122,14 +118,16 @@ class Detector:
         if mask is not None:
             strengths = strengths * allowed(mask, points)
         cells = self._cells(points)
-        if hints.scene_moves and len(doubted := np.flatnonzero(self._has_fixture[cells])):
-            strengths[doubted[self._attention.unchanged(image, points[doubted])]] = 0
+        suspects = np.flatnonzero(self._has_fixture[cells])
+        if hints.scene_moves and hints.before is not None and len(suspects):
+            strengths[suspects[unchanged(hints.before, image, points[suspects])]] = 0
         self._strongest[scanned] = 0
         _raise_to(self._strongest, cells, strengths)
         strongest = self._strongest.max()
         # Noise alone makes corners of about this strength, but fine texture can pass for noise.
-        from_noise = min(0.4 * measure_noise(image) ** 2, 0.3 * strongest)
-        good = np.flatnonzero(strengths >= max(config.quality * strongest, from_noise, _FAINTEST))
+        from_noise = min(0.4 * hints.clearance.noise**2, 0.3 * strongest)
+        good = np.flatnonzero(strengths >= max(config.quality * strongest, from_noise))
+        good = good[hints.clearance.of_corners(points[good], strengths[good])]
         good = good[np.argsort(-strengths[good])]
         both = np.concatenate((taken, points[good]))
         keep = np.ones(len(both), bool)
