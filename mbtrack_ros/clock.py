@@ -30,6 +30,7 @@ class Step(NamedTuple):
         is_stalled: the stamp is zero or repeated.
         seconds: the time that passed, also across a pause; one period where that is not known.
         period: the camera's usual seconds between images.
+        is_repeat: the driver hangs, and the image is the last one again.
     """
 
     interval: float = 0.0
@@ -37,6 +38,7 @@ class Step(NamedTuple):
     is_stalled: bool = False
     seconds: float = USUAL_PERIOD
     period: float = USUAL_PERIOD
+    is_repeat: bool = False
 
     def periods(self, seconds: float) -> int:
         """How many of the camera's frames make up `seconds`, of which there is at least one."""

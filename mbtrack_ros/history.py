@@ -99,6 +99,7 @@ class History:
         ticks: the same in the camera's periods, which counts dropped images but not jitter.
         rays: (N, 3) the present frame's unit rays; 0 without a camera.
         depths: the present frame's.
+        is_recalibrated: whether what was measured in metres before this frame no longer holds.
     """
 
     def __init__(self) -> None:
@@ -106,6 +107,7 @@ class History:
         self.step = Step()
         self.times = deque([0.0] * FRAMES, FRAMES)
         self.ticks = deque([0] * FRAMES, FRAMES)
+        self.is_recalibrated = False
         self._calibration = calibration_of(None)
         # A track keeps its slot in the table for life, so that a frame writes only its own row.
         self._table = np.zeros((FRAMES, 0, _COLUMNS))
@@ -126,9 +128,11 @@ class History:
         if (lacking := len(features) - self._table.shape[1]) > 0:
             self._table = np.pad(self._table, ((0, 0), (0, lacking + len(features) // 4), (0, 0)))
         self._slots = _find_slots(self._slots, features.previous, self._table.shape[1])
+        self.is_recalibrated = False
         if (calibration := calibration_of(camera)) != self._calibration:
             self._calibration = calibration
             self._renew_rays()
+            self.forget_depths()
         self._row, self.depths = (self._row + 1) % FRAMES, no_depths(len(features))
         pixels = features.points.clip(-_LARGEST_COORDINATE, _LARGEST_COORDINATE)
         self.rays, has_ray = self._rays_of(pixels)
@@ -139,6 +143,10 @@ class History:
         """Those of the present frame."""
         self.depths = depths
         self._table[self._row, self._slots, DEPTH] = np.column_stack(depths[:2])
+
+    def forget_depths(self) -> None:
+        """Drop all that were measured so far, as their calibration or unit has changed."""
+        self._table[..., DEPTH], self.is_recalibrated = 0, True
 
     def frames_within(self, seconds: float, fewest: int) -> int:
         """The longest lag that is kept and no older than `seconds`, but at least `fewest`."""

@@ -9,7 +9,7 @@ from mbtrack_ros.results import Motion, Tracks
 from mbtrack_ros.segmentation.labeller import Labelling
 
 
-def report(history: History, labelling: Labelling, depth_fault: str) -> Tracks:
+def report(history: History, labelling: Labelling, image_fault: str, depth_fault: str) -> Tracks:
     """Gather the present frame's results, but for those in metres. No array stays shared."""
     features, (interval, reset_reason) = history.features, history.step[:2]
     rate = 1 / interval if interval else 0.0
@@ -36,6 +36,7 @@ def report(history: History, labelling: Labelling, depth_fault: str) -> Tracks:
         interval=interval,
         reset_reason=reset_reason,
         depth_fault=depth_fault,
+        image_fault=image_fault,
     )
 
 

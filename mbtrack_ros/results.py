@@ -46,6 +46,7 @@ class Odometry:
         twist: (6,) metres and radians a second since the previous frame, in its optical frame.
         twist_covariance: (6, 6); 9999 on the diagonal where the twist is not known.
         is_lost: too little of the still scene is seen. The pose stays, with a covariance of 9999.
+        inliers: the still tracks that agree with this step; 0 if none was found.
     """
 
     pose: np.ndarray
@@ -53,6 +54,7 @@ class Odometry:
     twist: np.ndarray
     twist_covariance: np.ndarray
     is_lost: bool
+    inliers: int = 0
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,8 @@ class Tracks:
         normalised_velocities: (N, 2) float32 velocity of `normalised`, or None likewise.
         motions: an entry for each label in use, in order of label.
         interval: seconds since the previous frame; 1 when no stamps are given, so that velocities
-            are per frame; 0 on a first frame and when the stamp did not advance.
+            are per frame; 0 on a first frame, when the stamp did not advance, and for a picture
+            that a driver repeats and the one after it.
         reset_reason: why every earlier track ended at this frame, or "".
         positions: (N, 3) float32 metres in the optical frame, NaN where there is no depth; None if
             the frame came without a right or depth image.
@@ -103,6 +106,7 @@ class Tracks:
         depth_fault: why that image gave no depth at all, such as swapped cameras, or "".
         odometry: None until a right or depth image has come.
         bodies: an entry for each body that has a depth, in order of label.
+        image_fault: why the camera sees nothing, or nothing new, or "".
     """
 
     ids: np.ndarray
@@ -123,6 +127,14 @@ class Tracks:
     depth_fault: str = ""
     odometry: Odometry | None = None
     bodies: tuple[Body, ...] = ()
+    image_fault: str = ""
 
     def __len__(self) -> int:
         return len(self.ids)
+
+
+def tracks_with_depth(tracks: Tracks) -> np.ndarray:
+    """(N,) which tracks have a position."""
+    if tracks.positions is None:
+        return np.zeros(len(tracks), bool)
+    return ~np.isnan(tracks.positions[:, 2])

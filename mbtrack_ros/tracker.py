@@ -14,7 +14,7 @@ from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.depth.meter import DepthMeter
 from mbtrack_ros.frame import Frame, check_mask_size, checked_mask, checked_points
 from mbtrack_ros.geometry.camera import Camera
-from mbtrack_ros.geometry.inverse_depth import positions_of
+from mbtrack_ros.geometry.inverse_depth import no_depths, positions_of
 from mbtrack_ros.geometry.stereo import RightCamera
 from mbtrack_ros.history import Features, History
 from mbtrack_ros.kernels.warmup import made_up_images
@@ -31,11 +31,16 @@ from mbtrack_ros.tracking.method import Method
 from mbtrack_ros.tracking.prediction import Prediction
 from mbtrack_ros.tracking.region import Region
 from mbtrack_ros.tracking.registry import create_method
+from mbtrack_ros.tracking.repeats import Repeats
 from mbtrack_ros.tracking.spacing import survivors
 
 logger = logging.getLogger(__name__)
 # Fewer fixed tracks than this may be far points, and are not worth a warning.
 _NOTABLE_FIXTURE = 4
+# Corners that end at once in more frames in a row than this are noise. A cut spoils fewer.
+_FRAMES_TO_BLIND = 3
+_BLIND = "no features: the image is blank, dark or masked"
+_HANGING = "the camera repeats its last picture under fresh stamps: its driver seems to hang"
 
 
 class FrameLoop:
@@ -69,6 +74,7 @@ class FrameLoop:
         self._depth_meter = DepthMeter()
         self._odometer, self._bodies = Odometer(), BodyFollower()
         self._is_metric = False  # from the first frame that gives depth
+        self._repeats = Repeats()
         self._next_id = 0
         self.reset()
 
@@ -84,6 +90,7 @@ class FrameLoop:
 
     def reset(self) -> None:
         self._before: np.ndarray | None = None
+        self._frames_unseen = 0
         self._history.clear()
         self._method = self._make_method(self.config)
         self._detector = Detector()
@@ -95,21 +102,23 @@ class FrameLoop:
         history = self._history
         if self._region.mask is not None:
             check_mask_size(self._region.mask, frame.image.shape)
-        step = self._advance(frame)
         self.stage_seconds, self._lap_start = {}, time.perf_counter()
+        picture = frame.image.copy()
+        step = self._advance(picture, frame.stamp)
         pace = step.periods(step.seconds) / step.periods(history.step.seconds)
         estimate = self._method.track(frame.image, history.features, Prediction(pace))
         self._lap("track")
         features = history.features.moved(estimate.points, estimate.covariances)
         history.add(self._renew(frame, features, estimate.found), frame.camera, step)
-        self._before = frame.image.copy()
+        self._before = picture
         self._lap("detect")
         if frame.gives_depth:
             self._measure(frame)
             self._lap("depth")
         self._labelling = self._labeller.update(history)
         self._lap("label")
-        tracks = report(history, self._labelling, frame.depth_fault or history.depths.fault)
+        depth_fault = frame.depth_fault or history.depths.fault
+        tracks = report(history, self._labelling, self._image_fault(), depth_fault)
         if self._is_metric:
             tracks = self._in_metres(tracks, frame)
             self._lap("odometry and bodies")
@@ -117,10 +126,22 @@ class FrameLoop:
 
     def _measure(self, frame: Frame) -> None:
         history, self._is_metric = self._history, True
-        points, scale = history.features.points, self.config.depth_scale
-        history.add_depths(self._depth_meter.measure(frame, points, history.rays, scale))
+        if history.step.is_repeat:
+            history.add_depths(no_depths(len(history.features), _HANGING))
+            return
+        self._depth_meter.measure(frame, history, self.config.depth_scale)
         if history.depths.fault:
             self._warn_once(NO_DEPTH + history.depths.fault)
+
+    def _image_fault(self) -> str:
+        """Why the present frame shows nothing, or nothing new."""
+        features = self._history.features
+        self._frames_unseen = 0 if features.ages.any() else self._frames_unseen + 1
+        is_blind = self._detects and (not len(features) or self._frames_unseen > _FRAMES_TO_BLIND)
+        fault = _HANGING if self._history.step.is_repeat else _BLIND * is_blind
+        if fault:
+            self._warn_once(fault)
+        return fault
 
     def _in_metres(self, tracks: Tracks, frame: Frame) -> Tracks:
         """`tracks` with odometry and bodies, and with positions if the frame gives depth."""
@@ -143,14 +164,18 @@ class FrameLoop:
         start, self._lap_start = self._lap_start, time.perf_counter()
         self.stage_seconds[stage] = self._lap_start - start
 
-    def _advance(self, frame: Frame) -> Step:
+    def _advance(self, picture: np.ndarray, stamp: float | None) -> Step:
         """Step the clock, and reset at a break in time or size."""
-        step, shape = self._clock.advance(frame.stamp, self.config.max_gap), frame.image.shape
+        step, shape = self._clock.advance(stamp, self.config.max_gap), picture.shape
         if step.is_stalled:
             self._warn_once(
                 "the images' stamps are zero or repeated: "
                 "such images are tracked in their order, with velocities of 0"
             )
+        is_repeat = self._repeats.is_hanging(picture) and stamp is not None and not step.is_stalled
+        if is_repeat or self._history.step.is_repeat:
+            # The first fresh picture has moved on from one of an unknown time.
+            step = step._replace(interval=0.0, is_repeat=is_repeat)
         if self._before is None:
             step = step._replace(interval=0.0, reset_reason="")
         elif shape != self._before.shape:

@@ -45,6 +45,9 @@ class Observations(NamedTuple):
     is_ahead: np.ndarray
     has_depth: np.ndarray
 
+    def of(self, rows: np.ndarray) -> "Observations":
+        return Observations(*(values[rows] for values in self))
+
 
 def observations_of(rays: np.ndarray, on_plane: np.ndarray, depths: Depths) -> Observations:
     """`rays` are (N, 3) and of unit length, with the (N, 2, 2) covariances `on_plane` Z = 1."""

@@ -27,13 +27,10 @@ class Landmarks(NamedTuple):
         return Landmarks(*(values[rows] for values in self))
 
 
-def first_seen(observations: Observations) -> Landmarks:
-    values, covariances, known = (
-        observations.values.copy(),
-        observations.covariances.copy(),
-        observations.has_depth,
-    )
-    usual = abs(np.median(values[known, 2])) if known.any() else 1.0
+def first_seen(observations: Observations, usual: float) -> Landmarks:
+    """Those without a depth are put at the scene's `usual` inverse depth."""
+    values, covariances = observations.values.copy(), observations.covariances.copy()
+    known = observations.has_depth
     values[~known, 2], covariances[~known, 2, 2] = usual, (_PRIOR_DEVIATION * usual) ** 2
     return Landmarks(values, covariances, known.copy())
 

@@ -17,6 +17,11 @@ _RANSAC_SHARE = 0.25
 _CELL = 0.15
 # A step also inherits the error of the last pose, which its landmarks do not show.
 _STEP_VARIANCE = 1.25
+# While the scene is lost, a camera may gain speed at these rates, linear and angular, by up to a
+# walk and a brisk turn. In metres, radians and seconds.
+_UNSEEN_ACCELERATIONS, _UNSEEN_SPEEDS = np.array([1.0, 2.0]), np.array([1.0, 1.0])
+# The deviation of an angle that may be anything.
+_ANY_TURN = np.pi / np.sqrt(3)
 
 
 class Odometer:
@@ -26,29 +31,37 @@ class Odometer:
         self._pose, self._covariance = np.eye(4), np.zeros((6, 6))
         self._motion = np.eye(4)
         self._landmarks: Landmarks | None = None
+        self._usual_inverse_depth = 0.0
+        self._speeds = np.zeros(2)  # the last that were seen, linear and angular
+        self._seconds_lost = 0.0
         self._rng = np.random.default_rng(0)
 
     def update(self, history: History, observations: Observations, labels: np.ndarray) -> Odometry:
         """Take the present frame of `history`, with its `observations`, and every later one."""
-        interval, now = history.step.interval, np.flatnonzero(history.features.ages)
+        step, now = history.step, np.flatnonzero(history.features.ages)
         is_first = self._landmarks is None and not len(now)
-        if self._landmarks is None:
-            # So the first step is not lost when the first image comes without a depth.
-            old = first_seen(history.observations((1,), now))
+        if observations.has_depth.any():
+            measured = observations.values[observations.has_depth, 2]
+            self._usual_inverse_depth = abs(float(np.median(measured)))
+        if self._landmarks is None or history.is_recalibrated:
+            # The step is then found from the present depths alone.
+            old = first_seen(history.observations((1,), now), self._usual_inverse_depth)
         else:
             old = self._landmarks.of(history.features.previous[now])
-        seen = Observations(*(values[now] for values in observations))
+        seen = observations.of(now)
         still = np.flatnonzero(seen.is_ahead & (labels[now] == 0))
-        fit = self._fit(old.of(still), Observations(*(values[still] for values in seen)))
-        self._landmarks = first_seen(observations)
+        fit = None if step.is_repeat else self._fit(old.of(still), seen.of(still))
+        self._landmarks = first_seen(observations, self._usual_inverse_depth)
         if fit is None:
             self._motion = np.eye(4)
+            self._seconds_lost += 0.0 if is_first else step.seconds
             return self._report(None, 0.0, not is_first)
         renewed, inliers = updated(old, seen, fit.motion, fit.scale)
         for values, better in zip(self._landmarks, renewed, strict=True):
             values[now[inliers]] = better[inliers]
+        self._allow_for_loss(twist_of(fit.motion) / step.seconds)
         self._advance(fit)
-        return self._report(fit, interval, False)
+        return self._report(fit, step.interval, False)
 
     def _fit(self, landmarks: Landmarks, observations: Observations) -> Fit | None:
         has_depth = landmarks.has_depth | observations.has_depth
@@ -62,6 +75,15 @@ class Odometer:
             fit = refined(problem_of(landmarks, observations, start)[0], start)
         is_sound = np.isfinite(fit.covariance).all() and np.isfinite(fit.motion).all()
         return fit if is_sound and (fit.errors[has_depth] < OUTLIER).sum() >= FEWEST else None
+
+    def _allow_for_loss(self, twist: np.ndarray) -> None:
+        """Add the way that was missed, in any direction, at the speeds before and after it."""
+        before, self._speeds = self._speeds, np.linalg.norm(twist.reshape(2, 3), axis=1)
+        if seconds := self._seconds_lost:
+            unseen = np.minimum(seconds * _UNSEEN_ACCELERATIONS, _UNSEEN_SPEEDS)
+            shift, turn = seconds * (np.maximum(before, self._speeds) + unseen)
+            self._covariance += np.diag(np.repeat([shift, min(turn, _ANY_TURN)], 3) ** 2)
+            self._seconds_lost = 0.0
 
     def _advance(self, fit: Fit) -> None:
         # Rounding would grow with every product.
@@ -81,7 +103,8 @@ class Odometer:
             twist = twist_of(inverse(fit.motion)) / interval
             twist_covariance = _STEP_VARIANCE * fit.covariance / interval**2
         covariance = (unknown if is_lost else self._covariance).copy()
-        return Odometry(self._pose.copy(), covariance, twist, twist_covariance, is_lost)
+        inliers = int(np.count_nonzero(fit.errors < OUTLIER)) if fit else 0
+        return Odometry(self._pose.copy(), covariance, twist, twist_covariance, is_lost, inliers)
 
 
 def _shares(values: np.ndarray, counted: np.ndarray) -> np.ndarray:

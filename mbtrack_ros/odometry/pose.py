@@ -51,13 +51,17 @@ class Fit(NamedTuple):
 
 
 def refined(problem: Problem, motion: np.ndarray) -> Fit:
-    """The Geman-McClure optimum near `motion`, by iteratively reweighted Gauss-Newton steps."""
+    """The Geman-McClure optimum near `motion`, by iteratively reweighted Gauss-Newton steps.
+
+    Points that fix no motion give a fit that is not finite.
+    """
     motion, rows = motion.copy(), np.arange(len(problem.before))
     system, scatter, errors, quartile = _descend(problem, rows, motion, _MOST_STEPS, _KNEE)
     scale, inverse = min(max(quartile, _LEAST_SCALE), _MOST_SCALE), system[:, 7:]
     # The points' own scatter gives a sandwich covariance, however wrong their variances are.
-    covariance = inverse @ scatter @ inverse.T + _LEAST_SCALE * inverse / len(rows)
-    return Fit(motion, (covariance + covariance.T) / 2, scale, errors / scale)
+    with np.errstate(over="ignore", invalid="ignore"):
+        covariance = inverse @ scatter @ inverse.T + _LEAST_SCALE * inverse / len(rows)
+        return Fit(motion, (covariance + covariance.T) / 2, scale, errors / scale)
 
 
 def ransac(

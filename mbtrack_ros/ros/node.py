@@ -35,7 +35,7 @@ class TrackerNode(Node):
         declares_all = "automatically_declare_parameters_from_overrides"
         keep_others, keywords[declares_all] = keywords.get(declares_all, False), True
         super().__init__(node_name, **keywords)
-        log, group, stats = Log(self.get_logger()), InputGroup(self), Statistics()
+        log, group = Log(self.get_logger()), InputGroup(self)
         try:
             given = take_overrides(self, keep_others)
             self._options = Parameters(self, given, self._check_fit)
@@ -45,12 +45,13 @@ class TrackerNode(Node):
             super().destroy_node()
             raise
         self._changed = self.create_guard_condition(self._follow, group)
+        stats = Statistics(self.create_guard_condition(self._alert, group).trigger)
         self._camera = CameraInput(self, group, log, LEFT, self._take, self._changed.trigger)
         self._pairs = None
         if settings.node.depth_source != "none":
             self._pairs = Pairs(self, group, log, settings.node, self._offer, self._changed.trigger)
-        partners = self._pairs.partners if self._pairs else None
-        self._pipeline = Pipeline(settings, self._camera, partners, self._outputs, stats, log)
+        second = self._pairs.partners if self._pairs else None
+        self._pipeline = Pipeline(settings, self._camera, second, self._outputs, stats, log)
         self._diagnostics = Diagnostics(self, self._camera, self._pairs, stats, log)
         self.create_service(Trigger, "~/reset", self._reset, callback_group=group)
         # On the wall clock, so that reports go on while simulated time is paused.
@@ -92,6 +93,9 @@ class TrackerNode(Node):
             self._diagnostics.report(self._options.settings.node, self._worker.dropped)
         else:
             self._diagnostics.report_warming_up()
+
+    def _alert(self) -> None:
+        self._diagnostics.alert(self._options.settings.node, self._worker.dropped)
 
     def _take(self, arrival: Arrival) -> None:
         if self._pairs:

@@ -38,7 +38,7 @@ class Pipeline:
         self._stats = stats
         self._log = log
         self._loop = FrameLoop(settings.tracker)
-        self._loop.warn = log.warn
+        self._loop.warn = log.warn_once
         self._settings = replace(settings, mask=None)
         self._reset_reason = ""
 

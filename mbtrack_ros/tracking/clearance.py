@@ -36,13 +36,12 @@ _BANDING = 0.4
 # smooths them too. So much of the noise's deviation is left after each halving.
 _HEAVY_NOISE, _NOISE_LEFT = 4.5, (0.27, 0.45)
 # With fewer tracks than this to align the images by, a grid of places is tracked for the purpose.
-_FEWEST_GUIDES = 16
-_GRID = (np.mgrid[:8, :8].reshape(2, -1).T + 0.5) / 8
+_FEWEST_GUIDES, _GRID_SIDE = 16, 8
 # A patch is 16 pixels wide and so many high. Its rim serves only its gradients.
 _HEIGHT = 11
 # It has a row to spare above and below, into which the lanes read.
 _PATCH = (_HEIGHT + 2) * LANES
-_LEAST_SIDE = 2 * LANES
+LEAST_SIDE = 2 * LANES
 # A strength that no patch reaches.
 ALWAYS = 1e9
 # The rows that `compare` gives.
@@ -58,7 +57,7 @@ class _Pair(NamedTuple):
 
     def halved(self) -> "_Pair":
         """The same if it is too small to be halved."""
-        if min(self.image.shape) < 2 * _LEAST_SIDE:
+        if min(self.image.shape) < 2 * LEAST_SIDE:
             return self
         return _Pair(cv2.pyrDown(self.before), cv2.pyrDown(self.image), self.scale / 2)
 
@@ -79,13 +78,13 @@ class Clearance:
         self.noise = noise = measure_noise(image)
         self._pair: _Pair | None = None
         unrepeated = 0.0
-        if before is not None and min(image.shape) >= _LEAST_SIDE:
+        if before is not None and min(image.shape) >= LEAST_SIDE:
             pair = _Pair(before, image, 1.0)
             for share in _NOISE_LEFT:
                 if noise > _HEAVY_NOISE:
                     pair, noise = pair.halved(), noise * share
             if len(points) < _FEWEST_GUIDES:
-                points, steps = tracked_grid(before, image)
+                points, steps = tracked_grid(before, image, _GRID_SIDE)
             every = len(points) // _FEWEST_GUIDES
             unrepeated = _unrepeated(pair.compared(points[::every], steps[::every], ALWAYS))
             self._pair = pair
@@ -133,9 +132,10 @@ class Clearance:
         return self._pair.halved()
 
 
-def tracked_grid(before: np.ndarray, image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Places all over `image`, and how far each has moved since `before`."""
-    places = np.ascontiguousarray(_GRID * image.shape[::-1])
+def tracked_grid(before: np.ndarray, image: np.ndarray, side: int) -> tuple[np.ndarray, np.ndarray]:
+    """`side` × `side` places all over `image`, and how far each has moved since `before`."""
+    shares = (np.mgrid[:side, :side].reshape(2, -1).T + 0.5) / side
+    places = np.ascontiguousarray(shares * image.shape[::-1])
     ends = places.astype(np.float32)
     starts = cv2.calcOpticalFlowPyrLK(image, before, ends, ends.copy())[0]
     return places, places - np.nan_to_num(starts)

@@ -2,18 +2,22 @@
 
 import statistics
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from mbtrack_ros.config import NodeConfig
-from mbtrack_ros.results import NO_DEPTH, Tracks
+from mbtrack_ros.results import NO_DEPTH, Tracks, tracks_with_depth
 from mbtrack_ros.ros.events import plain_publisher
 from mbtrack_ros.ros.inputs.camera import CameraInput
 from mbtrack_ros.ros.inputs.pairs import Pairs
 from mbtrack_ros.ros.inputs.silence import explain_silence
 from mbtrack_ros.ros.log import Log
+
+_LOST = "odometry is lost, as too few still points have a depth; the pose stays"
 
 
 @dataclass
@@ -25,18 +29,27 @@ class _Period:
     updates: list[float] = field(default_factory=list)
     overheads: list[float] = field(default_factory=list)
     fault: str = ""
+    image_fault: str = ""
+    depth_fault: str = ""
     is_lost: bool = False
+    is_loss_news: bool = False  # no fault has been logged that accounts for it
 
 
 class Statistics:
-    """What has happened to the images. The tracking thread counts, and the executor reads."""
+    """What has happened to the images. The tracking thread counts, and the executor reads.
 
-    def __init__(self) -> None:
+    `on_fault` is called when the camera, or its depth, goes blind.
+    """
+
+    def __init__(self, on_fault: Callable[[], None]) -> None:
+        self._on_fault = on_fault
         self.period = _Period()
         self.processed = self.skipped = self.resets = 0
         self.features = self.motions = 0
-        self.with_depth = self.lost = 0
-        self.depth_fault = ""
+        self.with_depth = self.lost = self.inliers = 0
+        self.depth_share = 0.0
+        self.image_fault = self.depth_fault = ""
+        self._is_loss_explained = False
 
     def add(self, tracks: Tracks, update: float, overhead: float, latency: float) -> None:
         """Count an image, with the CPU time inside and outside the tracker, and the wall time."""
@@ -44,14 +57,26 @@ class Statistics:
         self.features, self.motions = len(tracks), len(tracks.motions)
         self.processed += 1
         period, is_lost = self.period, bool(tracks.odometry and tracks.odometry.is_lost)
+        was_sound, placed = not (self.image_fault or self.depth_fault), tracks_with_depth(tracks)
+        self.image_fault = tracks.image_fault
         if tracks.positions is not None or tracks.depth_fault:
             self.depth_fault = tracks.depth_fault
-            self.with_depth += not tracks.depth_fault
+            self.with_depth += bool(placed.any())
+        self.inliers = tracks.odometry.inliers if tracks.odometry else 0
+        self.depth_share = np.count_nonzero(placed) / max(len(tracks), 1)
         self.lost += is_lost
+        # The scene is found again only some frames after a fault has passed.
+        fault = tracks.image_fault or tracks.depth_fault
+        self._is_loss_explained = is_lost and bool(self._is_loss_explained or fault)
         period.is_lost |= is_lost
+        period.is_loss_news |= is_lost and not self._is_loss_explained
+        period.image_fault = tracks.image_fault or period.image_fault
+        period.depth_fault = tracks.depth_fault or period.depth_fault
         period.updates.append(update)
         period.overheads.append(overhead)
         period.latencies.append(latency)
+        if was_sound and (self.image_fault or self.depth_fault):
+            self._on_fault()
 
     def skip(self, reason: str) -> None:
         self.skipped += 1
@@ -70,18 +95,27 @@ class Diagnostics:
         self._log = log
         self._dropped = 0
         self._silence = ""
+        self._level = DiagnosticStatus.OK
 
     def report_warming_up(self) -> None:
         self._publish(DiagnosticStatus.WARN, "loading or compiling the kernels", {})
 
     def report(self, config: NodeConfig, passed_over: int) -> None:
         """Publish the state of the period since the last report, and start the next."""
+        period, self._stats.period = self._stats.period, _Period()
+        self._dropped = self._tell(period, config, passed_over)
+
+    def alert(self, config: NodeConfig, passed_over: int) -> None:
+        """Publish the period so far, if the last report said that all was well."""
+        if self._level == DiagnosticStatus.OK:
+            self._tell(self._stats.period, config, passed_over)
+
+    def _tell(self, period: _Period, config: NodeConfig, passed_over: int) -> int:
+        """Returns the count of dropped images."""
         stats, dropped = self._stats, passed_over + self._camera.images.lost
-        period, stats.period = stats.period, _Period()
-        level, summary = self._state(period, dropped - self._dropped, config)
-        self._dropped = dropped
+        self._level, summary = self._state(period, dropped - self._dropped, config)
         values = {
-            "rate_hz": f"{len(period.updates) / (stats.period.start - period.start):.1f}",
+            "rate_hz": f"{len(period.updates) / (time.monotonic() - period.start):.1f}",
             "latency_ms": _median_ms(period.latencies),
             "update_cpu_ms": _median_ms(period.updates),
             "overhead_cpu_ms": _median_ms(period.overheads),
@@ -94,7 +128,9 @@ class Diagnostics:
         }
         if self._pairs:
             values |= {"with_depth": stats.with_depth, "odometry_lost": stats.lost}
-        self._publish(level, summary, values)
+            values |= {"inliers": stats.inliers, "depth_share": f"{stats.depth_share:.2f}"}
+        self._publish(self._level, summary, values)
+        return dropped
 
     def _state(self, period: _Period, dropped: int, config: NodeConfig) -> tuple[bytes, str]:
         quiet = time.monotonic() - self._camera.last_arrival
@@ -111,16 +147,16 @@ class Diagnostics:
         if period.fault:
             level = DiagnosticStatus.WARN if period.updates else DiagnosticStatus.ERROR
             return level, f"skipping images: {period.fault}"
-        if trouble := self._trouble_with_metres(period, config):
-            self._log.warn_once(trouble)
+        blindness = period.image_fault or self._stats.image_fault
+        if trouble := blindness or self._trouble_with_metres(period, config):
+            if trouble != _LOST or period.is_loss_news:
+                self._log.warn_once(trouble)
             return DiagnosticStatus.WARN, trouble
         if dropped:
             self._log.warn_once("dropping images to keep up; /diagnostics counts them")
             return DiagnosticStatus.WARN, f"dropped {dropped} images"
         if not self._stats.processed:
             return DiagnosticStatus.OK, "waiting for the first image"
-        if not self._stats.features:
-            return DiagnosticStatus.WARN, "no features: the image is blank, dark or masked"
         return DiagnosticStatus.OK, "tracking"
 
     def _trouble_with_metres(self, period: _Period, config: NodeConfig) -> str:
@@ -130,10 +166,10 @@ class Diagnostics:
         if fault and self._pairs.is_silent:
             explanation = explain_silence(self._node, partners, config)
             return f"{NO_DEPTH}nothing comes from {partners.topic}: {explanation}"
-        if cause := fault or self._stats.depth_fault:
+        if cause := fault or period.depth_fault or self._stats.depth_fault:
             return NO_DEPTH + cause
         if period.is_lost:
-            return "odometry is lost, as too few still points have a depth; the pose stays"
+            return _LOST
         return partners.conflict
 
     def _publish(self, level: bytes, summary: str, values: dict[str, object]) -> None:

@@ -9,7 +9,7 @@ from visualization_msgs.msg import MarkerArray
 
 from mbtrack_ros.config import NodeConfig
 from mbtrack_ros.msg import Bodies
-from mbtrack_ros.results import Tracks
+from mbtrack_ros.results import Tracks, tracks_with_depth
 from mbtrack_ros.ros.events import RESULTS_KEPT, plain_publisher
 from mbtrack_ros.ros.inputs.static_frames import StaticFrames, tf_message
 from mbtrack_ros.ros.log import Log
@@ -17,6 +17,8 @@ from mbtrack_ros.ros.messages import bodies_message, sequence
 from mbtrack_ros.ros.outputs.odometry import Placing, odometry_message, transform_message
 from mbtrack_ros.ros.outputs.world_markers import WorldMarkers
 
+# Fewer points than this, as odometry needs too, cannot say that nothing moves.
+_FEWEST_TO_CLEAR = 8
 POINT = np.dtype([("xyz", "<f4", 3), ("label", "<i4"), ("id", "<u4")])
 _TYPES = dict.fromkeys("xyz", PointField.FLOAT32) | {
     "label": PointField.INT32,
@@ -54,13 +56,14 @@ class MetricOutputs:
             if self._tf:
                 self._tf.publish(self._tf.msg_type(transforms=[transform_message(odometry)]))
         self._bodies.publish(bodies_message(header, tracks))
+        placed = tracks_with_depth(tracks)
+        moving = placed & (tracks.labels > 0)
         # An empty cloud says that the way is clear, so a blind camera must send none.
-        if tracks.positions is None or tracks.depth_fault:
-            return
-        if self._moving_points.get_subscription_count():
-            self._moving_points.publish(_cloud(header, tracks, tracks.labels > 0))
-        if self._points.get_subscription_count():
-            self._points.publish(_cloud(header, tracks, np.ones(len(tracks), bool)))
+        is_told = moving.any() or np.count_nonzero(placed) >= _FEWEST_TO_CLEAR
+        if is_told and self._moving_points.get_subscription_count():
+            self._moving_points.publish(_cloud(header, tracks, moving))
+        if placed.any() and self._points.get_subscription_count():
+            self._points.publish(_cloud(header, tracks, placed))
 
     def is_watched(self) -> bool:
         """Whether `draw` has a subscriber."""
@@ -84,9 +87,8 @@ class MetricOutputs:
 
 
 def _cloud(header: Header, tracks: Tracks, chosen: np.ndarray) -> PointCloud2:
-    """Those of the `chosen` tracks that have a position."""
     assert tracks.positions is not None
-    rows = np.flatnonzero(chosen & ~np.isnan(tracks.positions[:, 2]))
+    rows = np.flatnonzero(chosen)
     points = np.empty(len(rows), POINT)
     points["xyz"], points["label"] = tracks.positions[rows], tracks.labels[rows]
     points["id"] = tracks.ids[rows]

@@ -1,0 +1,127 @@
+"""Faults of the camera, in random order: what is published as known is never far off."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from sensors import SENSORS
+
+from mbtrack_ros import Camera
+from mbtrack_ros.bench.metric.sequences import RATE, rendered_frame
+from mbtrack_ros.bench.scenes import make_scene
+from mbtrack_ros.geometry.rigid import inverse, twist_of
+from mbtrack_ros.results import UNKNOWN_VARIANCE
+from mbtrack_ros.tracker import FrameLoop
+
+FRAMES, SIZE = 72, (400, 300)
+
+
+@cache
+def run(kind, is_stereo):
+    scene = make_scene(kind, frames=FRAMES, size=SIZE).without_movers()
+    frames = [rendered_frame(scene, index, is_stereo).frame() for index in range(FRAMES)]
+    return frames, [scene.pose(index) for index in range(FRAMES)]
+
+
+def featureless(level):
+    def fault(frames, rng):
+        sensor, deviation = SENSORS[rng.integers(len(SENSORS))], rng.uniform(1, 3)
+
+        def view(image):
+            return None if image is None else sensor(np.full(image.shape, level), deviation, rng)
+
+        return [replace(f, image=view(f.image), right=view(f.right)) for f in frames]
+
+    return fault
+
+
+def black(frames, rng):
+    return [replace(f, image=0 * f.image) for f in frames]
+
+
+def blind_depth(frames, rng):
+    value = rng.choice([0, np.nan])
+    if frames[0].depth is None:
+        return [replace(f, right=0 * f.right) for f in frames]
+    return [replace(f, depth=np.full_like(f.depth, value)) for f in frames]
+
+
+def no_depth(frames, rng):
+    return [replace(f, right=None, depth=None) for f in frames]
+
+
+def hang(frames, rng):
+    return [replace(frames[0], stamp=f.stamp) for f in frames]
+
+
+def right_hangs(frames, rng):
+    return [replace(f, right=frames[0].right) for f in frames]
+
+
+def dropped(frames, rng):
+    return [f if rng.random() < 0.5 else None for f in frames]
+
+
+def pause(frames, rng):
+    return [None] * len(frames)
+
+
+def recalibrated(frames, rng):
+    """Another calibration, which is as good."""
+    camera = Camera(frames[0].camera.matrix, [rng.normal(0, 1e-4), 0, 0, 0])
+    return [replace(f, camera=camera) for f in frames]
+
+
+def other_unit(frames, rng):
+    """Integer depths are in a unit that `depth_scale` is set to."""
+    if frames[0].depth is None:
+        return frames
+    return [replace(f, depth=np.uint16(np.nan_to_num(f.depth) * 500)) for f in frames]
+
+
+FAULTS = (
+    *(featureless(8), featureless(128), black, blind_depth, no_depth, hang, right_hangs),
+    *(dropped, pause, recalibrated, other_unit),
+)
+
+
+def spoiled(frames, rng):
+    """Each fault lasts a few frames, and the next may follow at once."""
+    out, names = list(frames[:3]), [""] * 3
+    while len(out) < len(frames):
+        fault = FAULTS[rng.integers(len(FAULTS))]
+        out += fault(frames[len(out) : len(out) + rng.integers(1, 9)], rng)
+        names += [fault.__name__] * (len(out) - len(names))
+        out += frames[len(out) : len(out) + rng.choice([0, 1, 2, 6])]
+        names += [""] * (len(out) - len(names))
+    return out, names
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("is_stereo", [True, False])
+@pytest.mark.parametrize("kind", ["parked", "parallax"])
+def test_a_known_twist_and_pose_are_never_far_off(kind, is_stereo, seed):
+    frames, poses = run(kind, is_stereo)
+    frames, names = spoiled(frames, np.random.default_rng([seed, is_stereo, len(kind)]))
+    loop, last, known = FrameLoop(), 0, 0
+    loop.configure(max_gap=0.2)
+    for index, frame in enumerate(frames):
+        if frame is None:
+            continue
+        is_integer = frame.depth is not None and frame.depth.dtype == np.uint16
+        loop.configure(depth_scale=0.002 * is_integer)
+        odometry, story = loop.update(frame).odometry, (index, names[max(index - 9, 0) : index + 1])
+        if odometry.twist_covariance[0, 0] < UNKNOWN_VARIANCE:
+            truth = twist_of(inverse(poses[last]) @ poses[index]) * RATE / (index - last)
+            errors = np.abs(odometry.twist - truth)[:3]
+            deviations = np.sqrt(odometry.twist_covariance.diagonal()[:3])
+            assert not ((errors > 0.05) & (errors > 5 * deviations)).any(), story
+            known += 1
+        if not odometry.is_lost:
+            errors = np.abs(odometry.pose - inverse(poses[0]) @ poses[index])[:3, 3]
+            deviations = np.sqrt(odometry.pose_covariance.diagonal()[:3])
+            assert not ((errors > 0.1) & (errors > 5 * deviations)).any(), story
+        last = index
+    assert known > FRAMES / 5
