@@ -28,7 +28,7 @@ class Step(NamedTuple):
     Attributes:
         interval: see `Tracks.interval`.
         is_stalled: the stamp is zero or repeated.
-        seconds: the time that passed, also across a pause; one period where that is not known.
+        seconds: between the moments shown, also across a pause; a period where that is not known.
         period: the camera's usual seconds between images.
         is_repeat: the driver hangs, and the image is the last one again.
     """
@@ -43,6 +43,10 @@ class Step(NamedTuple):
     def periods(self, seconds: float) -> int:
         """How many of the camera's frames make up `seconds`, of which there is at least one."""
         return max(math.floor(seconds / self.period + 1 - _FURTHER_PERIOD), 1)
+
+    def pace(self, last: "Step") -> float:
+        """How many times as long this step is as the `last`, free of the stamps' jitter."""
+        return self.periods(self.seconds) / self.periods(last.seconds)
 
 
 UNSTAMPED = Step(1.0)

@@ -39,6 +39,8 @@ logger = logging.getLogger(__name__)
 _NOTABLE_FIXTURE = 4
 # Corners that end at once in more frames in a row than this are noise. A cut spoils fewer.
 _FRAMES_TO_BLIND = 3
+# A video at another rate repeats single pictures. After more, no track can be predicted.
+_MOST_REPEATS = 1
 _BLIND = "no features: the image is blank, dark or masked"
 _HANGING = "the camera repeats its last picture under fresh stamps: its driver seems to hang"
 
@@ -74,7 +76,7 @@ class FrameLoop:
         self._depth_meter = DepthMeter()
         self._odometer, self._bodies = Odometer(), BodyFollower()
         self._is_metric = False  # from the first frame that gives depth
-        self._repeats = Repeats()
+        self._repeats, self._seconds_hung = Repeats(), 0.0
         self._next_id = 0
         self.reset()
 
@@ -105,7 +107,7 @@ class FrameLoop:
         self.stage_seconds, self._lap_start = {}, time.perf_counter()
         picture = frame.image.copy()
         step = self._advance(picture, frame.stamp)
-        pace = step.periods(step.seconds) / step.periods(history.step.seconds)
+        pace = step.pace(history.step)
         estimate = self._method.track(frame.image, history.features, Prediction(pace))
         self._lap("track")
         features = history.features.moved(estimate.points, estimate.covariances)
@@ -172,10 +174,16 @@ class FrameLoop:
                 "the images' stamps are zero or repeated: "
                 "such images are tracked in their order, with velocities of 0"
             )
-        is_repeat = self._repeats.is_hanging(picture) and stamp is not None and not step.is_stalled
-        if is_repeat or self._history.step.is_repeat:
-            # The first fresh picture has moved on from one of an unknown time.
-            step = step._replace(interval=0.0, is_repeat=is_repeat)
+        is_hanging = self._repeats.is_hanging(picture, self._history.features.ages)
+        if is_hanging and stamp is not None and not step.is_stalled:
+            self._seconds_hung += step.seconds
+            step = step._replace(interval=0.0, seconds=0.0, is_repeat=True)
+        elif self._seconds_hung:
+            # The first fresh picture shows all that has moved since, which is no present velocity.
+            hung, self._seconds_hung = self._seconds_hung, 0.0
+            step = step._replace(interval=0.0, seconds=hung + step.seconds)
+            if step.periods(hung) > _MOST_REPEATS:
+                step = step._replace(reset_reason=f"the camera hung for {hung:.3f} s")
         if self._before is None:
             step = step._replace(interval=0.0, reset_reason="")
         elif shape != self._before.shape:

@@ -25,7 +25,7 @@ def run(kind, is_stereo):
 
 
 def featureless(level):
-    def fault(frames, rng):
+    def noise(frames, rng):
         sensor, deviation = SENSORS[rng.integers(len(SENSORS))], rng.uniform(1, 3)
 
         def view(image):
@@ -33,7 +33,7 @@ def featureless(level):
 
         return [replace(f, image=view(f.image), right=view(f.right)) for f in frames]
 
-    return fault
+    return noise
 
 
 def black(frames, rng):
@@ -106,7 +106,6 @@ def test_a_known_twist_and_pose_are_never_far_off(kind, is_stereo, seed):
     frames, poses = run(kind, is_stereo)
     frames, names = spoiled(frames, np.random.default_rng([seed, is_stereo, len(kind)]))
     loop, last, known = FrameLoop(), 0, 0
-    loop.configure(max_gap=0.2)
     for index, frame in enumerate(frames):
         if frame is None:
             continue

@@ -39,7 +39,7 @@ class BodyFollower:
         lags = range(min(history.frames_within(_SPAN, _FEWEST_LAGS) + 1, len(self._poses)))
         paths, covariances = self._paths(history, lags, rows)
         # Without stamps, an interval is 1 and velocities are a frame's.
-        unit = history.step.interval / history.step.seconds
+        unit = history.step.interval and history.step.interval / history.step.seconds
         times = unit * (np.array([history.times[lag] for lag in lags]) - history.times[0])
         placed, owners = ~np.isnan(paths[..., 0]).all(axis=1), labels[rows]
         members = {label: placed & (owners == label) for label in np.unique(owners).tolist()}

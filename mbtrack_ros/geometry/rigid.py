@@ -48,6 +48,13 @@ def twist_of(step: np.ndarray) -> np.ndarray:
     return np.concatenate((step[:3, 3] @ cv2.Rodrigues(turn / 2)[0], turn))
 
 
+def stretched(step: np.ndarray, factor: float) -> np.ndarray:
+    """About what a small `step` comes to in `factor` times as long."""
+    if factor == 1:
+        return step
+    return transform(cv2.Rodrigues(factor * rotation_vector(step))[0], factor * step[:3, 3])
+
+
 def adjoint(matrix: np.ndarray) -> np.ndarray:
     """The 6×6 matrix that takes a twist through the transform."""
     out = both_turned(matrix)

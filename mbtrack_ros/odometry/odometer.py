@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from mbtrack_ros.clock import Step
 from mbtrack_ros.geometry.inverse_depth import Observations
-from mbtrack_ros.geometry.rigid import both_turned, inverse, levered, twist_of
+from mbtrack_ros.geometry.rigid import both_turned, inverse, levered, stretched, twist_of
 from mbtrack_ros.history import History
 from mbtrack_ros.odometry.landmarks import Landmarks, first_seen, problem_of, updated
 from mbtrack_ros.odometry.pose import OUTLIER, Fit, ransac, refined
@@ -15,6 +16,10 @@ FEWEST = 8
 _RANSAC_SHARE = 0.25
 # Tracks in one cell of this side, on the plane Z = 1, share one vote on that.
 _CELL = 0.15
+# The fit is made again, up to so often, while it shifts the scene by more than so many radians.
+_RELINEARISATIONS, _LINEAR_PARALLAX = 3, 0.002
+# All depths share an error of about this share, which their scatter cannot show.
+_SCALE_DEVIATION = 0.002
 # A step also inherits the error of the last pose, which its landmarks do not show.
 _STEP_VARIANCE = 1.25
 # While the scene is lost, a camera may gain speed at these rates, linear and angular, by up to a
@@ -29,7 +34,7 @@ class Odometer:
 
     def __init__(self) -> None:
         self._pose, self._covariance = np.eye(4), np.zeros((6, 6))
-        self._motion = np.eye(4)
+        self._motion, self._step = np.eye(4), Step()
         self._landmarks: Landmarks | None = None
         self._usual_inverse_depth = 0.0
         self._speeds = np.zeros(2)  # the last that were seen, linear and angular
@@ -50,7 +55,9 @@ class Odometer:
             old = self._landmarks.of(history.features.previous[now])
         seen = observations.of(now)
         still = np.flatnonzero(seen.is_ahead & (labels[now] == 0))
-        fit = None if step.is_repeat else self._fit(old.of(still), seen.of(still))
+        start = stretched(self._motion, step.pace(self._step))
+        fit = None if step.is_repeat else self._fit(old.of(still), seen.of(still), start)
+        self._step = step
         self._landmarks = first_seen(observations, self._usual_inverse_depth)
         if fit is None:
             self._motion = np.eye(4)
@@ -59,20 +66,29 @@ class Odometer:
         renewed, inliers = updated(old, seen, fit.motion, fit.scale)
         for values, better in zip(self._landmarks, renewed, strict=True):
             values[now[inliers]] = better[inliers]
-        self._allow_for_loss(twist_of(fit.motion) / step.seconds)
+        twist = twist_of(inverse(fit.motion))
+        fit.covariance[:3, :3] += _SCALE_DEVIATION**2 * np.outer(twist[:3], twist[:3])
+        self._allow_for_loss(twist / step.seconds)
         self._advance(fit)
         return self._report(fit, step.interval, False)
 
-    def _fit(self, landmarks: Landmarks, observations: Observations) -> Fit | None:
-        has_depth = landmarks.has_depth | observations.has_depth
+    def _fit(self, landmarks: Landmarks, seen: Observations, start: np.ndarray) -> Fit | None:
+        has_depth = landmarks.has_depth | seen.has_depth
         if has_depth.sum() < FEWEST:
             return None
-        problem = problem_of(landmarks, observations, self._motion)[0]
-        fit, shares = refined(problem, self._motion), _shares(observations.values, has_depth)
+        problem = problem_of(landmarks, seen, start)[0]
+        fit, shares = refined(problem, start), _shares(seen.values, has_depth)
         if shares @ (fit.errors * fit.scale > OUTLIER) > _RANSAC_SHARE:
             # Bodies are not labelled in their first frames, and the camera may have been knocked.
             start = ransac(problem, fit.motion, shares, self._rng)
-            fit = refined(problem_of(landmarks, observations, start)[0], start)
+            fit = refined(problem_of(landmarks, seen, start)[0], start)
+        for _ in range(_RELINEARISATIONS):
+            # How far a landmark's unknown depth can excuse its residual depends on the motion.
+            parallax = np.linalg.norm((fit.motion - start)[:3, 3]) * self._usual_inverse_depth
+            if not _LINEAR_PARALLAX < parallax < np.inf:
+                break
+            start = fit.motion
+            fit = refined(problem_of(landmarks, seen, start)[0], start)
         is_sound = np.isfinite(fit.covariance).all() and np.isfinite(fit.motion).all()
         return fit if is_sound and (fit.errors[has_depth] < OUTLIER).sum() >= FEWEST else None
 
