@@ -101,7 +101,7 @@ def spoiled(frames, rng):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("is_stereo", [True, False])
-@pytest.mark.parametrize("kind", ["parked", "parallax"])
+@pytest.mark.parametrize("kind", ["parked", "parallax", "walker"])
 def test_a_known_twist_and_pose_are_never_far_off(kind, is_stereo, seed):
     frames, poses = run(kind, is_stereo)
     frames, names = spoiled(frames, np.random.default_rng([seed, is_stereo, len(kind)]))

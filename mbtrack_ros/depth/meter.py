@@ -10,10 +10,16 @@ from mbtrack_ros.geometry.inverse_depth import Depths, no_depths
 from mbtrack_ros.history import History
 
 _MILLIMETRES = 0.001
-# Most tracks move by more pixels than this only if the camera does, and both of a pair with it.
-_CAMERA_STEP = 0.5
 # So few of an image's rows tell it from another.
 _ROW_STEP = 16
+# What changes this share of the left image, as noise or a moving camera does, changes the right.
+_CHANGED_SHARE = 0.25
+_NO_ROWS = np.empty(0, np.uint8), np.empty(0, np.uint8)
+_HOLES = (
+    "the depth image is empty at every feature: the sensor is covered or dazzled, "
+    "or all is out of its range"
+)
+_UNMATCHED = "no feature is found in the right image"
 
 
 class DepthMeter:
@@ -22,12 +28,12 @@ class DepthMeter:
     def __init__(self) -> None:
         self._basis: tuple[object, ...] = ()
         self._stereo: Stereo | None = None
-        self._right_rows = b""
+        self._rows = _NO_ROWS  # of the last pair
 
     def measure(self, frame: Frame, history: History, scale: float) -> None:
         """Add its depths to `history`, whose present frame is `frame`. `scale` is `depth_scale`."""
         if (basis := _basis(frame, scale)) != self._basis:
-            self._basis, self._stereo = basis, None
+            self._basis, self._stereo, self._rows = basis, None, _NO_ROWS
             history.forget_depths()
         if frame.depth is None:
             depths = self._from_pair(frame, history)
@@ -42,20 +48,13 @@ class DepthMeter:
 
     def _from_pair(self, frame: Frame, history: History) -> Depths:
         assert frame.camera and frame.right_camera and frame.right is not None
-        before, self._right_rows = self._right_rows, frame.right[::_ROW_STEP].tobytes()
-        if before == self._right_rows and np.ptp(frame.right):
-            steps = np.linalg.norm(history.features.displacements, axis=1)
-            if 2 * np.count_nonzero(steps > _CAMERA_STEP) > len(steps):
-                return no_depths(len(steps), "the right camera repeats its last picture")
+        left, right = self._rows
+        self._rows = frame.image[::_ROW_STEP].copy(), frame.right[::_ROW_STEP].copy()
+        is_repeat = np.array_equal(right, self._rows[1]) and np.ptp(right) > 0
+        if is_repeat and np.mean(left != self._rows[0]) > _CHANGED_SHARE:
+            return no_depths(len(history.rays), "the right camera repeats its last picture")
         self._stereo = self._stereo or Stereo(frame.camera, frame.right_camera, frame.image.shape)
         return self._stereo.depths(frame.image, frame.right, history.rays)
-
-
-_HOLES = (
-    "the depth image is empty at every feature: the sensor is covered or dazzled, "
-    "or all is out of its range"
-)
-_UNMATCHED = "no feature is found in the right image"
 
 
 def _basis(frame: Frame, scale: float) -> tuple[object, ...]:

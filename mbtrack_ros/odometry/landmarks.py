@@ -14,6 +14,7 @@ from mbtrack_ros.odometry.pose import OUTLIER, Problem, compared, transformed
 _SLIDE = 0.01
 # Until a depth is measured, it is the usual one give or take this many times that.
 _PRIOR_DEVIATION = 3.0
+_TRIANGULATION_STEPS = 2
 
 
 class Landmarks(NamedTuple):
@@ -39,10 +40,7 @@ def problem_of(
     landmarks: Landmarks, observations: Observations, motion: np.ndarray
 ) -> tuple[Problem, np.ndarray]:
     """The `landmarks` against their `observations` near `motion`, and their covariances then."""
-    values = landmarks.values.copy()
-    # A guessed depth is a poor place to linearise, so a first measurement takes its place.
-    is_first = observations.has_depth & ~landmarks.has_depth
-    values[is_first, 2] = observations.values[is_first, 2]
+    values = _triangulated(landmarks, *observations[:2], motion)
     covariances, information = _predict(values, landmarks.covariances, *observations[:2], motion)
     return Problem(values, observations.values, information), covariances
 
@@ -70,6 +68,31 @@ def _invert_sum(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
     for r in range(2):
         out[r, 2] = out[2, r] = -(out[r, 0] * x + out[r, 1] * y) * pivot
     out[2, 2] = (1 - out[0, 2] * x - out[1, 2] * y) * pivot
+
+
+@kernel
+def _triangulated(
+    landmarks: Landmarks, seen: np.ndarray, noises: np.ndarray, motion: np.ndarray
+) -> np.ndarray:
+    """The landmarks' values, with each guessed inverse depth moved to where it is now `seen`.
+
+    A guess is a poor place to linearise: it holds the fit to the motion that it began with.
+    """
+    values = landmarks.values.copy()
+    for i in range(len(values)):
+        guess, variance = values[i, 2], landmarks.covariances[i, 2, 2]
+        is_guess = not landmarks.has_depth[i] and variance > guess * guess
+        for _ in range(_TRIANGULATION_STEPS * is_guess):
+            due, depth_ratio = transformed(row_of(values, i), motion)
+            jacobian = scaled(
+                plus((motion[0, 3], motion[1, 3], 1.0), due, -motion[2, 3]), depth_ratio
+            )
+            gradient, information = (guess - values[i, 2]) / variance, 1 / variance
+            for r in range(3):
+                gradient += jacobian[r] * (seen[i, r] - due[r]) / noises[i, r, r]
+                information += jacobian[r] ** 2 / noises[i, r, r]
+            values[i, 2] = max(values[i, 2] + gradient / information, 0.0)
+    return values
 
 
 @kernel

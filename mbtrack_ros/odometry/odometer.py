@@ -10,16 +10,18 @@ from mbtrack_ros.odometry.landmarks import Landmarks, first_seen, problem_of, up
 from mbtrack_ros.odometry.pose import OUTLIER, Fit, ransac, refined
 from mbtrack_ros.results import UNKNOWN_VARIANCE, Odometry
 
-# The scene is lost with fewer still tracks than this that have ever had a depth.
-FEWEST = 8
+# The scene is lost with fewer still tracks than this that have ever had a depth, or if they
+# are under this share of those that are on no body: so many mismatches can agree after a jump.
+FEWEST, _LEAST_SHARE = 8, 0.2
 # RANSAC tries other motions when the best so far has outliers in this share of the view.
 _RANSAC_SHARE = 0.25
 # Tracks in one cell of this side, on the plane Z = 1, share one vote on that.
 _CELL = 0.15
 # The fit is made again, up to so often, while it shifts the scene by more than so many radians.
 _RELINEARISATIONS, _LINEAR_PARALLAX = 3, 0.002
-# All depths share an error of about this share, which their scatter cannot show.
-_SCALE_DEVIATION = 0.002
+# A step's length errs by this share, as all depths err together, which their scatter cannot show.
+# And by so much more for each radian of parallax, which deforms the patches.
+_SCALE_DEVIATION, _DEFORMATION = 0.002, 0.02
 # A step also inherits the error of the last pose, which its landmarks do not show.
 _STEP_VARIANCE = 1.25
 # While the scene is lost, a camera may gain speed at these rates, linear and angular, by up to a
@@ -56,7 +58,9 @@ class Odometer:
         seen = observations.of(now)
         still = np.flatnonzero(seen.is_ahead & (labels[now] == 0))
         start = stretched(self._motion, step.pace(self._step))
-        fit = None if step.is_repeat else self._fit(old.of(still), seen.of(still), start)
+        offered = np.count_nonzero((old.has_depth | seen.has_depth) & (labels[now] <= 0))
+        fewest = max(FEWEST, _LEAST_SHARE * offered)
+        fit = None if step.is_repeat else self._fit(old.of(still), seen.of(still), start, fewest)
         self._step = step
         self._landmarks = first_seen(observations, self._usual_inverse_depth)
         if fit is None:
@@ -67,14 +71,18 @@ class Odometer:
         for values, better in zip(self._landmarks, renewed, strict=True):
             values[now[inliers]] = better[inliers]
         twist = twist_of(inverse(fit.motion))
-        fit.covariance[:3, :3] += _SCALE_DEVIATION**2 * np.outer(twist[:3], twist[:3])
+        parallax = np.linalg.norm(twist[:3]) * self._usual_inverse_depth
+        share = _SCALE_DEVIATION + _DEFORMATION * parallax
+        fit.covariance[:3, :3] += share**2 * np.outer(twist[:3], twist[:3])
         self._allow_for_loss(twist / step.seconds)
         self._advance(fit)
         return self._report(fit, step.interval, False)
 
-    def _fit(self, landmarks: Landmarks, seen: Observations, start: np.ndarray) -> Fit | None:
+    def _fit(
+        self, landmarks: Landmarks, seen: Observations, start: np.ndarray, fewest: float
+    ) -> Fit | None:
         has_depth = landmarks.has_depth | seen.has_depth
-        if has_depth.sum() < FEWEST:
+        if has_depth.sum() < fewest:
             return None
         problem = problem_of(landmarks, seen, start)[0]
         fit, shares = refined(problem, start), _shares(seen.values, has_depth)
@@ -90,7 +98,8 @@ class Odometer:
             start = fit.motion
             fit = refined(problem_of(landmarks, seen, start)[0], start)
         is_sound = np.isfinite(fit.covariance).all() and np.isfinite(fit.motion).all()
-        return fit if is_sound and (fit.errors[has_depth] < OUTLIER).sum() >= FEWEST else None
+        inliers = np.count_nonzero(fit.errors[has_depth] < OUTLIER)
+        return fit if is_sound and inliers >= fewest else None
 
     def _allow_for_loss(self, twist: np.ndarray) -> None:
         """Add the way that was missed, in any direction, at the speeds before and after it."""

@@ -27,9 +27,9 @@ WHITE = 0.23
 # A patch needs no comparison if it is this many times as strong as the usual noise, which the
 # highest of an image's noise peaks is not, and stronger than JPEG's speckle in slight noise.
 _PEAK_MARGIN, _SPECKLE = 6.0, 6.0
-# Otherwise a new corner must be this many times as strong as its noise, which chance does not give
-# to one in thousands. A track, which was not picked from so many, needs the second.
-_CORNER_MARGIN, _TRACK_MARGIN = 2.5, 2.0
+# Otherwise it must be this many times as strong as its own noise. What is new in an image reaches
+# 2, and chance gives this to one patch of noise in thousands.
+_MARGIN = 2.5
 # Rounding and JPEG turn a smooth shading into steps of this strength, which are seen again.
 _BANDING = 0.4
 # In noise of more grey levels than this, patches are judged on a halved image, as the tracker
@@ -77,7 +77,7 @@ class Clearance:
     ) -> None:
         self.noise = noise = measure_noise(image)
         self._pair: _Pair | None = None
-        unrepeated = 0.0
+        unrepeated, self._is_alike = 0.0, False
         if before is not None and min(image.shape) >= LEAST_SIDE:
             pair = _Pair(before, image, 1.0)
             for share in _NOISE_LEFT:
@@ -86,7 +86,8 @@ class Clearance:
             if len(points) < _FEWEST_GUIDES:
                 points, steps = tracked_grid(before, image, _GRID_SIDE)
             every = len(points) // _FEWEST_GUIDES
-            unrepeated = _unrepeated(pair.compared(points[::every], steps[::every], ALWAYS))
+            found = pair.compared(points[::every], steps[::every], ALWAYS)
+            unrepeated, self._is_alike = _likeness(found)
             self._pair = pair
         self._guides, self._peak = (points, steps), _PEAK_MARGIN * max(WHITE * noise**2, unrepeated)
 
@@ -94,7 +95,8 @@ class Clearance:
         """Which tracks still see something. An edge is enough."""
         if self._pair is None:
             return np.ones(len(points), bool)
-        return self._stand_clear(points, steps, MEAN, _TRACK_MARGIN, max(self._peak, _SPECKLE))
+        enough = max(self._peak, _SPECKLE) if self._is_alike else ALWAYS
+        return self._stand_clear(points, steps, MEAN, enough)
 
     def of_corners(self, points: np.ndarray, strengths: np.ndarray) -> np.ndarray:
         """Which corners, of these `strengths` in the camera's pixels, are the scene's."""
@@ -109,21 +111,19 @@ class Clearance:
             both = np.concatenate((guides, places)).T.copy()
             is_guide = np.arange(both.shape[1]) < len(guides)
             nearest = nearest_neighbours(both, is_guide, len(guides), 1)[0][:, 0]
-            clear[faint] = self._stand_clear(
-                places, steps[nearest], WEAKEST, _CORNER_MARGIN, ALWAYS
-            )
+            clear[faint] = self._stand_clear(places, steps[nearest], WEAKEST, ALWAYS)
         return clear
 
     def _stand_clear(
-        self, points: np.ndarray, steps: np.ndarray, measure: int, margin: float, enough: float
+        self, points: np.ndarray, steps: np.ndarray, measure: int, enough: float
     ) -> np.ndarray:
         """What is dim and blurred shows better at half the size, so that is tried too."""
         assert self._pair is not None
         found = self._pair.compared(points, steps, enough)
-        clear = found[measure] > np.maximum(margin * found[NOISE], _BANDING / 2)
+        clear = found[measure] > np.maximum(_MARGIN * found[NOISE], _BANDING / 2)
         if len(rest := np.flatnonzero(~clear)):
             found = self._halved.compared(points[rest], steps[rest], ALWAYS)
-            clear[rest] = found[measure] > np.maximum(margin * found[NOISE], _BANDING * 2)
+            clear[rest] = found[measure] > np.maximum(_MARGIN * found[NOISE], _BANDING * 2)
         return clear
 
     @cached_property
@@ -142,15 +142,16 @@ def tracked_grid(before: np.ndarray, image: np.ndarray, side: int) -> tuple[np.n
 
 
 @bare_kernel
-def _unrepeated(found: np.ndarray) -> float:
-    """The usual strength of what both images have in the patches `found`, but do not share.
+def _likeness(found: np.ndarray) -> tuple[float, bool]:
+    """The usual strength that two images do not share in the patches `found`, and if most agree.
 
-    Unrelated patches differ by the sum of their strengths. Where they are alike, this gives 0.
+    Unrelated patches differ by the sum of their strengths, of which the lesser counts.
     """
-    bounds = found[WEAKEST]
-    for i in range(len(bounds)):
-        bounds[i] = min(found[MEAN, i], 2 * found[NOISE, i] - found[MEAN, i])
-    return max(ranked(bounds, len(bounds), 0.5), 0.0)
+    unshared, alike = found[WEAKEST], 0
+    for i in range(len(unshared)):
+        unshared[i] = min(found[MEAN, i], 2 * found[NOISE, i] - found[MEAN, i])
+        alike += found[MEAN, i] > _MARGIN * found[NOISE, i]
+    return max(ranked(unshared, len(unshared), 0.5), 0.0), 2 * alike > len(unshared)
 
 
 @inlined
