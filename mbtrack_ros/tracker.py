@@ -78,7 +78,7 @@ class FrameLoop:
         self._is_metric = False  # from the first frame that gives depth
         self._repeats, self._seconds_hung = Repeats(), 0.0
         self._next_id = 0
-        self.reset()
+        self._end_tracks()
 
     def configure(self, **options: Any) -> None:
         config = self.config.changed(**options)
@@ -91,6 +91,10 @@ class FrameLoop:
         self._region.mask = None if mask is None else checked_mask(mask)
 
     def reset(self) -> None:
+        self._repeats.expect_another_stream()
+        self._end_tracks()
+
+    def _end_tracks(self) -> None:
         self._before: np.ndarray | None = None
         self._frames_unseen = 0
         self._history.clear()
@@ -191,7 +195,7 @@ class FrameLoop:
             reason = f"the image size changed from {old} to {new}"
             step = step._replace(interval=0.0, reset_reason=reason)
         if step.reset_reason:
-            self.reset()
+            self._end_tracks()
         return step
 
     def _renew(self, frame: Frame, features: Features, found: np.ndarray) -> Features:

@@ -24,6 +24,8 @@ _RELINEARISATIONS, _LINEAR_PARALLAX = 3, 0.002
 _SCALE_DEVIATION, _DEFORMATION = 0.002, 0.02
 # A step also inherits the error of the last pose, which its landmarks do not show.
 _STEP_VARIANCE = 1.25
+# Without new depths the landmarks have only followed the poses, and agree with them all too well.
+_UNMEASURED_VARIANCE = 4.0
 # While the scene is lost, a camera may gain speed at these rates, linear and angular, by up to a
 # walk and a brisk turn. In metres, radians and seconds.
 _UNSEEN_ACCELERATIONS, _UNSEEN_SPEEDS = np.array([1.0, 2.0]), np.array([1.0, 1.0])
@@ -38,6 +40,7 @@ class Odometer:
         self._pose, self._covariance = np.eye(4), np.zeros((6, 6))
         self._motion, self._step = np.eye(4), Step()
         self._landmarks: Landmarks | None = None
+        self._on_body = np.empty(0, bool)  # which landmarks were
         self._usual_inverse_depth = 0.0
         self._speeds = np.zeros(2)  # the last that were seen, linear and angular
         self._seconds_lost = 0.0
@@ -50,19 +53,15 @@ class Odometer:
         if observations.has_depth.any():
             measured = observations.values[observations.has_depth, 2]
             self._usual_inverse_depth = abs(float(np.median(measured)))
-        if self._landmarks is None or history.is_recalibrated:
-            # The step is then found from the present depths alone.
-            old = first_seen(history.observations((1,), now), self._usual_inverse_depth)
-        else:
-            old = self._landmarks.of(history.features.previous[now])
-        seen = observations.of(now)
+        (old, on_body), seen = self._carried(history, now), observations.of(now)
+        # A body that is new in this frame may be the scene itself, split by a jump.
+        offered = np.count_nonzero((old.has_depth | seen.has_depth) & ~on_body)
         still = np.flatnonzero(seen.is_ahead & (labels[now] == 0))
         start = stretched(self._motion, step.pace(self._step))
-        offered = np.count_nonzero((old.has_depth | seen.has_depth) & (labels[now] <= 0))
         fewest = max(FEWEST, _LEAST_SHARE * offered)
         fit = None if step.is_repeat else self._fit(old.of(still), seen.of(still), start, fewest)
-        self._step = step
         self._landmarks = first_seen(observations, self._usual_inverse_depth)
+        self._on_body, self._step = labels > 0, step
         if fit is None:
             self._motion = np.eye(4)
             self._seconds_lost += 0.0 if is_first else step.seconds
@@ -71,12 +70,25 @@ class Odometer:
         for values, better in zip(self._landmarks, renewed, strict=True):
             values[now[inliers]] = better[inliers]
         twist = twist_of(inverse(fit.motion))
-        parallax = np.linalg.norm(twist[:3]) * self._usual_inverse_depth
-        share = _SCALE_DEVIATION + _DEFORMATION * parallax
-        fit.covariance[:3, :3] += share**2 * np.outer(twist[:3], twist[:3])
+        if not seen.has_depth.any():
+            fit.covariance[:] *= _UNMEASURED_VARIANCE
+        fit.covariance[:3, :3] += self._scale_covariance(twist[:3])
         self._allow_for_loss(twist / step.seconds)
         self._advance(fit)
         return self._report(fit, step.interval, False)
+
+    def _carried(self, history: History, rows: np.ndarray) -> tuple[Landmarks, np.ndarray]:
+        """The last frame's landmarks of the tracks at `rows`, and which were on a body."""
+        before = history.features.previous[rows]
+        on_body = np.zeros(len(rows), bool) if self._landmarks is None else self._on_body[before]
+        if self._landmarks is None or history.is_recalibrated:
+            # The step is then found from the present depths alone.
+            return first_seen(history.observations((1,), rows), self._usual_inverse_depth), on_body
+        return self._landmarks.of(before), on_body
+
+    def _scale_covariance(self, shift: np.ndarray) -> np.ndarray:
+        parallax = np.linalg.norm(shift) * self._usual_inverse_depth
+        return (_SCALE_DEVIATION + _DEFORMATION * parallax) ** 2 * np.outer(shift, shift)
 
     def _fit(
         self, landmarks: Landmarks, seen: Observations, start: np.ndarray, fewest: float

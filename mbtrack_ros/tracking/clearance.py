@@ -27,8 +27,10 @@ WHITE = 0.23
 # A patch needs no comparison if it is this many times as strong as the usual noise, which the
 # highest of an image's noise peaks is not, and stronger than JPEG's speckle in slight noise.
 _PEAK_MARGIN, _SPECKLE = 6.0, 6.0
-# Otherwise it must be this many times as strong as its own noise. What is new in an image reaches
-# 2, and chance gives this to one patch of noise in thousands.
+# So many times that again for a corner, if most of the image is not seen again, and may be noise.
+_UNLIKE_MARGIN = 3.0
+# Otherwise a patch must be this many times as strong as its own noise. What is new in an image
+# reaches 2, and chance gives this to one patch of noise in thousands.
 _MARGIN = 2.5
 # Rounding and JPEG turn a smooth shading into steps of this strength, which are seen again.
 _BANDING = 0.4
@@ -103,7 +105,8 @@ class Clearance:
         if self._pair is None:
             # What seems to be heavy noise may be fine texture, which only the next image can tell.
             return strengths > max(self._peak * (self.noise < _HEAVY_NOISE), _BANDING)
-        clear = (strengths > max(self._peak, _SPECKLE)) & (self._pair.scale == 1)
+        enough = max(self._peak, _SPECKLE) * (1 if self._is_alike else _UNLIKE_MARGIN)
+        clear = (strengths > enough) & (self._pair.scale == 1)
         faint = np.flatnonzero(~clear & (strengths > _BANDING))
         if len(faint):
             # Each is taken to have moved as the nearest guide did.

@@ -7,11 +7,14 @@ stands still repeats its picture too. So a repeat is a fault only if the last pi
 import numpy as np
 
 from mbtrack_ros.tracking.clearance import ALWAYS, LEAST_SIDE, WHITE, compare, tracked_grid
+from mbtrack_ros.tracking.noise import measure_noise
 
 # The noise is that of the quietest of so many patches a side, as the others are also misaligned.
 _PATCHES_A_SIDE, _QUIET_SHARE = 24, 0.05
 # Rounding and interpolation leave less than so many grey levels, and sensors more.
 _LEAST_NOISE = 0.5
+# A patch is blank if noise makes up this share of its strength.
+_BLANK_NOISE = 0.3
 # A stream that has stood without noise for so many frames is a simulator's for good.
 _FRAMES_TO_TRUST = 5
 # Most pictures differ within these few rows.
@@ -19,20 +22,27 @@ _ROW_STEP = 32
 
 
 class Repeats:
-    """Follows the pictures of one camera, across resets."""
+    """Follows the pictures of one camera."""
 
     def __init__(self) -> None:
         self._last = np.empty((0, 0), np.uint8)
         self._earlier = self._last  # the last one that differs from that
         self._tracked: tuple[np.ndarray, np.ndarray] | None = None  # the last two of one scene
         self._count = 0
-        self._is_fault = self._is_noiseless = False
+        self._is_fault = self._is_noiseless = self._may_change = False
+
+    def expect_another_stream(self) -> None:
+        """Forget what is known of the noise, unless the next picture is the last one again."""
+        self._may_change = True
 
     def is_hanging(self, image: np.ndarray, ages: np.ndarray) -> bool:
         """Take the next `image`, which must not change, and the `ages` of the last one's tracks."""
         if not self._count and 2 * np.count_nonzero(ages) > len(ages):
             self._tracked = self._earlier, self._last
+        may_change, self._may_change = self._may_change, False
         if not _is_same(self._last, image):
+            if may_change:
+                self._tracked, self._is_noiseless = None, False
             self._earlier, self._last, self._count = self._last, image, 0
             return False
         self._count += 1
@@ -52,5 +62,9 @@ def _has_noise(pair: tuple[np.ndarray, np.ndarray] | None) -> bool:
     if pair is None or min(pair[0].shape) < LEAST_SIDE:
         return False
     _, strengths, noises = compare(*pair, *tracked_grid(*pair, _PATCHES_A_SIDE), ALWAYS)
-    noises = noises[strengths > 0]
-    return bool(len(noises) and np.quantile(noises, _QUIET_SHARE) > WHITE * _LEAST_NOISE**2)
+    noises, strengths = noises[strengths > 0], strengths[strengths > 0]
+    if not len(noises) or np.quantile(noises, _QUIET_SHARE) < WHITE * _LEAST_NOISE**2:
+        return False
+    # Interpolating a fine texture leaves as much, but noise also shows as grain or in blank parts.
+    is_blank = noises > _BLANK_NOISE * strengths
+    return bool(measure_noise(pair[1]) > _LEAST_NOISE or is_blank.mean() > _QUIET_SHARE)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from mbtrack_ros import Camera, RightCamera, Tracker
 from mbtrack_ros.bench.metric.sequences import BASELINE
 from mbtrack_ros.depth.depth_image import sample_depths
 from mbtrack_ros.geometry.rigid import transform
+from mbtrack_ros.tracker import FrameLoop
 
 
 def first_tracks(right_camera=None, camera=None, image=None, **partner):
@@ -104,3 +107,15 @@ def test_an_impossible_rig_is_refused(position, cause):
 def test_an_unusable_partner_is_refused(partner, cause):
     with pytest.raises(ValueError, match=cause):
         first_tracks(**partner)
+
+
+@pytest.mark.parametrize("hole", [0, np.nan])
+def test_a_depth_image_of_holes_is_named(hole):
+    tracks = first_tracks(depth=np.full(SIZE[::-1], hole, np.float32))
+    assert "empty at every feature" in tracks.depth_fault and np.isnan(tracks.positions).all()
+
+
+def test_a_right_camera_that_hangs_is_named():
+    first, second = (image.frame() for image in footage(True).frames[:2])
+    tracks = list(map(FrameLoop().update, (first, replace(second, right=first.right))))[-1]
+    assert "right camera repeats" in tracks.depth_fault and np.isnan(tracks.positions).all()

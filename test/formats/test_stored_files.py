@@ -1,7 +1,8 @@
 """What a release has stored opens whole in every later one.
 
 Each numbered folder holds files that a release made, from four frames of a sliding random texture
-with a calibration. They are never made again: a new format gets a new folder.
+with a calibration, and in 2 a depth. Paths and bodies are from the rendered drive. They are
+never made again: a new format gets a new folder.
 """
 
 import csv
@@ -14,6 +15,7 @@ import pytest
 import yaml
 from commands import start_mbtrack
 from recordings import sliding_images, write_folder
+from rigs import write_kitti
 from rosbags.rosbag2 import Reader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
@@ -122,5 +124,30 @@ def test_stored_parameters_are_all_used_and_todays_columns_begin_with_the_stored
     assert read_parameters(path) == yaml.safe_load(path.read_text())["/**"]["ros__parameters"]
     clip = write_folder(tmp_path / "clip", sliding_images(2))
     output = mbtrack("track", clip, "--params", path)
-    released = header((stored / "tracks.csv").read_text())
+    # The columns in metres come with a depth.
+    released = [n for n in header((stored / "tracks.csv").read_text()) if "position_" not in n]
     assert header(output)[: len(released)] == released
+
+
+def test_stored_bodies_are_todays_messages(types):
+    bag, table = HERE / "2" / "bodies.db3", rows((HERE / "2" / "bodies.csv").read_text())
+    with Reader(bag) as reader:
+        assert [c.digest for c in reader.connections] == [
+            types.hash_rihs01("mbtrack_ros/msg/Bodies")
+        ]
+    messages = [types.deserialize_cdr(data, kind) for kind, data in serialised(bag, "/bodies")]
+    found = [[body.label, *body.centre, *body.velocity] for m in messages for body in m.bodies]
+    columns = ("label", "x", "y", "z", "vx", "vy", "vz")
+    np.testing.assert_allclose(found, [[float(row[c]) for c in columns] for row in table], 1e-4)
+
+
+def test_todays_files_in_metres_have_the_stored_form_and_path(tmp_path):
+    stored, drive = HERE / "2", write_kitti(tmp_path / "drive")
+    words = ["--right", drive / "image_1", "--calibration", drive / "calib.txt"]
+    words += ["--trajectory", tmp_path / "path.txt", "--bodies", tmp_path / "bodies.csv"]
+    mbtrack("track", drive / "image_0", *words, "-o", tmp_path / "tracks.csv")
+    for name in ("tracks.csv", "bodies.csv"):
+        released = header((stored / name).read_text())
+        assert header((tmp_path / name).read_text())[: len(released)] == released
+    paths = (np.loadtxt(folder / "path.txt") for folder in (tmp_path, stored))
+    np.testing.assert_allclose(*paths, atol=0.03)

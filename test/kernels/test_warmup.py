@@ -44,6 +44,7 @@ DECLARED = """
 import gc
 import pkgutil
 from importlib import import_module
+from inspect import ismodule
 from numba.core.dispatcher import Dispatcher
 import mbtrack_ros
 from mbtrack_ros.cli.main import main
@@ -56,8 +57,10 @@ kernels = [thing for thing in gc.get_objects() if isinstance(thing, Dispatcher)]
 declared = {k.py_func for k in kernels if k.py_func.__module__.startswith("mbtrack_ros.")}
 reached = [k.py_func for k in kernels if k.signatures and k.py_func in declared]
 for function in reached:
-    for name in function.__code__.co_names:
-        callee = getattr(function.__globals__.get(name), "py_func", None)
+    names = function.__code__.co_names
+    named = [function.__globals__.get(name) for name in names]
+    named += [getattr(m, name, None) for m in named if ismodule(m) for name in names]
+    for callee in (getattr(thing, "py_func", None) for thing in named):
         if callee in declared and callee not in reached:
             reached.append(callee)
 assert len(declared) > 150

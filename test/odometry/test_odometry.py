@@ -5,14 +5,17 @@ import numpy as np
 import pytest
 from rigs import drive, footage, true_path
 
-from mbtrack_ros import Camera
+from mbtrack_ros import Camera, RightCamera
 from mbtrack_ros.bench.metric.errors import poses_of, size_of, twist_residuals, velocity_residuals
+from mbtrack_ros.bench.metric.sequences import recorded
 from mbtrack_ros.clock import Step
+from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.geometry.inverse_depth import Depths
 from mbtrack_ros.geometry.rigid import from_quaternion, inverse, moved, quaternion, transform
 from mbtrack_ros.history import History
 from mbtrack_ros.odometry.odometer import Odometer
 from mbtrack_ros.results import UNKNOWN_VARIANCE
+from mbtrack_ros.tracker import FrameLoop
 
 both_kinds = pytest.mark.parametrize("is_stereo", [True, False])
 
@@ -80,3 +83,59 @@ def test_a_lost_scene_is_told_and_the_pose_goes_on_from_where_it_was():
     poses = poses_of(history)
     np.testing.assert_array_equal(poses[5], poses[3])
     assert poses[6, 2, 3] - poses[5, 2, 3] == pytest.approx(0.45, abs=0.02)
+
+
+def deviations(covariance):
+    return np.sqrt(covariance.diagonal()[:3])
+
+
+@both_kinds
+@pytest.mark.parametrize("pauses", [False, True])
+def test_the_poses_covariance_allows_for_the_way_that_was_missed(is_stereo, pauses):
+    frames = [image.frame() for image in footage(is_stereo).frames]
+    frames[3:8] = [] if pauses else [replace(f, image=0 * f.image) for f in frames[3:8]]
+    loop = FrameLoop(TrackerConfig(max_gap=0.01))
+    last = [loop.update(frame).odometry for frame in frames][-1]
+    missed = np.linalg.norm((true_path()[-1] - last.pose)[:3, 3])
+    assert not last.is_lost and missed > 2
+    assert missed < deviations(last.pose_covariance)[2] < 1.5 * missed
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("missing", [[6], range(10, 16), range(1, 16, 2)])
+def test_a_real_drive_goes_on_without_some_right_images(data, missing):
+    frames = [image.frame() for image in recorded(data / "depth/kitti_odometry").frames[:16]]
+    fewer = [replace(f, right=None) if n in missing else f for n, f in enumerate(frames)]
+    whole, got = ([t.odometry for t in map(FrameLoop().update, run)] for run in (frames, fewer))
+    assert not any(odometry.is_lost for odometry in got)
+    assert np.linalg.norm((got[-1].pose - whole[-1].pose)[:3, 3]) < 0.1
+    for a, b in zip(whole, got, strict=True):
+        assert (deviations(a.twist_covariance) < 3 * deviations(b.twist_covariance)).all()
+
+
+@pytest.mark.parametrize("change", ["focal length", "centre", "depth_scale", "baseline"])
+def test_a_new_calibration_does_not_move_a_still_camera(change):
+    frame, loop = footage(change == "baseline").frames[0].frame(), FrameLoop()
+    matrix = frame.camera.matrix
+    for index in range(8):
+        if index == 4 and change == "depth_scale":
+            loop.configure(depth_scale=1.05)
+        elif index == 4 and change == "baseline":
+            frame = replace(frame, right_camera=RightCamera(frame.camera, 0.32))
+        elif index == 4:
+            factors = (
+                [[1.05, 1, 1], [1, 1.05, 1], [1, 1, 1]] if change != "centre" else [1, 1, 1.05]
+            )
+            frame = replace(frame, camera=Camera(matrix * factors))
+        odometry = loop.update(replace(frame, stamp=1 + index / 30)).odometry
+        shift, turn = size_of(odometry.pose)
+        assert shift < 0.001 and turn < 0.01 and not odometry.is_lost
+
+
+@both_kinds
+def test_nor_does_it_change_a_moving_ones_step(is_stereo):
+    frames = [image.frame() for image in footage(is_stereo).frames]
+    camera = Camera(frames[0].camera.matrix, [1e-6, 0, 0, 0])
+    frames[1::2] = [replace(frame, camera=camera) for frame in frames[1::2]]
+    speeds = [tracks.odometry.twist[2] for tracks in map(FrameLoop().update, frames)]
+    assert speeds[1:] == pytest.approx([9] * 9, abs=0.15)

@@ -1,10 +1,12 @@
 import copy
 import struct
+from dataclasses import replace
 from importlib.util import find_spec
 
 import cv2
 import numpy as np
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import TransformStamped
 from harness import Rig, play, private_tracker
 from mbtrack_ros.msg import Bodies
@@ -12,6 +14,7 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rigs import drive, footage, millimetres, true_path, write_kitti
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image, PointCloud, PointCloud2
+from sensors import noisy
 from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -150,6 +153,43 @@ def test_a_depth_camera_and_its_faults():
     np.testing.assert_array_equal(np.frombuffer(still.data, np.uint16), sent * ~moving)
     way = [(inverse(OPTICAL_TO_BODY) @ pose_of(message))[:3, 3] for message in got["odom"]]
     np.testing.assert_allclose(way, true_path()[:, :3, 3], atol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [("holes", "depth image is empty"), ("dark", "blank, dark"), ("hang", "repeats its last")],
+)
+def test_a_blind_camera_sends_no_cloud_and_says_why_once(fault, cause):
+    frames, rng = list(footage(False).frames), np.random.default_rng(0)
+    for index in range(4, len(frames)):
+        frame = frames[index]
+        if fault == "holes":
+            frames[index] = replace(frame, partner=replace(frame, image=0 * frame.depth))
+        else:
+            dark = noisy(np.full(frame.image.shape, 8), 2, rng)
+            frames[index] = replace(frame, image=dark if fault == "dark" else frames[3].image)
+    shots = [frame_shot(frame) for frame in frames]
+    with private_tracker("-p", "depth_source:=image") as client:
+        rig = Rig(client)
+        topics = ["odom", "points", "moving_points", "point_cloud"]
+        depths, got = client.connect("depth/image"), listen(rig, topics)
+        reports = rig.subscribe(DiagnosticArray, "/diagnostics")[0]
+        calibrate(rig, shots[0])
+        for index, shot in enumerate(shots):
+            depths.publish(shot.partner.image)
+            client.track(rig.images, shot.image)
+            if index == 3:
+                client.wait_for(lambda: client.diagnostics.get("processed") == 4, "the counts")
+                assert client.diagnostics["inliers"] > 100
+                assert 0.5 < client.diagnostics["depth_share"] < 1
+        client.wait_for(lambda: client.diagnostics.get("processed") == 10, "the counts")
+        client.wait_for(lambda: reports and cause in reports[-1].status[0].message, "the warning")
+        assert reports[-1].status[0].level == DiagnosticStatus.WARN
+        assert client.diagnostics["depth_share"] == 0
+        assert rig.log.count("[WARN]") == rig.log.count(cause) == 1
+    assert (len(got["odom"]), len(got["points"]), len(got["moving_points"])) == (10, 4, 4)
+    assert len(got["point_cloud"]) == (9 if fault == "holes" else 3)
+    assert (got["odom"][-1].twist.covariance[0] == 9999) == (fault != "holes")
 
 
 def test_a_silent_partner_is_named_and_the_images_are_tracked(frames):

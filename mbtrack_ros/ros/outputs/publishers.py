@@ -42,7 +42,8 @@ class Outputs:
         self._motions.publish(motions_message(header, tracks))
         if self._metres:
             self._metres.publish(header, tracks)
-        if self._clouds.get_subscription_count():
+        # An estimator would take the tracks of a repeated picture for a standstill.
+        if self._clouds.get_subscription_count() and not tracks.image_fault:
             self._publish_cloud(tracked, config)
         is_watched = self._pictures.is_watched() or (self._metres and self._metres.is_watched())
         if is_watched or self._marker_arrays.get_subscription_count():
