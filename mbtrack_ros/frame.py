@@ -16,7 +16,7 @@ class Frame:
     """All that the frame loop is given of one moment. Later stages trust it as checked.
 
     Attributes:
-        image: uint8, given as grey or BGR, and kept as contiguous grey.
+        image: uint8, given as grey or BGR, and kept as a grey copy, which stages may hold on to.
         stamp: when it was taken, in seconds, or None.
         right: the image of the same moment from `right_camera`, kept likewise.
         depth: Z at each of the image's pixels, as uint16 or floats.
@@ -90,8 +90,7 @@ def _grey(image: np.ndarray) -> np.ndarray:
     height, width = image.shape[:2]
     if image.ndim == 3 and image.shape[2] > 1:
         return cv2.cvtColor(np.ascontiguousarray(image), cv2.COLOR_BGR2GRAY)
-    # To Numba a read-only array is another type, for which every kernel would compile again.
-    return np.require(image.reshape(height, width), requirements=("C", "W"))
+    return image.reshape(height, width).copy()
 
 
 def checked_depth(depth: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

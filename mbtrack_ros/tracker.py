@@ -16,31 +16,21 @@ from mbtrack_ros.frame import Frame, check_mask_size, checked_mask, checked_poin
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.inverse_depth import no_depths, positions_of
 from mbtrack_ros.geometry.stereo import RightCamera
-from mbtrack_ros.history import Features, History
+from mbtrack_ros.history import History
 from mbtrack_ros.kernels.warmup import made_up_images
 from mbtrack_ros.masking.outliner import warm_up_outliner
 from mbtrack_ros.odometry.odometer import Odometer
 from mbtrack_ros.odometry.pose import warm_up_ransac
 from mbtrack_ros.report import report
 from mbtrack_ros.results import NO_DEPTH, Tracks
-from mbtrack_ros.segmentation.labeller import Labeller, no_labels
-from mbtrack_ros.tracking.attention import Hints
-from mbtrack_ros.tracking.clearance import Clearance
-from mbtrack_ros.tracking.detector import Detector
+from mbtrack_ros.segmentation.labeller import Labeller, Labelling, no_labels
+from mbtrack_ros.tracking.feature_set import FeatureSet, Labels
 from mbtrack_ros.tracking.method import Method
 from mbtrack_ros.tracking.prediction import Prediction
-from mbtrack_ros.tracking.region import Region
 from mbtrack_ros.tracking.registry import create_method
 from mbtrack_ros.tracking.repeats import Repeats
-from mbtrack_ros.tracking.spacing import survivors
 
 logger = logging.getLogger(__name__)
-# Fewer fixed tracks than this may be far points, and are not worth a warning.
-_NOTABLE_FIXTURE = 4
-# Corners that end at once in more frames in a row than this are noise. A cut spoils fewer.
-_FRAMES_TO_BLIND = 3
-# A video at another rate repeats single pictures. After more, no track can be predicted.
-_MOST_REPEATS = 1
 _BLIND = "no features: the image is blank, dark or masked"
 _HANGING = "the camera repeats its last picture under fresh stamps: its driver seems to hang"
 
@@ -67,17 +57,12 @@ class FrameLoop:
         self.stage_seconds: dict[str, float] = {}
         self.warn: Callable[[str], None] = logger.warning
         self._warned: set[str] = set()
-        self._detects = points is None
-        self._given = np.empty((0, 2)) if points is None else checked_points(points)
-        self._region = Region(self._warn_once)
-        self._clock, self._history = FrameClock(), History()
-        self._make_method = make_method
-        self._labeller = labeller or Labeller(self.config.motions)
-        self._depth_meter = DepthMeter()
+        given = None if points is None else checked_points(points)
+        self._clock, self._repeats, self._history = FrameClock(), Repeats(), History()
+        self._make_method, self._feature_set = make_method, FeatureSet(given, self._warn_once)
+        self._depth_meter, self._labeller = DepthMeter(), labeller or Labeller(self.config.motions)
         self._odometer, self._bodies = Odometer(), BodyFollower()
         self._is_metric = False  # from the first frame that gives depth
-        self._repeats, self._seconds_hung = Repeats(), 0.0
-        self._next_id = 0
         self._end_tracks()
 
     def configure(self, **options: Any) -> None:
@@ -88,35 +73,26 @@ class FrameLoop:
         self.config = config
 
     def set_mask(self, mask: np.ndarray | None) -> None:
-        self._region.mask = None if mask is None else checked_mask(mask)
+        self._feature_set.region.mask = None if mask is None else checked_mask(mask)
 
     def reset(self) -> None:
         self._repeats.expect_another_stream()
         self._end_tracks()
 
-    def _end_tracks(self) -> None:
-        self._before: np.ndarray | None = None
-        self._frames_unseen = 0
-        self._history.clear()
-        self._method = self._make_method(self.config)
-        self._detector = Detector()
-        self._labelling = no_labels()
-        self._labeller.reset()
-
     def update(self, frame: Frame) -> Tracks:
         """Raises ValueError, and changes nothing, if the mask is not of the image's size."""
-        history = self._history
-        if self._region.mask is not None:
-            check_mask_size(self._region.mask, frame.image.shape)
+        history, mask = self._history, self._feature_set.region.mask
+        if mask is not None:
+            check_mask_size(mask, frame.image.shape)
         self.stage_seconds, self._lap_start = {}, time.perf_counter()
-        picture = frame.image.copy()
-        step = self._advance(picture, frame.stamp)
-        pace = step.pace(history.step)
-        estimate = self._method.track(frame.image, history.features, Prediction(pace))
+        step = self._advance(frame)
+        prediction = Prediction(step.pace(history.step))
+        points, covariances, found = self._method.track(frame.image, history.features, prediction)
         self._lap("track")
-        features = history.features.moved(estimate.points, estimate.covariances)
-        history.add(self._renew(frame, features, estimate.found), frame.camera, step)
-        self._before = picture
+        features, last = history.features.moved(points, covariances), self._labelling
+        labels = Labels(last.labels, last.fixed, last.scene_moves)
+        features = self._feature_set.renew(frame, features, found, labels, self.config)
+        history.add(features, frame.camera, step)
         self._lap("detect")
         if frame.gives_depth:
             self._measure(frame)
@@ -130,6 +106,33 @@ class FrameLoop:
             self._lap("odometry and bodies")
         return tracks
 
+    def _advance(self, frame: Frame) -> Step:
+        """Step the clock, and end the tracks at a break in time or size."""
+        step = self._clock.advance(frame.stamp, self.config.max_gap)
+        if step.is_stalled:
+            self._warn_once(
+                "the images' stamps are zero or repeated: "
+                "such images are tracked in their order, with velocities of 0"
+            )
+        step = self._repeats.corrected(step, frame.image, self._history.features.ages)
+        before = self._feature_set.before
+        if before is None:
+            step = step._replace(interval=0.0, reset_reason="")
+        elif before.shape != frame.image.shape:
+            old, new = (f"{image.shape[1]}x{image.shape[0]}" for image in (before, frame.image))
+            reason = f"the image size changed from {old} to {new}"
+            step = step._replace(interval=0.0, reset_reason=reason)
+        if step.reset_reason:
+            self._end_tracks()
+        return step
+
+    def _end_tracks(self) -> None:
+        self._history.clear()
+        self._method = self._make_method(self.config)
+        self._feature_set.reset()
+        self._labelling: Labelling = no_labels()
+        self._labeller.reset()
+
     def _measure(self, frame: Frame) -> None:
         history, self._is_metric = self._history, True
         if history.step.is_repeat:
@@ -141,10 +144,7 @@ class FrameLoop:
 
     def _image_fault(self) -> str:
         """Why the present frame shows nothing, or nothing new."""
-        features = self._history.features
-        self._frames_unseen = 0 if features.ages.any() else self._frames_unseen + 1
-        is_blind = self._detects and (not len(features) or self._frames_unseen > _FRAMES_TO_BLIND)
-        fault = _HANGING if self._history.step.is_repeat else _BLIND * is_blind
+        fault = _HANGING if self._history.step.is_repeat else _BLIND * self._feature_set.is_blind
         if fault:
             self._warn_once(fault)
         return fault
@@ -169,63 +169,6 @@ class FrameLoop:
     def _lap(self, stage: str) -> None:
         start, self._lap_start = self._lap_start, time.perf_counter()
         self.stage_seconds[stage] = self._lap_start - start
-
-    def _advance(self, picture: np.ndarray, stamp: float | None) -> Step:
-        """Step the clock, and reset at a break in time or size."""
-        step, shape = self._clock.advance(stamp, self.config.max_gap), picture.shape
-        if step.is_stalled:
-            self._warn_once(
-                "the images' stamps are zero or repeated: "
-                "such images are tracked in their order, with velocities of 0"
-            )
-        is_hanging = self._repeats.is_hanging(picture, self._history.features.ages)
-        if is_hanging and stamp is not None and not step.is_stalled:
-            self._seconds_hung += step.seconds
-            step = step._replace(interval=0.0, seconds=0.0, is_repeat=True)
-        elif self._seconds_hung:
-            # The first fresh picture shows all that has moved since, which is no present velocity.
-            hung, self._seconds_hung = self._seconds_hung, 0.0
-            step = step._replace(interval=0.0, seconds=hung + step.seconds)
-            if step.periods(hung) > _MOST_REPEATS:
-                step = step._replace(reset_reason=f"the camera hung for {hung:.3f} s")
-        if self._before is None:
-            step = step._replace(interval=0.0, reset_reason="")
-        elif shape != self._before.shape:
-            old, new = (f"{s[1]}x{s[0]}" for s in (self._before.shape, shape))
-            reason = f"the image size changed from {old} to {new}"
-            step = step._replace(interval=0.0, reset_reason=reason)
-        if step.reset_reason:
-            self._end_tracks()
-        return step
-
-    def _renew(self, frame: Frame, features: Features, found: np.ndarray) -> Features:
-        """End the tracks that are lost, and start new ones."""
-        config, grey = self.config, frame.image
-        mask = self._region.allowed(frame.camera, grey.shape)
-        points, steps = features.points[found], features.displacements[found]
-        clearance = Clearance(self._before, grey, points, steps)
-        labels, fixed = self._labelling.labels, self._labelling.fixed
-        fixtures = features.points[fixed]
-        # Lost points that are kept may stand still too.
-        if len(fixtures) >= _NOTABLE_FIXTURE and not config.keep_lost:
-            self._warn_once(
-                "part of the image stands still while the scene moves, as a bonnet or a caption "
-                "does: it is taken to be fixed to the camera, and gets label -1 and no new features"
-            )
-        if not config.keep_lost:
-            spacing = config.min_distance if self._detects else 0.0
-            found = found.copy()
-            found[found] = clearance.of_tracks(points, steps)
-            found = found & ~fixed if self._detects else found
-            keep = survivors(features, found, grey.shape, mask, spacing)
-            features, labels = features.select(keep), labels[keep]
-        if self._detects:
-            hints = Hints(self._before, clearance, labels, fixtures, self._labelling.scene_moves)
-            features, points = self._detector.top_up(grey, features, hints, mask, config)
-        else:
-            points, self._given = self._given, np.empty((0, 2))
-        self._next_id += len(points)
-        return features.joined(Features.new(points, self._next_id - len(points)))
 
     def _warn_once(self, text: str) -> None:
         if text not in self._warned:

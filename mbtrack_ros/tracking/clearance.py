@@ -27,8 +27,8 @@ WHITE = 0.23
 # A patch needs no comparison if it is this many times as strong as the usual noise, which the
 # highest of an image's noise peaks is not, and stronger than JPEG's speckle in slight noise.
 _PEAK_MARGIN, _SPECKLE = 6.0, 6.0
-# So many times that again for a corner, if most of the image is not seen again, and may be noise.
-_UNLIKE_MARGIN = 3.0
+# An image that may be all noise must not have a single corner, so there its rarest speckle counts.
+_RARE_SPECKLE = 18.0
 # Otherwise a patch must be this many times as strong as its own noise. What is new in an image
 # reaches 2, and chance gives this to one patch of noise in thousands.
 _MARGIN = 2.5
@@ -72,14 +72,20 @@ class Clearance:
 
     Attributes:
         noise: the image's, in grey levels, were it white.
+        is_alike: whether the two images mostly show the same. `was_alike` is that of the last two.
     """
 
     def __init__(
-        self, before: np.ndarray | None, image: np.ndarray, points: np.ndarray, steps: np.ndarray
+        self,
+        before: np.ndarray | None,
+        image: np.ndarray,
+        points: np.ndarray,
+        steps: np.ndarray,
+        was_alike: bool,
     ) -> None:
         self.noise = noise = measure_noise(image)
         self._pair: _Pair | None = None
-        unrepeated, self._is_alike = 0.0, False
+        unrepeated, self.is_alike = 0.0, True
         if before is not None and min(image.shape) >= LEAST_SIDE:
             pair = _Pair(before, image, 1.0)
             for share in _NOISE_LEFT:
@@ -89,15 +95,17 @@ class Clearance:
                 points, steps = tracked_grid(before, image, _GRID_SIDE)
             every = len(points) // _FEWEST_GUIDES
             found = pair.compared(points[::every], steps[::every], ALWAYS)
-            unrepeated, self._is_alike = _likeness(found)
+            unrepeated, self.is_alike = _likeness(found)
             self._pair = pair
-        self._guides, self._peak = (points, steps), _PEAK_MARGIN * max(WHITE * noise**2, unrepeated)
+        self._guides = points, steps
+        # What differs only once is another scene, and not noise.
+        self._peak = _PEAK_MARGIN * max(WHITE * noise**2, 0.0 if was_alike else unrepeated)
 
     def of_tracks(self, points: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """Which tracks still see something. An edge is enough."""
         if self._pair is None:
             return np.ones(len(points), bool)
-        enough = max(self._peak, _SPECKLE) if self._is_alike else ALWAYS
+        enough = max(self._peak, _SPECKLE) if self.is_alike else ALWAYS
         return self._stand_clear(points, steps, MEAN, enough)
 
     def of_corners(self, points: np.ndarray, strengths: np.ndarray) -> np.ndarray:
@@ -105,7 +113,7 @@ class Clearance:
         if self._pair is None:
             # What seems to be heavy noise may be fine texture, which only the next image can tell.
             return strengths > max(self._peak * (self.noise < _HEAVY_NOISE), _BANDING)
-        enough = max(self._peak, _SPECKLE) * (1 if self._is_alike else _UNLIKE_MARGIN)
+        enough = max(self._peak, _SPECKLE if self.is_alike else _RARE_SPECKLE)
         clear = (strengths > enough) & (self._pair.scale == 1)
         faint = np.flatnonzero(~clear & (strengths > _BANDING))
         if len(faint):

@@ -6,6 +6,7 @@ stands still repeats its picture too. So a repeat is a fault only if the last pi
 
 import numpy as np
 
+from mbtrack_ros.clock import UNSTAMPED, Step
 from mbtrack_ros.tracking.clearance import ALWAYS, LEAST_SIDE, WHITE, compare, tracked_grid
 from mbtrack_ros.tracking.noise import measure_noise
 
@@ -17,6 +18,8 @@ _LEAST_NOISE = 0.5
 _BLANK_NOISE = 0.3
 # A stream that has stood without noise for so many frames is a simulator's for good.
 _FRAMES_TO_TRUST = 5
+# A video at another rate repeats single pictures. After more, no track can be predicted.
+_MOST_REPEATS = 1
 # Most pictures differ within these few rows.
 _ROW_STEP = 32
 
@@ -28,15 +31,26 @@ class Repeats:
         self._last = np.empty((0, 0), np.uint8)
         self._earlier = self._last  # the last one that differs from that
         self._tracked: tuple[np.ndarray, np.ndarray] | None = None  # the last two of one scene
-        self._count = 0
+        self._count, self._seconds = 0, 0.0  # of the present repeats
         self._is_fault = self._is_noiseless = self._may_change = False
 
     def expect_another_stream(self) -> None:
         """Forget what is known of the noise, unless the next picture is the last one again."""
         self._may_change = True
 
-    def is_hanging(self, image: np.ndarray, ages: np.ndarray) -> bool:
-        """Take the next `image`, which must not change, and the `ages` of the last one's tracks."""
+    def corrected(self, step: Step, image: np.ndarray, ages: np.ndarray) -> Step:
+        """The `step` to `image` by what it shows. `ages` are those of the last image's tracks."""
+        has_fresh_stamp = step is not UNSTAMPED and not step.is_stalled
+        if self._is_hanging(image, ages) and has_fresh_stamp:
+            self._seconds += step.seconds
+            return step._replace(interval=0.0, seconds=0.0, is_repeat=True)
+        hung, self._seconds = self._seconds, 0.0
+        if hung and step.periods(hung) > _MOST_REPEATS:
+            step = step._replace(reset_reason=f"the camera hung for {hung:.3f} s")
+        # The first fresh picture shows all that has moved since, which is no present velocity.
+        return step._replace(interval=0.0, seconds=hung + step.seconds) if hung else step
+
+    def _is_hanging(self, image: np.ndarray, ages: np.ndarray) -> bool:
         if not self._count and 2 * np.count_nonzero(ages) > len(ages):
             self._tracked = self._earlier, self._last
         may_change, self._may_change = self._may_change, False
