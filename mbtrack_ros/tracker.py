@@ -23,7 +23,7 @@ from mbtrack_ros.odometry.odometer import Odometer
 from mbtrack_ros.odometry.pose import warm_up_ransac
 from mbtrack_ros.report import report
 from mbtrack_ros.results import NO_DEPTH, Tracks
-from mbtrack_ros.segmentation.labeller import Labeller, Labelling, no_labels
+from mbtrack_ros.segmentation.labeller import Labeller, no_labels
 from mbtrack_ros.tracking.feature_set import FeatureSet, Labels
 from mbtrack_ros.tracking.method import Method
 from mbtrack_ros.tracking.prediction import Prediction
@@ -62,6 +62,7 @@ class FrameLoop:
         self._make_method, self._feature_set = make_method, FeatureSet(given, self._warn_once)
         self._depth_meter, self._labeller = DepthMeter(), labeller or Labeller(self.config.motions)
         self._odometer, self._bodies = Odometer(), BodyFollower()
+        self._labelling = no_labels()
         self._is_metric = False  # from the first frame that gives depth
         self._end_tracks()
 
@@ -130,7 +131,7 @@ class FrameLoop:
         self._history.clear()
         self._method = self._make_method(self.config)
         self._feature_set.reset()
-        self._labelling: Labelling = no_labels()
+        self._labelling = no_labels()
         self._labeller.reset()
 
     def _measure(self, frame: Frame) -> None:
