@@ -26,7 +26,7 @@ from mbtrack_ros.tracking.noise import measure_noise
 WHITE = 0.23
 # A patch needs no comparison if it is this many times as strong as the usual noise, which the
 # highest of an image's noise peaks is not, and stronger than JPEG's speckle in slight noise.
-_PEAK_MARGIN, _SPECKLE = 6.0, 6.0
+_PEAK_MARGIN, _SPECKLE = 6.0, 3.0
 # An image that may be all noise must not have a single corner, so there its rarest speckle counts.
 _RARE_SPECKLE = 18.0
 # Otherwise a patch must be this many times as strong as its own noise. What is new in an image
@@ -94,27 +94,28 @@ class Clearance:
             if len(points) < _FEWEST_GUIDES:
                 points, steps = tracked_grid(before, image, _GRID_SIDE)
             every = len(points) // _FEWEST_GUIDES
-            found = pair.compared(points[::every], steps[::every], ALWAYS)
-            unrepeated, self.is_alike = _likeness(found)
-            self._pair = pair
+            self._pair, guides = pair, (points[::every], steps[::every])
+            unrepeated, self.is_alike = _likeness(pair.compared(*guides, ALWAYS))
+            if not self.is_alike:
+                # The blur of a fast turn changes from image to image, but less at half the size.
+                self.is_alike = _likeness(self._halved.compared(*guides, ALWAYS))[1]
         self._guides = points, steps
         # What differs only once is another scene, and not noise.
         self._peak = _PEAK_MARGIN * max(WHITE * noise**2, 0.0 if was_alike else unrepeated)
+        self._enough = max(self._peak, _SPECKLE if self.is_alike else _RARE_SPECKLE)
 
     def of_tracks(self, points: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """Which tracks still see something. An edge is enough."""
         if self._pair is None:
             return np.ones(len(points), bool)
-        enough = max(self._peak, _SPECKLE) if self.is_alike else ALWAYS
-        return self._stand_clear(points, steps, MEAN, enough)
+        return self._stand_clear(points, steps, MEAN, self._enough)
 
     def of_corners(self, points: np.ndarray, strengths: np.ndarray) -> np.ndarray:
         """Which corners, of these `strengths` in the camera's pixels, are the scene's."""
         if self._pair is None:
             # What seems to be heavy noise may be fine texture, which only the next image can tell.
             return strengths > max(self._peak * (self.noise < _HEAVY_NOISE), _BANDING)
-        enough = max(self._peak, _SPECKLE if self.is_alike else _RARE_SPECKLE)
-        clear = (strengths > enough) & (self._pair.scale == 1)
+        clear = (strengths > self._enough) & (self._pair.scale == 1)
         faint = np.flatnonzero(~clear & (strengths > _BANDING))
         if len(faint):
             # Each is taken to have moved as the nearest guide did.
