@@ -5,10 +5,15 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mbtrack_ros.config import MAX_IMAGE_PIXELS, MAX_IMAGE_SIDE, MAX_POINTS
 from mbtrack_ros.geometry.camera import Camera
+from mbtrack_ros.geometry.rigid import best_rotation, is_rotation
 from mbtrack_ros.geometry.stereo import RightCamera
+
+# Past the range of any gyro, even in degrees a second.
+_FASTEST_RATE = 1e5
 
 
 @dataclass
@@ -21,6 +26,9 @@ class Frame:
         right: the image of the same moment from `right_camera`, kept likewise.
         depth: Z at each of the image's pixels, as uint16 or floats.
         depth_fault: why a right or depth image that came is left out, or "".
+        gyro: (M, 4) the samples since the last frame, as a stamp and three rates; None without a
+            gyro. Those that are not finite are left out.
+        imu_rotation: 3×3 from the gyro's axes to the optical frame's, if that is known.
 
     Raises:
         ValueError: a part is unusable, or lacks another that it needs.
@@ -33,6 +41,8 @@ class Frame:
     right_camera: RightCamera | None = None
     depth: np.ndarray | None = None
     depth_fault: str = ""
+    gyro: np.ndarray | None = None
+    imu_rotation: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         self.image = _grey(self.image)
@@ -50,6 +60,12 @@ class Frame:
                     "a right image needs the right camera's calibration, and there is none"
                 )
             self.right = _grey(self.right)
+        if self.gyro is not None:
+            if self.stamp is None:
+                raise ValueError("a gyro's samples need the image's stamp, and it has none")
+            self.gyro = _checked_samples(self.gyro)
+        if self.imu_rotation is not None:
+            self.imu_rotation = _checked_rotation(self.imu_rotation)
 
     @property
     def gives_depth(self) -> bool:
@@ -91,6 +107,28 @@ def _grey(image: np.ndarray) -> np.ndarray:
     if image.ndim == 3 and image.shape[2] > 1:
         return cv2.cvtColor(np.ascontiguousarray(image), cv2.COLOR_BGR2GRAY)
     return image.reshape(height, width).copy()
+
+
+def _numbers(values: ArrayLike, name: str) -> np.ndarray:
+    try:
+        return np.array(values, np.float64)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be an array of numbers") from None
+
+
+def _checked_samples(samples: ArrayLike) -> np.ndarray:
+    rows = _numbers(samples, "gyro")
+    if rows.size and (rows.ndim != 2 or rows.shape[1] != 4):
+        raise ValueError(f"gyro needs rows of a stamp and three rates, not the shape {rows.shape}")
+    rows = rows.reshape(-1, 4)
+    return rows[np.isfinite(rows[:, 0]) & (np.abs(rows[:, 1:]) < _FASTEST_RATE).all(axis=1)]
+
+
+def _checked_rotation(rotation: ArrayLike) -> np.ndarray:
+    matrix = _numbers(rotation, "imu_rotation")
+    if matrix.shape != (3, 3) or not (np.abs(matrix) < 2).all() or not is_rotation(matrix):
+        raise ValueError("imu_rotation must be a 3x3 rotation matrix")
+    return best_rotation(matrix)
 
 
 def checked_depth(depth: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -16,9 +16,11 @@ from mbtrack_ros.frame import Frame, check_mask_size, checked_mask, checked_poin
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.inverse_depth import no_depths, positions_of
 from mbtrack_ros.geometry.stereo import RightCamera
-from mbtrack_ros.history import History
+from mbtrack_ros.history import RAY, History
 from mbtrack_ros.kernels.warmup import made_up_images
 from mbtrack_ros.masking.outliner import warm_up_outliner
+from mbtrack_ros.odometry.gyro.gyro import Gyro
+from mbtrack_ros.odometry.gyro.rotation import Rotation, rotation_of_rays
 from mbtrack_ros.odometry.odometer import Odometer
 from mbtrack_ros.odometry.pose import warm_up_ransac
 from mbtrack_ros.report import report
@@ -26,7 +28,7 @@ from mbtrack_ros.results import NO_DEPTH, Tracks
 from mbtrack_ros.segmentation.labeller import Labeller, no_labels
 from mbtrack_ros.tracking.feature_set import FeatureSet, Labels
 from mbtrack_ros.tracking.method import Method
-from mbtrack_ros.tracking.prediction import Prediction
+from mbtrack_ros.tracking.prediction import Prediction, Turn
 from mbtrack_ros.tracking.registry import create_method
 from mbtrack_ros.tracking.repeats import Repeats
 
@@ -56,6 +58,7 @@ class FrameLoop:
         self.config = config or TrackerConfig()
         self.stage_seconds: dict[str, float] = {}
         self.warn: Callable[[str], None] = logger.warning
+        self.inform: Callable[[str], None] = logger.info
         self._warned: set[str] = set()
         given = None if points is None else checked_points(points)
         self._clock, self._repeats, self._history = FrameClock(), Repeats(), History()
@@ -63,6 +66,7 @@ class FrameLoop:
         self._depth_meter, self._labeller = DepthMeter(), labeller or Labeller(self.config.motions)
         self._odometer, self._bodies = Odometer(), BodyFollower()
         self._labelling = no_labels()
+        self._gyro: Gyro | None = None  # from the first frame that has samples
         self._is_metric = False  # from the first frame that gives depth
         self._end_tracks()
 
@@ -87,7 +91,7 @@ class FrameLoop:
             check_mask_size(mask, frame.image.shape)
         self.stage_seconds, self._lap_start = {}, time.perf_counter()
         step = self._advance(frame)
-        prediction = Prediction(step.pace(history.step))
+        prediction = self._predict(frame, step)
         points, covariances, found = self._method.track(frame.image, history.features, prediction)
         self._lap("track")
         features, last = history.features.moved(points, covariances), self._labelling
@@ -98,13 +102,16 @@ class FrameLoop:
         if frame.gives_depth:
             self._measure(frame)
             self._lap("depth")
-        self._labelling = self._labeller.update(history)
+        self._labelling = self._labeller.update(history, self._odometer.votes)
         self._lap("label")
         depth_fault = frame.depth_fault or history.depths.fault
         tracks = report(history, self._labelling, self._image_fault(), depth_fault)
         if self._is_metric:
             tracks = self._in_metres(tracks, frame)
             self._lap("odometry and bodies")
+        if self._gyro:
+            self._gyro.learn(self._odometer.seen or self._rotation_of_tracks())
+            self._lap("gyro")
         return tracks
 
     def _advance(self, frame: Frame) -> Step:
@@ -126,6 +133,24 @@ class FrameLoop:
         if step.reset_reason:
             self._end_tracks()
         return step
+
+    def _predict(self, frame: Frame, step: Step) -> Prediction:
+        pace = step.pace(self._history.step)
+        if frame.gyro is not None and self._gyro is None:
+            self._gyro = Gyro(self._warn_once, lambda text: self.inform(text))
+        if self._gyro:
+            self._gyro.advance(frame, step)
+            if frame.camera and (turns := self._gyro.prediction):
+                return Prediction(pace, Turn(frame.camera, turns[0].T, turns[1].T))
+        return Prediction(pace)
+
+    def _rotation_of_tracks(self) -> Rotation | None:
+        """The camera's, without depth. With depth it is the odometer's to say."""
+        history = self._history
+        if self._is_metric or not history.camera:
+            return None
+        rows = np.flatnonzero((self._labelling.labels == 0) & (history.features.ages > 0))
+        return rotation_of_rays(*history.past(RAY, (1, 0), rows))
 
     def _end_tracks(self) -> None:
         self._history.clear()
@@ -154,8 +179,9 @@ class FrameLoop:
         """`tracks` with odometry and bodies, and with positions if the frame gives depth."""
         history, labels = self._history, self._labelling.labels
         observations = history.observations((0,))
-        odometry = self._odometer.update(history, observations, labels)
-        bodies = self._bodies.update(history, labels, odometry)
+        turn = self._gyro.turn if self._gyro else None
+        odometry = self._odometer.update(history, observations, labels, frame.image, turn)
+        bodies = self._bodies.update(history, labels, odometry, self._odometer.step)
         positions = covariances = None
         if frame.gives_depth:
             positions, covariances = (a.astype(np.float32) for a in positions_of(observations))
@@ -189,6 +215,7 @@ class Tracker:
         config: the options in force.
         camera: a `Camera` or None. With one, labels are found from undistorted points.
         right_camera: a `RightCamera` or None; `update` needs it for a right image.
+        imu_rotation: 3×3 from the gyro's axes to the optical frame's, to start from; None finds it.
         warn: called with the text of each warning; by default it is logged through `logging`.
 
     Raises:
@@ -198,6 +225,7 @@ class Tracker:
     def __init__(self, *, points: np.ndarray | None = None, **options: Any) -> None:
         self.camera: Camera | None = None
         self.right_camera: RightCamera | None = None
+        self.imu_rotation: np.ndarray | None = None
         self.warn: Callable[[str], None] = logger.warning
         self._loop = FrameLoop(TrackerConfig().changed(**options), points)
 
@@ -228,18 +256,21 @@ class Tracker:
         *,
         right: np.ndarray | None = None,
         depth: np.ndarray | None = None,
+        gyro: np.ndarray | None = None,
     ) -> Tracks:
         """Track into `image`, uint8 grey or BGR, taken at `stamp` seconds.
 
         Args:
             right: the image of the same moment from `right_camera`.
             depth: Z at each of the image's pixels, as uint16 millimetres or floating-point metres.
+            gyro: (M, 4) the samples not yet given: seconds, then rad/s about the IMU's x, y and z.
 
         Raises:
             ValueError: an image or the stamp is unusable. The tracker is left as it was.
         """
         self._loop.warn = self.warn
-        return self._loop.update(Frame(image, stamp, self.camera, right, self.right_camera, depth))
+        cameras = self.camera, right, self.right_camera
+        return self._loop.update(Frame(image, stamp, *cameras, depth, "", gyro, self.imu_rotation))
 
 
 def warm_up(config: TrackerConfig) -> None:
@@ -249,5 +280,6 @@ def warm_up(config: TrackerConfig) -> None:
     for index, image in enumerate(made_up_images()):
         pair = Frame(image, None, camera, np.roll(image, -5, axis=1), RightCamera(camera, 0.1))
         loop.update(pair if index > 8 else Frame(image))
+    loop.update(Frame(image, None, camera, depth=np.ones(image.shape, np.float32)))
     warm_up_ransac()
     warm_up_outliner()

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mbtrack_ros.bench import streets
+from mbtrack_ros.bench import rooms, streets
 from mbtrack_ros.bench.render.bodies import Body, Face, box, panel
 from mbtrack_ros.bench.render.paths import between, pose, steady, swaying
 from mbtrack_ros.bench.render.scene import Scene
@@ -248,6 +248,12 @@ _KINDS |= {
     "ledge": (streets.ledge, 20),
     "walker": (streets.walker, 70),
 }
+ROOMS: dict[str, tuple[Callable[..., Scene], int]] = {
+    "following": (rooms.following, 240),
+    "screened": (rooms.screened, 180),
+    "swinging": (rooms.swinging, 150),
+}
+_KINDS |= ROOMS
 
 
 def make_scene(

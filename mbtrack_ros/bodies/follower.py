@@ -28,11 +28,16 @@ class BodyFollower:
     def __init__(self) -> None:
         self._poses: deque[np.ndarray] = deque(maxlen=FRAMES)  # by lag
 
-    def update(self, history: History, labels: np.ndarray, odometry: Odometry) -> tuple[Body, ...]:
-        """The bodies that lately had depth, in order of label. Every frame must come."""
-        if odometry.is_lost or not history.step.interval:
+    def update(
+        self, history: History, labels: np.ndarray, odometry: Odometry, step: np.ndarray | None
+    ) -> tuple[Body, ...]:
+        """The bodies that lately had depth, in order of label. Every frame must come.
+
+        The poses are made of each frame's `step`, so that their corrections move no body.
+        """
+        if step is None or not history.step.interval:
             self._poses.clear()
-        self._poses.appendleft(odometry.pose.copy())
+        self._poses.appendleft(self._poses[0] @ step if self._poses else np.eye(4))
         rows = np.flatnonzero(labels > 0)
         if not len(rows):
             return ()

@@ -1,16 +1,18 @@
 """Each track's depth from a registered depth image, where the surface around it is one plane."""
 
+import math
+
 import numpy as np
 
 from mbtrack_ros.geometry.inverse_depth import Depths, no_depths
+from mbtrack_ros.kernels.algebra import eliminate, ranked
+from mbtrack_ros.kernels.jit import inlined, kernel
 
 _RADIUS = 2
 _ACROSS, _DOWN = np.mgrid[-_RADIUS : _RADIUS + 1, -_RADIUS : _RADIUS + 1].reshape(2, -1)
-_BASIS = np.column_stack((np.ones(len(_ACROSS)), _ACROSS, _DOWN))
-_PRODUCTS = (_BASIS[:, :, None] * _BASIS[:, None]).reshape(-1, 9)
 _LEAST_FILLED = 0.6
-# Metres; anything less marks a hole.
-_NEAREST = 1e-6
+# Metres; anything outside marks a hole.
+_NEAREST, _FURTHEST = 1e-6, 1e30
 # Depth cameras triangulate, so their noise is even in inverse depth. This, in 1/m, is a Kinect's or
 # a RealSense's: 1.5 mm at 1 m, and 4 cm at 5 m. Neighbouring pixels share it.
 _NOISE = 0.0015
@@ -30,30 +32,77 @@ def sample_depths(
     height, width = depth.shape
     centres = np.rint(np.clip(points, 0, (width - 1, height - 1))).astype(np.intp)
     rows, columns = centres[:, 1:] + _DOWN, centres[:, :1] + _ACROSS
-    inside = (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
-    metres = depth[rows * inside, columns * inside].astype(np.float64) * scale
-    filled = inside & np.isfinite(metres) & (metres > _NEAREST)
-    if fault := _unit_fault(metres[filled]):
+    metres = depth.take(rows * width + columns, mode="clip").astype(np.float64) * scale
+    inside = (rows.view(np.uintp) < height) & (columns.view(np.uintp) < width)
+    metres[~(inside & (metres > _NEAREST) & (metres < _FURTHEST))] = 0
+    values, deviations, usual = _fit_planes(metres, points - centres, float(focal))
+    if fault := _unit_fault(usual):
         return no_depths(len(points), fault)
-    inverse = filled / np.where(filled, metres, 1.0)
-    moments = (filled @ _PRODUCTS).reshape(-1, 3, 3) + 1e-9 * np.eye(3)
-    planes = np.linalg.solve(moments, (inverse @ _BASIS)[..., None])[..., 0]
-    residuals, offsets = filled * (inverse - planes @ _BASIS.T), points - centres
-    usable = filled[:, len(_BASIS) // 2] & (filled.mean(axis=1) >= _LEAST_FILLED)
-    roughness = np.sqrt((residuals**2).mean(axis=1))
-    grain = _GRAINS * np.quantile(roughness[usable], 0.25) if usable.any() else 0.0
-    usable &= (
-        np.abs(residuals).max(axis=1) < min(grain, _MOST_GRAIN) + _NOISE + _ROUGHNESS * planes[:, 0]
+    along = np.maximum(rays[:, 2], 0)
+    return Depths(values * along, deviations * along)
+
+
+@inlined
+def _fit_plane(metres: np.ndarray, system: np.ndarray) -> tuple[int, float, float]:
+    """Leave a patch's plane in inverse depth in the last column of `system`.
+
+    Returns how many of its pixels are no holes, and their root mean square and greatest residuals.
+    """
+    count, squares, worst = 0, 0.0, 0.0
+    for a in range(12):
+        system[a // 4, a % 4] = 0.0
+    for k in range(len(metres)):
+        if metres[k]:
+            terms, count = (1.0, float(_ACROSS[k]), float(_DOWN[k]), 1 / metres[k]), count + 1
+            for a in range(3):
+                for b in range(4):
+                    system[a, b] += terms[a] * terms[b]
+    eliminate(system)
+    for k in range(len(metres)):
+        if metres[k]:
+            plane = system[0, 3] + system[1, 3] * _ACROSS[k] + system[2, 3] * _DOWN[k]
+            residual = abs(1 / metres[k] - plane)
+            squares, worst = squares + residual**2, max(worst, residual)
+    return count, math.sqrt(squares / len(metres)), worst
+
+
+@kernel
+def _fit_planes(
+    metres: np.ndarray, offsets: np.ndarray, focal: float
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """1/Z and its deviation, at `offsets` from the middles of the (N, 25) patches `metres`.
+
+    Also returns the median of those middles. Holes, and what has no depth, are 0.
+    """
+    values, deviations, excesses = (
+        np.zeros(len(metres)),
+        np.zeros(len(metres)),
+        np.zeros(len(metres)),
     )
-    usable &= np.hypot(planes[:, 1], planes[:, 2]) * focal < _STEEPEST * planes[:, 0]
-    usable &= (np.abs(offsets).max(axis=1) <= 1) & (rays[:, 2] > 0)
-    values = planes[:, 0] + (planes[:, 1:] * offsets).sum(axis=1)
-    deviations = np.hypot(_NOISE, roughness)
-    return Depths(values * rays[:, 2] * usable, deviations * rays[:, 2] * usable)
+    middles, grains, count = np.empty(len(metres)), np.empty(len(metres)), 0
+    system, size = np.empty((3, 4)), metres.shape[1]
+    for i in range(len(metres)):
+        filled, roughness, worst = _fit_plane(metres[i], system)
+        if not metres[i, size // 2] or filled < _LEAST_FILLED * size:
+            continue
+        middles[count], grains[count], count = metres[i, size // 2], roughness, count + 1
+        level, across, down = system[0, 3], system[1, 3], system[2, 3]
+        x, y = offsets[i, 0], offsets[i, 1]
+        if math.sqrt(across**2 + down**2) * focal < _STEEPEST * level and max(abs(x), abs(y)) <= 1:
+            values[i], deviations[i] = (
+                level + across * x + down * y,
+                math.sqrt(_NOISE**2 + roughness**2),
+            )
+            excesses[i] = worst - _NOISE - _ROUGHNESS * level
+    grain = min(_GRAINS * ranked(grains, count, 0.25), _MOST_GRAIN)
+    for i in range(len(metres)):
+        if excesses[i] > grain:
+            values[i] = deviations[i] = 0.0
+    return values, deviations, ranked(middles, count, 0.5)
 
 
-def _unit_fault(metres: np.ndarray) -> str:
-    if not len(metres) or _USUAL_DEPTHS[0] <= (usual := np.median(metres)) <= _USUAL_DEPTHS[1]:
+def _unit_fault(usual: float) -> str:
+    if not usual or _USUAL_DEPTHS[0] <= usual <= _USUAL_DEPTHS[1]:
         return ""
     size = f"under {_USUAL_DEPTHS[0]}" if usual < _USUAL_DEPTHS[0] else f"over {_USUAL_DEPTHS[1]:g}"
     return (

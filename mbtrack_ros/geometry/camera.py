@@ -87,8 +87,8 @@ def calibration_of(camera: Camera | None) -> tuple[object, ...]:
 
 
 def pixels_of(camera: Camera, points: np.ndarray) -> np.ndarray:
-    """Where `points`, (N, 3) and in front of the camera, are seen."""
-    if not len(points):
+    """Where `points`, (..., 3) and in front of the camera, are seen, as (N, 2) pixels."""
+    if not points.size:
         return np.empty((0, 2))
     project = cv2.fisheye.projectPoints if camera.model == "equidistant" else cv2.projectPoints
     places, none = points.astype(np.float64).reshape(-1, 1, 3), np.zeros((3, 1))

@@ -7,7 +7,7 @@ import numpy as np
 # The deviation of an inverse depth that was not measured: a millimetre is as likely as infinity.
 _UNMEASURED = 1e3
 # Rays further from the axis than this cosine, 80°, are too stretched on the plane Z = 1.
-_LEAST_Z = 0.17
+LEAST_Z = 0.17
 # A position is given if its inverse depth is this many deviations from infinity.
 _LEAST_DEVIATIONS = 3.0
 
@@ -46,13 +46,13 @@ class Observations(NamedTuple):
     has_depth: np.ndarray
 
     def of(self, rows: np.ndarray) -> "Observations":
-        return Observations(*(values[rows] for values in self))
+        return Observations(*(values.take(rows, axis=0) for values in self))
 
 
 def observations_of(rays: np.ndarray, on_plane: np.ndarray, depths: Depths) -> Observations:
     """`rays` are (N, 3) and of unit length, with the (N, 2, 2) covariances `on_plane` Z = 1."""
-    is_ahead = rays[:, 2] > _LEAST_Z
-    z = np.maximum(rays[:, 2], _LEAST_Z)
+    is_ahead = rays[:, 2] > LEAST_Z
+    z = np.maximum(rays[:, 2], LEAST_Z)
     covariances = np.zeros((len(rays), 3, 3))
     has_depth = is_ahead & (depths.deviations > 0)
     covariances[:, :2, :2] = on_plane
@@ -74,3 +74,10 @@ def positions_of(observations: Observations) -> tuple[np.ndarray, np.ndarray]:
     jacobians[:, 0, 0] = jacobians[:, 1, 1] = z
     jacobians[:, :, 2] = -positions * z[:, None]
     return positions, jacobians @ observations.covariances @ jacobians.transpose(0, 2, 1)
+
+
+def flow_jacobians(values: np.ndarray) -> np.ndarray:
+    """(N, 2, 6): how points in inverse depth move on the plane Z = 1 with a twist of the scene."""
+    (x, y, q), zero = values.T, np.zeros(len(values))
+    rows = (q, zero, -x * q, -x * y, 1 + x * x, -y, zero, q, -y * q, -1 - y * y, x * y, x)
+    return np.array(rows).T.reshape(-1, 2, 6)

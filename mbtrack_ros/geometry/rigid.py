@@ -1,5 +1,7 @@
 """Rigid transforms as 4×4 matrices. A *twist* is a shift and then a rotation vector, six in all."""
 
+import math
+
 import cv2
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,8 +11,8 @@ OPTICAL_TO_BODY = np.array([[0.0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0,
 
 
 def transform(rotation: ArrayLike, shift: ArrayLike) -> np.ndarray:
-    matrix = np.eye(4)
-    matrix[:3, :3], matrix[:3, 3] = np.reshape(rotation, (3, 3)), shift
+    matrix = np.zeros((4, 4))
+    matrix[:3, :3].flat, matrix[:3, 3], matrix[3, 3] = rotation, shift, 1
     return matrix
 
 
@@ -37,9 +39,19 @@ def cross_matrix(vectors: np.ndarray) -> np.ndarray:
 
 
 def rotation_vector(matrix: np.ndarray) -> np.ndarray:
-    x, y, z, w = quaternion(matrix)
-    sine = np.sqrt(x * x + y * y + z * z)
-    return np.array([x, y, z]) * (2 * np.arctan2(sine, w) / sine if sine else 0.0)
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = matrix[:3, :3].tolist()
+    # In proportion to the quaternion. Only near half a turn does that need its slower, safe form.
+    x, y, z, w = zy - yz, xz - zx, yx - xy, 1 + xx + yy + zz
+    if w < 1:
+        x, y, z, w = quaternion(matrix)
+    sine = math.hypot(x, y, z)
+    factor = 2 * math.atan2(sine, w) / sine if sine else 0.0
+    return np.array([x * factor, y * factor, z * factor])
+
+
+def sizes(step: np.ndarray) -> np.ndarray:
+    """(2,) the length of its shift, and the angle of its rotation."""
+    return np.array([math.hypot(*step[:3, 3]), math.hypot(*rotation_vector(step))])
 
 
 def twist_of(step: np.ndarray) -> np.ndarray:
@@ -93,3 +105,10 @@ def from_quaternion(values: ArrayLike, shift: ArrayLike) -> np.ndarray:
     unit = np.divide(values, np.linalg.norm(np.asarray(values)))
     skew = cross_matrix(unit[:3])
     return transform(np.eye(3) + 2 * unit[3] * skew + 2 * skew @ skew, shift)
+
+
+def best_rotation(moment: np.ndarray) -> np.ndarray:
+    """The R that best takes each b to its a, where `moment` is the sum of abᵀ (Kabsch)."""
+    left, _, right = np.linalg.svd(moment)
+    left[:, 2] *= np.sign(np.linalg.det(left @ right))
+    return left @ right

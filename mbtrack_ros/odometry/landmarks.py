@@ -25,7 +25,7 @@ class Landmarks(NamedTuple):
     has_depth: np.ndarray
 
     def of(self, rows: np.ndarray) -> "Landmarks":
-        return Landmarks(*(values[rows] for values in self))
+        return Landmarks(*(values.take(rows, axis=0) for values in self))
 
 
 def first_seen(observations: Observations, usual: float) -> Landmarks:

@@ -1,152 +1,147 @@
-"""Where the camera went, from the tracks of the still scene."""
+"""Where the camera went: a step from the tracks and the gyro, then a correction from memory."""
 
 import numpy as np
 
 from mbtrack_ros.clock import Step
 from mbtrack_ros.geometry.inverse_depth import Observations
-from mbtrack_ros.geometry.rigid import both_turned, inverse, levered, stretched, twist_of
+from mbtrack_ros.geometry.rigid import inverse, rotation_vector, sizes, twist_of
 from mbtrack_ros.history import History
-from mbtrack_ros.odometry.landmarks import Landmarks, first_seen, problem_of, updated
-from mbtrack_ros.odometry.pose import OUTLIER, Fit, ransac, refined
+from mbtrack_ros.odometry.gyro.rotation import Rotation, fused
+from mbtrack_ros.odometry.keyframe import View
+from mbtrack_ros.odometry.landmarks import Landmarks
+from mbtrack_ros.odometry.memory import Memory
+from mbtrack_ros.odometry.path import Path
+from mbtrack_ros.odometry.pose import OUTLIER, Fit
+from mbtrack_ros.odometry.steps import Stepper
+from mbtrack_ros.odometry.stillness import Stillness
 from mbtrack_ros.results import UNKNOWN_VARIANCE, Odometry
 
-# The scene is lost with fewer still tracks than this that have ever had a depth, or if they
-# are under this share of those that are on no body: so many mismatches can agree after a jump.
-FEWEST, _LEAST_SHARE = 8, 0.2
-# RANSAC tries other motions when the best so far has outliers in this share of the view.
-_RANSAC_SHARE = 0.25
-# Tracks in one cell of this side, on the plane Z = 1, share one vote on that.
-_CELL = 0.15
-# The fit is made again, up to so often, while it shifts the scene by more than so many radians.
-_RELINEARISATIONS, _LINEAR_PARALLAX = 3, 0.002
-# A step's length errs by this share, as all depths err together, which their scatter cannot show.
-# And by so much more for each radian of parallax, which deforms the patches.
-_SCALE_DEVIATION, _DEFORMATION = 0.002, 0.02
-# A step also inherits the error of the last pose, which its landmarks do not show.
-_STEP_VARIANCE = 1.25
-# Without new depths the landmarks have only followed the poses, and agree with them all too well.
-_UNMEASURED_VARIANCE = 4.0
-# While the scene is lost, a camera may gain speed at these rates, linear and angular, by up to a
-# walk and a brisk turn. In metres, radians and seconds.
-_UNSEEN_ACCELERATIONS, _UNSEEN_SPEEDS = np.array([1.0, 2.0]), np.array([1.0, 1.0])
-# The deviation of an angle that may be anything.
-_ANY_TURN = np.pi / np.sqrt(3)
+# A track's errors of depth last, so its filter is this many times too sure for a keyframe.
+_LASTING_VARIANCE = 4.0
 
 
 class Odometer:
-    """Follows one camera. Its pose goes on from where it was, whatever happens to the tracks."""
+    """Follows one camera. Its pose goes on from where it was, whatever happens to the tracks.
+
+    Attributes:
+        step: the last, as the pose of this optical frame in the one before; None if it was lost.
+        seen: its rotation by the images alone, or None.
+    """
 
     def __init__(self) -> None:
-        self._pose, self._covariance = np.eye(4), np.zeros((6, 6))
-        self._motion, self._step = np.eye(4), Step()
-        self._landmarks: Landmarks | None = None
-        self._on_body = np.empty(0, bool)  # which landmarks were
-        self._usual_inverse_depth = 0.0
-        self._speeds = np.zeros(2)  # the last that were seen, linear and angular
-        self._seconds_lost = 0.0
-        self._rng = np.random.default_rng(0)
+        self.step: np.ndarray | None = None
+        self.seen: Rotation | None = None
+        self._stepper, self._stillness = Stepper(), Stillness()
+        self._path, self._memory = Path(), Memory()
+        self._on_body = np.empty(0, bool)
+        self._has_begun = False
 
-    def update(self, history: History, observations: Observations, labels: np.ndarray) -> Odometry:
-        """Take the present frame of `history`, with its `observations`, and every later one."""
-        step, now = history.step, np.flatnonzero(history.features.ages)
-        is_first = self._landmarks is None and not len(now)
-        if observations.has_depth.any():
-            measured = observations.values[observations.has_depth, 2]
-            self._usual_inverse_depth = abs(float(np.median(measured)))
-        (old, on_body), seen = self._carried(history, now), observations.of(now)
-        # A body that is new in this frame may be the scene itself, split by a jump.
-        offered = np.count_nonzero((old.has_depth | seen.has_depth) & ~on_body)
-        still = np.flatnonzero(seen.is_ahead & (labels[now] == 0))
-        start = stretched(self._motion, step.pace(self._step))
-        fewest = max(FEWEST, _LEAST_SHARE * offered)
-        fit = None if step.is_repeat else self._fit(old.of(still), seen.of(still), start, fewest)
-        self._landmarks = first_seen(observations, self._usual_inverse_depth)
-        self._on_body, self._step = labels > 0, step
-        if fit is None:
-            self._motion = np.eye(4)
-            self._seconds_lost += 0.0 if is_first else step.seconds
-            return self._report(None, 0.0, not is_first)
-        renewed, inliers = updated(old, seen, fit.motion, fit.scale)
-        for values, better in zip(self._landmarks, renewed, strict=True):
-            values[now[inliers]] = better[inliers]
-        twist = twist_of(inverse(fit.motion))
-        if not seen.has_depth.any():
-            fit.covariance[:] *= _UNMEASURED_VARIANCE
-        fit.covariance[:3, :3] += self._scale_covariance(twist[:3])
-        self._allow_for_loss(twist / step.seconds)
-        self._advance(fit)
-        return self._report(fit, step.interval, False)
+    @property
+    def votes(self) -> np.ndarray:
+        """(N,) how much each of the last frame's tracks speaks for its motion as the scene's."""
+        return self._stillness.votes
 
-    def _carried(self, history: History, rows: np.ndarray) -> tuple[Landmarks, np.ndarray]:
-        """The last frame's landmarks of the tracks at `rows`, and which were on a body."""
-        before = history.features.previous[rows]
-        on_body = np.zeros(len(rows), bool) if self._landmarks is None else self._on_body[before]
-        if self._landmarks is None or history.is_recalibrated:
-            # The step is then found from the present depths alone.
-            return first_seen(history.observations((1,), rows), self._usual_inverse_depth), on_body
-        return self._landmarks.of(before), on_body
+    def update(
+        self,
+        history: History,
+        observations: Observations,
+        labels: np.ndarray,
+        image: np.ndarray,
+        turn: Rotation | None = None,
+    ) -> Odometry:
+        """Take the present frame of `history`, with its `observations`, and every later one.
 
-    def _scale_covariance(self, shift: np.ndarray) -> np.ndarray:
-        parallax = np.linalg.norm(shift) * self._usual_inverse_depth
-        return (_SCALE_DEVIATION + _DEFORMATION * parallax) ** 2 * np.outer(shift, shift)
+        `image` is that frame's, and `turn` the gyro's since the last.
+        """
+        step, features = history.step, history.features
+        is_first, self._has_begun = not (self._has_begun or features.ages.any()), True
+        fit, agrees = self._fit(history, observations, labels, len(image), turn)
+        if fit:
+            self._path.advance(inverse(fit.motion), fit.covariance, step.seconds)
+        elif not is_first:
+            self._miss(step, turn)
+        if history.is_recalibrated:
+            self._memory.clear()
+        if agrees is not None:
+            self._remember(history, observations, labels, image, agrees)
+            self._path.glide(min(step.seconds, step.period))
+        self._stillness.update(
+            self._stepper.landmarks, labels, agrees, step.seconds * (not is_first)
+        )
+        return self._report(fit, turn, step.interval, not (fit or is_first))
 
     def _fit(
-        self, landmarks: Landmarks, seen: Observations, start: np.ndarray, fewest: float
-    ) -> Fit | None:
-        has_depth = landmarks.has_depth | seen.has_depth
-        if has_depth.sum() < fewest:
-            return None
-        problem = problem_of(landmarks, seen, start)[0]
-        fit, shares = refined(problem, start), _shares(seen.values, has_depth)
-        if shares @ (fit.errors * fit.scale > OUTLIER) > _RANSAC_SHARE:
-            # Bodies are not labelled in their first frames, and the camera may have been knocked.
-            start = ransac(problem, fit.motion, shares, self._rng)
-            fit = refined(problem_of(landmarks, seen, start)[0], start)
-        for _ in range(_RELINEARISATIONS):
-            # How far a landmark's unknown depth can excuse its residual depends on the motion.
-            parallax = np.linalg.norm((fit.motion - start)[:3, 3]) * self._usual_inverse_depth
-            if not _LINEAR_PARALLAX < parallax < np.inf:
-                break
-            start = fit.motion
-            fit = refined(problem_of(landmarks, seen, start)[0], start)
-        is_sound = np.isfinite(fit.covariance).all() and np.isfinite(fit.motion).all()
-        inliers = np.count_nonzero(fit.errors[has_depth] < OUTLIER)
-        return fit if is_sound and inliers >= fewest else None
+        self,
+        history: History,
+        observations: Observations,
+        labels: np.ndarray,
+        height: int,
+        turn: Rotation | None,
+    ) -> tuple[Fit | None, np.ndarray | None]:
+        step, stillness = history.step, self._stillness
+        previous = history.features.previous.clip(max=len(self._on_body))
+        stillness.carry(previous)
+        carried, fit = self._stepper.carried(history, observations, height), None
+        is_trusted = stillness.seconds >= 0
+        # A body that is new in this frame may be the scene itself, split by a jump.
+        offered = is_trusted & ~np.append(self._on_body, False)[previous]
+        still = (is_trusted & (labels == 0))[carried.rows]
+        if not (step.is_repeat or stillness.is_occluder(carried.landmarks, still)):
+            rotation = turn.matrix if turn and turn.is_sharp else None
+            fit = self._stepper.fit(carried, still, offered[carried.rows], step, rotation)
+        self.seen = Rotation(fit.motion[:3, :3].T, fit.covariance[3:, 3:]) if fit else None
+        if fit:
+            lasting = self._stepper.lasting_covariance(fit.motion, step.seconds)
+            fit = fit._replace(covariance=fit.covariance + lasting)
+            fit = fused(fit, turn) if turn else fit
+        self.step, self._on_body = inverse(fit.motion) if fit else None, labels > 0
+        return fit, self._stepper.update(history, observations, height, carried, fit)
 
-    def _allow_for_loss(self, twist: np.ndarray) -> None:
-        """Add the way that was missed, in any direction, at the speeds before and after it."""
-        before, self._speeds = self._speeds, np.linalg.norm(twist.reshape(2, 3), axis=1)
-        if seconds := self._seconds_lost:
-            unseen = np.minimum(seconds * _UNSEEN_ACCELERATIONS, _UNSEEN_SPEEDS)
-            shift, turn = seconds * (np.maximum(before, self._speeds) + unseen)
-            self._covariance += np.diag(np.repeat([shift, min(turn, _ANY_TURN)], 3) ** 2)
-            self._seconds_lost = 0.0
+    def _miss(self, step: Step, turn: Rotation | None) -> None:
+        self._memory.lose()
+        if turn:
+            self._path.turn(turn.matrix, turn.covariance, step.seconds, bool(step.interval))
+        else:
+            self._path.miss(step.seconds)
 
-    def _advance(self, fit: Fit) -> None:
-        # Rounding would grow with every product.
-        left, _, right = np.linalg.svd(fit.motion[:3, :3])
-        self._motion = fit.motion
-        self._motion[:3, :3] = left @ right
-        pose = self._pose @ inverse(self._motion)
-        lever, turn = levered(pose[:3, 3] - self._pose[:3, 3]), both_turned(pose)
-        self._covariance = lever @ self._covariance @ lever.T
-        self._covariance += _STEP_VARIANCE * turn @ fit.covariance @ turn.T
-        self._pose = pose
+    def _remember(
+        self,
+        history: History,
+        observations: Observations,
+        labels: np.ndarray,
+        image: np.ndarray,
+        agrees: np.ndarray,
+    ) -> None:
+        features, stillness = history.features, self._stillness.seconds
+        assert history.camera is not None and self.step is not None
+        if not self._memory.is_due(history.step.seconds, sizes(self.step)[1]):
+            return
+        if (moved := (stillness < 0) & (labels > 0)).any():
+            self._memory.drop(features.ids[moved])
+        twist = twist_of(self.step) / history.step.seconds
+        view = View(image, history.camera, self._stepper.shutter, twist)
+        self._stillness.confirm(features.points, self._memory.look(view, self._path))
+        values, covariances, has_depth = self._stepper.landmarks
+        kept = has_depth & observations.is_ahead & (labels <= 0) & (stillness >= 0)
+        kept &= agrees >= 0
+        # A patch is cut where its track is seen, so only its depth is uncertain.
+        values = np.column_stack((observations.values[:, :2], values[:, 2]))
+        covariances = covariances * np.diag([0, 0, _LASTING_VARIANCE])
+        landmarks = Landmarks(values, covariances, has_depth).of(np.flatnonzero(kept))
+        self._memory.offer(view, self._path, features.select(kept), landmarks)
 
-    def _report(self, fit: Fit | None, interval: float, is_lost: bool) -> Odometry:
-        unknown = UNKNOWN_VARIANCE * np.eye(6)
-        twist, twist_covariance = np.zeros(6), unknown
+    def _report(
+        self, fit: Fit | None, turn: Rotation | None, interval: float, is_lost: bool
+    ) -> Odometry:
+        twist, twist_covariance = np.zeros(6), UNKNOWN_VARIANCE * np.eye(6)
         if fit and interval:
             twist = twist_of(inverse(fit.motion)) / interval
-            twist_covariance = _STEP_VARIANCE * fit.covariance / interval**2
-        covariance = (unknown if is_lost else self._covariance).copy()
+            twist_covariance = fit.covariance / interval**2
+        elif turn and interval:
+            twist[3:] = rotation_vector(turn.matrix) / interval
+            twist_covariance[3:, 3:] = turn.covariance / interval**2
+        covariance = UNKNOWN_VARIANCE * np.eye(6) if is_lost else self._path.pose_covariance
         inliers = int(np.count_nonzero(fit.errors < OUTLIER)) if fit else 0
-        return Odometry(self._pose.copy(), covariance, twist, twist_covariance, is_lost, inliers)
-
-
-def _shares(values: np.ndarray, counted: np.ndarray) -> np.ndarray:
-    """How much of the view each of the `counted` tracks stands for; they add up to 1."""
-    cells = np.floor(values[:, :2] / _CELL) @ (1, 1000)
-    homes = np.unique(cells, return_inverse=True)[1]
-    shares = counted / np.maximum(np.bincount(homes, counted), 1)[homes]
-    return shares / shares.sum()
+        return Odometry(
+            self._path.pose.copy(), covariance, twist, twist_covariance, is_lost, inliers
+        )

@@ -50,33 +50,47 @@ class Fit(NamedTuple):
     errors: np.ndarray
 
 
-def refined(problem: Problem, motion: np.ndarray) -> Fit:
-    """The Geman-McClure optimum near `motion`, by iteratively reweighted Gauss-Newton steps.
+def refined(problem: Problem, motion: np.ndarray, rows: np.ndarray) -> Fit:
+    """The Geman-McClure optimum near `motion` for the points at `rows`, by iteratively reweighted
+    Gauss-Newton steps. The errors are those of all points.
 
     Points that fix no motion give a fit that is not finite.
     """
-    motion, rows = motion.copy(), np.arange(len(problem.before))
-    system, scatter, errors, quartile = _descend(problem, rows, motion, _MOST_STEPS, _KNEE)
+    motion = motion.copy()
+    system, scatter, quartile = _descend(problem, rows, motion, _MOST_STEPS, _KNEE)
     scale, inverse = min(max(quartile, _LEAST_SCALE), _MOST_SCALE), system[:, 7:]
     # The points' own scatter gives a sandwich covariance, however wrong their variances are.
     with np.errstate(over="ignore", invalid="ignore"):
         covariance = inverse @ scatter @ inverse.T + _LEAST_SCALE * inverse / len(rows)
+        errors = residuals(problem, motion)[:, 3]
         return Fit(motion, (covariance + covariance.T) / 2, scale, errors / scale)
 
 
 def ransac(
-    problem: Problem, motion: np.ndarray, shares: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """Of `motion` and fits to small random samples, the one whose inliers have most `shares`."""
-    motions = np.tile(motion, (_HYPOTHESES, 1, 1))
-    samples = rng.choice(len(shares), (_HYPOTHESES, _SAMPLE_SIZE), p=shares)
-    return motions[_score_samples(problem, samples, shares, motions).argmin()]
+    problem: Problem,
+    motion: np.ndarray,
+    chances: np.ndarray,
+    weights: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of `motion` and fits to small random samples, the one whose inliers have most `weights`.
+
+    Half of the samples are drawn by those, and half by `chances`. Returns the motion, and the
+    rows of the points that are not far from it.
+    """
+    motions, size = np.tile(motion, (_HYPOTHESES, 1, 1)), (_HYPOTHESES // 2, _SAMPLE_SIZE)
+    samples = np.vstack([rng.choice(len(odds), size, p=odds) for odds in (chances, weights)])
+    best = motions[_score_samples(problem, samples, weights, motions).argmin()]
+    errors = residuals(problem, best)[:, 3]
+    order = errors.argsort()
+    usual = errors[order[np.searchsorted(weights[order].cumsum(), 0.25)]] / _QUARTILE
+    return best, np.flatnonzero(errors <= OUTLIER * max(usual, 1.0))
 
 
 def warm_up_ransac() -> None:
     """Compile what only a hard frame would reach."""
     problem = Problem(np.ones((1, 3)), np.ones((1, 3)), np.eye(3)[None])
-    ransac(problem, np.eye(4), np.ones(1), np.random.default_rng(0))
+    ransac(problem, np.eye(4), np.ones(1), np.ones(1), np.random.default_rng(0))
 
 
 @inlined
@@ -142,11 +156,11 @@ def _nudge(motion: np.ndarray, shift: Vector, turn: Vector) -> None:
 @kernel
 def _descend(
     problem: Problem, rows: np.ndarray, motion: np.ndarray, steps: int, knee: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+) -> tuple[np.ndarray, np.ndarray, float]:
     """Improve `motion` for the points at `rows`.
 
     Returns the solved equations, whose last six columns are the inverse; the scatter of the points'
-    gradients; their squared errors; and the scale that their best quarter gives.
+    gradients; and the scale that the best quarter of their squared errors gives.
     """
     system, scatter, work = np.empty((6, 13)), np.empty((6, 6)), np.empty((6, 4))
     errors, ranks, quartile = np.empty(len(rows)), np.empty(len(rows)), 0.0
@@ -174,7 +188,17 @@ def _descend(
             gain += work[a, 3] * system[a, 6]
         if gain < _SETTLED_VARIANCES * quartile:
             break
-    return system, scatter, errors, quartile
+    return system, scatter, quartile
+
+
+@kernel
+def residuals(problem: Problem, motion: np.ndarray) -> np.ndarray:
+    """(N, 4): each point's residual after `motion`, and its squared error."""
+    out = np.empty((len(problem.before), 4))
+    for i in range(len(out)):
+        due, _, out[i, 3] = compared(problem, i, motion)
+        out[i, 0], out[i, 1], out[i, 2] = plus(row_of(problem.after, i), due, -1.0)
+    return out
 
 
 @kernel

@@ -69,8 +69,11 @@ class Labeller:
         self._view = NO_VIEW
         self._noise = self._bend = 0.0
 
-    def update(self, history: History) -> Labelling:
-        """Label the present frame of `history`. Every frame since the last reset must come."""
+    def update(self, history: History, votes: np.ndarray | None = None) -> Labelling:
+        """Label the present frame of `history`. Every frame since the last reset must come.
+
+        With `votes` for the last frame's tracks, the background is the motion that has most.
+        """
         camera = history.camera
         if self._is_calibrated != bool(camera):
             self._is_calibrated = bool(camera)
@@ -85,7 +88,7 @@ class Labeller:
         scene_moves, fixed = set_fixtures_aside(trails, graph, self._tracks)
         partition.advance(trails, graph, self._tracks)
         self._search.update()
-        self._namer.update(partition, history.step)
+        self._namer.update(partition, history.step, _carried(votes, history))
         labels, confidences, self._noise = published(partition)
         models = self._describe(labels, history)
         if not camera:
@@ -108,6 +111,14 @@ class Labeller:
                 kind, two_view = two_view_matrix(straight.models, group.slot, matrix)
                 models.append(MotionModel(group.label, KINDS[kind], two_view, drift, group.age))
         return models
+
+
+def _carried(votes: np.ndarray | None, history: History) -> np.ndarray | None:
+    """Those of the present tracks, or None if they have none."""
+    if votes is None or not len(votes):
+        return None
+    votes = np.append(votes, 0)[history.features.previous]
+    return votes if votes.any() else None
 
 
 class TrajectoryLabeller:

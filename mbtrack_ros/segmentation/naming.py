@@ -7,6 +7,7 @@ import numpy as np
 
 from mbtrack_ros.clock import Step
 from mbtrack_ros.segmentation.grouping.partition import Group, Partition
+from mbtrack_ros.segmentation.grouping.split import SLOTS
 from mbtrack_ros.segmentation.grouping.survey import Look
 from mbtrack_ros.segmentation.models.fitting import RESTING_SHARE
 from mbtrack_ros.segmentation.trails import Trails, view_unit
@@ -46,12 +47,16 @@ class Namer:
         self._challenged = 0  # for how many of the camera's periods
         self._sightings: dict[int, _Sighting] = {}
 
-    def update(self, partition: Partition, step: Step) -> None:
+    def update(self, partition: Partition, step: Step, votes: np.ndarray | None) -> None:
+        """With depth, the tracks have `votes` for their motion as the background's."""
         self._time += step.seconds
         groups = partition.accepted()
         if not groups:
             return
-        background = self._background(groups, partition.trails, step)
+        if votes is None:
+            background = self._broadest(groups, partition.trails, step)
+        else:
+            background = _elected(partition, votes)
         if background:
             background.label = 0
         for group in groups:
@@ -60,7 +65,7 @@ class Namer:
                     group.label = self._label_for(group, partition)
                 self._note(group)
 
-    def _background(self, groups: list[Group], trails: Trails, step: Step) -> Group | None:
+    def _broadest(self, groups: list[Group], trails: Trails, step: Step) -> Group | None:
         """The group that is spread most broadly over the image, however few its tracks."""
         incumbent = next((group for group in groups if group.label == 0), None)
 
@@ -122,6 +127,16 @@ class Namer:
         swerve = math.hypot(now.vx - then.vx, now.vy - then.vy) * seconds
         way = math.hypot(then.vx, then.vy) * seconds
         return (apart + swerve / 2) / (RECALL_SPREADS * then.spread + RECALL_WAY * way)
+
+
+def _elected(partition: Partition, votes: np.ndarray) -> Group | None:
+    """The group with most votes, or None if they speak against every group."""
+    by_slot = np.bincount(partition.split.tracks["owner"] + 1, votes, SLOTS + 1)[1:]
+    claims = dict.fromkeys(partition.accepted(), 0.0)
+    for group in partition.groups:
+        claims[group.parent or group] += by_slot[group.slot]
+    best = max(claims, key=lambda group: claims[group] * (INCUMBENCY if group.label == 0 else 1))
+    return best if claims[best] >= 0 else None
 
 
 def _rests(group: Group) -> bool:

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
-from mbtrack_ros.bench.scenes import Scene, make_scene
+from mbtrack_ros.bench.metric.rigs import INDOORS, OUTDOORS, Rig
+from mbtrack_ros.bench.scenes import ROOMS, Scene, make_scene
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.rigid import from_quaternion, transform
 from mbtrack_ros.io.partners import paired
@@ -16,10 +16,7 @@ from mbtrack_ros.io.sources import open_source
 from mbtrack_ros.results import Tracks
 from mbtrack_ros.tracker import FrameLoop
 
-RATE, BASELINE = 20, 0.3  # of rendered scenes, in hertz and metres
-# A rendered depth image has this noise in 1/m, shared over so many pixels, and its far parts are
-# holes.
-_DEPTH_NOISE, _GRAIN, _DEPTH_RANGE = 0.002, 6, 40.0
+RATE, BASELINE = OUTDOORS[:2]
 _TOLERANCE = 0.02
 
 
@@ -90,24 +87,19 @@ class Rendering:
         return scene if self.has_movers else scene.without_movers()
 
     def footage(self) -> Footage:
-        scene = self.scene()
-        frames = [rendered_frame(scene, index, self.is_stereo) for index in range(len(scene))]
+        scene, rig = self.scene(), INDOORS if self.kind in ROOMS else OUTDOORS
+        frames = [rendered_frame(scene, index, self.is_stereo, rig) for index in range(len(scene))]
         return Footage(frames, np.array([scene.pose(f.index) for f in frames]), self.is_stereo)
 
 
-def rendered_frame(scene: Scene, index: int, is_stereo: bool) -> RecordedImage:
-    frame = RecordedImage(
-        index, scene.image(index), 10**9 + index * 10**9 // RATE, Camera(scene.camera_matrix)
-    )
+def rendered_frame(scene: Scene, index: int, is_stereo: bool, rig: Rig = OUTDOORS) -> RecordedImage:
+    stamp = 10**9 + index * 10**9 // rig.rate
+    frame = RecordedImage(index, scene.image(index), stamp, Camera(scene.camera_matrix))
     if is_stereo:
-        mount = transform(np.eye(3), (BASELINE, 0, 0))
+        mount = transform(np.eye(3), (rig.baseline, 0, 0))
         return replace(frame, partner=replace(frame, image=scene.image(index, mount), mount=mount))
-    inverse_depths = scene.surfaces(index)[1]
-    noise = np.random.default_rng(index).normal(
-        0, _DEPTH_NOISE, np.floor_divide(inverse_depths.shape, _GRAIN)
-    )
-    inverse_depths += cv2.resize(noise, inverse_depths.shape[::-1])
-    depth = 1 / np.where(inverse_depths > 1 / _DEPTH_RANGE, inverse_depths, np.nan)
+    rng = np.random.default_rng(index)
+    depth = rig.depth_camera(scene.surfaces(index)[1], scene.camera_matrix[0, 0], rng)
     return replace(frame, partner=replace(frame, image=depth.astype(np.float32)))
 
 

@@ -84,6 +84,10 @@ class Scene:
         """The 4×4 matrix from the camera's frame to the world."""
         return self._camera(self._clock(frame))
 
+    def pose_at(self, time: float) -> np.ndarray:
+        """The same at any time."""
+        return self._camera(time)
+
     def moves(self, body: int, frame: int) -> bool:
         """Whether `body` moved in the world between the frame before and `frame`."""
         path = self.bodies[body].path

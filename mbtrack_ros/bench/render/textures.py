@@ -81,12 +81,17 @@ def _checker(rng: np.random.Generator) -> np.ndarray:
     return 45 + 165 * ((squares[:, None] + squares) % 2) + 2 * _clouds(rng)
 
 
+def _plain(rng: np.random.Generator) -> np.ndarray:
+    return 170 + 1.5 * cv2.GaussianBlur(_clouds(rng), (0, 0), 8)
+
+
 _PAINTERS: dict[str, Callable[[np.random.Generator], np.ndarray]] = {
     "natural": _natural,
     "bold": _bold,
     "facade": _facade,
     "paving": _paving,
     "checker": _checker,
+    "plain": _plain,
 }
 TEXTURES = tuple(_PAINTERS)
 

@@ -1,0 +1,107 @@
+"""The camera's pose: the best estimate, and the published one, which follows it without a jump.
+
+Errors are along and about the first frame's axes, at the camera.
+"""
+
+import cv2
+import numpy as np
+
+from mbtrack_ros.geometry.rigid import (
+    both_turned,
+    inverse,
+    levered,
+    rotation_vector,
+    sizes,
+    stretched,
+    transform,
+)
+
+# The published pose takes up a correction with this time constant, and no faster than these metres
+# and radians a second, plus this share of the camera's own speeds.
+_GLIDE_SECONDS, _GLIDE_SPEEDS, _GLIDE_SHARE = 0.15, np.array([0.5, 0.4]), 0.1
+# While the scene is lost, a camera may gain speed at these rates, linear and angular, by up to a
+# walk and a brisk turn. In metres, radians and seconds.
+_UNSEEN_ACCELERATIONS, _UNSEEN_SPEEDS = np.array([1.0, 2.0]), np.array([1.0, 1.0])
+# The deviation of an angle that may be anything.
+_ANY_TURN = np.pi / np.sqrt(3)
+
+
+class Path:
+    """
+    Attributes:
+        estimate, covariance: the best that is known of the pose.
+        pose: the published one.
+    """
+
+    def __init__(self) -> None:
+        self.estimate, self.covariance, self.pose = np.eye(4), np.zeros((6, 6)), np.eye(4)
+        self._speeds = np.zeros(2)  # the last that were seen, linear and angular
+        self._unseen = np.zeros(2)  # seconds for which the way, and the turn, were missed
+
+    @property
+    def pose_covariance(self) -> np.ndarray:
+        """With the correction that is still to come."""
+        pending = difference(self.pose, self.estimate)
+        return self.covariance + np.outer(pending, pending)
+
+    def advance(self, step: np.ndarray, covariance: np.ndarray, seconds: float) -> None:
+        """Take a `step` that was seen, whose `covariance` is along the new optical frame's axes."""
+        self._allow_for_loss(sizes(step) / seconds)
+        self._move(step, covariance)
+        self.pose = self.pose @ step
+
+    def miss(self, seconds: float) -> None:
+        self._unseen += seconds
+
+    def turn(
+        self, rotation: np.ndarray, covariance: np.ndarray, seconds: float, shown: bool
+    ) -> None:
+        """Miss all of a step but its `rotation`. Unless that is `shown` at once, it glides in."""
+        self._unseen[0] += seconds
+        step = transform(rotation, (0, 0, 0))
+        # A gyro's bias is the same error in every step, so the variance grows with time squared.
+        self._move(step, np.pad(covariance, (3, 0)) * max(2 * self._unseen[0] - 1, 1))
+        if shown:
+            self.pose = self.pose @ step
+
+    def correct(self, pose: np.ndarray, covariance: np.ndarray, gain: float) -> None:
+        """Move the estimate the share `gain` of its way to `pose`, which has `covariance`."""
+        self.estimate = self.estimate @ stretched(inverse(self.estimate) @ pose, gain)
+        self.covariance = self.covariance + gain * (covariance - self.covariance)
+
+    def glide(self, seconds: float) -> None:
+        """Move the published pose towards the estimate."""
+        pending = inverse(self.pose) @ self.estimate
+        most = (_GLIDE_SPEEDS + _GLIDE_SHARE * self._speeds) * seconds
+        along, about = np.minimum(
+            most / (sizes(pending) + 1e-12), -np.expm1(-seconds / _GLIDE_SECONDS)
+        )
+        turn = cv2.Rodrigues(about * rotation_vector(pending))[0]
+        self.pose = _orthonormal(self.pose @ transform(turn, along * pending[:3, 3]))
+
+    def _move(self, step: np.ndarray, covariance: np.ndarray) -> None:
+        estimate = _orthonormal(self.estimate @ step)
+        lever, turn = levered(estimate[:3, 3] - self.estimate[:3, 3]), both_turned(estimate)
+        self.covariance = lever @ self.covariance @ lever.T + turn @ covariance @ turn.T
+        self.estimate = estimate
+
+    def _allow_for_loss(self, speeds: np.ndarray) -> None:
+        """Add the way that was missed, in any direction, at the speeds before and after it."""
+        before, self._speeds = self._speeds, speeds
+        if self._unseen.any():
+            gained = np.minimum(self._unseen * _UNSEEN_ACCELERATIONS, _UNSEEN_SPEEDS)
+            shift, turn = self._unseen * (np.maximum(before, speeds) + gained)
+            missed = np.repeat([shift, min(turn, _ANY_TURN)], 3)
+            self.covariance, self._unseen = self.covariance + np.diag(missed**2), np.zeros(2)
+
+
+def difference(pose: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """(6,) from `pose` to `other`, as errors are given here."""
+    turn = rotation_vector(other[:3, :3] @ pose[:3, :3].T)
+    return np.concatenate((other[:3, 3] - pose[:3, 3], turn))
+
+
+def _orthonormal(pose: np.ndarray) -> np.ndarray:
+    """Rounding would grow with every product. One Newton step undoes it."""
+    rotation = pose[:3, :3]
+    return transform(1.5 * rotation - 0.5 * rotation @ rotation.T @ rotation, pose[:3, 3])

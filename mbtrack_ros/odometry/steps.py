@@ -1,0 +1,129 @@
+"""The camera's step from one frame to the next, from the tracks of the still scene."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mbtrack_ros.clock import Step
+from mbtrack_ros.geometry.inverse_depth import LEAST_Z, Observations
+from mbtrack_ros.geometry.rigid import inverse, sizes, stretched, transform, twist_of
+from mbtrack_ros.history import RAY, History
+from mbtrack_ros.odometry.landmarks import Landmarks, first_seen, updated
+from mbtrack_ros.odometry.pose import Fit
+from mbtrack_ros.odometry.registration import FEWEST, FURTHEST, registered
+from mbtrack_ros.odometry.shutter import Shutter, delays, still_skews
+
+# The scene is lost if its inliers are under this share of the tracks that have had a depth and are
+# on no body: so many mismatches can agree after a jump.
+_LEAST_SHARE = 0.2
+# Real lenses and depths are a little off, and that the tracks' scatter cannot show. Over a span of
+# so many seconds the way errs by the first share of it, and the turn by the second share of it
+# plus the third of the parallax. A rolling shutter adds so much to the second for each second of
+# its readout. Each step gets the variance that adds up to this.
+_SPAN_SECONDS, _WAY_SHARE, _TURN_SHARE, _PARALLAX_SHARE, _SHUTTER_SHARE = (
+    0.5,
+    0.016,
+    0.005,
+    0.008,
+    0.9,
+)
+# A step also inherits the error of the last pose, which its landmarks do not show.
+_STEP_VARIANCE = 1.25
+# Without new depths the landmarks have only followed the poses, and agree with them all too well.
+_UNMEASURED_VARIANCE = 4.0
+
+
+class Carried(NamedTuple):
+    """The tracks at `rows`, which the last frame had too: as landmarks then, and as seen now."""
+
+    rows: np.ndarray
+    landmarks: Landmarks
+    seen: Observations
+
+
+class Stepper:
+    """Call `fit` and then `update` for every frame.
+
+    Attributes:
+        landmarks: those of the present tracks, after `update`.
+        shutter: whose skew is taken out of them.
+    """
+
+    def __init__(self) -> None:
+        self.landmarks = Landmarks(np.empty((0, 3)), np.empty((0, 3, 3)), np.empty(0, bool))
+        self.shutter = Shutter()
+        self._motion, self._step = np.eye(4), Step()
+        self._usual_inverse_depth = 0.0
+        self._rng = np.random.default_rng(0)
+
+    def carried(self, history: History, observations: Observations, height: int) -> Carried:
+        if observations.has_depth.any():
+            measured = observations.values[observations.has_depth, 2]
+            self._usual_inverse_depth = abs(float(np.median(measured)))
+        rows = np.flatnonzero(history.features.ages)
+        if history.is_recalibrated:
+            # The step is then found from the present depths alone.
+            old = first_seen(history.observations((1,), rows), self._usual_inverse_depth)
+        else:
+            old = self.landmarks.of(history.features.previous[rows])
+        seen, rays = observations.of(rows), history.past(RAY, (1,), rows)[0]
+        steps = seen.values[:, :2] - rays[:, :2] / np.maximum(rays[:, 2:], LEAST_Z)
+        skews = (
+            steps / (history.step.seconds or np.inf) * delays(history.features.points[rows], height)
+        )
+        return Carried(
+            rows, old, seen._replace(values=self.shutter.straightened(seen.values, skews))
+        )
+
+    def fit(
+        self,
+        carried: Carried,
+        still: np.ndarray,
+        offered: np.ndarray,
+        step: Step,
+        rotation: np.ndarray | None,
+    ) -> Fit | None:
+        """From those `carried` that are `still`, of the `offered`. The gyro's `rotation` starts it."""
+        _, old, seen = carried
+        start = stretched(self._motion, step.pace(self._step))
+        if rotation is not None:
+            start = transform(rotation.T, start[:3, 3])
+        fewest = _LEAST_SHARE * np.count_nonzero(offered & (old.has_depth | seen.has_depth))
+        rows = np.flatnonzero(still & seen.is_ahead)
+        fit = registered(old.of(rows), seen.of(rows), start, max(FEWEST, fewest), self._rng)
+        if fit is None:
+            return None
+        covariance = fit.covariance * (1 if seen.has_depth.any() else _UNMEASURED_VARIANCE)
+        return fit._replace(covariance=_STEP_VARIANCE * covariance)
+
+    def lasting_covariance(self, motion: np.ndarray, seconds: float) -> np.ndarray:
+        """What a step of so many `seconds` shares with its neighbours."""
+        (way, turn), inverse_depth = sizes(motion), max(self._usual_inverse_depth, FURTHEST)
+        turn *= _TURN_SHARE + _SHUTTER_SHARE * self.shutter.reach
+        along = np.hypot(_WAY_SHARE * way, turn / inverse_depth)
+        about = np.hypot(turn, _PARALLAX_SHARE * way * inverse_depth)
+        return np.diag(np.repeat([along, about], 3) ** 2) * max(_SPAN_SECONDS / seconds, 1)
+
+    def update(
+        self,
+        history: History,
+        observations: Observations,
+        height: int,
+        carried: Carried,
+        fit: Fit | None,
+    ) -> np.ndarray | None:
+        """Refine the landmarks. Returns 1 for each inlier and -1 for each outlier, if there is a fit."""
+        self.landmarks = first_seen(observations, self._usual_inverse_depth)
+        self._motion, self._step = fit.motion if fit else np.eye(4), history.step
+        if fit is None:
+            return None
+        twist, values = twist_of(inverse(fit.motion)) / history.step.seconds, self.landmarks.values
+        values[:] = self.shutter.straightened(
+            values, still_skews(values, history.features.points, height, twist)
+        )
+        renewed, inliers = updated(carried.landmarks, carried.seen, fit.motion, fit.scale)
+        for values, better in zip(self.landmarks, renewed, strict=True):
+            values[carried.rows[inliers]] = better[inliers]
+        agrees = np.zeros(len(observations.values), np.int64)
+        agrees[carried.rows] = 2 * inliers - 1
+        return agrees
