@@ -13,13 +13,13 @@ from mbtrack_ros.odometry.alignment import align
 from mbtrack_ros.odometry.landmarks import Landmarks
 from mbtrack_ros.odometry.path import Path
 from mbtrack_ros.odometry.pose import OUTLIER, Fit
-from mbtrack_ros.odometry.registration import registered
+from mbtrack_ros.odometry.registration import is_supported, registered
 from mbtrack_ros.odometry.shutter import Shutter, still_skews
 
 # Patches are first sought in images that are halved so often, and only every so many of them.
 _COARSE_LEVEL, _COARSE_STRIDE = 2, 3
-# A view is found again if so many landmarks agree, and this share of those that it should show.
-FEWEST_FOUND, _LEAST_SHARE = 20, 0.15
+# A view is found again if so many landmarks agree.
+FEWEST_FOUND = 15
 # Pixels by which any patch may be off, whatever its own covariance says.
 _LEAST_DEVIATION = 0.15
 # A landmark is looked for if it lies this far ahead, as a cosine, and its patch has grown or
@@ -48,11 +48,18 @@ class View:
         return image
 
 
+class Verdict(NamedTuple):
+    """The (N, 2) present pixels of a keyframe's landmarks: those that stayed, and that moved."""
+
+    stayed: np.ndarray = np.empty((0, 2))
+    moved: np.ndarray = np.empty((0, 2))
+
+
 class Match(NamedTuple):
-    """The `fit` of the motion from a keyframe, and the (N, 2) `pixels` of its inliers now."""
+    """The `fit` of the motion from a keyframe, and what that says of its landmarks."""
 
     fit: Fit
-    pixels: np.ndarray
+    verdict: Verdict
 
 
 class Keyframe:
@@ -135,7 +142,7 @@ class Keyframe:
         images = (each.image if scale == 1 else each.coarse for each in (self.view, view))
         places = places * scale
         found, covariances = align(*images, self.pixels[rows] * scale, warps.copy(), places)
-        fewest = max(FEWEST_FOUND * scale**0.5, _LEAST_SHARE * len(rows))
+        offered = np.bincount(rows, minlength=len(self.ids)) > 0
         rows, places, focals = rows[found], places[found] / scale, view.camera.matrix.diagonal()[:2]
         covariances = covariances[found] + _LEAST_DEVIATION**2 * np.eye(2)
         on_plane = covariances / (np.outer(focals, focals) * scale**2)
@@ -144,9 +151,13 @@ class Keyframe:
         skews = view.skews(np.column_stack((seen.values[:, :2], landmarks.values[:, 2])), places)
         landmarks = landmarks._replace(values=straightened(landmarks.values, self._skews[rows]))
         seen = seen._replace(values=straightened(seen.values, skews))
-        if not (fit := registered(landmarks, seen, motion, fewest, rng)):
+        if not (fit := registered(landmarks, seen, motion, rng)):
+            return None
+        inliers = fit.errors < OUTLIER
+        if inliers.sum() < FEWEST_FOUND * scale or not is_supported(
+            self.landmarks.values, offered, rows[inliers]
+        ):
             return None
         if scale == 1:
             view.shutter.learn(landmarks, seen, fit, skews - self._skews[rows])
-        inliers = fit.errors < OUTLIER
-        return Match(fit, places[inliers]), rows[inliers]
+        return Match(fit, Verdict(places[inliers], places[~inliers])), rows[inliers]

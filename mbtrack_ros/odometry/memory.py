@@ -8,7 +8,7 @@ import numpy as np
 
 from mbtrack_ros.geometry.rigid import both_turned, inverse, levered
 from mbtrack_ros.history import Features
-from mbtrack_ros.odometry.keyframe import FEWEST_FOUND, Keyframe, Match, View
+from mbtrack_ros.odometry.keyframe import FEWEST_FOUND, Keyframe, Match, Verdict, View
 from mbtrack_ros.odometry.landmarks import Landmarks
 from mbtrack_ros.odometry.path import Path, difference
 from mbtrack_ros.odometry.relocalisation import described, guessed_motion
@@ -23,14 +23,14 @@ _LOOK_SECONDS, _LOOK_RADIANS = 0.2, 0.15
 # One view suffers from blur and late depth, so a look moves the estimate only this share of the way.
 _GAIN = 0.3
 # The steps drift by about the error of one view in so many looks, so a younger keyframe counts less.
-_DRIFT_LOOKS = 5
+_DRIFT_LOOKS = 12
 # A keyframe is given up if it is not found so many times in a row.
 _MOST_FAILURES = 5
 # After a loss, the nearest so many are sought in turn, for so many seconds.
 _SOUGHT, _SEARCH_SECONDS = 4, 10.0
-# The way that was missed is believed within this squared Mahalanobis distance.
-_PLAUSIBLE = 25.0
-_NO_PIXELS = np.empty((0, 2))
+# A correction is believed within this squared Mahalanobis distance of the path. Unless that has a
+# gap, so many landmarks prove a larger one, as when the steps have followed a mover.
+_PLAUSIBLE, _AMPLE = 25.0, 25
 
 
 class Memory:
@@ -69,31 +69,31 @@ class Memory:
         self._searched += seconds
         return self._waited >= 1
 
-    def look(self, view: View, path: Path) -> np.ndarray:
-        """Correct `path` by a keyframe. Returns the (N, 2) pixels at which `view` agrees with it."""
+    def look(self, view: View, path: Path) -> Verdict:
+        """Correct `path` by a keyframe."""
         self._waited, self._looks = 0.0, self._looks + 1
         if self._searched > _SEARCH_SECONDS:
             self._sought = []
         if self._sought and (match := self._search(view, path)):
-            return match.pixels
+            return match.verdict
         keyframe = self._chosen(path.estimate)
         if keyframe is None:
-            return _NO_PIXELS
+            return Verdict()
         # What is left of the last look's correction says where the same keyframe will be found.
         (last, rest), self._last = self._last, (None, np.eye(4))
         pose = path.estimate @ rest if last is keyframe else path.estimate
         match = keyframe.match(view, inverse(pose) @ keyframe.pose, last is not keyframe, self._rng)
-        if match:
+        if match and (len(match.verdict.stayed) >= _AMPLE or _is_plausible(keyframe, match, path)):
             self._failures.pop(keyframe, None)
             age = self._looks - keyframe.birth
             pose, covariance = _measured(keyframe, match)
             path.correct(pose, covariance, _GAIN * age**2 / (age**2 + _DRIFT_LOOKS**2))
             self._last = keyframe, inverse(path.estimate) @ pose
-            return match.pixels
+            return match.verdict
         self._failures[keyframe] = self._failures.get(keyframe, 0) + 1
         if self._failures[keyframe] == _MOST_FAILURES:
             self._remove(keyframe)
-        return _NO_PIXELS
+        return Verdict()
 
     def offer(self, view: View, path: Path, features: Features, landmarks: Landmarks) -> None:
         """Keep `view`, whose still `features` have these `landmarks`, if no keyframe serves here."""
@@ -122,13 +122,9 @@ class Memory:
         motion = guessed_motion(keyframe, described(view))
         motion = inverse(path.estimate) @ keyframe.pose if motion is None else motion
         match = keyframe.match(view, motion, True, self._rng)
-        if not match:
+        if not (match and _is_plausible(keyframe, match, path)):
             return None
-        pose, covariance = _measured(keyframe, match)
-        missed = difference(path.estimate, pose)
-        if missed @ np.linalg.solve(path.covariance + covariance, missed) > _PLAUSIBLE:
-            return None
-        path.correct(pose, covariance, 1.0)
+        path.correct(*_measured(keyframe, match), 1.0)
         self.keyframes, self._sought, self._failures = self._sought, [], {}
         return match
 
@@ -153,3 +149,9 @@ def _measured(keyframe: Keyframe, match: Match) -> tuple[np.ndarray, np.ndarray]
     pose = keyframe.pose @ inverse(match.fit.motion)
     lever, turn = levered(pose[:3, 3] - keyframe.pose[:3, 3]), both_turned(pose)
     return pose, lever @ keyframe.covariance @ lever.T + turn @ match.fit.covariance @ turn.T
+
+
+def _is_plausible(keyframe: Keyframe, match: Match, path: Path) -> bool:
+    pose, covariance = _measured(keyframe, match)
+    missed = difference(path.estimate, pose)
+    return bool(missed @ np.linalg.solve(path.covariance + covariance, missed) < _PLAUSIBLE)

@@ -82,10 +82,9 @@ class Odometer:
         previous = history.features.previous.clip(max=len(self._on_body))
         stillness.carry(previous)
         carried, fit = self._stepper.carried(history, observations, height), None
-        is_trusted = stillness.seconds >= 0
         # A body that is new in this frame may be the scene itself, split by a jump.
-        offered = is_trusted & ~np.append(self._on_body, False)[previous]
-        still = (is_trusted & (labels == 0))[carried.rows]
+        offered = (stillness.seconds >= 0) & ~np.append(self._on_body, False)[previous]
+        still = stillness.serves(labels)[carried.rows]
         if not (step.is_repeat or stillness.is_occluder(carried.landmarks, still)):
             rotation = turn.matrix if turn and turn.is_sharp else None
             fit = self._stepper.fit(carried, still, offered[carried.rows], step, rotation)
@@ -120,7 +119,7 @@ class Odometer:
             self._memory.drop(features.ids[moved])
         twist = twist_of(self.step) / history.step.seconds
         view = View(image, history.camera, self._stepper.shutter, twist)
-        self._stillness.confirm(features.points, self._memory.look(view, self._path))
+        self._stillness.judge(features.points, self._memory.look(view, self._path))
         values, covariances, has_depth = self._stepper.landmarks
         kept = has_depth & observations.is_ahead & (labels <= 0) & (stillness >= 0)
         kept &= agrees >= 0

@@ -68,18 +68,19 @@ def refined(problem: Problem, motion: np.ndarray, rows: np.ndarray) -> Fit:
 
 def ransac(
     problem: Problem,
-    motion: np.ndarray,
+    fit: Fit,
     chances: np.ndarray,
     weights: np.ndarray,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Of `motion` and fits to small random samples, the one whose inliers have most `weights`.
+    """Of `fit` and fits to small random samples, the one whose inliers have most `weights`.
 
     Half of the samples are drawn by those, and half by `chances`. Returns the motion, and the
     rows of the points that are not far from it.
     """
-    motions, size = np.tile(motion, (_HYPOTHESES, 1, 1)), (_HYPOTHESES // 2, _SAMPLE_SIZE)
+    motions, size = np.tile(fit.motion, (_HYPOTHESES, 1, 1)), (_HYPOTHESES // 2, _SAMPLE_SIZE)
     samples = np.vstack([rng.choice(len(odds), size, p=odds) for odds in (chances, weights)])
+    problem = problem._replace(information=problem.information / min(fit.scale, 1.0))
     best = motions[_score_samples(problem, samples, weights, motions).argmin()]
     errors = residuals(problem, best)[:, 3]
     order = errors.argsort()
@@ -90,7 +91,13 @@ def ransac(
 def warm_up_ransac() -> None:
     """Compile what only a hard frame would reach."""
     problem = Problem(np.ones((1, 3)), np.ones((1, 3)), np.eye(3)[None])
-    ransac(problem, np.eye(4), np.ones(1), np.ones(1), np.random.default_rng(0))
+    ransac(
+        problem,
+        Fit(np.eye(4), np.eye(6), 1.0, np.ones(1)),
+        np.ones(1),
+        np.ones(1),
+        np.random.default_rng(0),
+    )
 
 
 @inlined

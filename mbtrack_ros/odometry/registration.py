@@ -17,6 +17,9 @@ from mbtrack_ros.odometry.pose import OUTLIER, Fit, ransac, refined
 
 # No motion is believed with fewer inliers than this that have had a depth.
 FEWEST = 8
+# Nor unless they stand for the first share of the area, or for the second and are the third share
+# of the points: so many mismatches can agree after a jump.
+_AMPLE_AREA, _LEAST_AREA, _LEAST_SHARE = 0.4, 0.15, 0.2
 # RANSAC tries other motions when the best so far has outliers in this share of the view or area.
 _RANSAC_SHARE = 0.25
 # Tracks in one cell of this side, on the plane Z = 1, share that part of the view. So many a side.
@@ -27,20 +30,20 @@ _RELINEARISATIONS, _LINEAR_PARALLAX = 3, 0.002
 FURTHEST = 1e-3
 
 
-class Shares(NamedTuple):
-    """How much each of N points stands for, of the `view` and of the `area` in square metres."""
+class Extents(NamedTuple):
+    """What each of N points stands for: `views` on the plane Z = 1, and `areas` in m²."""
 
-    view: np.ndarray
-    area: np.ndarray
+    views: np.ndarray
+    areas: np.ndarray
 
 
-def shares_of(values: np.ndarray, has_depth: np.ndarray) -> Shares:
-    """Of points in inverse depth. Each adds up to 1, unless none `has_depth`."""
-    return Shares(*_shares(values, has_depth))
+def extents_of(values: np.ndarray, has_depth: np.ndarray) -> Extents:
+    """Of points in inverse depth; 0 for those that lack a depth."""
+    return Extents(*_extents(values, has_depth))
 
 
 @kernel
-def _shares(values: np.ndarray, has_depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _extents(values: np.ndarray, has_depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     counts, cells = np.zeros(_CELLS**2), np.empty(len(values), np.int64)
     view, area, count = np.zeros(len(values)), np.zeros(len(values)), 0
     for i in range(len(values)):
@@ -50,13 +53,9 @@ def _shares(values: np.ndarray, has_depth: np.ndarray) -> tuple[np.ndarray, np.n
         area[count], count = values[i, 2], count + has_depth[i]
     # A few far points may be mismatches, so they count as no further than the next.
     far = max(ranked(area, count, (min(FEWEST, count) - 0.5) / max(count, 1)), FURTHEST)
-    views = areas = 1e-30
     for i in range(len(values)):
-        view[i] = has_depth[i] / max(counts[cells[i]], 1.0)
+        view[i] = has_depth[i] * _CELL**2 / max(counts[cells[i]], 1.0)
         area[i] = view[i] / max(values[i, 2], far) ** 2
-        views, areas = views + view[i], areas + area[i]
-    for i in range(len(values)):
-        view[i], area[i] = view[i] / views, area[i] / areas
     return view, area
 
 
@@ -64,22 +63,21 @@ def registered(
     landmarks: Landmarks,
     seen: Observations,
     start: np.ndarray,
-    fewest: float,
     rng: np.random.Generator,
 ) -> Fit | None:
-    """The motion that takes `landmarks` to `seen`, or None if it has under `fewest` inliers."""
+    """The motion that takes `landmarks` to `seen`, or None if too few agree on one."""
     has_depth = landmarks.has_depth | seen.has_depth
-    if has_depth.sum() < fewest:
+    if has_depth.sum() < FEWEST:
         return None
     values = np.where(seen.has_depth[:, None], seen.values, landmarks.values)
     problem, rows = problem_of(landmarks, seen, start)[0], np.arange(len(values))
     fit = refined(problem, start, rows)
-    is_outlier, shares = fit.errors * fit.scale > OUTLIER, shares_of(values, has_depth)
-    if max(share @ is_outlier for share in shares) > _RANSAC_SHARE:
+    shares = Extents(*(each / each.sum() for each in extents_of(values, has_depth)))
+    if max(share @ (fit.errors * max(fit.scale, 1) > OUTLIER) for share in shares) > _RANSAC_SHARE:
         # Bodies are not labelled in their first frames, and the camera may have been knocked.
-        start, rows = ransac(problem, fit.motion, shares.view, shares.area, rng)
+        start, rows = ransac(problem, fit, *shares, rng)
         fit = refined(problem_of(landmarks, seen, start)[0], start, rows)
-    usual_inverse_depth = abs(shares.view @ values[:, 2])
+    usual_inverse_depth = abs(shares.views @ values[:, 2])
     for _ in range(_RELINEARISATIONS):
         # How far a landmark's unknown depth can excuse its residual depends on the motion.
         parallax = np.linalg.norm((fit.motion - start)[:3, 3]) * usual_inverse_depth
@@ -88,4 +86,14 @@ def registered(
         start = fit.motion
         fit = refined(problem_of(landmarks, seen, start)[0], start, rows)
     is_sound = np.isfinite(fit.covariance).all() and np.isfinite(fit.motion).all()
-    return fit if is_sound and np.count_nonzero(fit.errors[has_depth] < OUTLIER) >= fewest else None
+    return fit if is_sound and np.count_nonzero(fit.errors[has_depth] < OUTLIER) >= FEWEST else None
+
+
+def is_supported(values: np.ndarray, offered: np.ndarray, inliers: np.ndarray) -> bool:
+    """Whether the rows `inliers` are enough of the points in inverse depth that are `offered`."""
+    inliers = inliers[offered[inliers]]
+    areas = extents_of(values, offered).areas
+    area = areas[inliers].sum() / areas.sum()
+    return bool(
+        area > _AMPLE_AREA or (area > _LEAST_AREA and len(inliers) > _LEAST_SHARE * offered.sum())
+    )

@@ -9,13 +9,10 @@ from mbtrack_ros.geometry.inverse_depth import LEAST_Z, Observations
 from mbtrack_ros.geometry.rigid import inverse, sizes, stretched, transform, twist_of
 from mbtrack_ros.history import RAY, History
 from mbtrack_ros.odometry.landmarks import Landmarks, first_seen, updated
-from mbtrack_ros.odometry.pose import Fit
-from mbtrack_ros.odometry.registration import FEWEST, FURTHEST, registered
+from mbtrack_ros.odometry.pose import OUTLIER, Fit
+from mbtrack_ros.odometry.registration import FURTHEST, is_supported, registered
 from mbtrack_ros.odometry.shutter import Shutter, delays, still_skews
 
-# The scene is lost if its inliers are under this share of the tracks that have had a depth and are
-# on no body: so many mismatches can agree after a jump.
-_LEAST_SHARE = 0.2
 # Real lenses and depths are a little off, and that the tracks' scatter cannot show. Over a span of
 # so many seconds the way errs by the first share of it, and the turn by the second share of it
 # plus the third of the parallax. A rolling shutter adds so much to the second for each second of
@@ -88,10 +85,11 @@ class Stepper:
         start = stretched(self._motion, step.pace(self._step))
         if rotation is not None:
             start = transform(rotation.T, start[:3, 3])
-        fewest = _LEAST_SHARE * np.count_nonzero(offered & (old.has_depth | seen.has_depth))
         rows = np.flatnonzero(still & seen.is_ahead)
-        fit = registered(old.of(rows), seen.of(rows), start, max(FEWEST, fewest), self._rng)
-        if fit is None:
+        fit = registered(old.of(rows), seen.of(rows), start, self._rng)
+        values = np.where(seen.has_depth[:, None], seen.values, old.values)
+        offered = (offered | still) & (old.has_depth | seen.has_depth)
+        if not (fit and is_supported(values, offered, rows[fit.errors < OUTLIER])):
             return None
         covariance = fit.covariance * (1 if seen.has_depth.any() else _UNMEASURED_VARIANCE)
         return fit._replace(covariance=_STEP_VARIANCE * covariance)

@@ -63,6 +63,12 @@ def boosts_of(
     return boosts
 
 
+def boosts_beside_bodies(corners: np.ndarray, features: Features, labels: np.ndarray) -> np.ndarray:
+    """The same for the background, where bodies have taken its features."""
+    squares = _nearest(corners, features, labels > 0, 1)[1][:, 0]
+    return np.where(squares < NEAR_BODY**2, 1.0, DOUBT_BOOST)
+
+
 def _nearest(
     corners: np.ndarray, features: Features, among: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,7 @@ import numpy as np
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.history import Features
 from mbtrack_ros.kernels.jit import bare_kernel, kernel
-from mbtrack_ros.tracking.attention import Hints, boosts_of, unchanged
+from mbtrack_ros.tracking.attention import Hints, boosts_beside_bodies, boosts_of, unchanged
 from mbtrack_ros.tracking.corners import TILE, find_corners
 from mbtrack_ros.tracking.spacing import allowed, spaced
 
@@ -21,8 +21,9 @@ _ROUND = 10
 # With the budget full, a corner of this many times the usual priority displaces a feature.
 _URGENT = 4.0
 _MOST_DISPLACED = 8
-# What does not move with the background is sought out until it has this share of the budget.
-_MOVERS_SHARE = 0.4
+# What does not move with the background is sought out until it has the first share of the budget.
+# Past the second, it gives way to the background.
+_MOVERS_SHARE, _HOGGED_SHARE = 0.4, 0.7
 
 
 class Detector:
@@ -54,9 +55,11 @@ class Detector:
         scanned = self._choose_cells(counts, room, config.max_features)
         points, strengths = self._corners(image, scanned, features.points, mask, hints, config)
         apart = np.count_nonzero((labels != 0) & (features.ages > 1))
-        boosts = np.ones(len(points))
+        boosts, is_spare = np.ones(len(points)), labels == 0
         if hints.before is not None and apart < _MOVERS_SHARE * config.max_features:
             boosts = boosts_of(hints.before, image, points, features, labels)
+        elif np.count_nonzero(labels > 0) > _HOGGED_SHARE * config.max_features:
+            boosts, is_spare = boosts_beside_bodies(points, features, labels), labels > 0
         strengths = np.minimum(strengths * boosts, self._strongest.max())
         cells, order = self._cells(points), np.argsort(-strengths, kind="stable")
         priorities = _prioritise(order, cells, strengths, counts, self._decay)
@@ -64,7 +67,7 @@ class Detector:
         waiting = order[room : room + _MOST_DISPLACED]
         if len(waiting) and not config.keep_lost:
             urgent = waiting[priorities[waiting] > _URGENT * self._bar]
-            keep = _make_room(homes, labels, counts, cells[urgent], boosts[urgent])
+            keep = _make_room(homes, is_spare, counts, cells[urgent], boosts[urgent])
             if displaced := len(keep) - int(keep.sum()):
                 features, room = features.select(keep), room + displaced
             lowest = priorities[waiting[-1]]
@@ -164,20 +167,24 @@ def _prioritise(
 
 @kernel
 def _make_room(
-    homes: np.ndarray, labels: np.ndarray, counts: np.ndarray, needy: np.ndarray, boosts: np.ndarray
+    homes: np.ndarray,
+    is_spare: np.ndarray,
+    counts: np.ndarray,
+    needy: np.ndarray,
+    boosts: np.ndarray,
 ) -> np.ndarray:
-    """Which features stay when, for each `needy` cell, the background gives up its most crowded.
+    """Which features stay when, for each `needy` cell, the most crowded spare one goes.
 
-    It keeps one in each cell for a corner that was boosted, and otherwise more than that cell has.
+    Each cell keeps one for a corner that was boosted, and otherwise more than the needy cell has.
     """
     keep, spares = np.empty(len(homes), np.bool_), np.zeros(len(counts), np.int64)
     for i in range(len(homes)):
         keep[i] = True
-        spares[homes[i]] += labels[i] == 0
+        spares[homes[i]] += is_spare[i]
     for c in range(len(needy)):
         youngest, most = -1, 2 if boosts[c] > 1 else counts[needy[c]] + 2
         for i in range(len(homes)):
-            if keep[i] and labels[i] == 0 and spares[homes[i]] >= most:
+            if keep[i] and is_spare[i] and spares[homes[i]] >= most:
                 youngest, most = i, spares[homes[i]]
         if youngest >= 0:
             keep[youngest] = False
