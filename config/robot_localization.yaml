@@ -12,3 +12,5 @@ ekf_filter_node:
                    true, true, true,
                    true, true, true,
                    false, false, false]
+    # In deviations. The filter's own velocity grows unsure while it rejects, so it cannot lock up.
+    odom0_twist_rejection_threshold: 5.0

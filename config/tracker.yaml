@@ -35,6 +35,8 @@
     depth_transport: "raw"  # raw, compressed
     # Most seconds between an image and its right or depth image.
     pair_tolerance: 0.02  # 0 to 1
+    # Take a gyro from imu. Its mounting, lag and bias are found.
+    use_imu: false
     # Path of an image, of the camera's size, that is black where no feature may be.
     mask: ""
     # Path of a calibration file, to use in place of the camera's CameraInfo.

@@ -22,6 +22,7 @@ FLAGS = {
     "right": "The right camera's images: a topic of the bag, or a recording.",
     "depth": "Registered depth images: a topic of the bag, or a recording.",
     "depth_scale": "Metres in a unit of those.",
+    "imu": "A gyro: a topic of the bag, or a table.",
     "calibration": "A calibration file, in place of the bag's CameraInfo.",
     "right_calibration": "The right camera's, if it is in a file of its own.",
 }
@@ -36,6 +37,7 @@ def tracker_and_player(context: LaunchContext) -> list[Action]:
             "image": "image",
             "right_image": given["right"] and "right/image",
             "depth_image": given["depth"] and "depth/image",
+            "imu": given["imu"] and "imu",
             "image_transport": "raw",
             "use_sim_time": "true",
         }.items(),

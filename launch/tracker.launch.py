@@ -25,6 +25,7 @@ REMAPPED = {
     "right_image": "right/image",
     "right_camera_info": "right/camera_info",
     "depth_image": "depth/image",
+    "imu": "imu",
 }
 ARGUMENTS = {
     "camera": ("", f"Take the topics of a depth camera's driver: {', '.join(CAMERAS)}."),
@@ -33,6 +34,7 @@ ARGUMENTS = {
     "right_image": ("", "The right camera's image topic, for stereo."),
     "right_camera_info": ("", "Its CameraInfo topic; by default the one beside that."),
     "depth_image": ("", "The topic of a depth image that is registered to the camera."),
+    "imu": ("", "The topic of a gyro that is fixed to the camera."),
     "base_frame": ("", "The frame whose odometry is wanted; by default as in the parameter file."),
     "image_transport": ("", "raw or compressed; by default as in the parameter file."),
     "namespace": ("", "Namespace of the node and its topics."),
@@ -66,6 +68,7 @@ def nodes(context: LaunchContext) -> list[Node]:
     if given["use_sim_time"]:
         overrides.append({"use_sim_time": IfCondition(given["use_sim_time"]).evaluate(context)})
     own = [{n: given[n]} for n in ("image_transport", "depth_source", "base_frame") if given[n]]
+    own += [{"use_imu": True}] if given["imu"] else []
     tracker = Node(
         package="mbtrack_ros",
         executable="tracker_node",

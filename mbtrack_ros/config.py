@@ -166,6 +166,9 @@ class NodeConfig(Config):
     pair_tolerance: float = option(
         0.02, "Most seconds between an image and its right or depth image.", limits=(0.0, 1.0)
     )
+    use_imu: bool = option(
+        False, "Take a gyro from imu. Its mounting, lag and bias are found.", live=False
+    )
     mask: str = option(
         "", "Path of an image, of the camera's size, that is black where no feature may be."
     )

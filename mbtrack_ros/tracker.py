@@ -147,7 +147,7 @@ class FrameLoop:
     def _rotation_of_tracks(self) -> Rotation | None:
         """The camera's, without depth. With depth it is the odometer's to say."""
         history = self._history
-        if self._is_metric or not history.camera:
+        if self._is_metric or not (self._gyro and self._gyro.is_curious):
             return None
         rows = np.flatnonzero((self._labelling.labels == 0) & (history.features.ages > 0))
         return rotation_of_rays(*history.past(RAY, (1, 0), rows))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.io import loadmat
 
 from mbtrack_ros.bench.marked import DRIVE, BoxedDrive, MaskedVideo, find_marked
-from mbtrack_ros.bench.metric.sequences import LAYOUTS
+from mbtrack_ros.bench.metric.posed import Posed, posed_in
 from mbtrack_ros.bench.pictures import image_files, read_grey, read_video
 
 MAX_DEPTH = 4
@@ -100,7 +100,14 @@ class Datasets:
     recordings: dict[str, Path] = field(default_factory=dict)
     davis: list[MaskedVideo] = field(default_factory=list)
     drives: list[BoxedDrive] = field(default_factory=list)
-    posed: list[Path] = field(default_factory=list)
+    posed: list[Posed] = field(default_factory=list)
+
+    def among(self, chosen: list[object]) -> "Datasets":
+        """Only the very items that are in `chosen`."""
+        ids = set(map(id, chosen))
+        lists = {k: [v for v in items if id(v) in ids] for k, items in vars(self).items()}
+        recordings = {name: path for name, path in self.recordings.items() if id(path) in ids}
+        return Datasets(**lists | {"recordings": recordings})  # type: ignore[arg-type]
 
 
 def find_datasets(*folders: Path) -> Datasets:
@@ -115,7 +122,7 @@ def find_datasets(*folders: Path) -> Datasets:
         if not any(_is_known(path) for path in listing):
             raise ValueError(
                 f"found no Hopkins155 (*_truth.mat), KT3DMoSeg (*_Tracks.mat), Middlebury "
-                f"(flow10.flo), DAVIS (Annotations) or posed (groundtruth.txt) files within "
+                f"(flow10.flo), DAVIS (Annotations) or true paths (TUM, EuRoC, KITTI) within "
                 f"{MAX_DEPTH} levels of {folder}"
             )
     found = Datasets(
@@ -124,7 +131,7 @@ def find_datasets(*folders: Path) -> Datasets:
         _flow_pairs(paths),
         {p.name: p for p in paths if _is_recording(p)},
         *find_marked(paths),
-        sorted({path for path in paths if _has_poses(path)}),
+        [posed for path in sorted(set(paths)) if path.is_dir() and (posed := posed_in(path))],
     )
     if folders and not any(vars(found).values()):
         raise ValueError(f"found images but no truth in {', '.join(map(str, folders))}")
@@ -146,19 +153,19 @@ def _walk(folder: Path) -> list[Path]:
     return paths
 
 
-def _has_poses(folder: Path) -> bool:
-    """Whether it is a stereo or depth sequence with the camera's true path."""
-    has_truth = (folder / "groundtruth.txt").is_file()
-    return has_truth and any((folder / mark).exists() for mark in LAYOUTS)
-
-
 def _is_recording(path: Path) -> bool:
-    return path.name in (*STILL_RECORDINGS, TRAFFIC_RECORDING) and not _has_poses(path)
+    return path.name in (*STILL_RECORDINGS, TRAFFIC_RECORDING) and not posed_in(path)
 
 
 def _is_known(path: Path) -> bool:
     names: tuple[str, ...] = ("flow10.flo", "frame10.png", "OriginalSequence", "Annotations", DRIVE)
-    names += ("groundtruth.txt", TRAFFIC_RECORDING, *STILL_RECORDINGS)
+    names += (
+        "groundtruth.txt",
+        "state_groundtruth_estimate0",
+        "poses",
+        TRAFFIC_RECORDING,
+        *STILL_RECORDINGS,
+    )
     return path.name in names or path.name.lower().endswith(("_tracks.mat", "_truth.mat"))
 
 

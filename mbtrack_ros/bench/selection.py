@@ -28,9 +28,9 @@ _QUICK_KINDS = ("demo", "checkerboard")
 
 def kitti(session: Session) -> list[Case]:
     """The first ten frames of the clips that have images."""
-    cases = [recorded(c, SHORT_RUN, session.seed) for c in session.data.kitti if c.footage]
-    cases = [case for case in cases if len(case.truth().labels)]
-    return cases[::5][:2] if session.quick else cases
+    clips = [c for c in session.data.kitti if c.footage and len(c.first(SHORT_RUN).labels)]
+    clips = session.scoring(clips[::5][:2] if session.quick else clips)
+    return [recorded(clip, SHORT_RUN, session.seed) for clip in clips]
 
 
 def hopkins(session: Session, frames: int | None = None) -> list[Case]:
@@ -41,7 +41,8 @@ def hopkins(session: Session, frames: int | None = None) -> list[Case]:
     clips = [c for c in session.data.hopkins if c.footage and not re.search(r"_g\d+$", c.name)]
     count = min(len(clips), 1 if session.quick else MAX_HOPKINS_CLIPS)
     frames = SHORT_RUN if session.quick else frames
-    return [recorded(clips[i * len(clips) // count], frames, session.seed) for i in range(count)]
+    clips = session.scoring(clips[i * len(clips) // count] for i in range(count))
+    return [recorded(clip, frames, session.seed) for clip in clips]
 
 
 def real(session: Session, frames: int | None = None) -> dict[str, list[Case]]:

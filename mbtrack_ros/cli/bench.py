@@ -62,13 +62,12 @@ def run(args: argparse.Namespace) -> int:
     data = datasets.find_datasets(*args.data)
     about = {
         "command": _command(args, suites),
-        "data": provenance.data(data),
+        "data": "",
         "hardware": provenance.hardware(),
         "software": provenance.software(),
     }
     folder = args.output or Path(time.strftime("mbtrack-bench-%Y%m%d-%H%M%S"))
     results = report.Report(folder, about)
-    say(f"Data: {about['data']}.")
     measure_node = _node_measurement() if "speed" in suites else None
     with workers.start_workers(args.jobs or min(usable_cores(), _DEFAULT_JOBS)) as pool:
         session = Session(data, args.quick, args.seed, pool, measure_node)
@@ -76,7 +75,9 @@ def run(args: argparse.Namespace) -> int:
             say(f"[{index}/{len(suites)}] {suite}")
             start = time.monotonic()
             findings = run_suite(suite, session)
+            results.name_data(scored := provenance.data(data.among(session.scored)))
             results.add(suite, SUITES[suite], findings, time.monotonic() - start)
+    say(f"Data: {scored}.")
     missed = [target for target in results.targets if not target.met]
     for target in missed:
         print(f"missed: {target.name}: {markdown.figure(target.value)}, {markdown.bounds(target)}")

@@ -9,6 +9,7 @@ from mbtrack_ros.io.annotated_video import AnnotatedVideo
 from mbtrack_ros.io.images.mask_folder import holds_only_our_masks
 from mbtrack_ros.io.images.video import CODECS, video_codec
 from mbtrack_ros.io.output import Output, is_stream, text_output
+from mbtrack_ros.io.plot import FORMATS
 from mbtrack_ros.io.recorded import RecordedImage
 from mbtrack_ros.io.tables.writers import TracksCsv
 from mbtrack_ros.results import Tracks
@@ -53,6 +54,11 @@ class Destinations:
         video_codec(path)
         return self._writers.enter_context(AnnotatedVideo(self._new(path)))
 
+    def plot(self, path: Path) -> Path:
+        if path.suffix.lower() not in FORMATS:
+            raise ValueError(f"cannot write {path}: a plot is one of {', '.join(FORMATS)}")
+        return self._new(path)
+
     def masks(self, path: Path) -> Path:
         """The folder to write them in."""
         if path.is_dir() and not (path.name and holds_only_our_masks(path)):
@@ -75,7 +81,9 @@ class Destinations:
 
         if not suffix and path.is_dir() and not (path.name and is_replaceable(path)):
             raise ValueError(f"the folder {path} is in use; name a new one, or a .csv file in it")
-        return self._writers.enter_context(writing_bag(self._new(path, not suffix), path.stem))
+        return self._writers.enter_context(
+            writing_bag(self._new(path, not suffix), path.stem, in_metres)
+        )
 
     def _new(self, target: Path, is_folder: bool = False) -> Path:
         if target.resolve() in self._targets:

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from mbtrack_ros.io.imu import RecordedGyro
 from mbtrack_ros.io.interleaving import Interleaving
 from mbtrack_ros.io.partners import paired
 from mbtrack_ros.io.recorded import RecordedImage, Source
@@ -21,9 +22,14 @@ class Feed:
     """`partners` are the right or depth images of `source`, within `tolerance` seconds."""
 
     def __init__(
-        self, tracker: "FrameLoop", source: Source, partners: Source | None, tolerance: float
+        self,
+        tracker: "FrameLoop",
+        source: Source,
+        partners: Source | None,
+        tolerance: float,
+        gyro: RecordedGyro | None,
     ) -> None:
-        self.source = source
+        self.source, self._gyro = source, gyro
         self._tracker, self._partners, self._tolerance = tracker, partners, tolerance
         self._resets = self._lost = 0
         self._has_depth, self._fault = False, ""
@@ -46,7 +52,9 @@ class Feed:
             )
 
     def track(self, recorded: RecordedImage) -> Tracks:
-        tracks = self._tracker.update(recorded.frame())
+        tracks = self._tracker.update(
+            (self._gyro.attached(recorded) if self._gyro else recorded).frame()
+        )
         self._check(recorded, tracks)
         return tracks
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from mbtrack_ros.cli.console import counted, progress_bar, say
 from mbtrack_ros.cli.options import add_node_flag, add_tracker_flags, user_path
-from mbtrack_ros.cli.recordings import add_recording_flags, opening_recordings
+from mbtrack_ros.cli.recordings import add_recording_flags, opening_recordings, read_gyro
 from mbtrack_ros.config import NodeConfig
 
 if TYPE_CHECKING:
@@ -71,10 +71,12 @@ def run(args: argparse.Namespace) -> int:
 
 @contextmanager
 def _opening(args: argparse.Namespace) -> Iterator["Recording"]:
-    from mbtrack_ros.ros.tools.recording import recording_of
+    from mbtrack_ros.ros.tools.recording import recording_of, with_gyro
 
     with opening_recordings(args) as (source, partners):
-        yield recording_of(source, partners, args.pair_tolerance, args.depth_scale)
+        recording = recording_of(source, partners, args.pair_tolerance, args.depth_scale)
+        gyro = read_gyro(args)[0]
+        yield with_gyro(recording, gyro) if gyro else recording
 
 
 def _play(player: "Player", recording: "Recording", args: argparse.Namespace) -> int:

@@ -19,11 +19,17 @@ from mbtrack_ros.cli.feed import Feed
 from mbtrack_ros.cli.interrupts import Interrupts, handling_interrupts
 from mbtrack_ros.cli.options import add_node_flag, add_tracker_flags, tracker_options, user_path
 from mbtrack_ros.cli.pictures import Pictures
-from mbtrack_ros.cli.recordings import add_recording_flags, opening_recordings
+from mbtrack_ros.cli.recordings import (
+    add_recording_flags,
+    opening_recordings,
+    read_gyro,
+    read_truth,
+)
 from mbtrack_ros.cli.summary import Summary
+from mbtrack_ros.cli.verdict import Verdict
 from mbtrack_ros.config import NodeConfig, TrackerConfig, usable_threads
 from mbtrack_ros.io.images.mask import read_mask
-from mbtrack_ros.io.output import check_apart
+from mbtrack_ros.io.output import check_apart, is_stream
 from mbtrack_ros.io.parameters import read_parameters
 from mbtrack_ros.io.recorded import RecordedImage
 from mbtrack_ros.io.tables.metric_writers import BodiesCsv, Trajectory
@@ -60,9 +66,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--mask": "An image of the frames' size that is black where no feature may be.",
         "--trajectory": "With --right or --depth: the camera's path, in TUM's format.",
         "--bodies": "With --right or --depth: a CSV of the bodies' places and velocities.",
+        "--plot": "With --right or --depth: a .png, .pdf or .svg of the path and the bodies.",
         "--params": "A YAML file of options, such as the node's. Flags override it.",
     }.items():
         add(flag, type=user_path, metavar="FILE", help=text)
+    truth = "With --right or --depth: print the ATE and RPE against a topic of poses or odometry, "
+    add("--truth", metavar="TRUTH", help=truth + "or a file in TUM's, KITTI's or EuRoC's format.")
     masks = "Write a PNG for each frame, black where something moves, as COLMAP reads it."
     add("--write-masks", type=user_path, metavar="FOLDER", help=masks)
     add_recording_flags(parser)
@@ -78,17 +87,27 @@ def run(args: argparse.Namespace) -> int:
     mask = read_mask(args.mask) if args.mask else None
     points = read_points(args.points) if args.points else None
     with opening_recordings(args) as (source, partners):
-        if not partners and (args.trajectory or args.bodies):
-            raise ValueError("--trajectory and --bodies are in metres, and need --right or --depth")
-        inputs = [args.points, args.params, args.mask, *source.files]
+        _check_metres(args, partners is not None)
+        (gyro, gyro_files), (truth, frames, truth_files) = read_gyro(args), read_truth(args)
+        inputs = [args.points, args.params, args.mask, *source.files, *gyro_files, *truth_files]
         inputs += partners.files if partners else []
-        outputs = [args.output, args.video, args.trajectory, args.bodies, args.write_masks]
+        outputs = [
+            args.output,
+            args.video,
+            args.trajectory,
+            args.bodies,
+            args.write_masks,
+            args.plot,
+        ]
         check_apart(filter(None, outputs), filter(None, inputs))
         with handling_interrupts() as interrupts, opening_destinations() as destinations:
-            writers = _writers(args, destinations, partners is not None)
+            verdict = Verdict(args.plot and destinations.plot(args.plot), truth, frames)
+            writers = _writers(args, destinations, partners is not None, verdict)
             tracker = _tracker(tracker_options(args, parameters), points, mask)
-            feed = Feed(tracker, source, partners, args.pair_tolerance)
+            tracker.inform = logger.info if args.quiet else say
+            feed = Feed(tracker, source, partners, args.pair_tolerance, gyro)
             summary = _track(feed, points, writers, interrupts, args.quiet)
+            verdict.finish()
             if interrupts.number:
                 destinations.mark_incomplete()
     if source.skipped:
@@ -99,7 +118,19 @@ def run(args: argparse.Namespace) -> int:
                 "Interrupted after" if interrupts.number else "Tracked", destinations.paths
             )
         )
+    has_data = any(path and is_stream(path) for path in outputs)
+    for line in verdict.lines:
+        print(line, file=sys.stderr if has_data else sys.stdout)
+    if verdict.fault and not interrupts.number:
+        raise ValueError(verdict.fault)
     return interrupts.exit_status
+
+
+def _check_metres(args: argparse.Namespace, has_depth: bool) -> None:
+    if not has_depth and (args.trajectory or args.bodies):
+        raise ValueError("--trajectory and --bodies are in metres, and need --right or --depth")
+    if not has_depth and (args.plot or args.truth):
+        raise ValueError("--plot and --truth are for a path in metres, and need --right or --depth")
 
 
 def _take_from_parameters(args: argparse.Namespace, parameters: dict[str, Any]) -> None:
@@ -113,9 +144,9 @@ def _take_from_parameters(args: argparse.Namespace, parameters: dict[str, Any]) 
 
 
 def _writers(
-    args: argparse.Namespace, destinations: Destinations, in_metres: bool
+    args: argparse.Namespace, destinations: Destinations, in_metres: bool, verdict: Verdict
 ) -> list[TracksWriter]:
-    writers: list[TracksWriter] = []
+    writers: list[TracksWriter] = [verdict] if args.plot or args.truth else []
     if args.output:
         writers.append(destinations.tracks(args.output, in_metres))
     if args.video or args.write_masks:

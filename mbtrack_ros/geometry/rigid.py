@@ -12,7 +12,7 @@ OPTICAL_TO_BODY = np.array([[0.0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0,
 
 def transform(rotation: ArrayLike, shift: ArrayLike) -> np.ndarray:
     matrix = np.zeros((4, 4))
-    matrix[:3, :3].flat, matrix[:3, 3], matrix[3, 3] = rotation, shift, 1
+    matrix[:3, :3], matrix[:3, 3], matrix[3, 3] = np.asarray(rotation).reshape(3, 3), shift, 1
     return matrix
 
 

@@ -29,6 +29,11 @@ _RADIUS, _BODY_RADIUS, _FAR = 2.0, 3.0, 2e4
 _FONT = cv2.FONT_HERSHEY_SIMPLEX
 
 
+def label_ink(label: int) -> str:
+    """`label_colour` as Matplotlib takes it."""
+    return "#{2:02x}{1:02x}{0:02x}".format(*label_colour(label))
+
+
 def label_colour(label: int) -> Colour:
     """The (blue, green, red) of a label, 0-255: grey if unknown, green for the background."""
     if label < 0:

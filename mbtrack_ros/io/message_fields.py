@@ -1,10 +1,12 @@
 """A frame's results as the fields of our messages, for the node and for the bag writer alike."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.results import Motion, Tracks
+from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, adjoint, both_turned, inverse, levered
+from mbtrack_ros.results import UNKNOWN_VARIANCE, Body, Motion, Odometry, Tracks
 
 # The constants of Motion.msg.
 _MODELS = {"none": 0, "affine": 1, "homography": 2, "epipolar": 3}
@@ -58,3 +60,44 @@ def motion_fields(motion: Motion) -> dict[str, Any]:
         "residual": float(motion.residual),
         "age": int(motion.age),
     }
+
+
+def body_fields(body: Body) -> dict[str, Any]:
+    """Every field of Body.msg."""
+    return {k: v.ravel() if isinstance(v, np.ndarray) else int(v) for k, v in vars(body).items()}
+
+
+class Placing(NamedTuple):
+    """Two 4×4: from the first optical frame to odom, and from the child frame to the optical."""
+
+    origin: np.ndarray
+    child: np.ndarray
+
+    @classmethod
+    def of(cls, optical_to_base: np.ndarray | None) -> "Placing":
+        """Odom is where the base began; without one, where the camera did, with z up."""
+        if optical_to_base is None:
+            return cls(OPTICAL_TO_BODY, np.eye(4))
+        return cls(optical_to_base, inverse(optical_to_base))
+
+    def placed(self, result: Odometry) -> Odometry:
+        """`result` in ROS's frames (REP 103 and 105)."""
+        camera = self.origin @ result.pose
+        pose, into_child = camera @ self.child, adjoint(inverse(self.child))
+        into_odom = levered(pose[:3, 3] - camera[:3, 3]) @ both_turned(self.origin)
+        return replace(
+            result,
+            pose=pose,
+            pose_covariance=_through(into_odom, result.pose_covariance),
+            twist=into_child @ result.twist,
+            twist_covariance=_through(into_child, result.twist_covariance),
+        )
+
+
+def _through(jacobian: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """The mark of what is unknown stays exact. With a gyro, that can be the linear part alone."""
+    first = 3 * int(np.count_nonzero(covariance.diagonal()[::3] == UNKNOWN_VARIANCE))
+    known, out = np.s_[first:, first:], covariance.copy()
+    carried = jacobian[known] @ covariance[known] @ jacobian[known].T
+    out[known] = (carried + carried.T) / 2
+    return out

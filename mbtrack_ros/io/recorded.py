@@ -38,6 +38,8 @@ class RecordedImage:
         partner: the right or depth image of the same moment.
         colour: the image as BGR, if it has colour.
         file_name: that of the image, in a folder.
+        imu_mount: the 4×4 from the optical frame to the IMU's, by the calibration.
+        gyro, imu_rotation: as in `Frame`.
     """
 
     index: int
@@ -50,6 +52,9 @@ class RecordedImage:
     partner: "RecordedImage | None" = None
     colour: np.ndarray | None = None
     file_name: str = ""
+    imu_mount: np.ndarray | None = None
+    gyro: np.ndarray | None = None
+    imu_rotation: np.ndarray | None = None
 
     @property
     def depth(self) -> np.ndarray | None:
@@ -82,7 +87,8 @@ class RecordedImage:
             raise ValueError("the camera has no calibration; give --calibration")
         right_camera = self.right_camera()
         right = self.partner.image if self.partner and right_camera else None
-        return Frame(self.image, self.stamp, self.camera, right, right_camera, self.depth)
+        metres, gyro = (right, right_camera, self.depth, ""), (self.gyro, self.imu_rotation)
+        return Frame(self.image, self.stamp, self.camera, *metres, *gyro)
 
 
 class Unusable(NamedTuple):
@@ -174,7 +180,7 @@ class Source(ABC):
         if size not in self._cameras:
             self._cameras[size] = self.calibration.mounted(size, self.is_rectified)
         camera, mount = self._cameras[size]
-        return replace(frame, camera=camera, mount=mount)
+        return replace(frame, camera=camera, mount=mount, imu_mount=self.calibration.imu_mount)
 
     def _error(self, message: str) -> ValueError:
         return ValueError(message)

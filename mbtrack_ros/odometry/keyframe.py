@@ -11,7 +11,6 @@ from mbtrack_ros.geometry.inverse_depth import no_depths, observations_of
 from mbtrack_ros.history import Features
 from mbtrack_ros.odometry.alignment import align
 from mbtrack_ros.odometry.landmarks import Landmarks
-from mbtrack_ros.odometry.path import Path
 from mbtrack_ros.odometry.pose import OUTLIER, Fit
 from mbtrack_ros.odometry.registration import is_supported, registered
 from mbtrack_ros.odometry.shutter import Shutter, still_skews
@@ -62,8 +61,16 @@ class Match(NamedTuple):
     verdict: Verdict
 
 
+class _Expected(NamedTuple):
+    """The `rows` of the landmarks that a view should show, their pixels, and their warps."""
+
+    rows: np.ndarray
+    places: np.ndarray
+    warps: np.ndarray
+
+
 class Keyframe:
-    """The `landmarks` of the `features` of a `view`, at the present end of `path`.
+    """The `landmarks` of the `features` of a `view`.
 
     Attributes:
         pose, covariance: the camera's, as it was then estimated.
@@ -72,10 +79,16 @@ class Keyframe:
     """
 
     def __init__(
-        self, view: View, path: Path, birth: int, features: Features, landmarks: Landmarks
+        self,
+        view: View,
+        pose: np.ndarray,
+        covariance: np.ndarray,
+        birth: int,
+        features: Features,
+        landmarks: Landmarks,
     ) -> None:
         self.view, self.birth = view, birth
-        self.pose, self.covariance = path.estimate, path.covariance
+        self.pose, self.covariance = pose, covariance
         self.ids, self.pixels, self.landmarks = features.ids, features.points, landmarks
         self.inverse_depth = abs(float(np.median(landmarks.values[:, 2])))
         self._skews = view.skews(landmarks.values, self.pixels)
@@ -101,19 +114,18 @@ class Keyframe:
 
         One that `is_rough` may be a dozen pixels off, and any other about three.
         """
-        rows, places, warps = self._predicted(view, motion)
-        some = (each[::_COARSE_STRIDE] for each in (rows, places, warps))
-        if is_rough and (coarse := self._aligned(view, *some, 0.5**_COARSE_LEVEL, motion, rng)):
+        expected = self._predicted(view, motion)
+        some = _Expected(*(each[::_COARSE_STRIDE] for each in expected))
+        if is_rough and (coarse := self._aligned(view, some, 0.5**_COARSE_LEVEL, motion, rng)):
             motion = coarse[0].fit.motion
-            rows, places, warps = self._predicted(view, motion)
-        if not (fine := self._aligned(view, rows, places, warps, 1.0, motion, rng)):
+            expected = self._predicted(view, motion)
+        if not (fine := self._aligned(view, expected, 1.0, motion, rng)):
             return None
-        self._misses[rows] += 1
+        self._misses[expected.rows] += 1
         self._misses[fine[1]] = np.maximum(self._misses[fine[1]] - 2, 0)
         return fine[0]
 
-    def _predicted(self, view: View, motion: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The rows of the landmarks that `view` should show, their pixels, and their warps."""
+    def _predicted(self, view: View, motion: np.ndarray) -> _Expected:
         points = self._corners @ motion[:3, :3].T + self.landmarks.values[:, 2:] * motion[:3, 3]
         is_ahead = points[0, :, 2] > _LEAST_Z * np.linalg.norm(points[0], axis=1)
         rows = np.flatnonzero(self.alive & is_ahead)
@@ -126,21 +138,19 @@ class Keyframe:
             & (growth < _MOST_SCALE**2)
         )
         warps = np.column_stack((d, -b, -c, a))[seen] / growth[seen, None]
-        return rows[seen], places[seen], warps.reshape(-1, 2, 2)
+        return _Expected(rows[seen], places[seen], warps.reshape(-1, 2, 2))
 
     def _aligned(
         self,
         view: View,
-        rows: np.ndarray,
-        places: np.ndarray,
-        warps: np.ndarray,
+        expected: _Expected,
         scale: float,
         motion: np.ndarray,
         rng: np.random.Generator,
     ) -> tuple[Match, np.ndarray] | None:
         """The match at one `scale` of the images, and the rows of its inliers."""
         images = (each.image if scale == 1 else each.coarse for each in (self.view, view))
-        places = places * scale
+        rows, places, warps = expected.rows, expected.places * scale, expected.warps
         found, covariances = align(*images, self.pixels[rows] * scale, warps.copy(), places)
         offered = np.bincount(rows, minlength=len(self.ids)) > 0
         rows, places, focals = rows[found], places[found] / scale, view.camera.matrix.diagonal()[:2]

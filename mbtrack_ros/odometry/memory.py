@@ -4,6 +4,9 @@ There is no place recognition and no optimisation: a keyframe keeps the pose tha
 and is looked for only where the path says that it should be.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from mbtrack_ros.geometry.rigid import both_turned, inverse, levered
@@ -20,17 +23,19 @@ MOST_KEYFRAMES, _MOST_PIXELS = 64, 2**26
 _NEAR = 0.3
 # A keyframe is looked at after so many seconds or radians of turning, or a mix of the two.
 _LOOK_SECONDS, _LOOK_RADIANS = 0.2, 0.15
-# One view suffers from blur and late depth, so a look moves the estimate only this share of the way.
+# One view suffers from blur and late depth, so a look moves the estimate only this share of the
+# way.
 _GAIN = 0.3
-# The steps drift by about the error of one view in so many looks, so a younger keyframe counts less.
+# The steps drift by about the error of one view in so many looks, so a younger keyframe counts
+# less.
 _DRIFT_LOOKS = 12
-# A keyframe is given up if it is not found so many times in a row.
-_MOST_FAILURES = 5
+# If a keyframe is missed so many times in a row, another is made; and after the second, it goes.
+_FAILURES_TO_DOUBT, _MOST_FAILURES = 2, 10
 # After a loss, the nearest so many are sought in turn, for so many seconds.
 _SOUGHT, _SEARCH_SECONDS = 4, 10.0
 # A correction is believed within this squared Mahalanobis distance of the path. Unless that has a
 # gap, so many landmarks prove a larger one, as when the steps have followed a mover.
-_PLAUSIBLE, _AMPLE = 25.0, 25
+_PLAUSIBLE, _AMPLE = 12.0, 25
 
 
 class Memory:
@@ -47,6 +52,8 @@ class Memory:
     def clear(self) -> None:
         self.keyframes: list[Keyframe] = []
         self._sought: list[Keyframe] = []  # from before a loss
+        self._latest: list[Callable[[], Keyframe]] = []  # the last offer, if it was declined
+        self._missed: Keyframe | None = None  # in the last look
         self._last: tuple[Keyframe | None, np.ndarray] = None, np.eye(4)
         self._failures: dict[Keyframe, int] = {}
         self._waited, self._searched, self._searches = np.inf, 0.0, 0
@@ -54,8 +61,10 @@ class Memory:
     def lose(self) -> None:
         """The path has a gap, so the keyframes must be found again before they can serve."""
         if self.keyframes and not self._sought:
-            self._sought, self._searched = self.keyframes, 0.0
-        self.keyframes, self._failures, self._waited, self._searches = [], {}, np.inf, 0
+            # The last view is likely the most like the next.
+            self._sought, self._searched = self.keyframes + [make() for make in self._latest], 0.0
+        self.keyframes, self._latest, self._failures = [], [], {}
+        self._waited, self._searches = np.inf, 0
 
     def drop(self, ids: np.ndarray) -> None:
         """Give up the landmarks of these tracks, which have moved."""
@@ -76,13 +85,15 @@ class Memory:
             self._sought = []
         if self._sought and (match := self._search(view, path)):
             return match.verdict
-        keyframe = self._chosen(path.estimate)
+        keyframe, self._missed = self._chosen(path.estimate), None
         if keyframe is None:
             return Verdict()
         # What is left of the last look's correction says where the same keyframe will be found.
         (last, rest), self._last = self._last, (None, np.eye(4))
         pose = path.estimate @ rest if last is keyframe else path.estimate
-        match = keyframe.match(view, inverse(pose) @ keyframe.pose, last is not keyframe, self._rng)
+        motion = inverse(pose) @ keyframe.pose
+        match = keyframe.match(view, motion, False, self._rng) if last is keyframe else None
+        match = match or keyframe.match(view, motion, True, self._rng)
         if match and (len(match.verdict.stayed) >= _AMPLE or _is_plausible(keyframe, match, path)):
             self._failures.pop(keyframe, None)
             age = self._looks - keyframe.birth
@@ -90,29 +101,37 @@ class Memory:
             path.correct(pose, covariance, _GAIN * age**2 / (age**2 + _DRIFT_LOOKS**2))
             self._last = keyframe, inverse(path.estimate) @ pose
             return match.verdict
-        self._failures[keyframe] = self._failures.get(keyframe, 0) + 1
+        self._failures[keyframe], self._missed = self._failures.get(keyframe, 0) + 1, keyframe
         if self._failures[keyframe] == _MOST_FAILURES:
             self._remove(keyframe)
         return Verdict()
 
     def offer(self, view: View, path: Path, features: Features, landmarks: Landmarks) -> None:
-        """Keep `view`, whose still `features` have these `landmarks`, if no keyframe serves here."""
+        """Keep `view`, whose still `features` have these `landmarks`, unless a keyframe serves."""
         distances = _distances(self.keyframes, path.estimate)
         near = [each for each, far in zip(self.keyframes, distances, strict=True) if far < _NEAR]
-        if len(features) < FEWEST_FOUND or any(each not in self._failures for each in near):
+        if len(features) < FEWEST_FOUND:
+            return
+        make = partial(
+            Keyframe, view, path.estimate, path.covariance, self._looks, features, landmarks
+        )
+        self._latest = (
+            [make] if any(self._failures.get(each, 0) < _FAILURES_TO_DOUBT for each in near) else []
+        )
+        if self._latest:
             return
         if len(self.keyframes) + len(self._sought) >= min(
             MOST_KEYFRAMES, _MOST_PIXELS // view.image.size
         ):
             self._remove(_nearest_first(self._sought + self.keyframes, path.estimate)[-1])
-        self.keyframes.append(Keyframe(view, path, self._looks, features, landmarks))
+        self.keyframes.append(make())
 
     def _chosen(self, pose: np.ndarray) -> Keyframe | None:
         """The oldest that is near, which has drifted least; every other time if it was missed."""
         distances = _distances(self.keyframes, pose)
         near = [each for each, far in zip(self.keyframes, distances, strict=True) if far < _NEAR]
         if near:
-            return min(near, key=lambda each: self._failures.get(each, 0))
+            return min(near, key=lambda each: each is self._missed)
         return self.keyframes[distances.argmin()] if (distances < 2 * _NEAR).any() else None
 
     def _search(self, view: View, path: Path) -> Match | None:

@@ -1,5 +1,7 @@
 """A first guess at the motion from a keyframe, after the scene was lost: ORB matches and PnP."""
 
+from collections.abc import Sequence
+
 import cv2
 import numpy as np
 
@@ -7,12 +9,14 @@ from mbtrack_ros.geometry.rigid import transform
 from mbtrack_ros.odometry.keyframe import Keyframe, View
 
 # Features are sought in an image of at most so many pixels, which bounds the time.
-_FEATURES, _MOST_PIXELS = 500, 400 * 300
+_CANDIDATES, _MOST_PIXELS = 3000, 400 * 300
+# Each cell of so many pixels a side keeps its best few, lest one busy texture take them all.
+_CELL, _FEATURES_A_CELL = 24, 4
 # So small a corner score, and a patch of so many pixels, suit dim and small images.
 _FAST_THRESHOLD, _PATCH = 8, 19
 # A feature takes the depth of the nearest landmark, if that lies within so many radians.
 _NEAREST = 0.05
-_FEWEST, _INLIER_RADIANS, _HYPOTHESES = 10, 0.015, 200
+_FEWEST, _INLIER_RADIANS, _HYPOTHESES = 8, 0.02, 300
 
 Described = tuple[np.ndarray, np.ndarray]
 
@@ -20,22 +24,30 @@ Described = tuple[np.ndarray, np.ndarray]
 def described(view: View) -> Described:
     """The (N, 2) places of a view's ORB features on the plane Z = 1, and their descriptors."""
     scale = min((_MOST_PIXELS / view.image.size) ** 0.5, 1.0)
-    points, descriptors = (), None
+    points: Sequence[cv2.KeyPoint] = ()
+    descriptors = None
     if min(view.image.shape) * scale > 2 * _PATCH:
         image = cv2.resize(view.image, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
         orb = cv2.ORB.create(
-            _FEATURES,
+            _CANDIDATES,
             nlevels=4,
             edgeThreshold=_PATCH,
             patchSize=_PATCH,
             fastThreshold=_FAST_THRESHOLD,
         )
-        points, descriptors = orb.detectAndCompute(image, np.full_like(image, 255))
+        points, descriptors = orb.compute(image, _spread(orb.detect(image)))
     if descriptors is None:
         return np.empty((0, 2)), np.empty((0, 32), np.uint8)
     places = view.camera.normalise((np.array([point.pt for point in points]) + 0.5) / scale - 0.5)
     has_ray = ~np.isnan(places[:, 0])
     return places[has_ray], descriptors[has_ray]
+
+
+def _spread(points: Sequence[cv2.KeyPoint]) -> list[cv2.KeyPoint]:
+    cells: dict[tuple[float, float], list[cv2.KeyPoint]] = {}
+    for point in sorted(points, key=lambda point: -point.response):
+        cells.setdefault((point.pt[0] // _CELL, point.pt[1] // _CELL), []).append(point)
+    return [point for cell in cells.values() for point in cell[:_FEATURES_A_CELL]]
 
 
 def guessed_motion(keyframe: Keyframe, now: Described) -> np.ndarray | None:

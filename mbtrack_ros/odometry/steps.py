@@ -80,7 +80,7 @@ class Stepper:
         step: Step,
         rotation: np.ndarray | None,
     ) -> Fit | None:
-        """From those `carried` that are `still`, of the `offered`. The gyro's `rotation` starts it."""
+        """From the `still` ones of those `offered`, starting at the gyro's `rotation`, if any."""
         _, old, seen = carried
         start = stretched(self._motion, step.pace(self._step))
         if rotation is not None:
@@ -110,7 +110,7 @@ class Stepper:
         carried: Carried,
         fit: Fit | None,
     ) -> np.ndarray | None:
-        """Refine the landmarks. Returns 1 for each inlier and -1 for each outlier, if there is a fit."""
+        """Refine the landmarks. With a `fit`, returns 1 for each inlier and -1 for each outlier."""
         self.landmarks = first_seen(observations, self._usual_inverse_depth)
         self._motion, self._step = fit.motion if fit else np.eye(4), history.step
         if fit is None:

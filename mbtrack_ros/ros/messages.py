@@ -10,7 +10,7 @@ from std_msgs.msg import Header
 
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.rigid import quaternion
-from mbtrack_ros.io.message_fields import motion_fields, tracks_fields
+from mbtrack_ros.io.message_fields import body_fields, motion_fields, tracks_fields
 from mbtrack_ros.msg import Bodies, Body, Motion, Motions, Tracks
 from mbtrack_ros.results import Tracks as Result
 
@@ -55,11 +55,7 @@ def motions_message(header: Header, tracks: Result) -> Motions:
 
 
 def bodies_message(header: Header, tracks: Result) -> Bodies:
-    bodies = [
-        Body(**{k: v.ravel() if isinstance(v, np.ndarray) else int(v) for k, v in vars(b).items()})
-        for b in tracks.bodies
-    ]
-    return Bodies(header=header, bodies=bodies)
+    return Bodies(header=header, bodies=[Body(**body_fields(body)) for body in tracks.bodies])
 
 
 def point_messages(points: np.ndarray) -> list[Point]:

@@ -9,6 +9,8 @@ from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from mbtrack_ros.ros.inputs.camera import LEFT, Arrival, CameraInput
+from mbtrack_ros.ros.inputs.frames import FrameReader
+from mbtrack_ros.ros.inputs.gyro import GyroInput
 from mbtrack_ros.ros.inputs.inlet import InputGroup
 from mbtrack_ros.ros.inputs.pairs import Pairs
 from mbtrack_ros.ros.log import Log
@@ -51,7 +53,9 @@ class TrackerNode(Node):
         if settings.node.depth_source != "none":
             self._pairs = Pairs(self, group, log, settings.node, self._offer, self._changed.trigger)
         second = self._pairs.partners if self._pairs else None
-        self._pipeline = Pipeline(settings, self._camera, second, self._outputs, stats, log)
+        self._gyro = GyroInput(self, group, log) if settings.node.use_imu else None
+        reader = FrameReader(self._camera, second, self._gyro, log)
+        self._pipeline = Pipeline(settings, self._camera, reader, self._outputs, stats, log)
         self._diagnostics = Diagnostics(self, self._camera, self._pairs, stats, log)
         self.create_service(Trigger, "~/reset", self._reset, callback_group=group)
         # On the wall clock, so that reports go on while simulated time is paused.
@@ -82,7 +86,9 @@ class TrackerNode(Node):
         """Subscribe once the kernels are loaded, so that a player does not start too soon."""
         if self._worker.warm.done():
             self._worker.warm.result()
-            # Partners first, since a player starts when it sees a subscriber to the images.
+            # The others first, since a player starts when it sees a subscriber to the images.
+            if self._gyro:
+                self._gyro.follow()
             if self._pairs:
                 self._pairs.follow(self._options.settings.node)
             self._camera.follow(self._options.settings.node)

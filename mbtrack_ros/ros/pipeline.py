@@ -26,19 +26,19 @@ class Pipeline:
         self,
         settings: Settings,
         camera: CameraInput,
-        second: CameraInput | None,
+        reader: FrameReader,
         outputs: Outputs,
         stats: Statistics,
         log: Log,
     ) -> None:
         self._size: tuple[int, int] | None = None
         self._camera = camera
-        self._reader = FrameReader(camera, second, log)
+        self._reader = reader
         self._outputs = outputs
         self._stats = stats
         self._log = log
         self._loop = FrameLoop(settings.tracker)
-        self._loop.warn = log.warn_once
+        self._loop.warn, self._loop.inform = log.warn_once, log.info
         self._settings = replace(settings, mask=None)
         self._reset_reason = ""
 

@@ -7,12 +7,13 @@ from rigs import drive, footage, true_path
 
 from mbtrack_ros import Camera, RightCamera
 from mbtrack_ros.bench.metric.errors import poses_of, size_of, twist_residuals, velocity_residuals
-from mbtrack_ros.bench.metric.sequences import recorded
+from mbtrack_ros.bench.metric.posed import posed_in
 from mbtrack_ros.clock import Step
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.geometry.inverse_depth import Depths
 from mbtrack_ros.geometry.rigid import from_quaternion, inverse, moved, quaternion, transform
 from mbtrack_ros.history import History
+from mbtrack_ros.odometry import memory
 from mbtrack_ros.odometry.odometer import Odometer
 from mbtrack_ros.results import UNKNOWN_VARIANCE
 from mbtrack_ros.tracker import FrameLoop
@@ -29,7 +30,9 @@ def observe(odometer, history, points, noise):
     history.add(features, camera, Step(0.1))
     inverse_depths = 1 / np.linalg.norm(points, axis=1) + noise.normal(0, 1e-3, count)
     history.add_depths(Depths(inverse_depths, np.full(count, 1e-3)))
-    return odometer.update(history, history.observations((0,)), np.zeros(count))
+    return odometer.update(
+        history, history.observations((0,)), np.zeros(count), np.zeros((9, 9), np.uint8)
+    )
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -82,7 +85,9 @@ def test_a_lost_scene_is_told_and_the_pose_goes_on_from_where_it_was():
     assert history[4].odometry.twist_covariance[0, 0] == UNKNOWN_VARIANCE
     poses = poses_of(history)
     np.testing.assert_array_equal(poses[5], poses[3])
-    assert poses[6, 2, 3] - poses[5, 2, 3] == pytest.approx(0.45, abs=0.02)
+    # One step, and the start of the way that was missed.
+    assert history[6].odometry.twist[2] / 20 == pytest.approx(0.45, abs=0.02)
+    assert poses[6, 2, 3] - poses[5, 2, 3] == pytest.approx(0.45 + 0.07, abs=0.02)
 
 
 def deviations(covariance):
@@ -91,10 +96,12 @@ def deviations(covariance):
 
 @both_kinds
 @pytest.mark.parametrize("pauses", [False, True])
-def test_the_poses_covariance_allows_for_the_way_that_was_missed(is_stereo, pauses):
+def test_the_poses_covariance_allows_for_the_way_that_was_missed(is_stereo, pauses, monkeypatch):
     frames = [image.frame() for image in footage(is_stereo).frames]
     frames[3:8] = [] if pauses else [replace(f, image=0 * f.image) for f in frames[3:8]]
     loop = FrameLoop(TrackerConfig(max_gap=0.01))
+    # Without keyframes, by which it would be found.
+    monkeypatch.setattr(memory, "FEWEST_FOUND", 10**6)
     last = [loop.update(frame).odometry for frame in frames][-1]
     missed = np.linalg.norm((true_path()[-1] - last.pose)[:3, 3])
     assert not last.is_lost and missed > 2
@@ -104,7 +111,9 @@ def test_the_poses_covariance_allows_for_the_way_that_was_missed(is_stereo, paus
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("missing", [[6], range(10, 16), range(1, 16, 2)])
 def test_a_real_drive_goes_on_without_some_right_images(data, missing):
-    frames = [image.frame() for image in recorded(data / "depth/kitti_odometry").frames[:16]]
+    frames = [
+        image.frame() for image in posed_in(data / "depth/kitti_odometry").footage().frames[:16]
+    ]
     fewer = [replace(f, right=None) if n in missing else f for n, f in enumerate(frames)]
     whole, got = ([t.odometry for t in map(FrameLoop().update, run)] for run in (frames, fewer))
     assert not any(odometry.is_lost for odometry in got)

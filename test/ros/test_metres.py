@@ -19,10 +19,11 @@ from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, inverse, moved, transform, twist_of
+from mbtrack_ros.io.frame_tree import FrameTree
+from mbtrack_ros.io.message_fields import Placing
 from mbtrack_ros.results import Odometry as Result
-from mbtrack_ros.ros.inputs.static_frames import StaticFrames
 from mbtrack_ros.ros.messages import image_message, pose_message, sequence
-from mbtrack_ros.ros.outputs.odometry import Placing, odometry_message, transform_message
+from mbtrack_ros.ros.outputs.odometry import odometry_message, transform_message
 from mbtrack_ros.ros.tools.filming import pose_of
 from mbtrack_ros.ros.tools.recording import frame_shot
 
@@ -227,7 +228,7 @@ def test_the_bases_odometry_is_that_of_its_own_path():
 
 
 def test_static_frames_are_joined_through_any_links():
-    frames, shift = StaticFrames(), transform(np.eye(3), (0, 0, 1))
+    frames, shift = FrameTree(), transform(np.eye(3), (0, 0, 1))
     frames.add([link("/footprint", "base", shift), link("footprint", "optical", shift @ MOUNT)])
     frames.add([link("a", "b", shift), link("b", "a", shift), TransformStamped()])
     np.testing.assert_allclose(

@@ -1,14 +1,18 @@
-"""A short rendered drive through a stereo pair and a depth camera, in memory and as files."""
+"""Short rendered runs through a stereo pair, a depth camera and a gyro, in memory and as files."""
 
+from dataclasses import replace
 from functools import cache
 
 import cv2
 import numpy as np
 
+from mbtrack_ros.bench.metric.rigs import INDOORS, gyro_samples
 from mbtrack_ros.bench.metric.sequences import BASELINE, RATE, Footage, rendered_frame
 from mbtrack_ros.bench.scenes import make_scene
+from mbtrack_ros.geometry.rigid import inverse, quaternion, transform
 
 SIZE = (480, 320)
+EPOCH_NS = 1_700_000_000 * 10**9
 
 
 @cache
@@ -26,6 +30,57 @@ def footage(is_stereo):
 def true_path():
     poses = footage(True).poses
     return np.linalg.inv(poses[0]) @ poses
+
+
+@cache
+def indoors(kind, seed=0, frames=None, is_stereo=False):
+    """A rendered room at half the size."""
+    scene = make_scene(kind, seed=seed, frames=frames, size=(320, 240))
+    images = [rendered_frame(scene, index, is_stereo, INDOORS) for index in range(len(scene))]
+    return Footage(images, np.array([scene.pose(f.index) for f in images]), is_stereo)
+
+
+GYRO_MOUNTING = cv2.Rodrigues(np.array([1.0, -2.0, 0.5]))[0]
+GYRO_BIAS, GYRO_LAG = np.array([0.02, -0.01, 0.03]), 0.012
+
+
+@cache
+def swinging():
+    """A camera in the hand that turns fast from 1.5 s on, with a gyro."""
+    samples = gyro_samples(
+        make_scene("swinging", frames=90), 30, GYRO_MOUNTING, GYRO_BIAS, GYRO_LAG
+    )
+    return replace(indoors("swinging", 0, 90), gyro=samples)
+
+
+def write_euroc(folder, footage, frames=45):
+    """The folders cam0, depth and imu0, and the truth of the gyro's frame at twice the rate."""
+    for name in ("cam0/data", "depth", "imu0"):
+        (folder / name).mkdir(parents=True)
+    for frame in footage.frames[:frames]:
+        cv2.imwrite(str(folder / f"cam0/data/{frame.stamp_ns + EPOCH_NS}.png"), frame.image)
+        cv2.imwrite(
+            str(folder / f"depth/{frame.stamp_ns + EPOCH_NS}.png"), millimetres(frame.depth)
+        )
+    (fx, _, cx), (_, fy, cy) = footage.frames[0].camera.matrix[:2].tolist()
+    mount = transform(GYRO_MOUNTING.T, (0.1, 0, 0))
+    (folder / "cam0/sensor.yaml").write_text(
+        f"intrinsics: {[fx, fy, cx, cy]}\nT_BS:\n  data: {mount.ravel().tolist()}\n"
+    )
+
+    def table(header, stamps, rows):
+        cells = ([round(t * 1e9) + EPOCH_NS, *row] for t, row in zip(stamps, rows, strict=True))
+        return "".join(f"{','.join(map(str, row))}\n" for row in ([header], *cells))
+
+    header = "#timestamp [ns]," + ",".join(f"w_RS_S_{axis} [rad s^-1]" for axis in "xyz")
+    (folder / "imu0/data.csv").write_text(table(header, footage.gyro[:, 0], footage.gyro[:, 1:]))
+    times = np.arange(2 * frames) / 2
+    scene = make_scene("swinging")
+    poses = [scene.pose_at(time) @ inverse(mount) for time in times]
+    rows = [[*pose[:3, 3], *np.roll(quaternion(pose), 1)] for pose in poses]
+    header = "#timestamp,p_x,p_y,p_z,q_RS_w [],q_RS_x [],q_RS_y [],q_RS_z []"
+    (folder / "truth.csv").write_text(table(header, 1 + times / 30, rows))
+    return folder
 
 
 def millimetres(depth):

@@ -8,7 +8,7 @@ from rigs import footage
 from sensors import SENSORS
 
 from mbtrack_ros import Camera, Tracker
-from mbtrack_ros.bench.metric.sequences import recorded
+from mbtrack_ros.bench.metric.posed import posed_in
 from mbtrack_ros.results import UNKNOWN_VARIANCE
 from mbtrack_ros.tracker import FrameLoop
 
@@ -51,7 +51,7 @@ def test_a_single_repeat_ends_no_track_and_loses_no_way():
 
 @pytest.mark.parametrize("name", ["euroc_mh01", "kitti_odometry", "tum_fr1_rpy"])
 def test_a_real_cameras_hang_is_told(data, name):
-    frames = [image.frame() for image in recorded(data / "depth" / name).frames[:20]]
+    frames = [image.frame() for image in posed_in(data / "depth" / name).footage().frames[:20]]
     for last in (2, 10, 18):
         again = replace(frames[last], stamp=frames[last + 1].stamp)
         history = list(map(FrameLoop().update, [*frames[last - 2 : last + 1], again]))

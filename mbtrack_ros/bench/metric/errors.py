@@ -5,12 +5,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from mbtrack_ros.bench.label_history import majority
 from mbtrack_ros.bench.marked import DRIVE_MOVERS, FIRST_JUDGED, Marks
 from mbtrack_ros.bench.metric.sequences import RATE, Footage
 from mbtrack_ros.bench.scenes import Scene
-from mbtrack_ros.geometry.rigid import inverse, moved, rotation_vector, twist_of
+from mbtrack_ros.geometry.camera import pixels_of
+from mbtrack_ros.geometry.paths import relative_error, span_of, steps_of
+from mbtrack_ros.geometry.rigid import inverse, moved, sizes, twist_of
 from mbtrack_ros.results import UNKNOWN_VARIANCE, Tracks
 
 # The squared distances within which 95% of a Gaussian lies, by its freedoms.
@@ -18,6 +21,8 @@ _INSIDE = {3: 7.815, 6: 12.592}
 # A marked vehicle's true speed is taken over this many frames to either side.
 _SPEED_FRAMES = 3
 _INSTANT = 0.05  # frames
+# A track is in view if its ray is within this cosine of the axis, and so many pixels from the rim.
+_AHEAD, _RIM = 0.3, 15
 
 
 class Residual(NamedTuple):
@@ -33,19 +38,44 @@ def poses_of(history: Sequence[Tracks]) -> np.ndarray:
 
 def size_of(error: np.ndarray) -> tuple[float, float]:
     """The metres and degrees of a transform."""
-    turn = np.degrees(np.linalg.norm(rotation_vector(error)))
-    return float(np.linalg.norm(error[:3, 3])), float(turn)
+    shift, turn = sizes(error)
+    return float(shift), float(np.degrees(turn))
 
 
 def relative_pose_error(poses: np.ndarray, footage: Footage) -> np.ndarray:
     """The root mean square, in metres and degrees, over every span of one second, or of all."""
-    span = min(round(1 / np.median(np.diff(footage.stamps))), len(poses) - 1)
-    truth = footage.poses
-    errors = [
-        size_of(inverse(inverse(truth[i]) @ truth[i + span]) @ inverse(poses[i]) @ poses[i + span])
-        for i in range(len(poses) - span)
-    ]
-    return np.sqrt(np.mean(np.square(errors), axis=0))
+    return relative_error(poses, footage.poses, span_of(footage.stamps, 1.0))
+
+
+def end_error(poses: np.ndarray, footage: Footage) -> tuple[float, float]:
+    """The metres and degrees by which the last pose is off."""
+    return size_of(inverse(inverse(footage.poses[0]) @ footage.poses[-1]) @ poses[-1])
+
+
+def span_deviations(history: Sequence[Tracks], footage: Footage) -> np.ndarray:
+    """(spans, 2) errors of the way and the turn over half a second, in their stated deviations."""
+    span, poses = span_of(footage.stamps, 0.5), poses_of(history)
+    variances = np.full((len(history), 2), np.nan)
+    for row, tracks in enumerate(history):
+        if tracks.odometry and tracks.odometry.twist_covariance[0, 0] < UNKNOWN_VARIANCE:
+            traces = tracks.odometry.twist_covariance.diagonal().reshape(2, 3).sum(axis=1)
+            variances[row] = traces * tracks.interval**2
+    errors = np.linalg.inv(steps_of(footage.poses, span)) @ steps_of(poses, span)
+    stated = sliding_window_view(variances[1:], span, axis=0).sum(axis=2) ** 0.5
+    return (np.array([sizes(error) for error in errors]) / stated)[~np.isnan(stated[:, 0])]
+
+
+def lost_share(history: Sequence[Tracks], footage: Footage) -> float:
+    """Of the tracks that the camera's true turn leaves in view, those that end in that step."""
+    camera, size, ends = footage.frames[0].camera, footage.frames[0].image.shape[::-1], []
+    assert camera is not None
+    for before, after, step in zip(history, history[1:], steps_of(footage.poses, 1), strict=False):
+        rays = np.nan_to_num(camera.rays(before.points)) @ step[:3, :3]
+        ahead = rays[:, 2] > _AHEAD
+        pixels = pixels_of(camera, rays[ahead])
+        in_view = ((pixels > _RIM) & (pixels < np.subtract(size, _RIM))).all(axis=1)
+        ends.append(~np.isin(before.ids[ahead][in_view], after.ids))
+    return float(np.concatenate(ends).mean())
 
 
 def twist_residuals(history: Sequence[Tracks], footage: Footage) -> list[Residual]:

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mbtrack_ros.geometry.rigid import moved
-from mbtrack_ros.io.drawing import label_colour
+from mbtrack_ros.io.drawing import label_ink
 
 # Points and bodies are drawn in every so many frames, the bodies with their way in so many seconds.
 _POINT_STRIDE, _BODY_STRIDE, _ARROW_SECONDS = 4, 12, 0.35
@@ -44,26 +44,25 @@ def draw_plan(path: Path, views: Sequence[View], title: str) -> None:
     axes.plot(*_from_above(still), ".", color="0.7", markersize=2, label="still points")
     true_way, way = np.transpose([(v.true_pose[:3, 3], v.pose[:3, 3]) for v in views], (1, 0, 2))
     axes.plot(*_from_above(true_way), color=_TRUTH, linewidth=5, label="true path")
-    axes.plot(*_from_above(way), color=_ink(0), linewidth=2, label="odometry")
+    axes.plot(*_from_above(way), color=label_ink(0), linewidth=2, label="odometry")
     for view in views[_BODY_STRIDE // 2 :: _BODY_STRIDE]:
         for body in view.bodies:
             start = _from_above(moved(view.pose, body.centre))
-            arrows = (body.true_velocity, _TRUTH, 0.28), (body.velocity, _ink(body.label), 0.14)
+            arrows = (
+                (body.true_velocity, _TRUTH, 0.28),
+                (body.velocity, label_ink(body.label), 0.14),
+            )
             for velocity, ink, width in arrows:
                 step = _from_above(view.pose[:3, :3] @ velocity * _ARROW_SECONDS)
                 axes.arrow(
                     *start, *step, width=width, color=ink, length_includes_head=True, zorder=3
                 )
     axes.plot([], [], ">", color=_TRUTH, label=f"bodies' true way in {_ARROW_SECONDS} s")
-    axes.plot([], [], ">", color=_ink(1), label="estimated")
+    axes.plot([], [], ">", color=label_ink(1), label="estimated")
     axes.set(xlabel="ahead, m", ylabel="left, m", aspect="equal", ylim=(-12, 12), xlim=(-2, 76))
     axes.set_title(title, fontsize="medium")
     axes.legend(loc="upper left", ncol=5, fontsize="small")
     figure.savefig(path, dpi=90, format="png")
-
-
-def _ink(label: int) -> str:
-    return "#{2:02x}{1:02x}{0:02x}".format(*label_colour(label))
 
 
 def _from_above(points: np.ndarray) -> np.ndarray:

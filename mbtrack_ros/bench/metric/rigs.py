@@ -1,6 +1,7 @@
 """The sensors through which a rendered scene is recorded: a pair, a depth camera and a gyro."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import cv2
@@ -14,7 +15,8 @@ from mbtrack_ros.geometry.rigid import inverse, rotation_vector
 _NOISE, _GRAIN, _RANGE = 0.002, 6, 40.0
 # The same for an active stereo camera, which also sees nothing nearer than so many metres.
 _ACTIVE_NOISE, _ACTIVE_GRAIN, _ACTIVE_RANGE, _NEAREST = 0.004, 12, 10.0, 0.28
-# It smears edges over so many pixels, and has holes where a smooth noise is above so many deviations.
+# It smears edges over so many pixels, and has holes where a smooth noise is above so many
+# deviations.
 _SMEAR, _HOLE_DEVIATIONS = 1.2, 1.7
 _ACTIVE_BASELINE = 0.05
 # A gyro's samples a second, and the noise of each in rad/s.
@@ -61,7 +63,7 @@ def gyro_samples(
     """(M, 4) for a `scene` whose frames come at `rate`, the first at 1 s. Stamps are `lag` late."""
     times = np.arange(-0.2, len(scene) / rate + 0.2, 1 / _GYRO_RATE)
     poses = [scene.pose_at(time * rate) for time in np.append(times, times[-1] + 1 / _GYRO_RATE)]
-    turns = [rotation_vector(inverse(a) @ b) for a, b in zip(poses, poses[1:], strict=False)]
+    turns = [rotation_vector(inverse(a) @ b) for a, b in pairwise(poses)]
     rates = np.array(turns) * _GYRO_RATE @ mounting + bias
     rates += np.random.default_rng(seed).normal(0, _GYRO_NOISE, rates.shape)
     return np.column_stack((1 + times + 0.5 / _GYRO_RATE + lag, rates))

@@ -1,75 +1,47 @@
-"""Stereo and depth sequences with the camera's true path: real, or rendered."""
+"""Stereo and depth sequences with the camera's true path, and how rendered ones are made."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from mbtrack_ros.bench.metric.rigs import INDOORS, OUTDOORS, Rig
 from mbtrack_ros.bench.scenes import ROOMS, Scene, make_scene
+from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.geometry.camera import Camera
-from mbtrack_ros.geometry.rigid import from_quaternion, transform
-from mbtrack_ros.io.partners import paired
+from mbtrack_ros.geometry.rigid import transform
+from mbtrack_ros.io.imu import RecordedGyro
 from mbtrack_ros.io.recorded import RecordedImage
-from mbtrack_ros.io.sources import open_source
 from mbtrack_ros.results import Tracks
 from mbtrack_ros.tracker import FrameLoop
 
 RATE, BASELINE = OUTDOORS[:2]
-_TOLERANCE = 0.02
-
-
-class _Layout(NamedTuple):
-    partners: str
-    calibration: str = ""
-    depth_scale: float = 0.0  # 0 for a stereo pair
-
-
-# Each set by a file that marks its folder.
-LAYOUTS = {
-    "calib.txt": _Layout("image_1", "calib.txt"),
-    "calib_cam_to_cam.txt": _Layout("image_01", "calib_cam_to_cam.txt"),
-    "cam1": _Layout("cam1"),
-    "depth.txt": _Layout("depth", "camera.yaml", 0.0002),
-}
+# Feature budgets, over which a figure that swings is a mean.
+BUDGETS = (300, 285, 315)
 
 
 @dataclass(frozen=True)
 class Footage:
-    """Frames with their partners, and each frame's true (4, 4) pose. Depths are in metres."""
+    """Frames with their true (4, 4) poses, and any gyro's samples. Depths are in metres."""
 
     frames: list[RecordedImage]
     poses: np.ndarray
     is_stereo: bool
+    gyro: np.ndarray | None = None
 
     @property
     def stamps(self) -> np.ndarray:
         return np.array([frame.stamp for frame in self.frames])
 
-    def tracked(self) -> list[Tracks]:
-        loop = FrameLoop()
-        return [loop.update(recorded.frame()) for recorded in self.frames]
+    def part(self, rows: slice) -> "Footage":
+        return replace(self, frames=self.frames[rows], poses=self.poses[rows])
 
-
-def recorded(folder: Path) -> Footage:
-    """A folder in one of `LAYOUTS`, with a `groundtruth.txt` of a pose for each frame."""
-    layout = next(layout for mark, layout in LAYOUTS.items() if (folder / mark).exists())
-    calibration, is_depth = folder / layout.calibration, bool(layout.depth_scale)
-    with (
-        open_source(folder) as source,
-        open_source(folder / layout.partners, is_depth=is_depth) as other,
-    ):
-        if layout.calibration:
-            source.calibrate(calibration)
-            other.calibrate_as_right(calibration, None)
-        frames = list(paired(source, other, _TOLERANCE))
-    if is_depth:
-        frames = [_scaled(frame, layout.depth_scale) for frame in frames]
-    rows = np.loadtxt(folder / "groundtruth.txt", ndmin=2)
-    if rows.shape != (len(frames), 8):
-        raise ValueError(f"{folder}/groundtruth.txt needs a pose in TUM's format for each frame")
-    return Footage(frames, np.array([from_quaternion(r[4:], r[1:4]) for r in rows]), not is_depth)
+    def tracked(self, budget: int = BUDGETS[0], uses_gyro: bool = False) -> list[Tracks]:
+        """The gyro's mounting is not given, even where the recording knows it."""
+        loop, frames = FrameLoop(TrackerConfig(max_features=budget)), iter(self.frames)
+        if uses_gyro and self.gyro is not None:
+            gyro = RecordedGyro(self.gyro)
+            frames = (gyro.attached(replace(frame, imu_mount=None)) for frame in frames)
+        return [loop.update(recorded.frame()) for recorded in frames]
 
 
 @dataclass(frozen=True)
@@ -101,10 +73,3 @@ def rendered_frame(scene: Scene, index: int, is_stereo: bool, rig: Rig = OUTDOOR
     rng = np.random.default_rng(index)
     depth = rig.depth_camera(scene.surfaces(index)[1], scene.camera_matrix[0, 0], rng)
     return replace(frame, partner=replace(frame, image=depth.astype(np.float32)))
-
-
-def _scaled(frame: RecordedImage, scale: float) -> RecordedImage:
-    if frame.partner is None:
-        return frame
-    metres = frame.partner.image * np.float32(scale)
-    return replace(frame, partner=replace(frame.partner, image=metres))

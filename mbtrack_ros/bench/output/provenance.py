@@ -30,7 +30,7 @@ def software() -> str:
 
 
 def data(found: Datasets) -> str:
-    """The sets in use, with their credits."""
+    """The sets that were scored, with their credits."""
     parts = []
     if found.kitti:
         credit = "Xu, Cheong and Li, CVPR 2018; images from KITTI, Geiger et al."
@@ -44,8 +44,8 @@ def data(found: Datasets) -> str:
         parts.append(f"DAVIS 2016, {plural(len(found.davis), 'video')} (Perazzi et al., CVPR 2016)")
     parts += [f"`{drive.name}` (Geiger et al., IJRR 2013)" for drive in found.drives]
     if found.posed:
-        names = ", ".join(f"`{path.name}`" for path in found.posed)
-        parts.append(f"with stereo or depth, {names} (of KITTI, EuRoC or TUM RGB-D)")
+        names = ", ".join(f"`{posed.name}`" for posed in found.posed)
+        parts.append(f"with true paths, {names} (of KITTI, EuRoC or TUM RGB-D)")
     credits = {
         "tum_fr1_rpy": " (Sturm et al., IROS 2012)",
         "euroc": " (Burri et al., IJRR 2016)",

@@ -32,6 +32,10 @@ class Report:
         self.folder, self._about = folder, about
         self._suites: dict[str, tuple[str, list[Finding], float]] = {}
 
+    def name_data(self, data: str) -> None:
+        """Say what was scored so far, from the next `add` on."""
+        self._about = self._about | {"data": data}
+
     def add(self, suite: str, section: str, findings: list[Finding], seconds: float) -> None:
         self._suites[suite] = section, findings, seconds
         for finding in findings:

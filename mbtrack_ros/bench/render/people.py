@@ -25,7 +25,7 @@ Course = Callable[[float], np.ndarray]
 def person(
     course: Course, heading: float, floor: float, texture: str, brightness: float
 ) -> list[Body]:
-    """The `PARTS` of one who is at `course(t)`, x and z, and faces `heading` radians from z to x."""
+    """The `PARTS` of one at `course(t)`, x and z, who faces `heading` radians from z to x."""
 
     def limb(side: float, height: float, swing: float) -> Path:
         def path(t: float) -> np.ndarray:

@@ -56,7 +56,7 @@ def _wide_clips(session: Session) -> tuple[str, Clips]:
     if not kitti:
         clip = _rendered(session, "demo", (1242, 375), 8 if session.quick else 60)
         return "1242×375 rendered", [clip]
-    chosen = kitti[:1] if session.quick else kitti
+    chosen = session.scoring(kitti[:1] if session.quick else kitti)
     return "1242×375 KITTI", [clip.first(_KITTI_FRAMES).images() for clip in chosen]
 
 

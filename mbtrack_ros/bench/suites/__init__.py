@@ -19,6 +19,8 @@ SUITES = {
     "events": "Motion labels",
     "ego_motion": "Motion labels",
     "metres": "Metres",
+    "memory": "Metres",
+    "gyro": "Metres",
     "masks": "Masks",
     "speed": "Speed",
 }

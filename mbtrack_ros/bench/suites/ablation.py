@@ -38,7 +38,7 @@ def run(session: Session) -> list[Finding]:
     held = map_jobs(_held_when_dimmed, [(case, contenders) for case in cases], "ablation")
     columns[f"{first} held when dimmed, %"] = np.mean(held, axis=0).tolist()
     digits = [0] + [1] * len(columns)
-    if pairs := session.data.middlebury[: 1 if session.quick else None]:
+    if pairs := session.scoring(session.data.middlebury[: 1 if session.quick else None]):
         errors = map_jobs(pair_errors, [(pair, contenders) for pair in pairs], "ablation")
         columns["Middlebury, px"] = np.mean(errors, axis=0).tolist()
     long = rendered("long", 10 if session.quick else None, session.seed)

@@ -19,7 +19,7 @@ _VARIANCES = (0.0, 0.02)
 
 def run(session: Session) -> list[Finding]:
     contenders = (*MAIN, *PUBLISHED)
-    pairs = session.data.middlebury[: 1 if session.quick else None]
+    pairs = session.scoring(session.data.middlebury[: 1 if session.quick else None])
     cases = selection.scenes(session, 2 if session.quick else _FRAMES)
     errors = session.workers.map(pair_errors, [(p, contenders) for p in pairs], "Middlebury")
     columns = {pair.name: error for pair, error in zip(pairs, errors, strict=True)}

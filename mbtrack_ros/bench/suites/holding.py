@@ -145,6 +145,7 @@ def rough_rides(session: Session) -> list[Finding]:
         "view, that are still published and within 5 px two frames later."
     )
     if path := session.data.recordings.get(SHAKY_RECORDING):
+        session.scoring([path])
         short, whole = session.workers.map(_through_recording, [(path,)], path.name)[0]
         rows += [[f"`{path.name}`, {_SPAN} frames on", *short], [f"`{path.name}`, whole", *whole]]
         method += (

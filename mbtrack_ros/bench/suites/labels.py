@@ -39,6 +39,7 @@ def movers(session: Session) -> list[Finding]:
     if cases := selection.kitti(session):
         results["KITTI"] = np.sum(map_jobs(_on_case, [(c,) for c in cases], "movers"), axis=0)
     if path := session.data.recordings.get(TRAFFIC_RECORDING):
+        session.scoring([path])
         frames = 100 if session.quick else label_history.MAX_RECORDING_FRAMES
         results[path.name] = np.array(map_jobs(_on_traffic, [(path, frames)], path.name)[0])
     cases = selection.scenes(session, 60, selection.MOVING_KINDS)
@@ -103,6 +104,7 @@ def ghosts(session: Session) -> list[Finding]:
     sources: dict[str, Path | Case] = {
         n: recordings[n] for n in STILL_RECORDINGS if n in recordings
     }
+    session.scoring(sources.values())
     for case in selection.scenes(session, kinds=selection.STILL_KINDS):
         sources[f"rendered {case.name}"] = case
         sources[f"rendered {case.name}, σ² = 0.02"] = case.noisy(0.02)
@@ -136,7 +138,7 @@ def _in_still_scene(source: Path | Case) -> list[float]:
 
 def marked(session: Session) -> list[Finding]:
     davis, drives = session.data.davis[: 1 if session.quick else None], session.data.drives
-    videos: list[MarkedVideo] = [*davis, *drives]
+    videos: list[MarkedVideo] = [*session.scoring(davis), *session.scoring(drives)]
     if not videos:
         return []
     tallies = session.workers.map(_on_marked, [(video,) for video in videos], "marked")

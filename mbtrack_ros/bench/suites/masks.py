@@ -32,7 +32,7 @@ def run(session: Session) -> list[Finding]:
     if session.quick:
         return _overlap(session, {"Rendered": [Staged("demo", session.seed, frames=8)]})
     sets: dict[str, list[Video]] = {
-        "DAVIS": [*session.data.davis],
+        "DAVIS": [*session.scoring(session.data.davis)],
         "Rendered": [Staged(kind, session.seed) for kind in _KINDS],
         "Rendered, with depth": [Staged(kind, session.seed, True) for kind in _KINDS],
     }
@@ -96,8 +96,8 @@ def _masked_shares(source: Path | str, seed: int) -> np.ndarray:
 
 def _still(session: Session) -> list[Finding]:
     data = session.data
-    real = [path for name, path in data.recordings.items() if name in STILL_RECORDINGS]
-    real += [path for path in data.posed if path.name in STILL_SEQUENCES]
+    real = session.scoring(p for name, p in data.recordings.items() if name in STILL_RECORDINGS)
+    real += [p.folder for p in session.scoring(p for p in data.posed if p.name in STILL_SEQUENCES)]
     jobs = [(source, session.seed) for source in (*real, *_STILL_KINDS)]
     shares = session.workers.map(_masked_shares, jobs, "still masks")
     names = [f"{path.parent.name}/{path.name}" for path in real]

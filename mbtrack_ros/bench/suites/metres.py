@@ -3,7 +3,6 @@
 import time
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import cv2
 import numpy as np
@@ -14,7 +13,8 @@ from mbtrack_ros.bench.findings import Cell, Finding, Table, Target
 from mbtrack_ros.bench.metric import errors, sequences
 from mbtrack_ros.bench.metric.errors import Residual, poses_of, relative_pose_error
 from mbtrack_ros.bench.metric.peer import PeerOdometry
-from mbtrack_ros.bench.metric.sequences import Footage, Rendering
+from mbtrack_ros.bench.metric.posed import Posed
+from mbtrack_ros.bench.metric.sequences import Rendering
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.speed.process import KEEP_MEMORY, in_fresh_process
 from mbtrack_ros.bench.speed.timing import Race, Side
@@ -24,15 +24,16 @@ from mbtrack_ros.tracker import FrameLoop
 _CROWDED_KINDS, _COVERAGE_KINDS = ("vehicle", "convoy"), ("drive", "demo", "crossing", "parallax")
 _STILL_FRAMES, _STILL_VARIANCE = 1000, 0.0002
 
-Source = Path | Rendering
+Source = Posed | Rendering
 
 
 def run(session: Session) -> list[Finding]:
-    # The raw drive's poses come from GPS, and are too coarse to score odometry.
-    real: list[Source] = [path for path in session.data.posed if path.name != marked.DRIVE]
     street = Rendering("parked", session.seed, 8 if session.quick else None)
     if session.quick:
         return _against_peer(session, [street])
+    # The raw drive's poses come from GPS, and are too coarse to score odometry.
+    posed = (p for p in session.data.posed if p.partners and p.name != marked.DRIVE)
+    real: list[Source] = [*session.scoring(posed)]
     return [
         *_against_peer(session, real or [street]),
         *_among_movers(session),
@@ -42,16 +43,12 @@ def run(session: Session) -> list[Finding]:
     ]
 
 
-def _footage(source: Source) -> Footage:
-    return sequences.recorded(source) if isinstance(source, Path) else source.footage()
-
-
 def _name(source: Source) -> str:
-    return source.name if isinstance(source, Path) else f"rendered {source.kind}"
+    return source.name if isinstance(source, Posed) else f"rendered {source.kind}"
 
 
 def _both_errors(source: Source) -> tuple[np.ndarray, np.ndarray]:
-    footage = _footage(source)
+    footage = source.footage()
     peer = PeerOdometry()
     paths = poses_of(footage.tracked()), np.array([peer.update(f.frame()) for f in footage.frames])
     return relative_pose_error(paths[0], footage), relative_pose_error(paths[1], footage)
@@ -97,8 +94,8 @@ def _among_movers(session: Session) -> list[Finding]:
     ]
 
 
-def _on_drive(drive: marked.BoxedDrive) -> tuple[float, float, float]:
-    footage, marks = sequences.recorded(drive.labels.parent), drive.marks()
+def _on_drive(drive: marked.BoxedDrive, posed: Posed) -> tuple[float, float, float]:
+    footage, marks = posed.footage(), drive.marks()
     history = footage.tracked()
     found, ghosts = marked.tallies_of(drive, marks, history)
     speeds = errors.speed_errors(history, footage, marks, drive.labels)
@@ -106,9 +103,11 @@ def _on_drive(drive: marked.BoxedDrive) -> tuple[float, float, float]:
 
 
 def _vehicles(session: Session) -> list[Finding]:
-    drives = [drive for drive in session.data.drives if drive.labels.parent in session.data.posed]
+    data = session.data
+    drives = [(d, p) for d in data.drives for p in data.posed if p.folder == d.labels.parent]
+    session.scoring(drive for drive, _ in drives)
     findings: list[Finding] = []
-    for found, ghosts, speed in session.workers.map(_on_drive, [(d,) for d in drives], "vehicles"):
+    for found, ghosts, speed in session.workers.map(_on_drive, drives, "vehicles"):
         method = (
             f"`{marked.DRIVE}` in stereo, counted as for the marked videos. The true speed is from "
             "the boxes and GPS, over seven frames."
@@ -178,10 +177,10 @@ def _honesty(session: Session) -> list[Finding]:
     ]
 
 
-def _race(source: Source, passes: int = 3) -> Race | None:
-    footage, race = _footage(source), Race(Side(passes), Side(passes))
+def _race(source: Source, passes: int = 3) -> tuple[Race, bool]:
+    footage, race = source.footage(), Race(Side(passes), Side(passes))
     cv2.setNumThreads(1)
-    for _ in range(passes * footage.is_stereo):
+    for _ in range(passes):
         loop, peer = FrameLoop(), PeerOdometry()
         for recorded in footage.frames:
             frame = recorded.frame()
@@ -192,22 +191,19 @@ def _race(source: Source, passes: int = 3) -> Race | None:
             if recorded.index:
                 race.ours.add(middle - start, 0, loop.stage_seconds)
                 race.peer.add(time.perf_counter() - middle, 0)
-    return race if footage.is_stereo else None
+    return race, footage.is_stereo
 
 
 def _time(sources: list[Source]) -> list[Finding]:
     timed = {
         _name(source): in_fresh_process(partial(_race, source), KEEP_MEMORY) for source in sources
     }
-    races = {name: race for name, race in timed.items() if race}
-    rows: list[list[Cell]] = [[n, r.ours.ms, r.peer.ms, r.ratio] for n, r in races.items()]
-    method = (
-        "A whole stereo frame with labels, odometry and bodies on one thread, timed as in *Speed*."
-    )
+    rows: list[list[Cell]] = [[n, r.ours.ms, r.peer.ms, r.ratio] for n, (r, _) in timed.items()]
+    method = "A whole frame with labels, odometry and bodies on one thread, timed as in *Speed*."
     return [
-        Table("Time in stereo", method, ["Sequence", "Ours, ms", "Peer, ms", "Ratio"], rows, 2),
+        Table("Time with depth", method, ["Sequence", "Ours, ms", "Peer, ms", "Ratio"], rows, 2),
         *(
-            Target(f"Stereo time over the peer's, {n}", r.ratio, at_most=0.5)
-            for n, r in races.items()
+            Target(f"Time with depth over the peer's, {n}", r.ratio, 0.5 if is_stereo else 0.7)
+            for n, (r, is_stereo) in timed.items()
         ),
     ]

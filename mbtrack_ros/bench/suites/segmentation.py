@@ -23,8 +23,8 @@ _JITTER = 0.2
 def run(session: Session) -> list[Finding]:
     step = 8 if session.quick else 1
     sets: dict[str, list[Clip] | list[Case]] = {
-        HOPKINS: session.data.hopkins[::step],
-        KITTI: session.data.kitti[::step],
+        HOPKINS: session.scoring(session.data.hopkins[::step]),
+        KITTI: session.scoring(session.data.kitti[::step]),
         RENDERED: selection.scenes(session, kinds=selection.MOVING_KINDS),
     }
     sets = {name: clips for name, clips in sets.items() if clips}

@@ -58,7 +58,10 @@ def sources(data: Datasets, seed: int) -> list[Source]:
         for repeat in range(count)
     ]
     videos: list[Source] = [*data.davis, *data.drives]
-    videos += [*data.recordings.values(), *(p for p in data.posed if p.name in STILL_SEQUENCES)]
+    videos += [
+        *data.recordings.values(),
+        *(p.folder for p in data.posed if p.name in STILL_SEQUENCES),
+    ]
     return [*videos, *footage, *scenes, *data.kitti, *data.hopkins]
 
 

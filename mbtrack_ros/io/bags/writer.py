@@ -11,13 +11,24 @@ from typing import Any
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from mbtrack_ros.io.message_fields import motion_fields, tracks_fields
+from mbtrack_ros.config import NodeConfig
+from mbtrack_ros.geometry.rigid import quaternion
+from mbtrack_ros.io.message_fields import Placing, body_fields, motion_fields, tracks_fields
 from mbtrack_ros.io.recorded import RecordedImage
-from mbtrack_ros.results import Tracks
+from mbtrack_ros.results import Odometry, Tracks
 
 _TRACKS, _MOTIONS, _MOTION = (f"mbtrack_ros/msg/{name}" for name in ("Tracks", "Motions", "Motion"))
+_BODIES, _BODY, _ODOMETRY = (
+    "mbtrack_ros/msg/Bodies",
+    "mbtrack_ros/msg/Body",
+    "nav_msgs/msg/Odometry",
+)
 _HEADER, _TIME = "std_msgs/msg/Header", "builtin_interfaces/msg/Time"
-_PARTS = {_TRACKS: (_HEADER, _TIME), _MOTIONS: (_MOTION, _HEADER, _TIME)}
+_PARTS = {
+    _TRACKS: (_HEADER, _TIME),
+    _MOTIONS: (_MOTION, _HEADER, _TIME),
+    _BODIES: (_BODY, _HEADER, _TIME),
+}
 _ROS_DEFINITIONS = {
     _HEADER: "builtin_interfaces/Time stamp\nstring frame_id\n",
     _TIME: "int32 sec\nuint32 nanosec\n",
@@ -28,19 +39,26 @@ _MARK = ("written_by", "mbtrack")
 
 
 class TracksBag:
-    """Writes /tracks and /motions, as the node publishes them."""
+    """Writes /tracks and /motions, and `in_metres` /odom and /bodies, as the node does."""
 
-    def __init__(self, writer: Writer) -> None:
+    def __init__(self, writer: Writer, in_metres: bool) -> None:
         self._writer = writer
         self._store = get_typestore(Stores.ROS2_JAZZY)
-        for name in (_MOTION, _MOTIONS, _TRACKS):
+        for name in (_MOTION, _MOTIONS, _TRACKS, _BODY, _BODIES):
             self._store.register(get_types_from_msg(_definition(name), name))
+        topics = {"/tracks": _TRACKS, "/motions": _MOTIONS} | (
+            {"/bodies": _BODIES} if in_metres else {}
+        )
         self._connections = {
             name: writer.add_connection(
                 topic, name, msgdef=_full_definition(name), rihs01=self._store.hash_rihs01(name)
             )
-            for topic, name in (("/tracks", _TRACKS), ("/motions", _MOTIONS))
+            for topic, name in topics.items()
         }
+        if in_metres:
+            self._connections[_ODOMETRY] = writer.add_connection(
+                "/odom", _ODOMETRY, typestore=self._store
+            )
 
     def write(self, frame: RecordedImage, tracks: Tracks) -> None:
         types: dict[str, Any] = self._store.types
@@ -55,13 +73,35 @@ class TracksBag:
         motions = [types[_MOTION](**motion_fields(motion)) for motion in tracks.motions]
         # At the images' own times of recording, the two bags play side by side.
         recorded_ns = stamp_ns if frame.recorded_ns is None else frame.recorded_ns
-        for name, content in ((_TRACKS, fields), (_MOTIONS, {"motions": motions})):
-            data = self._store.serialize_cdr(types[name](header=header, **content), name)
-            self._writer.write(self._connections[name], recorded_ns, data)
+        messages = [types[_TRACKS](header=header, **fields), types[_MOTIONS](header, motions)]
+        if tracks.odometry:
+            bodies = [types[_BODY](**body_fields(body)) for body in tracks.bodies]
+            messages += [types[_BODIES](header, bodies), self._odometry(header, tracks.odometry)]
+        for message in messages:
+            data = self._store.serialize_cdr(message, message.__msgtype__)
+            self._writer.write(self._connections[message.__msgtype__], recorded_ns, data)
+
+    def _odometry(self, header: Any, result: Odometry) -> Any:
+        types: dict[str, Any] = self._store.types
+
+        def part(name: str, *values: Any) -> Any:
+            return types[f"geometry_msgs/msg/{name}"](*values)
+
+        placed = Placing.of(None).placed(result)
+        pose = part(
+            "Pose", part("Point", *placed.pose[:3, 3]), part("Quaternion", *quaternion(placed.pose))
+        )
+        twist = part("Twist", *(part("Vector3", *half) for half in placed.twist.reshape(2, 3)))
+        return types[_ODOMETRY](
+            types[_HEADER](header.stamp, NodeConfig.odom_frame),
+            header.frame_id,
+            part("PoseWithCovariance", pose, placed.pose_covariance.ravel()),
+            part("TwistWithCovariance", twist, placed.twist_covariance.ravel()),
+        )
 
 
 @contextmanager
-def writing_bag(path: Path, name: str) -> Iterator[TracksBag]:
+def writing_bag(path: Path, name: str, in_metres: bool = False) -> Iterator[TracksBag]:
     """Fill `path`, an empty folder or a .mcap or .db3 file; a folder's file is called `name`."""
     plugin = StoragePlugin.SQLITE3 if path.suffix.lower() == ".db3" else StoragePlugin.MCAP
     # rosbags writes only new folders, and hands SQLite the name unescaped in a URI.
@@ -73,7 +113,7 @@ def writing_bag(path: Path, name: str) -> Iterator[TracksBag]:
         writer.set_custom_data(*_MARK)
         try:
             with writer:
-                yield TracksBag(writer)
+                yield TracksBag(writer, in_metres)
         except sqlite3.Error as error:
             raise OSError(f"cannot write {path}: {error}") from None
         if path.is_dir():

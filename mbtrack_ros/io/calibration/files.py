@@ -49,6 +49,11 @@ class Calibration:
         camera, info = self.camera(size, rectified), self._info(size)
         return camera, mount_from_info(info, rectified) if info.mount is None else info.mount
 
+    @property
+    def imu_mount(self) -> np.ndarray | None:
+        """The 4×4 from the optical frame to the IMU's, if the file gives it."""
+        return self.infos[0].imu_mount
+
     def _info(self, size: tuple[int, int]) -> Info:
         if len(self.infos) == 1:
             return self.infos[0]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.geometry.rigid import inverse, transform
+from mbtrack_ros.geometry.rigid import inverse, is_rotation, transform
 from mbtrack_ros.io.calibration.camera_info import distortion_model
 from mbtrack_ros.io.calibration.documents import Entries
 
@@ -40,7 +40,8 @@ class Roi(NamedTuple):
 class Info:
     """As in `CameraInfo`, zeros stand for what the file does not state.
 
-    The `mount` is given where the file states it other than by R and P.
+    The `mount` is given where the file states it other than by R and P. `imu_mount` is the 4×4 from
+    the optical frame to the IMU's, which in EuRoC is the body's.
     """
 
     width: int
@@ -54,6 +55,7 @@ class Info:
     binning_y: int = 0
     roi: Roi = field(default_factory=Roi)
     mount: np.ndarray | None = None
+    imu_mount: np.ndarray | None = None
 
 
 def holds_pair(entries: Entries) -> bool:
@@ -166,7 +168,20 @@ def _euroc_or_kalibr(entries: Entries, mount: np.ndarray) -> Info:
     distortion = entries.numbers(d) if d in entries or model != "none" else np.zeros(0)
     width, height = entries.pixels("resolution", 2) if "resolution" in entries else (0, 0)
     matrix = np.array([fx, 0, cx, 0, fy, cy, 0, 0, 1])
-    return Info(width, height, matrix, distortion, distortion_model(model), mount=mount)
+    lens = matrix, distortion, distortion_model(model)
+    return Info(width, height, *lens, mount=mount, imu_mount=_imu_mount(entries))
+
+
+def _imu_mount(entries: Entries) -> np.ndarray | None:
+    """None also for one that is unusable: a camera without a gyro does not need it."""
+    name = entries.first("T_BS", "T_imu_cam", "T_cam_imu")
+    try:
+        matrix = entries.numbers(name, 16).reshape(4, 4)
+    except ValueError:
+        return None
+    if np.abs(matrix[:3, :3]).max() > 2 or not is_rotation(matrix[:3, :3]):
+        return None
+    return inverse(matrix) if name == "T_cam_imu" else matrix
 
 
 def _kitti_cameras(entries: Entries) -> tuple[list[str], list[str]]:

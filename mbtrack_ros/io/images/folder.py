@@ -65,11 +65,12 @@ class FolderSource(Source):
         if self.calibration or not self._sensor:
             return {}
         try:
-            camera, mount = read_calibration(self._sensor).mounted(size)
+            calibration = read_calibration(self._sensor)
+            camera, mount = calibration.mounted(size)
         except ValueError as error:
             logger.warning("tracking without the calibration in %s", error)
             return {}
-        return {"camera": camera, "mount": mount}
+        return {"camera": camera, "mount": mount, "imu_mount": calibration.imu_mount}
 
 
 def find_images(folder: Path, is_depth: bool = False) -> list[Path]:

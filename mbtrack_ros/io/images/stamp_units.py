@@ -16,6 +16,8 @@ _UNITS = {
 }
 # From 500 Hz to 0.5 Hz. As wide as units are apart, so that at most one unit fits.
 _USUAL_INTERVALS_NS = (2 * 10**6, 2 * 10**9)
+# The same for a gyro: from 5 kHz to 5 Hz.
+_FAST_INTERVALS_NS = (2 * 10**5, 2 * 10**8)
 # Unix time from 2001 to 2096.
 _DATES_NS = (10**18, 4 * 10**18)
 # What a bag or a message can hold.
@@ -88,6 +90,24 @@ def in_nanoseconds(
             f"{_seconds(step, unit)} s apart, so velocities may be off by {rounding / step:.0%}"
         )
     return stamps, doubts
+
+
+def seconds_of(times: list[Decimal], stated: int | None, is_fast: bool) -> list[float]:
+    """A sensor's `times`, which may repeat. A gyro `is_fast`. Raises ValueError if absurd."""
+    distinct = sorted(set(times))
+    step = (distinct[-1] - distinct[0]) / max(len(times) - 1, 1)
+    by_date, by_step = (
+        _unit_that_puts(distinct[-1], _DATES_NS),
+        _unit_that_puts(step, _FAST_INTERVALS_NS if is_fast else _USUAL_INTERVALS_NS),
+    )
+    # Nanoseconds since a computer started pass through the dates of every other unit.
+    shown = by_step if by_step == NANOSECONDS else by_date
+    unit = next(unit for unit in (stated, shown, by_step, SECONDS) if unit is not None)
+    if distinct[-1].scaleb(unit) >= _LATEST_NS:
+        raise ValueError(f"its stamps cannot be {_UNITS[unit][0]}")
+    if len(distinct) == 1 < len(times):
+        raise ValueError("its stamps are all the same, as when a spreadsheet has rounded them")
+    return [float(time.scaleb(unit - SECONDS)) for time in times]
 
 
 def _unit(

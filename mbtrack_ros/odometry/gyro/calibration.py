@@ -22,7 +22,7 @@ _CHANCE_DEVIATION, _UNKNOWN_ANGLE = 0.1, np.pi / np.sqrt(3)
 # What lowers the squared error by this much, five deviations, is believed.
 _SIGNIFICANT = 25.0
 # A given mounting is wrong if it misdirects the turns that were seen by over so many radians.
-_WRONG_ANGLE = 0.1
+_WRONG_ANGLE = 0.15
 # The gyro does not follow the camera if it leaves this share of the turns' squares, beyond so
 # many times their variances.
 _MOST_LEFT, _NOISE_ALLOWANCE = 0.5, 4.0
@@ -101,7 +101,7 @@ def calibrated(spans: list[Span], given: np.ndarray | None) -> Calibration:
         weights = 1 / (variances * (1 + errors / (_KNEE * scale)))
     signals = ((seen - np.outer(seconds, found.mean_seen)) ** 2).sum(axis=1) / (3 * variances)
     left = np.average(errors - _MOST_LEFT * signals, weights=weights * variances)
-    return found._replace(follows=bool(left < _NOISE_ALLOWANCE))
+    return found if left < _NOISE_ALLOWANCE else uncalibrated(given)._replace(follows=False)
 
 
 def _fitted(
@@ -122,7 +122,8 @@ def _fitted(
     radians, degrees = (
         u * u * energies - 2 * u * agreements + (LAGS / _LAG_DEVIATION) ** 2 for u in (1, DEGREE)
     )
-    # Degrees also make a gyro that does not follow harmless, so they must explain much of the turns.
+    # Degrees also make a gyro that does not follow harmless, so they must explain much of the
+    # turns.
     best = degrees.argmin()
     explains = agreements[best] > 0.5 * DEGREE * energies[best] and -degrees[best] > _SIGNIFICANT
     is_degrees = explains and degrees[best] < radians.min() - _SIGNIFICANT
@@ -142,7 +143,7 @@ def _fitted(
 
 
 def _mounting(moment: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
-    """The R that maximises tr(Rᵀ `moment`), its covariance, and how many of its angles are known."""
+    """The R that maximises tr(Rᵀ `moment`), its covariance, and how many angles are known."""
     mounting = best_rotation(moment)
     aligned = moment @ mounting.T
     information, axes = np.linalg.eigh(np.trace(aligned) * np.eye(3) - (aligned + aligned.T) / 2)

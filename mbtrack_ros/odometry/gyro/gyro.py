@@ -19,7 +19,8 @@ from mbtrack_ros.odometry.gyro.supply import Supply
 _NOISE, _SCALE_DEVIATION = 3e-4, 0.005
 # In rad/s², for the time past the newest sample.
 _ACCELERATION = 10.0
-# Errors of calibration last, so each step has as much of them as adds up right over so many seconds.
+# Errors of calibration last, so each step has as much of them as adds up right over so many
+# seconds.
 _LASTING_SECONDS = 1.0
 # A turn is integrated in pieces of at most so many seconds, as turns do not commute.
 _PIECE_SECONDS, _MOST_PIECES = 0.02, 500
@@ -29,8 +30,10 @@ _SHARP_SHARE, _SHARP_ANGLE = 0.2, 0.01
 _SEEN_SHARE, _SEEN_ANGLE = 0.02, 1e-4
 # The calibration rests on so many steps. It is renewed when a tenth of them are new.
 _MOST_SPANS, _NEW_SHARE = 300, 0.1
-# It is logged once its angles are known to so many radians, and given up after so many misfits.
-_LOGGED_ANGLE, _MOST_MISFITS = 0.02, 5
+# When it has them all, one step in so many will do.
+_SETTLED_STRIDE = 4
+# It is logged once it is known to so many radians and seconds, and given up after so many misfits.
+_LOGGED_ANGLE, _LOGGED_LAG, _MOST_MISFITS = 0.03, 0.003, 3
 _NO_CAMERA = "the gyro is not used, as that needs the camera's calibration"
 _DEGREES = "the gyro's rates are in degrees a second, where radians are due; they are converted"
 _CONTRADICTED = "the motion contradicts the gyro's given mounting, which is replaced by one found"
@@ -62,15 +65,16 @@ class Gyro:
         self._spans: list[Span] = []
         self._waiting: deque[tuple[float, float, Rotation]] = deque(maxlen=_MOST_SPANS)
         self._start = self._end = 0.0  # of the present step
-        self._new_spans = self._logged_axes = self._misfits = 0
+        self._steps = self._new_spans = self._logged_axes = self._misfits = 0
         self._has_misled = False
 
     def advance(self, frame: Frame, step: Step) -> None:
         """Take the samples of `frame`, which came a `step` after the last."""
         self.turn = self.prediction = self._window = None
+        self._steps += 1
         samples = np.empty((0, 4)) if frame.gyro is None else frame.gyro
         self._samples.add(samples)
-        if not np.array_equal(frame.imu_rotation, self._given):
+        if not np.array_equal(np.asarray(frame.imu_rotation), np.asarray(self._given)):
             self._given = frame.imu_rotation
             self._calibrate()
         if frame.stamp is None or step.is_repeat:
@@ -80,7 +84,9 @@ class Gyro:
             self._warn(_NO_CAMERA)
         elif abs(self._end - self._start - step.seconds) < step.period / 2:
             self._window = self._samples.around(self._start, self._end)
-            lag, newest = self._calibration.lag, self._samples.newest if len(samples) else None
+            # A lag that is not sure yet must not make the samples seem late.
+            lag = self._calibration.lag * (self._logged_axes > 0 and not self._misfits)
+            newest = self._samples.newest if len(samples) else None
             if fault := self._supply.fault(
                 self._window, self._start + lag, self._end + lag, newest
             ):
@@ -89,6 +95,12 @@ class Gyro:
             last = self._rotation(before, self._start)
             if self.turn and last and self.turn.is_sharp and last.is_sharp and not self._has_misled:
                 self.prediction = last.matrix, self.turn.matrix
+
+    @property
+    def is_curious(self) -> bool:
+        """Whether the present step is worth a rotation that must be found for `learn` alone."""
+        is_settled = self._logged_axes and len(self._spans) == _MOST_SPANS
+        return self._window is not None and not (is_settled and self._steps % _SETTLED_STRIDE)
 
     def learn(self, seen: Rotation | None) -> None:
         """Take the rotation that the images show of the same step, if they do."""
@@ -159,8 +171,11 @@ class Gyro:
             self._warn(_DEGREES)
         if found.contradicts and axes:
             self._warn(_CONTRADICTED)
-        if axes > max(self._logged_axes, 1):
-            self._logged_axes = axes
+        if (
+            min(axes, found.axes) > max(self._logged_axes, 1)
+            and found.lag_variance < _LOGGED_LAG**2
+        ):
+            self._logged_axes = axes = min(axes, found.axes)
             turn = " ".join(f"{value:.4f}" for value in quaternion(found.mounting))
             bias = " ".join(f"{value:.4f}" for value in found.bias)
             open_axis = ", but for its angle about the one axis of turning" * (axes < 3)

@@ -10,11 +10,15 @@ from mbtrack_ros.odometry.pose import OUTLIER, Fit
 
 # A rotation is fitted to at least, and to about at most, so many rays.
 _FEWEST_RAYS, _MOST_RAYS = 20, 100
-_ITERATIONS = 3
-# A weight is halved at this many times the median squared residual.
-_KNEE = 4.0
+_ITERATIONS = 5
+# A weight is a quarter at this many times the median squared residual.
+_KNEE = 8.0
 # Where the depths cannot tell a turn from a shift, the turn errs by this many times the parallax.
 _AMBIGUITY = 5.0
+# And it always errs by this share of the parallax, in the same way from step to step.
+_LASTING = 0.3
+# Within about so many radians of the heading, a ray has no epipolar line to speak of.
+_NEAR_EPIPOLE = 0.1
 _TINY = 1e-12
 
 
@@ -46,7 +50,7 @@ def rotation_of_rays(before: np.ndarray, now: np.ndarray) -> Rotation | None:
     """From (N, 3) unit rays of still points, whose depths are not known.
 
     It starts from the rotation that aligns them best, and takes Gauss-Newton steps on the epipolar
-    residuals t · (Ra × b), where the heading t is the direction that their normals share least.
+    residuals t · (Ra × b), in R and the heading t.
     """
     if len(now) < _FEWEST_RAYS:
         return None
@@ -57,22 +61,26 @@ def rotation_of_rays(before: np.ndarray, now: np.ndarray) -> Rotation | None:
         weights = _weights(((before @ start - now) ** 2).sum(axis=1))
     parallax = np.median(((before @ start - now) ** 2).sum(axis=1)) + _TINY
     matrix, turned, prior = start, np.zeros(3), 1 / (_AMBIGUITY**2 * parallax)
+    normals = np.cross(before @ start, now)
+    heading = np.linalg.eigh((normals.T * weights) @ normals)[1][:, 0]
     for _ in range(_ITERATIONS):
-        rays = before @ matrix
-        normals = np.cross(rays, now)
-        heading, *sideways = np.linalg.eigh((normals.T * weights) @ normals)[1].T
-        across = np.cross(now, heading)
-        lengths = np.sqrt((across**2).sum(axis=1) + 0.01)[:, None]
-        jacobian = np.hstack((np.cross(rays, across), normals @ np.transpose(sideways))) / lengths
-        residuals = normals @ heading / lengths[:, 0]
-        weights = _weights(residuals**2)
-        weighted = jacobian.T * weights / (_KNEE * np.median(residuals**2) + _TINY)
-        covariance = np.linalg.inv(weighted @ jacobian + np.diag([prior] * 3 + [1.0] * 2))
-        turned -= (covariance @ (weighted @ residuals + np.append(prior * turned, (0, 0))))[:3]
-        matrix = start @ cv2.Rodrigues(-turned)[0]
-    return Rotation(matrix, covariance[:3, :3])
+        rays, across = before @ matrix, np.cross(now, heading)
+        lengths = np.sqrt((across**2).sum(axis=1, keepdims=True) + _NEAR_EPIPOLE**2)
+        residuals = (rays * across).sum(axis=1, keepdims=True) / lengths
+        by_heading = np.cross(rays - residuals * across / lengths, now)
+        jacobian = np.hstack((np.cross(rays, across), by_heading)) / lengths
+        squares = residuals[:, 0] ** 2
+        weighted = jacobian.T * _weights(squares) / (_KNEE * np.median(squares) + _TINY)
+        system = weighted @ jacobian + np.diag([prior] * 3 + [1.0] * 3)
+        # The heading's length is no freedom.
+        system[3:, 3:] += np.trace(system) * np.outer(heading, heading)
+        covariance = np.linalg.inv(system)
+        change = covariance @ (weighted @ residuals[:, 0] + np.append(prior * turned, (0, 0, 0)))
+        turned, heading = turned - change[:3], heading - change[3:]
+        matrix, heading = start @ cv2.Rodrigues(-turned)[0], heading / np.linalg.norm(heading)
+    return Rotation(matrix, covariance[:3, :3] + _LASTING**2 * parallax * np.eye(3))
 
 
 def _weights(squares: np.ndarray) -> np.ndarray:
-    """Cauchy's."""
-    return 1 / (1 + squares / (_KNEE * np.median(squares) + _TINY))
+    """Geman and McClure's."""
+    return (1 + squares / (_KNEE * np.median(squares) + _TINY)) ** -2

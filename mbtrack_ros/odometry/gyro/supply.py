@@ -27,7 +27,7 @@ class Supply:
         self._silence = 0.0
 
     def fault(self, window: Window | None, start: float, end: float, newest: float | None) -> str:
-        """Of the step from `start` to `end`. `newest` is the last stamp that came with it, if any."""
+        """Of the step from `start` to `end`. `newest` is the last stamp that came with it."""
         was_silent, self._silence = (
             self._silence,
             self._silence + end - start if newest is None else 0.0,

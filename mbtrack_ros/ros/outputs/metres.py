@@ -8,13 +8,15 @@ from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from mbtrack_ros.config import NodeConfig
+from mbtrack_ros.io.frame_tree import FrameTree
+from mbtrack_ros.io.message_fields import Placing
 from mbtrack_ros.msg import Bodies
 from mbtrack_ros.results import Tracks, tracks_with_depth
 from mbtrack_ros.ros.events import RESULTS_KEPT, plain_publisher
-from mbtrack_ros.ros.inputs.static_frames import StaticFrames, tf_message
+from mbtrack_ros.ros.inputs.static_frames import listen, tf_message
 from mbtrack_ros.ros.log import Log
 from mbtrack_ros.ros.messages import bodies_message, sequence
-from mbtrack_ros.ros.outputs.odometry import Placing, odometry_message, transform_message
+from mbtrack_ros.ros.outputs.odometry import odometry_message, transform_message
 from mbtrack_ros.ros.outputs.world_markers import WorldMarkers
 
 # Fewer points than this, as odometry needs too, cannot say that nothing moves.
@@ -35,9 +37,9 @@ class MetricOutputs:
 
     def __init__(self, node: Node, config: NodeConfig, log: Log) -> None:
         self._config, self._log = config, log
-        self._frames, self._markers = StaticFrames(), WorldMarkers()
+        self._frames, self._markers = FrameTree(), WorldMarkers()
         if config.base_frame:
-            self._frames.listen(node)
+            listen(node, self._frames)
         self._tf = config.publish_tf and plain_publisher(node, tf_message(), "/tf", RESULTS_KEPT)
         self._odometry = plain_publisher(node, Odometry, "odom", RESULTS_KEPT)
         self._bodies = plain_publisher(node, Bodies, "bodies", RESULTS_KEPT)

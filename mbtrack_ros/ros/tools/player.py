@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.validate_topic_name import validate_topic_name
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import CameraInfo, CompressedImage, Image
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image, Imu
 
 from mbtrack_ros.io.calibration.camera_info import camera_info_topic, is_rectified
 from mbtrack_ros.io.images.decode import ImageDecoder
@@ -26,6 +27,7 @@ from mbtrack_ros.ros.tools.recording import Recording, Shot
 logger = logging.getLogger(__name__)
 
 _QOS = QoSProfile(depth=30, reliability=ReliabilityPolicy.RELIABLE)
+_GYRO_QOS = QoSProfile(depth=2000, reliability=ReliabilityPolicy.RELIABLE)
 _DELIVERY = Duration(seconds=5)
 # Delivery is quick, but its acknowledgement can wait seconds for a heartbeat.
 _HEAD_START = Duration(seconds=0.5)
@@ -77,7 +79,7 @@ def _rectified(info: CameraInfo) -> CameraInfo:
 class Player:
     """Publishes on each of `topics`, which are absolute; with `clock`, the stamps on /clock too.
 
-    Partners go to `partner_topics`.
+    Partners go to `partner_topics`, and the gyro to `gyro_topics`.
     """
 
     def __init__(
@@ -85,11 +87,13 @@ class Player:
         node: Node,
         topics: Sequence[str],
         partner_topics: Sequence[str],
+        gyro_topics: Sequence[str],
         recording: Recording,
         clock: bool,
     ) -> None:
         self._outlets = [_Outlet(node, t, recording.topic, recording.compressed) for t in topics]
         self._partner_outlets = [_Outlet(node, topic, "", False) for topic in partner_topics]
+        self._gyros = [node.create_publisher(Imu, topic, _GYRO_QOS) for topic in gyro_topics]
         self._publishers = [each for outlet in self._outlets for each in outlet.publishers]
         self.topics = [publisher.topic_name for publisher in self._publishers]
         self._clock = node.create_publisher(Clock, "/clock", 1) if clock else None
@@ -121,6 +125,8 @@ class Player:
             self._listeners.expect_answers()
             if self._clock:
                 self._clock.publish(Clock(clock=shot.image.header.stamp))
+            for gyro, sample in product(self._gyros, shot.samples):
+                gyro.publish(sample)
             for outlet in self._partner_outlets:
                 if shot.partner:
                     outlet.send(shot.partner)
@@ -146,21 +152,24 @@ class Player:
 def open_player(recording: Recording, to: str | None, clock: bool = False) -> Iterator[Player]:
     """A player on the topic `to`; by default on the recorded topic and on /image.
 
-    Partners go to right/image or depth/image beside that, and by default to their recorded topic.
+    Partners go to right/image or depth/image beside that, and the gyro to imu; by default also to
+    their recorded topics.
 
     Raises:
         ValueError: `to` is no topic name.
     """
     if to is not None and not _is_topic(to):
         raise ValueError(f"{to!r} is not a valid topic name")
-    topics, partner_topics = _absolute([to] if to else [recording.topic, "image"]), []
-    if recording.partner_names:
-        name, recorded = recording.partner_names
-        beside = f"{topics[-1].rpartition('/')[0]}/{name}"
-        partner_topics = _absolute([beside] if to else [recorded, name])
+    topics = _absolute([to] if to else [recording.topic, "image"])
+
+    def beside(name: str, recorded: str) -> list[str]:
+        return _absolute([f"{topics[-1].rpartition('/')[0]}/{name}"] if to else [recorded, name])
+
+    partner_topics = beside(*recording.partner_names) if recording.partner_names else []
+    gyro_topics = [] if recording.gyro_topic is None else beside("imu", recording.gyro_topic)
     with ros_context() as context:
         node = Node("mbtrack_play", context=context, start_parameter_services=False)
-        player = Player(node, topics, partner_topics, recording, clock)
+        player = Player(node, topics, partner_topics, gyro_topics, recording, clock)
         try:
             yield player
         finally:

@@ -1,12 +1,12 @@
 """A bag, a video or a folder of images as the ROS messages that a camera would send."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from sensor_msgs.msg import CameraInfo, CompressedImage, Image, RegionOfInterest
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image, Imu, RegionOfInterest
 from std_msgs.msg import Header
 
 from mbtrack_ros.geometry.rigid import transform
@@ -20,28 +20,38 @@ from mbtrack_ros.io.bags.camera_bag import (
 )
 from mbtrack_ros.io.bags.source import BagSource
 from mbtrack_ros.io.images.video import DEFAULT_RATE
+from mbtrack_ros.io.imu import RecordedGyro
 from mbtrack_ros.io.partners import paired
 from mbtrack_ros.io.recorded import RecordedImage, Source
 from mbtrack_ros.ros.inputs.camera import DEPTH, LEFT, RIGHT
-from mbtrack_ros.ros.messages import camera_info_message, image_message, sequence, time_message
+from mbtrack_ros.ros.messages import (
+    camera_info_message,
+    image_message,
+    seconds,
+    sequence,
+    time_message,
+    vector_message,
+)
 
 logger = logging.getLogger(__name__)
 
 
 class Shot(NamedTuple):
-    """An image, when it was recorded, the calibration in force then, and its partner."""
+    """An image, when it was recorded, the calibration in force then, its partner, and the
+    gyro's samples that go before it."""
 
     recorded_ns: int
     image: Image | CompressedImage
     info: CameraInfo | None
     partner: "Shot | None" = None
+    samples: Sequence[Imu] = ()
 
 
 class Recording(NamedTuple):
     """`topic` is the one recorded, without a transport's suffix, or "" if there was none.
 
     With right or depth images, `partner_names` are the node's name for their topic and the
-    recorded one.
+    recorded one. With a gyro, `gyro_topic` is the recorded one, or "".
     """
 
     shots: Iterable[Shot]
@@ -49,6 +59,7 @@ class Recording(NamedTuple):
     topic: str = ""
     compressed: bool = False
     partner_names: tuple[str, str] | None = None
+    gyro_topic: str | None = None
 
 
 def recording_of(
@@ -65,6 +76,20 @@ def recording_of(
         is_compressed = source.bag.image_topic.type == COMPRESSED_IMAGE
         return Recording(_bag_shots(source.bag), source.count, topic, is_compressed)
     return Recording(map(frame_shot, source), source.count, topic)
+
+
+def with_gyro(recording: Recording, gyro: RecordedGyro) -> Recording:
+    def message(stamp: float, rates: np.ndarray) -> Imu:
+        header = Header(stamp=time_message(round(stamp * 1e9)), frame_id=gyro.frame_id)
+        imu = Imu(header=header, angular_velocity=vector_message(rates))
+        imu.orientation_covariance[0] = imu.linear_acceleration_covariance[0] = -1
+        return imu
+
+    def attached(shot: Shot) -> Shot:
+        rows = gyro.take(seconds(shot.image.header.stamp))
+        return shot._replace(samples=[message(row[0], row[1:]) for row in rows])
+
+    return recording._replace(shots=map(attached, recording.shots), gyro_topic=gyro.topic)
 
 
 def frame_shot(frame: RecordedImage, depth_scale: float = 0.0) -> Shot:

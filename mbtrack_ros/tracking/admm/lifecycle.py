@@ -14,15 +14,23 @@ _COARSE_VARIANCE = 0.2
 
 @bare_kernel
 def begin_frame(
-    points: np.ndarray, positions: np.ndarray, ages: np.ndarray, expected: np.ndarray, pace: float
+    points: np.ndarray,
+    positions: np.ndarray,
+    ages: np.ndarray,
+    expected: np.ndarray,
+    steady: np.ndarray,
+    pace: float,
 ) -> None:
-    """Ready `points` for a frame. Those of age 0 hold leftovers, and start afresh."""
+    """Ready `points` for a frame. Those of age 0 hold leftovers, and start afresh.
+
+    Each one's course bends by what its `expected` displacement has over a `steady` one.
+    """
     for i in range(len(points)):
         point = points[i]
         point["x"], point["y"], point["age"] = positions[i, 0], positions[i, 1], ages[i]
         point["expected_x"], point["expected_y"] = expected[i, 0], expected[i, 1]
-        point["velocity_x"] *= pace
-        point["velocity_y"] *= pace
+        point["velocity_x"] = point["velocity_x"] * pace + expected[i, 0] - steady[i, 0]
+        point["velocity_y"] = point["velocity_y"] * pace + expected[i, 1] - steady[i, 1]
         if ages[i] == 0:
             point["anchor_frames"] = point["slip"] = 0
             point["warp_xx"] = point["warp_xy"] = point["warp_yx"] = point["warp_yy"] = 0

@@ -69,7 +69,8 @@ class AdmmMethod:
         self._points = self._points.take(features.previous, mode="clip")
         self._anchors = self._anchors.take(features.previous, axis=0, mode="clip")
         expected, pace = prediction.displacements(features), float(prediction.pace)
-        begin_frame(self._points, features.points, features.ages, expected, pace)
+        steady = pace * features.displacements
+        begin_frame(self._points, features.points, features.ages, expected, steady, pace)
 
     def _levels(self) -> np.ndarray:
         """The settings of each level that this frame needs, finest first."""

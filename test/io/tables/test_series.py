@@ -1,0 +1,109 @@
+"""Tables of a gyro's samples and of a true path."""
+
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from mbtrack_ros.geometry.rigid import quaternion
+from mbtrack_ros.io.imu import gyro_of_table
+from mbtrack_ros.io.truth import truth_of_file
+
+TIMES = 1_700_000_000 + np.arange(3) * 0.005
+
+
+def written(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "table.csv").write_text(text, encoding)
+    return tmp_path / "table.csv"
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        (
+            "#timestamp [ns],w_RS_S_x [rad s^-1],w_RS_S_y [rad s^-1],w_RS_S_z [rad s^-1],"
+            "a_x,a_y,a_z",
+            "{ns},0.1,-0.2,0.3,9,0,0",
+        ),
+        ("", "{s} 0.1 -0.2 0.3"),
+        ("Drive 3\n\ntime;x;y;z", "{s};0,1;-0,2;0,3;"),
+        ("ax,ay,az,gx,gy,gz,Time (ms)", "9,0,0,0.1,-0.2,0.3,{ms}"),
+        ("timestamp,omega_x,omega_y,omega_z,alpha_x,alpha_y,alpha_z", "{ns},0.1,-0.2,0.3,9,0,0"),
+        (
+            "%time,field.header.stamp,field.header.frame_id,field.angular_velocity.x,"
+            "field.angular_velocity.y,field.angular_velocity.z",
+            "5,{ns},imu,0.1,-0.2,0.3",
+        ),
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_gyro_is_read_however_it_was_saved(tmp_path, header, row, encoding):
+    rows = [row.format(s=f"{t:.3f}", ms=round(t * 1e3), ns=round(t * 1e3) * 10**6) for t in TIMES]
+    samples = gyro_of_table(written(tmp_path, "\r\n".join([header, *rows]), encoding)).samples
+    np.testing.assert_allclose(samples, np.c_[TIMES, [[0.1, -0.2, 0.3]] * 3], 0, 1e-6)
+
+
+def test_a_last_line_that_is_cut_off_is_left_out(tmp_path, caplog):
+    assert len(gyro_of_table(written(tmp_path, "1.0,1,2,3\n1.01,1,2,3\n1.02,1")).samples) == 2
+    assert "cut off" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "cause"),
+    [
+        (gyro_of_table, "", "no rows of numbers"),
+        (gyro_of_table, "# timestamp ax ay az\n1.0 0 9 0\n1.1 0 9 0", "holds no gyro"),
+        (gyro_of_table, "1,1,2,3\n2,1\n3,1,2,3", "line 2: it has 2 cells"),
+        (gyro_of_table, "1,1,2,3\n2,1,two,3", "line 2: 'two' is no number"),
+        (gyro_of_table, "1.4E+18,1,2,3\n1.4E+18,1,2,3", "all the same"),
+        (truth_of_file, "1 0 0 0\n2 0 0 0", "has 4 columns"),
+        (truth_of_file, "1 0 0 0 5 5 5 5", "no unit quaternions"),
+        (truth_of_file, "2 0 0 0 0 1 0 0 0 0 1 0", "no pose in KITTI's format"),
+    ],
+)
+def test_an_unusable_table_is_refused_with_its_cause(tmp_path, read, text, cause):
+    with pytest.raises(ValueError, match=cause):
+        read(written(tmp_path, text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# timestamp tx ty tz qx qy qz qw\n"
+        "0.5 0 0 0 0 0 0 0\n2.5 1 2 3 0 0 0.6 0.8\n1.5 1 2 3 0 0 0.6 0.8",
+        "#timestamp, p_x, p_y, p_z, q_RS_w [], q_RS_x [], q_RS_y [], q_RS_z []\n"
+        "1403636584763555584,1,2,3,0.8,0,0,0.6",
+        "1403636584763555584,1,2,3,0.8,0,0,0.6" + ",0" * 9,
+        "0.28 -0.96 0 1 0.96 0.28 0 2 0 0 1 3",
+    ],
+)
+def test_a_true_path_is_read_in_each_format(tmp_path, text):
+    truth = truth_of_file(written(tmp_path, text))
+    np.testing.assert_allclose(
+        [*truth.poses[0, :3, 3], *quaternion(truth.poses[0])], [1, 2, 3, 0, 0, 0.6, 0.8]
+    )
+    assert truth.stamps is None or truth.stamps[0] in (1.5, 1403636584.763555584)
+
+
+CELLS = st.sampled_from(
+    ["0", "1", "-1", "0.5", "1e308", "1e999", "nan", "", "x", "1403636584763555584", '"']
+)
+
+
+@pytest.mark.filterwarnings("error")
+@settings(derandomize=True, deadline=None, max_examples=150, database=None)
+@given(
+    st.sampled_from([4, 8, 12]).flatmap(
+        lambda n: st.lists(st.lists(CELLS, min_size=n, max_size=n), max_size=4)
+    )
+)
+def test_any_table_is_read_or_refused_in_our_words(tmp_path_factory, rows):
+    path = written(tmp_path_factory.getbasetemp(), "\n".join(map(",".join, rows)))
+    with suppress(ValueError):
+        assert np.isfinite(gyro_of_table(path).samples[:, 0]).all()
+    try:
+        assert np.isfinite(truth_of_file(path).poses).all()
+    except ValueError as error:
+        assert str(path) in str(error)
