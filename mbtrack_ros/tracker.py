@@ -280,6 +280,8 @@ def warm_up(config: TrackerConfig) -> None:
     for index, image in enumerate(made_up_images()):
         pair = Frame(image, None, camera, np.roll(image, -5, axis=1), RightCamera(camera, 0.1))
         loop.update(pair if index > 8 else Frame(image))
-    loop.update(Frame(image, None, camera, depth=np.ones(image.shape, np.float32)))
+    # Slowly enough for a look at a keyframe.
+    for stamp in range(1, 4):
+        loop.update(Frame(image, stamp / 4, camera, depth=np.ones(image.shape, np.float32)))
     warm_up_ransac()
     warm_up_outliner()

@@ -5,12 +5,15 @@ from functools import cache
 
 import numpy as np
 import pytest
+from rigs import GYRO_BIAS, GYRO_LAG, GYRO_MOUNTING
 from sensors import SENSORS
 
 from mbtrack_ros import Camera
+from mbtrack_ros.bench.metric.rigs import gyro_samples
 from mbtrack_ros.bench.metric.sequences import RATE, rendered_frame
 from mbtrack_ros.bench.scenes import make_scene
 from mbtrack_ros.geometry.rigid import inverse, twist_of
+from mbtrack_ros.io.imu import RecordedGyro
 from mbtrack_ros.results import UNKNOWN_VARIANCE
 from mbtrack_ros.tracker import FrameLoop
 
@@ -21,7 +24,8 @@ FRAMES, SIZE = 72, (400, 300)
 def run(kind, is_stereo):
     scene = make_scene(kind, frames=FRAMES, size=SIZE).without_movers()
     frames = [rendered_frame(scene, index, is_stereo).frame() for index in range(FRAMES)]
-    return frames, [scene.pose(index) for index in range(FRAMES)]
+    samples = gyro_samples(scene, RATE, GYRO_MOUNTING, GYRO_BIAS, GYRO_LAG)
+    return frames, [scene.pose(index) for index in range(FRAMES)], samples
 
 
 def featureless(level):
@@ -103,12 +107,14 @@ def spoiled(frames, rng):
 @pytest.mark.parametrize("is_stereo", [True, False])
 @pytest.mark.parametrize("kind", ["parked", "parallax", "walker"])
 def test_a_known_twist_and_pose_are_never_far_off(kind, is_stereo, seed):
-    frames, poses = run(kind, is_stereo)
+    frames, poses, samples = run(kind, is_stereo)
+    gyro = RecordedGyro(samples) if seed % 2 else None
     frames, names = spoiled(frames, np.random.default_rng([seed, is_stereo, len(kind)]))
     loop, last, known = FrameLoop(), 0, 0
     for index, frame in enumerate(frames):
         if frame is None:
             continue
+        frame = replace(frame, gyro=gyro and gyro.take(frame.stamp))
         is_integer = frame.depth is not None and frame.depth.dtype == np.uint16
         loop.configure(depth_scale=0.002 * is_integer)
         odometry, story = loop.update(frame).odometry, (index, names[max(index - 9, 0) : index + 1])

@@ -49,8 +49,12 @@ def truth_of_file(path: Path) -> Truth:
             f"{path} has {series.width} columns, but a true path has {_TUM} (TUM), "
             f"{_KITTI} (KITTI) or {_EUROC} (EuRoC)"
         )
-    first = "".join(series.headings[4:5])
-    is_euroc = bool(re.search(r"(^|[q_.])w\b", first)) if first else series.width == _EUROC
+    # The heading of the quaternion's w says where that is.
+    has_w = [
+        bool(re.search(r"(^|[\W_]|q)w($|[\W_])", "".join(series.headings[c : c + 1])))
+        for c in (4, 7)
+    ]
+    is_euroc = has_w[0] if any(has_w) else series.width > _KITTI
     rows = series.numbers([1, 2, 3, *((5, 6, 7, 4) if is_euroc else (4, 5, 6, 7))])
     # Motion capture marks the moments that it missed by zeros or NaN.
     known = (np.abs(rows) < _FURTHEST).all(axis=1)

@@ -28,6 +28,8 @@ _SPAN_SECONDS, _WAY_SHARE, _TURN_SHARE, _PARALLAX_SHARE, _SHUTTER_SHARE = (
 _STEP_VARIANCE = 1.25
 # Without new depths the landmarks have only followed the poses, and agree with them all too well.
 _UNMEASURED_VARIANCE = 4.0
+# Across more than so many of the camera's periods, no robot's speed changes faster, in m/s².
+_SHORT_GAP, _MOST_ACCELERATION = 4, 10.0
 
 
 class Carried(NamedTuple):
@@ -91,6 +93,11 @@ class Stepper:
         offered = (offered | still) & (old.has_depth | seen.has_depth)
         if not (fit and is_supported(values, offered, rows[fit.errors < OUTLIER])):
             return None
+        # After a gap, a repeating pattern can make many false tracks agree on a crawl.
+        if step.periods(step.seconds) > _SHORT_GAP and self._motion[:3, 3].any():
+            change = sizes(fit.motion)[0] - sizes(start)[0]
+            if abs(change) > _MOST_ACCELERATION * step.seconds**2:
+                return None
         covariance = fit.covariance * (1 if seen.has_depth.any() else _UNMEASURED_VARIANCE)
         return fit._replace(covariance=_STEP_VARIANCE * covariance)
 

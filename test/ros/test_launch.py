@@ -6,11 +6,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import cv2
+import numpy as np
 import pytest
 import rclpy
 from mbtrack_ros.msg import Tracks
 from nav_msgs.msg import Odometry
-from rigs import true_path, write_kitti
+from rigs import swinging, true_path, write_euroc, write_kitti
 
 from mbtrack_ros.ros.context import ros_context
 from mbtrack_ros.ros.tools.child import START_SECONDS
@@ -67,6 +68,15 @@ def test_replay_takes_a_stereo_recording(tmp_path):
     words = ["replay.launch.py", "rate:=0.1", *(f"{k}:={tmp_path / v}" for k, v in files.items())]
     received = messages_from("paired", words, lambda _: False, Odometry, "odom")
     assert received[-1].pose.pose.position.x == pytest.approx(true_path()[-1, 2, 3], abs=0.05)
+
+
+def test_replay_takes_a_gyro_that_carries_the_heading(tmp_path):
+    write_euroc(tmp_path, swinging(), 50)
+    cv2.imwrite(str(max((tmp_path / "cam0/data").iterdir())), np.zeros((240, 320), np.uint8))
+    files = {"bag": "cam0", "depth": "depth", "imu": "imu0/data.csv"}
+    words = ["replay.launch.py", "rate:=0.3", *(f"{k}:={tmp_path / v}" for k, v in files.items())]
+    twist = messages_from("turned", words, lambda _: False, Odometry, "odom")[-1].twist
+    assert twist.covariance[0] == 9999 and abs(twist.twist.angular.y) == pytest.approx(6.3, abs=1)
 
 
 @pytest.mark.parametrize(

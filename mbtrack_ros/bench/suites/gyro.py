@@ -34,29 +34,42 @@ def run(session: Session) -> list[Finding]:
     rows: list[list[Cell]] = [[name, *row, row[1] / row[0]] for name, row in results.items()]
     method = (
         "One camera. Per cent of the tracks that end in a step, of those that the camera's true "
-        f"turn leaves in view. Means over {len(seeds)} seeds, or the five ways to thin a recording."
+        f"turn leaves in view. Means over {len(seeds)} seeds, or the five ways to thin a recording. "
+        "The third figure is for the same spans, with every frame and no gyro."
     )
     findings: list[Finding] = [
-        Table("Tracks lost, with a gyro", method, ["", "Without", "With", "Ratio"], rows, 2),
+        Table(
+            "Tracks lost, with a gyro",
+            method,
+            ["", "Without", "With", "At the full rate", "Ratio"],
+            rows,
+            2,
+        ),
         *(Target(f"Losses with a gyro: {n}", row[1] / row[0], 0.5) for n, row in results.items()),
     ]
     return findings + _blackouts(session, [posed for posed in real if posed.partners])
 
 
+def _alone(footage: Footage) -> Footage:
+    return replace(footage, frames=[replace(frame, partner=None) for frame in footage.frames])
+
+
 def _losses(footage: Footage) -> list[float]:
-    alone = replace(footage, frames=[replace(frame, partner=None) for frame in footage.frames])
+    alone = _alone(footage)
     return [100 * lost_share(alone.tracked(uses_gyro=uses), alone) for uses in (False, True)]
 
 
 def _swung(rendering: Rendering) -> list[float]:
     mounting = cv2.Rodrigues(np.random.default_rng(rendering.seed).normal(size=3))[0]
     samples = gyro_samples(rendering.scene(), INDOORS.rate, mounting, _BIAS, _LAG, rendering.seed)
-    return _losses(replace(rendering.footage(), gyro=samples))
+    return [*_losses(replace(rendering.footage(), gyro=samples)), np.nan]
 
 
 def _thinned(posed: Posed) -> np.ndarray:
     footage = posed.footage()
-    return np.mean([_losses(footage.part(np.s_[n::_STRIDE])) for n in range(_STRIDE)], axis=0)
+    whole, parts = _alone(footage).tracked(), [np.s_[n::_STRIDE] for n in range(_STRIDE)]
+    floors = [100 * lost_share(whole[part], footage.part(part)) for part in parts]
+    return np.mean(np.column_stack(([_losses(footage.part(part)) for part in parts], floors)), 0)
 
 
 def _blacked_out(posed: Posed) -> np.ndarray:
