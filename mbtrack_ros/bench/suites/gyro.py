@@ -34,7 +34,7 @@ def run(session: Session) -> list[Finding]:
     rows: list[list[Cell]] = [[name, *row, row[1] / row[0]] for name, row in results.items()]
     method = (
         "One camera. Per cent of the tracks that end in a step, of those that the camera's true "
-        f"turn leaves in view. Means over {len(seeds)} seeds, or the five ways to thin a recording. "
+        f"turn leaves in view. Means over {len(seeds)} seeds, or five ways to thin a recording. "
         "The third figure is for the same spans, with every frame and no gyro."
     )
     findings: list[Finding] = [
