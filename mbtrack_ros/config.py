@@ -119,6 +119,11 @@ class TrackerConfig(Config):
         limits=(0.01, 3600.0),
     )
     threads: int = option(1, "Most threads that work on a frame.", limits=(1, 64), live=False)
+    body_hold: float = option(
+        10.0,
+        "With depth: seconds for which a body that has stopped stays one.",
+        limits=(0.0, 3600.0),
+    )
     depth_scale: float = option(
         0.0,
         "Metres in a unit of the depth image; 0 takes 0.001 for 16 bits and 1 for floats.",

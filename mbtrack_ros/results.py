@@ -1,6 +1,6 @@
 """What the tracker reports for a frame. Pixel coordinates are OpenCV's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -63,11 +63,12 @@ class Body:
 
     Attributes:
         label: that of its tracks.
-        count: those of them that have a depth.
-        centre, extent: (3,) the middle and the sides of the box around them.
+        count: those of them that have a depth; it may have none.
+        centre, extent: (3,) the middle and the sides of the box around it.
         velocity: (3,) metres a second against the still scene.
         centre_covariance: (3, 3).
         velocity_covariance: (3, 3); 9999 on the diagonal where the velocity is not known.
+        points: (M, 3) float32 on its surface, at most 2,000.
     """
 
     label: int
@@ -77,6 +78,7 @@ class Body:
     velocity: np.ndarray
     centre_covariance: np.ndarray
     velocity_covariance: np.ndarray
+    points: np.ndarray = field(default_factory=lambda: np.empty((0, 3), np.float32))
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,8 @@ class Tracks:
         odometry: None until a right or depth image has come.
         bodies: an entry for each body that has a depth, in order of label.
         image_fault: why the camera sees nothing, or nothing new, or "".
+        coarse_labels: an int32 image with the bodies' labels, and 0 elsewhere, each of whose cells
+            is a square of pixels; None if the frame gave no depth.
     """
 
     ids: np.ndarray
@@ -128,6 +132,7 @@ class Tracks:
     odometry: Odometry | None = None
     bodies: tuple[Body, ...] = ()
     image_fault: str = ""
+    coarse_labels: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from mbtrack_ros.bodies.follower import BodyFollower
+from mbtrack_ros.bodies.census import Census
 from mbtrack_ros.clock import FrameClock, Step
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.depth.meter import DepthMeter
 from mbtrack_ros.frame import Frame, check_mask_size, checked_mask, checked_points
 from mbtrack_ros.geometry.camera import Camera
+from mbtrack_ros.geometry.grid import Coarse
 from mbtrack_ros.geometry.inverse_depth import no_depths, positions_of
 from mbtrack_ros.geometry.stereo import RightCamera
 from mbtrack_ros.history import RAY, History
@@ -25,7 +26,7 @@ from mbtrack_ros.odometry.odometer import Odometer
 from mbtrack_ros.odometry.pose import warm_up_ransac
 from mbtrack_ros.report import report
 from mbtrack_ros.results import NO_DEPTH, Tracks
-from mbtrack_ros.segmentation.labeller import Labeller, no_labels
+from mbtrack_ros.segmentation.labeller import Labeller, no_labels, relabelled
 from mbtrack_ros.tracking.feature_set import FeatureSet, Labels
 from mbtrack_ros.tracking.method import Method
 from mbtrack_ros.tracking.prediction import Prediction, Turn
@@ -64,10 +65,10 @@ class FrameLoop:
         self._clock, self._repeats, self._history = FrameClock(), Repeats(), History()
         self._make_method, self._feature_set = make_method, FeatureSet(given, self._warn_once)
         self._depth_meter, self._labeller = DepthMeter(), labeller or Labeller(self.config.motions)
-        self._odometer, self._bodies = Odometer(), BodyFollower()
-        self._labelling = no_labels()
+        self._odometer = Odometer()
+        self._labelling, self._suspects = no_labels(), np.empty((0, 2))
         self._gyro: Gyro | None = None  # from the first frame that has samples
-        self._is_metric = False  # from the first frame that gives depth
+        self._census: Census | None = None  # from the first frame that gives depth
         self._end_tracks()
 
     def configure(self, **options: Any) -> None:
@@ -95,20 +96,20 @@ class FrameLoop:
         points, covariances, found = self._method.track(frame.image, history.features, prediction)
         self._lap("track")
         features, last = history.features.moved(points, covariances), self._labelling
-        labels = Labels(last.labels, last.fixed, last.scene_moves)
+        labels = Labels(last.labels, last.fixed, last.scene_moves, self._suspects)
         features = self._feature_set.renew(frame, features, found, labels, self.config)
         history.add(features, frame.camera, step)
         self._lap("detect")
-        if frame.gives_depth:
-            self._measure(frame)
-            self._lap("depth")
+        coarse = self._measure(frame) if frame.gives_depth else None
         self._labelling = self._labeller.update(history, self._odometer.votes)
         self._lap("label")
-        depth_fault = frame.depth_fault or history.depths.fault
-        tracks = report(history, self._labelling, self._image_fault(), depth_fault)
-        if self._is_metric:
-            tracks = self._in_metres(tracks, frame)
-            self._lap("odometry and bodies")
+        faults = self._image_fault(), frame.depth_fault or history.depths.fault
+        metres = (
+            self._in_metres(self._census, frame, None if faults[0] else coarse)
+            if self._census
+            else {}
+        )
+        tracks = replace(report(history, self._labelling, *faults), **metres)
         if self._gyro:
             self._gyro.learn(self._odometer.seen or self._rotation_of_tracks())
             self._lap("gyro")
@@ -147,7 +148,7 @@ class FrameLoop:
     def _rotation_of_tracks(self) -> Rotation | None:
         """The camera's, without depth. With depth it is the odometer's to say."""
         history = self._history
-        if self._is_metric or not (self._gyro and self._gyro.is_curious):
+        if self._census or not (self._gyro and self._gyro.is_curious):
             return None
         rows = np.flatnonzero((self._labelling.labels == 0) & (history.features.ages > 0))
         return rotation_of_rays(*history.past(RAY, (1, 0), rows))
@@ -156,17 +157,20 @@ class FrameLoop:
         self._history.clear()
         self._method = self._make_method(self.config)
         self._feature_set.reset()
-        self._labelling = no_labels()
+        self._labelling, self._suspects = no_labels(), np.empty((0, 2))
         self._labeller.reset()
 
-    def _measure(self, frame: Frame) -> None:
-        history, self._is_metric = self._history, True
+    def _measure(self, frame: Frame) -> Coarse | None:
+        history, coarse = self._history, None
+        self._census = self._census or Census(self._labeller.next_label)
         if history.step.is_repeat:
             history.add_depths(no_depths(len(history.features), _HANGING))
-            return
-        self._depth_meter.measure(frame, history, self.config.depth_scale)
-        if history.depths.fault:
-            self._warn_once(NO_DEPTH + history.depths.fault)
+        else:
+            coarse = self._depth_meter.measure(frame, history, self.config.depth_scale)
+            if history.depths.fault:
+                self._warn_once(NO_DEPTH + history.depths.fault)
+        self._lap("depth")
+        return coarse
 
     def _image_fault(self) -> str:
         """Why the present frame shows nothing, or nothing new."""
@@ -175,23 +179,23 @@ class FrameLoop:
             self._warn_once(fault)
         return fault
 
-    def _in_metres(self, tracks: Tracks, frame: Frame) -> Tracks:
-        """`tracks` with odometry and bodies, and with positions if the frame gives depth."""
-        history, labels = self._history, self._labelling.labels
-        observations = history.observations((0,))
-        turn = self._gyro.turn if self._gyro else None
-        odometry = self._odometer.update(history, observations, labels, frame.image, turn)
-        bodies = self._bodies.update(history, labels, odometry, self._odometer.step)
-        positions = covariances = None
+    def _in_metres(self, census: Census, frame: Frame, coarse: Coarse | None) -> dict[str, Any]:
+        """Settle the labels by depth. Returns the fields of `Tracks` that are in metres."""
+        history, groups, odometer = self._history, self._labelling.labels, self._odometer
+        observations, turn = history.observations((0,)), self._gyro.turn if self._gyro else None
+        on_bodies = census.carried(history)
+        labels = np.where(on_bodies > 0, on_bodies, groups)
+        odometry = odometer.update(history, observations, labels, frame.image, turn)
+        self._lap("odometry")
+        count = census.update(history, observations, coarse, odometer.step, groups, self.config)
+        self._labelling = relabelled(self._labelling, count.labels)
+        self._suspects = history.features.points[count.suspects]
+        self._lap("bodies")
+        fields = {"odometry": odometry, "bodies": count.bodies, "coarse_labels": count.cells}
         if frame.gives_depth:
             positions, covariances = (a.astype(np.float32) for a in positions_of(observations))
-        return replace(
-            tracks,
-            positions=positions,
-            position_covariances=covariances,
-            odometry=odometry,
-            bodies=bodies,
-        )
+            fields |= {"positions": positions, "position_covariances": covariances}
+        return fields
 
     def _lap(self, stage: str) -> None:
         start, self._lap_start = self._lap_start, time.perf_counter()

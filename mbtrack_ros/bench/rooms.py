@@ -15,6 +15,8 @@ RATE = 30
 FLOOR, _SIDE, _HEIGHT, _BACK, _FRONT = 1.0, 3.2, 2.8, -3.0, 10.0
 # The seconds in which a robot or a person gets going, or stops.
 _RAMP = 0.5
+# The span of seconds of what moves throughout.
+_ALWAYS = (-1, 1e9)
 
 
 def _room(rng: np.random.Generator) -> list[Face]:
@@ -43,14 +45,14 @@ def _moving(seconds: float, spans: ArrayLike) -> float:
     return float((ramped[:, 0] - ramped[:, 1]).sum())
 
 
-def _course(start: ArrayLike, velocity: ArrayLike, spans: ArrayLike = (-1, 1e9)) -> Course:
+def _course(start: ArrayLike, velocity: ArrayLike, spans: ArrayLike = _ALWAYS) -> Course:
     """From `start`, x and z, at `velocity` metres a second during `spans` of seconds."""
     return lambda t: np.add(
         start, np.multiply(velocity, _moving(t / RATE, spans) - _moving(0, spans))
     )
 
 
-def _robot(rng: np.random.Generator, speed: float, spans: ArrayLike = (-1, 1e9)) -> Path:
+def _robot(rng: np.random.Generator, speed: float, spans: ArrayLike = _ALWAYS) -> Path:
     """Straight ahead, with a slight weave and shake."""
     course = _course((0, 0), (0, speed), spans)
     weave = swaying(turn=(0.003, 0.03, 0.003), period=(17, 150, 23), phase=rng.uniform(0, 6, 3))
@@ -62,7 +64,7 @@ def _walker(
     is_plain: bool,
     start: ArrayLike,
     velocity: tuple[float, float],
-    spans: ArrayLike = (-1, 1e9),
+    spans: ArrayLike = _ALWAYS,
 ) -> list[Body]:
     clothes = ("plain", rng.uniform(0.3, 0.7)) if is_plain else ("bold", rng.uniform(0.7, 1))
     return person(_course(start, velocity, spans), np.arctan2(*velocity), FLOOR, *clothes)
@@ -76,6 +78,64 @@ def following(**options: Any) -> Scene:
         _walker(rng, False, (rng.uniform(-0.1, 0.1), 0.92), (0, 0.5), spans),
     )
     return Scene([room, *ahead], _robot(rng, 0.5, spans), **options)
+
+
+def _among(
+    options: dict[str, Any],
+    speed: float,
+    *walks: tuple[ArrayLike, tuple[float, float], ArrayLike],
+    pillar: list[Face] | None = None,
+) -> Scene:
+    """A robot at `speed`, and a person for each of `walks`. Every other one wears plain clothes.
+
+    Each seed shifts the walks a little, and every other pair of seeds mirrors them.
+    """
+    seed = options["seed"]
+    rng, side, people = np.random.default_rng(seed), np.array([1 - seed // 2 % 2 * 2, 1]), []
+    room, robot = Body(_room(rng) + (pillar or [])), _robot(rng, speed)
+    for index, (start, velocity, spans) in enumerate(walks):
+        place = side * start + rng.uniform(-0.1, 0.1, 2)
+        across, ahead = side * velocity
+        people += _walker(rng, (seed + index) % 2 == 1, place, (across, ahead), spans)
+    return Scene([room, *people], robot, **options)
+
+
+def crossing_ahead(**options: Any) -> Scene:
+    return _among(options, 0.4, ((-2.2, 3.8), (1.1, 0), _ALWAYS))
+
+
+def head_on(**options: Any) -> Scene:
+    return _among(options, 0.2, ((0, 6), (0, -1), _ALWAYS))
+
+
+def head_on_slowly(**options: Any) -> Scene:
+    return _among(options, 0, ((0, 4), (0, -0.3), _ALWAYS))
+
+
+def pausing(**options: Any) -> Scene:
+    """A person walks, stands for 5 s, and walks on."""
+    return _among(options, 0.05, ((-1.8, 3.5), (0.9, 0), (-1, 1.7, 7.2, 1e9)))
+
+
+def passing(**options: Any) -> Scene:
+    """A person passes the robot at half a metre."""
+    return _among(options, 0.3, ((0.7, 4.8), (0, -1), _ALWAYS))
+
+
+def two_crossing(**options: Any) -> Scene:
+    return _among(options, 0.1, ((-2, 3.2), (1, 0), _ALWAYS), ((2.2, 4), (-1.1, 0), _ALWAYS))
+
+
+def pillar(**options: Any) -> Scene:
+    """A person is behind a pillar for about a second."""
+    post = box((0.9, _HEIGHT, 0.4), (0, FLOOR - _HEIGHT / 2, 2.8), "natural", 0.005)
+    return _among(options, 0.05, ((-2.2, 4), (0.8, 0), _ALWAYS), pillar=post)
+
+
+def gathering(**options: Any) -> Scene:
+    """The demo: one crosses, one comes past, and one walks ahead, stands and walks on."""
+    walks = ((-2.3, 4.6), (0.7, 0), _ALWAYS), ((1.3, 7.5), (0, -0.8), _ALWAYS)
+    return _among(options, 0.25, *walks, ((-0.7, 2.6), (0.05, 0.6), (-1, 1.5, 3.5, 1e9)))
 
 
 def screened(**options: Any) -> Scene:

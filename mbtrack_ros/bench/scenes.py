@@ -248,8 +248,18 @@ _KINDS |= {
     "ledge": (streets.ledge, 20),
     "walker": (streets.walker, 70),
 }
-ROOMS: dict[str, tuple[Callable[..., Scene], int]] = {
+PEOPLE: dict[str, tuple[Callable[..., Scene], int]] = {
+    "crossing_ahead": (rooms.crossing_ahead, 120),
+    "head_on": (rooms.head_on, 120),
+    "head_on_slowly": (rooms.head_on_slowly, 180),
+    "pausing": (rooms.pausing, 270),
+    "passing": (rooms.passing, 120),
     "following": (rooms.following, 240),
+    "two_crossing": (rooms.two_crossing, 120),
+    "pillar": (rooms.pillar, 165),
+}
+ROOMS = PEOPLE | {
+    "people": (rooms.gathering, 150),
     "screened": (rooms.screened, 180),
     "swinging": (rooms.swinging, 150),
 }

@@ -1,97 +1,241 @@
-"""Where each body is and how fast it goes, from its tracks' last few positions."""
+"""What moves, in metres: found from depth and tracks together, and followed from frame to frame."""
 
-from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.bodies.velocity import common_velocity
-from mbtrack_ros.geometry.inverse_depth import positions_of
-from mbtrack_ros.geometry.rigid import inverse, levered
-from mbtrack_ros.history import FRAMES, History
-from mbtrack_ros.results import UNKNOWN_VARIANCE, Body, Odometry
+from mbtrack_ros.bodies.association import newcomers, owners_of
+from mbtrack_ros.bodies.blobs import Foreground, filled, foreground_of, with_tracks
+from mbtrack_ros.bodies.free_space import ENTERED, HELD, RECEDED, FreeSpace, within_rim
+from mbtrack_ros.bodies.measuring import Layout, denoised, median, shift_of, velocity_of
+from mbtrack_ros.bodies.mover import Mover
+from mbtrack_ros.bodies.track_paths import FEWEST, Paths
+from mbtrack_ros.geometry.grid import Coarse
+from mbtrack_ros.geometry.rigid import inverse, sizes
 
-# Paths reach back so many seconds, and at least so many frames, which show an acceleration.
-_SPAN, _FEWEST_LAGS = 0.35, 3
-_FEWEST = 2
-# A track is on something else if its distance differs from the body's median by more than this many
-# of the median difference, and by more than this share.
-_OUTLIER_DIFFERENCES, _OUTLIER_SHARE = 4.0, 0.05
-# The centre is that of the tracks, which come and go: it is good to this share of the extent.
-_CENTRE_SHARE = 0.25
-# Over several frames, this share of the variance of the camera's twist is left.
-_CAMERA_SHARE = 0.25
+# There is evidence of a mover if this share of its cells have entered free space, or receded as it
+# does.
+_EVIDENCE = 0.4
+# It is confirmed by that in so many frames, once it has gone so many metres, or its tracks so many
+# radians; and if it covers so many square metres and cells, or has tracks.
+_PROOFS, _LEAST_WAY, _LEAST_ANGLE, _LEAST_AREA, _FEWEST_CELLS = 4, 0.12, 0.04, 0.03, 50
+# Its velocity must then be within this cosine of its way.
+_STEADY = 0.8
+# Until then it is given up after so many seconds, or so many without being seen.
+_TRIAL_SECONDS, _TRIAL_UNSEEN = 1.5, 0.15
+# A body is known again after so many seconds out of sight.
+_HIDDEN_SECONDS = 2.0
+# It rests below so many m/s. It is then held for at most so many times as long as it has moved.
+_RESTING, _HOLD_FACTOR = 0.15, 10.0
+# Two are one if their velocities differ by under so many m/s plus this share, and the newer lies
+# within the other's reach. Unless it has under this share of that one's area, so much of their
+# boxes must overlap.
+_LIKE_SPEED, _LIKE_SHARE, _PART, _OVERLAP = 0.6, 0.3, 0.4, 0.4
+_MOST_MOVERS = 32
 
 
-class BodyFollower:
-    """Remembers the camera's last poses, by which the history's tracks become paths in metres."""
+class Moment(NamedTuple):
+    """One frame's inputs.
 
-    def __init__(self) -> None:
-        self._poses: deque[np.ndarray] = deque(maxlen=FRAMES)  # by lag
+    Attributes:
+        seconds: since the last frame.
+        step: this optical frame's pose in the last one; None if the scene is lost.
+        coarse: its depth, if it has any.
+        pixels, paths: its N tracks.
+        hinted: (N,) which of them one camera takes for a body's.
+    """
 
-    def update(
-        self, history: History, labels: np.ndarray, odometry: Odometry, step: np.ndarray | None
-    ) -> tuple[Body, ...]:
-        """The bodies that lately had depth, in order of label. Every frame must come.
+    seconds: float
+    step: np.ndarray | None
+    coarse: Coarse | None
+    pixels: np.ndarray
+    paths: Paths
+    hinted: np.ndarray
 
-        The poses are made of each frame's `step`, so that their corrections move no body.
-        """
-        if step is None or not history.step.interval:
-            self._poses.clear()
-        self._poses.appendleft(self._poses[0] @ step if self._poses else np.eye(4))
-        rows = np.flatnonzero(labels > 0)
-        if not len(rows):
-            return ()
-        lags = range(min(history.frames_within(_SPAN, _FEWEST_LAGS) + 1, len(self._poses)))
-        paths, covariances = self._paths(history, lags, rows)
-        # Without stamps, an interval is 1 and velocities are a frame's.
-        unit = history.step.interval and history.step.interval / history.step.seconds
-        times = unit * (np.array([history.times[lag] for lag in lags]) - history.times[0])
-        placed, owners = ~np.isnan(paths[..., 0]).all(axis=1), labels[rows]
-        members = {label: placed & (owners == label) for label in np.unique(owners).tolist()}
-        return tuple(
-            _body(label, paths[own], times, covariances[own], odometry)
-            for label, own in members.items()
-            if own.sum() >= _FEWEST
+
+class Follower:
+    """`new_label` gives a label that was never used.
+
+    Attributes:
+        movers: all that are followed, the oldest first.
+        labels: the image of the cells' labels, in the last frame that had depth.
+        track_labels: (N,) those of its tracks; 0 for one on no body.
+    """
+
+    def __init__(self, new_label: Callable[[], int]) -> None:
+        self.movers: list[Mover] = []
+        self.labels, self.track_labels = np.zeros((1, 1), np.int32), np.zeros(0, np.int32)
+        self._new_label, self._free_space = new_label, FreeSpace()
+        self._pose, self._time = np.eye(4), 0.0
+        self._last: tuple[Layout, np.ndarray] | None = None  # with its pose
+
+    def forget_depths(self) -> None:
+        self._free_space.clear()
+        self._last = None
+
+    def update(self, moment: Moment, hold: float) -> None:
+        """Take every frame. A body that has stopped stays one for `hold` seconds."""
+        step = np.eye(4) if moment.step is None else moment.step
+        self._pose, self._time = self._pose @ step, self._time + moment.seconds
+        if moment.step is None:
+            self._free_space.clear()
+        for mover in self.movers:
+            mover.predict(inverse(step), moment.seconds)
+        self.movers = [mover for mover in self.movers if _lives(mover, hold)]
+        if moment.coarse is not None:
+            if self._last and self._last[0].coarse.grid is not moment.coarse.grid:
+                self.forget_depths()
+            self._look(moment, moment.coarse, sizes(step)[1] / (moment.seconds or np.inf))
+
+    def _look(self, moment: Moment, measured: Coarse, turning: float) -> None:
+        paths, space, grid = moment.paths, self._free_space, measured.grid
+        verdicts = space.judge(measured, self._pose, self._time, turning)
+        cells = grid.cells_at(moment.pixels)
+        # While the scene is lost, only one camera can say what moves.
+        is_moving = (
+            paths.is_shared if moment.step is not None else moment.hinted & (paths.places[:, 2] > 0)
         )
-
-    def _paths(
-        self, history: History, lags: range, rows: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """(N, lags, 3) places in the present optical frame, NaN where unknown, and covariances."""
-        positions, covariances = positions_of(history.observations(lags, rows))
-        positions = positions.reshape(len(lags), -1, 3)
-        positions[np.array(lags)[:, None] > history.features.ages[rows]] = np.nan
-        steps = inverse(self._poses[0]) @ np.array([self._poses[lag] for lag in lags])
-        paths = positions @ steps[:, :3, :3].transpose(0, 2, 1) + steps[:, None, :3, 3]
-        return paths.swapaxes(0, 1), covariances.reshape(len(lags), -1, 3, 3).swapaxes(0, 1)
-
-
-def _body(
-    label: int, paths: np.ndarray, times: np.ndarray, covariances: np.ndarray, odometry: Odometry
-) -> Body:
-    newest = np.isnan(paths[..., 0]).argmin(axis=1)
-    points = paths[np.arange(len(paths)), newest]
-    on_it = _at_one_distance(points)
-    covariances = covariances[np.arange(len(paths)), newest][on_it]
-    estimate = common_velocity(paths[on_it], times, covariances)
-    velocity, velocity_covariance = estimate or (np.zeros(3), UNKNOWN_VARIANCE * np.eye(3))
-    points = (points - times[newest, None] * velocity)[on_it]
-    low, high = points.min(axis=0), points.max(axis=0)
-    centre, extent = (low + high) / 2, high - low
-    if estimate:
-        lever = levered(centre)[:3]
-        velocity_covariance = (
-            velocity_covariance + _CAMERA_SHARE * lever @ odometry.twist_covariance @ lever.T
+        coarse = with_tracks(
+            measured, verdicts, cells[is_moving], paths.places[is_moving, 2], space.tolerance
         )
-    centre_covariance = covariances.mean(axis=0) + np.diag((_CENTRE_SHARE * extent) ** 2)
-    return Body(
-        label, len(points), centre, extent, velocity, centre_covariance, velocity_covariance
+        foreground = foreground_of(coarse, verdicts, space.tolerance)
+        reaches = np.reshape([m.reach(grid.angle, space.tolerance) for m in self.movers], (-1, 3))
+        owners = owners_of(coarse, foreground, self.movers, reaches)
+        keys = np.where(within_rim(coarse) | coarse.is_matched, 0, -1)
+        keys[foreground.cells] = np.array([*map(id, self.movers), 0])[owners]
+        layout, labels = Layout(coarse, keys), np.zeros(len(keys), np.int32)
+        # What a body takes without evidence may be scenery, which then shows by staying.
+        self.track_labels, is_body = np.zeros(len(cells), np.int32), np.zeros(len(keys), bool)
+        for index, mover in enumerate(self.movers):
+            rows = np.flatnonzero(owners == index)
+            if len(rows) >= FEWEST and not mover.is_glimpse(_area(foreground.points[rows], coarse)):
+                own = _tracks_of(mover, layout, cells, paths, reaches[index])
+                self._measure(mover, foreground, rows, layout, moment, own, is_moving)
+                labels[foreground.cells[rows]], self.track_labels[own] = mover.label, mover.label
+                has_evidence = foreground.verdicts[rows] >= (RECEDED if mover.recedes else HELD)
+                is_body[foreground.cells[rows]] = has_evidence & bool(mover.label)
+        self._merge(reaches, labels)
+        for rows in newcomers(foreground, owners, grid.shape)[: _MOST_MOVERS - len(self.movers)]:
+            self.movers.append(
+                Mover(foreground.points[rows], _area(foreground.points[rows], coarse))
+            )
+            keys[foreground.cells[rows]] = id(self.movers[-1])
+        self.labels, self._last = filled(coarse, labels), (layout, self._pose)
+        if moment.step is not None:
+            space.keep(measured, self._pose, self._time, verdicts, is_body)
+
+    def _measure(
+        self,
+        mover: Mover,
+        foreground: Foreground,
+        rows: np.ndarray,
+        layout: Layout,
+        moment: Moment,
+        tracks: np.ndarray,
+        is_moving: np.ndarray,
+    ) -> None:
+        paths, seconds = moment.paths, mover.unseen
+        points = denoised(foreground.points.take(rows, axis=0), self._free_space.tolerance)
+        if moment.step is not None:
+            if self._last:
+                motion, tolerance = inverse(self._pose) @ self._last[1], self._free_space.tolerance
+                last = self._last[0]
+                mover.measure_shift(
+                    *shift_of(mover, points, id(mover), layout, last, motion, tolerance)
+                )
+            if velocity := velocity_of(paths, tracks):
+                mover.measure_velocity(*velocity)
+        area = _area(points, layout.coarse)
+        mover.see(points, area)
+        moving = tracks[is_moving[tracks]]
+        by_tracks = len(moving) >= max(FEWEST, np.count_nonzero(paths.is_still[tracks]))
+        by_depth = (
+            area > _LEAST_AREA
+            and len(rows) >= _FEWEST_CELLS
+            and _has_evidence(mover, foreground.verdicts[rows])
+        )
+        mover.proofs = max(mover.proofs + (1 if by_tracks or by_depth else -1), 0)
+        if moment.step is None or (mover.speed > _RESTING and (by_tracks or by_depth)):
+            mover.moving, mover.resting = mover.moving + seconds, 0.0
+        else:
+            mover.resting += seconds
+        if not mover.label and mover.proofs >= _PROOFS and not mover.resting:
+            has_gone = moment.step is None or (
+                by_depth and _has_gone(mover, self._free_space.tolerance)
+            )
+            if by_tracks and not has_gone:
+                least = _LEAST_ANGLE * mover.centre[2] if moment.hinted[moving].any() else np.inf
+                has_gone = bool(np.linalg.norm(median(paths.ways[moving])) > min(_LEAST_WAY, least))
+            mover.label = self._new_label() if has_gone else 0
+
+    def _merge(self, reaches: np.ndarray, labels: np.ndarray) -> None:
+        """A part that began on its own joins the rest. A label that has been seen longer stays."""
+        ranked = sorted(zip(self.movers, reaches, strict=True), key=lambda m: m[0].label or np.inf)
+        for place, (kept, reach) in enumerate(ranked):
+            for other, _ in ranked[place + 1 :]:
+                if kept in self.movers and other in self.movers and _are_one(kept, other, reach):
+                    kept.low, kept.high = (
+                        np.minimum(kept.low, other.low),
+                        np.maximum(kept.high, other.high),
+                    )
+                    self.movers.remove(other)
+                    if other.label:
+                        labels[labels == other.label] = kept.label
+                        self.track_labels[self.track_labels == other.label] = kept.label
+                        kept.points = np.vstack((kept.points, other.points))
+
+
+def _area(points: np.ndarray, coarse: Coarse) -> float:
+    return float(coarse.grid.angle**2 * points[:, 2] @ points[:, 2])
+
+
+def _lives(mover: Mover, hold: float) -> bool:
+    if mover.label:
+        return mover.unseen < _HIDDEN_SECONDS and mover.resting <= min(
+            hold, _HOLD_FACTOR * mover.moving
+        )
+    return (
+        mover.unseen < _TRIAL_UNSEEN
+        and mover.age < _TRIAL_SECONDS
+        and (mover.proofs > 0 or mover.age < _TRIAL_UNSEEN)
     )
 
 
-def _at_one_distance(points: np.ndarray) -> np.ndarray:
-    """Which points are not on the scene behind a body's outline, or wrongly matched."""
-    distances = np.linalg.norm(points, axis=1)
-    usual = np.median(distances)
-    differences = np.abs(distances - usual)
-    return differences <= max(_OUTLIER_DIFFERENCES * np.median(differences), _OUTLIER_SHARE * usual)
+def _tracks_of(
+    mover: Mover, layout: Layout, cells: np.ndarray, paths: Paths, reach: np.ndarray
+) -> np.ndarray:
+    """The rows of the tracks in its cells, but for those whose own depth is elsewhere."""
+    rows = np.flatnonzero(layout.owners[cells] == id(mover))
+    depths = paths.places[rows, 2]
+    return rows[~((depths < mover.low[2] - reach[2]) | (depths > mover.high[2] + reach[2]))]
+
+
+def _has_evidence(mover: Mover, verdicts: np.ndarray) -> bool:
+    counts = np.bincount(verdicts, minlength=ENTERED + 1)
+    return bool(counts[ENTERED] + mover.recedes * counts[RECEDED] > _EVIDENCE * len(verdicts))
+
+
+def _has_gone(mover: Mover, tolerance: float) -> bool:
+    """Further than the noise of its depth can take it, and on its way still."""
+    centre, way = mover.centre, mover.way
+    along = way @ centre / (centre @ centre) * centre
+    radial = max(np.linalg.norm(along) - tolerance / 2 * centre[2] ** 2, 0)
+    is_steady = mover.velocity @ way > _STEADY * mover.speed * np.linalg.norm(way)
+    return bool(is_steady and np.hypot(np.linalg.norm(way - along), radial) > _LEAST_WAY)
+
+
+def _are_one(kept: Mover, other: Mover, reach: np.ndarray) -> bool:
+    if kept.unseen or other.unseen:
+        return False
+    shared = np.minimum(kept.high, other.high) - np.maximum(kept.low, other.low)
+    if (shared < -reach).any():
+        return False
+    apart = np.abs(kept.velocity - other.velocity) - np.sqrt(other.velocity_variances)
+    if apart.max() > _LIKE_SPEED + _LIKE_SHARE * kept.speed:
+        return False
+    sides = np.minimum(kept.high - kept.low, other.high - other.low)
+    return bool(
+        other.area < _PART * kept.area
+        or np.prod((shared + reach / 2).clip(0) / (sides + reach / 2)) > _OVERLAP
+    )

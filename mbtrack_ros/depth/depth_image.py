@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from mbtrack_ros.geometry.grid import Coarse, Grid
 from mbtrack_ros.geometry.inverse_depth import Depths, no_depths
 from mbtrack_ros.kernels.algebra import eliminate, ranked
 from mbtrack_ros.kernels.jit import inlined, kernel
@@ -40,6 +41,12 @@ def sample_depths(
         return no_depths(len(points), fault)
     along = np.maximum(rays[:, 2], 0)
     return Depths(values * along, deviations * along)
+
+
+def coarse_depths(depth: np.ndarray, scale: float, grid: Grid) -> Coarse:
+    metres = depth[grid.middles].astype(np.float64).ravel() * scale
+    is_read = (metres > _NEAREST) & (metres < _FURTHEST) & grid.is_ahead
+    return Coarse(grid, (1 / np.where(is_read, metres, np.inf)).astype(np.float32), _NOISE, False)
 
 
 @inlined

@@ -1,10 +1,12 @@
-"""Each track's depth from a stereo pair."""
+"""Depth from a stereo pair: each track's, and coarsely everywhere."""
 
 import numpy as np
 
+from mbtrack_ros.depth.block_matching import BlockMatcher
 from mbtrack_ros.depth.disparity import disparities
 from mbtrack_ros.depth.rectification import Rectification
 from mbtrack_ros.geometry.camera import Camera
+from mbtrack_ros.geometry.grid import Coarse, Grid
 from mbtrack_ros.geometry.inverse_depth import Depths, no_depths
 from mbtrack_ros.geometry.stereo import RightCamera
 
@@ -19,8 +21,12 @@ _CHANCE_SHARE = 0.05
 class Stereo:
     """Matches the images of a `left` camera, of `shape`, with those of its `right` one."""
 
-    def __init__(self, left: Camera, right: RightCamera, shape: tuple[int, ...]) -> None:
+    def __init__(
+        self, left: Camera, right: RightCamera, shape: tuple[int, ...], grid: Grid
+    ) -> None:
         self._rectification = Rectification(left, right, shape)
+        self._matcher = BlockMatcher(self._rectification, right.baseline, grid)
+        self._images: list[np.ndarray] = []
         self._pixel_metres = self._rectification.focal * right.baseline
         self._reach = int(_WIDEST_SHARE * shape[1])
 
@@ -28,7 +34,8 @@ class Stereo:
         """Of the tracks on the left camera's unit `rays`."""
         if left.shape == right.shape and np.ptp(left[::8]) and np.array_equal(left, right):
             return no_depths(len(rays), "the left and right images are the same")
-        images, offset = self._rectification.images(left, right), self._rectification.offset
+        self._images = images = self._rectification.images(left, right)
+        offset = self._rectification.offset
         points, z = self._rectification.points(rays)
         far = round(offset)
         values, deviations = disparities(*images, points, far - _BEYOND_PIXELS, far + self._reach)
@@ -43,6 +50,10 @@ class Stereo:
                 return no_depths(len(rays), _UNMATCHED)
         scale = found * z / self._pixel_metres
         return Depths((values - offset) * scale, deviations * scale)
+
+    def coarse(self) -> Coarse:
+        """Of the last pair that gave `depths`."""
+        return self._matcher.coarse(*self._images)
 
 
 _UNMATCHED = (

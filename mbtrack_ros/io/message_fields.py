@@ -64,7 +64,8 @@ def motion_fields(motion: Motion) -> dict[str, Any]:
 
 def body_fields(body: Body) -> dict[str, Any]:
     """Every field of Body.msg."""
-    return {k: v.ravel() if isinstance(v, np.ndarray) else int(v) for k, v in vars(body).items()}
+    fields = {name: value for name, value in vars(body).items() if name != "points"}
+    return {k: v.ravel() if isinstance(v, np.ndarray) else int(v) for k, v in fields.items()}
 
 
 class Placing(NamedTuple):

@@ -36,6 +36,11 @@ class MotionModel(NamedTuple):
     age: int
 
 
+_NO_MODEL = MotionModel(0, "none", np.zeros((3, 3)), 0.0, 0)
+# That of a label which depth gave against the trajectories.
+_OVERRULED_CONFIDENCE = 0.5
+
+
 class Labelling(NamedTuple):
     """One frame's labels, parallel to its features."""
 
@@ -44,6 +49,22 @@ class Labelling(NamedTuple):
     models: list[MotionModel]  # one for each label in use, in order of label
     fixed: np.ndarray  # (N,) bool: fixed to the camera, and labelled -1
     scene_moves: bool  # in the image
+
+
+def relabelled(labelling: Labelling, labels: np.ndarray) -> Labelling:
+    """With other `labels`. Each motion has the model that most of its tracks had, if any."""
+    old, models = labelling.labels, []
+    known = {model.label: model for model in labelling.models}
+    for label in np.unique(labels[labels >= 0]).tolist():
+        former = np.sort(old[labels == label])
+        most = int(former[len(former) // 2])
+        model = known.get(most) if (most > 0) == (label > 0) else None
+        models.append((model or _NO_MODEL)._replace(label=label))
+    agrees = np.sign(old) == np.sign(labels)
+    confidences = np.where(agrees, labelling.confidences, _OVERRULED_CONFIDENCE * (labels >= 0))
+    return labelling._replace(
+        labels=labels, confidences=confidences.astype(np.float32), models=models
+    )
 
 
 def no_labels() -> Labelling:
@@ -59,6 +80,11 @@ class Labeller:
         self._namer = Namer()
         self._is_calibrated = False
         self.reset()
+
+    @property
+    def next_label(self) -> int:
+        """The lowest that no body has had."""
+        return self._namer.next_label
 
     def reset(self) -> None:
         """Forget every track. Labels of bodies are not used again."""

@@ -39,7 +39,7 @@ class Namer:
     """Labels the accepted groups. A body's label is never given to another."""
 
     def __init__(self) -> None:
-        self._next_label = 1
+        self.next_label = 1
         self.reset()
 
     def reset(self) -> None:
@@ -117,8 +117,8 @@ class Namer:
         ]
         if residuals and min(residuals)[0] < 1:
             return min(residuals)[1]
-        self._next_label += 1
-        return self._next_label - 1
+        self.next_label += 1
+        return self.next_label - 1
 
     def _residual(self, seen: _Sighting, now: Look) -> float:
         """How far a body is from going on as it was `seen`, over the most that is allowed."""

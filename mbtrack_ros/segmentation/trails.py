@@ -34,7 +34,6 @@ class Trails(NamedTuple):
         spans: (N,) how many of the samples each track has; floats, as vector loops want them.
         speeds: (N,) squared pixels a frame, at the lag where that is most.
         tolerances: (N,) the variance that a track is allowed about its motion, a frame and axis.
-        inverse_depths, deviations: (N,) as in `Depths`; 0 where none was measured.
         noise: that variance for a slow, well-tracked point.
         focal: pixels in a radian.
         left, top, right, bottom: the *view*, which is the box that tracks have filled.
@@ -48,8 +47,6 @@ class Trails(NamedTuple):
     spans: np.ndarray
     speeds: np.ndarray
     tolerances: np.ndarray
-    inverse_depths: np.ndarray
-    deviations: np.ndarray
     noise: float
     focal: float
     left: float
@@ -73,8 +70,6 @@ def sample_trails(history: History, lens: Lens, view: View, noise: float) -> Tra
         np.empty(n),
         np.empty(n),
         np.empty(n),
-        history.depths.inverse_depths,
-        history.depths.deviations,
         max(noise, LEAST_NOISE**2),
         lens.focal,
         *view,

@@ -16,6 +16,8 @@ GUIDES = 3
 SURPRISING, SURPRISE_BOOST = 0.4, 100.0
 # Within some pixels of a body's track, less will do.
 NEAR_BODY, DOUBTFUL, DOUBT_BOOST = 30.0, 0.05, 20.0
+# So near a suspect, any corner counts as much.
+NEAR_SUSPECT = 20.0
 # A patch with less mismatch than this has not changed.
 UNCHANGED = 0.1
 
@@ -29,6 +31,7 @@ class Hints(NamedTuple):
         labels: (N,) those of the features that are still tracked.
         fixtures: (F, 2) pixels at which features were just ended for being fixed to the camera.
         scene_moves: whether the background moves in the image.
+        suspects: (S, 2) pixels of tracks that seem to move in metres, and are too few to tell.
     """
 
     before: np.ndarray | None
@@ -36,6 +39,7 @@ class Hints(NamedTuple):
     labels: np.ndarray
     fixtures: np.ndarray
     scene_moves: bool
+    suspects: np.ndarray
 
 
 def unchanged(before: np.ndarray, image: np.ndarray, corners: np.ndarray) -> np.ndarray:
@@ -61,6 +65,12 @@ def boosts_of(
         boosts[doubtful[squares < NEAR_BODY**2]] = DOUBT_BOOST
     boosts[mismatches > SURPRISING] = SURPRISE_BOOST
     return boosts
+
+
+def near_suspects(corners: np.ndarray, suspects: np.ndarray) -> np.ndarray:
+    """Which `corners` would help to judge them."""
+    among = np.ones(len(suspects), bool)
+    return _nearest(corners, Features.new(suspects), among, 1)[1][:, 0] < NEAR_SUSPECT**2
 
 
 def boosts_beside_bodies(corners: np.ndarray, features: Features, labels: np.ndarray) -> np.ndarray:

@@ -7,7 +7,14 @@ import numpy as np
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.history import Features
 from mbtrack_ros.kernels.jit import bare_kernel, kernel
-from mbtrack_ros.tracking.attention import Hints, boosts_beside_bodies, boosts_of, unchanged
+from mbtrack_ros.tracking.attention import (
+    DOUBT_BOOST,
+    Hints,
+    boosts_beside_bodies,
+    boosts_of,
+    near_suspects,
+    unchanged,
+)
 from mbtrack_ros.tracking.corners import TILE, find_corners
 from mbtrack_ros.tracking.spacing import allowed, spaced
 
@@ -20,7 +27,7 @@ _HEADROOM = 1.25
 _ROUND = 10
 # With the budget full, a corner of this many times the usual priority displaces a feature.
 _URGENT = 4.0
-_MOST_DISPLACED = 8
+_MOST_DISPLACED = _MOST_SUSPECTS = 8
 # What does not move with the background is sought out until it has the first share of the budget.
 # Past the second, it gives way to the background.
 _MOVERS_SHARE, _HOGGED_SHARE = 0.4, 0.7
@@ -53,11 +60,14 @@ class Detector:
         homes = self._cells(features.points)
         counts = np.bincount(homes, minlength=len(self._promise))
         scanned = self._choose_cells(counts, room, config.max_features)
+        scanned[self._cells(hints.suspects[:_MOST_SUSPECTS])] = True
         points, strengths = self._corners(image, scanned, features.points, mask, hints, config)
         apart = np.count_nonzero((labels != 0) & (features.ages > 1))
         boosts, is_spare = np.ones(len(points)), labels == 0
         if hints.before is not None and apart < _MOVERS_SHARE * config.max_features:
             boosts = boosts_of(hints.before, image, points, features, labels)
+            if len(hints.suspects):
+                boosts = np.maximum(boosts, DOUBT_BOOST * near_suspects(points, hints.suspects))
         elif np.count_nonzero(labels > 0) > _HOGGED_SHARE * config.max_features:
             boosts, is_spare = boosts_beside_bodies(points, features, labels), labels > 0
         strengths = np.minimum(strengths * boosts, self._strongest.max())

@@ -26,6 +26,7 @@ class Labels(NamedTuple):
     labels: np.ndarray  # (N,)
     fixed: np.ndarray  # (N,) bool: fixed to the camera
     scene_moves: bool  # in the image
+    suspects: np.ndarray  # (S, 2) pixels of tracks that may be on a body, and want company
 
 
 class FeatureSet:
@@ -70,7 +71,7 @@ class FeatureSet:
             keep = survivors(features, seen, image.shape, mask, config.min_distance * self._detects)
             features, labels = features.select(keep), labels[keep]
         if self._detects:
-            hints = Hints(self.before, clearance, labels, fixtures, last.scene_moves)
+            hints = Hints(self.before, clearance, labels, fixtures, last.scene_moves, last.suspects)
             features, new = self._detector.top_up(image, features, hints, mask, config)
             self._frames_unseen = 0 if len(features) else self._frames_unseen + 1
             self.is_blind = not len(features) + len(new) or self._frames_unseen > _FRAMES_TO_BLIND

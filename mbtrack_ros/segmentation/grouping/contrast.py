@@ -54,7 +54,6 @@ class Measures(NamedTuple):
     pivot: float  # how nearly its model is a mere turn of the camera, which has no parallax
     askew: float  # how far parallax would run across the way that its plane shows the camera to go
     parallax: float  # 1 if the wide group's model allows for parallax already
-    gauged: float  # the share of the narrow group that the joint model holds to a measured depth
 
 
 @inlined
@@ -175,13 +174,11 @@ def _askew(plane: np.void, joint: np.void) -> float:
 
 
 @inlined
-def _knowledge(trails: Trails, rows: np.ndarray) -> tuple[float, float]:
-    """The tracks' mean span, and the share of them with a depth."""
-    span = measured = 0.0
+def _mean_span(trails: Trails, rows: np.ndarray) -> float:
+    span = 0.0
     for i in rows:
         span += trails.spans[i]
-        measured += trails.deviations[i] > 0
-    return span / len(rows), measured / len(rows)
+    return span / len(rows)
 
 
 @kernel
@@ -212,7 +209,7 @@ def contrast(
 
     drift, outliers = _departure(trails, models[one], tables[one], narrow)
     (wide_speed, wide_rim), (speed, rim) = _bearing(trails, wide), _bearing(trails, narrow)
-    (span, measured), spread = _knowledge(trails, narrow), models[other]["unit"]
+    span, spread = _mean_span(trails, narrow), models[other]["unit"]
     measures = (
         np.sqrt(_clipped(loss - CHANCE, MOST_LOSS)),
         _clipped(_excess(tables[other], tables[one], MISFIT, wide), MOST_REVERSE),
@@ -232,6 +229,5 @@ def contrast(
         _pivoting(models[one]),
         _askew(models[one], joint[0]),
         models[one]["free"],
-        measured * (joint[0]["gauge"][3] != 0),
     )
     return measures, saved, joint, of_both

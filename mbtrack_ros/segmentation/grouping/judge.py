@@ -13,9 +13,6 @@ from mbtrack_ros.segmentation.weights import WEIGHTS, Weights
 HOPEFUL = -2.0
 # With the count given some split must be made, so a low score takes only this much from its worth.
 MOST_DISCREDIT = 6.0
-# The weights are for one camera, where parallax can excuse a misfit. If this share of a group has
-# depths it cannot, and a split from the scene scores at most so much for each unit of proof.
-GAUGED_SHARE, PROOF_WORTH = 0.5, 4.0
 
 
 class Verdict(NamedTuple):
@@ -45,9 +42,6 @@ class Judge:
         arrays = partition.trails, partition.graph, partition.split
         measures, saved, model, table = contrast(*arrays, one.slot, other.slot)
         score = self.score(one, other, measures)
-        named = Measures(*measures)
-        if named.gauged > GAUGED_SHARE and case_of(one, other) == "scene":
-            score = min(score, HOPEFUL + PROOF_WORTH * named.proof)
         fewest = min(one.look.size, other.look.size)
         return Verdict(score, saved + fewest * max(score - HOPEFUL, -MOST_DISCREDIT), model, table)
 

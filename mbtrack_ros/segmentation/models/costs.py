@@ -5,7 +5,6 @@ import numpy as np
 from mbtrack_ros.kernels.algebra import column, quick_log
 from mbtrack_ros.kernels.jit import bare_kernel
 from mbtrack_ros.segmentation.models.bounds import floor
-from mbtrack_ros.segmentation.models.gauge import leeway, within_range
 from mbtrack_ros.segmentation.models.model import reproject, triangulate
 from mbtrack_ros.segmentation.trails import LAGS, Trails
 
@@ -16,10 +15,6 @@ ROWS = 4
 DEPTH_WEIGHT = 0.15
 PLACE_WEIGHT = 0.1
 UNSEEN_LAG_COST = 0.125
-# A body's measured inverse distances lie within this share of their median at no cost.
-THICKNESS = 0.25
-# Where a body has depths, a track without one is more likely scenery beyond the camera's range.
-UNMEASURED_COST = 2.5
 
 
 @bare_kernel
@@ -36,9 +31,6 @@ def measure(trails: Trails, model: np.void, table: np.ndarray) -> None:
         triangulate(rays, trails.past, spans, model, depths)
         for i in range(len(spans)):
             depths[i] = max(depths[i], floor(model["floors"], column(rays, i)))
-        for i in range(len(spans) if model["gauge"][3] else 0):
-            if trails.deviations[i]:
-                depths[i] = within_range(trails, model["gauge"], i, depths[i])
     else:
         for i in range(len(spans)):
             depths[i] = 0.0
@@ -51,13 +43,6 @@ def measure(trails: Trails, model: np.void, table: np.ndarray) -> None:
         radius = ((points[0, i] - cx) ** 2 + (points[1, i] - cy) ** 2) / area
         place = quick_log(area) + 3 * quick_log(1 + radius / 4)
         table[COST, i] = PLACE_WEIGHT * place + UNSEEN_LAG_COST * max(spans[i] - reach, 0.0)
-    for i in range(len(spans) if model["inverse_depth"] else 0):
-        if trails.deviations[i]:
-            allowed = leeway(trails, i) + THICKNESS * abs(model["inverse_depth"])
-            apart = ((trails.inverse_depths[i] - model["inverse_depth"]) / allowed) ** 2
-            table[COST, i] += quick_log(max(apart, 1.0))
-        else:
-            table[COST, i] += UNMEASURED_COST
     for i in range(len(spans)):
         variance = trails.tolerances[i] + table[ERROR, i]
         depth = quick_log(1 + parallax / variance) + 3 * quick_log(1 + depths[i] * depths[i] / 2)

@@ -16,7 +16,6 @@ from mbtrack_ros.segmentation.models.cameras import (
     to_chart,
 )
 from mbtrack_ros.segmentation.models.epipolar import first_depths
-from mbtrack_ros.segmentation.models.gauge import find_gauge
 from mbtrack_ros.segmentation.models.model import MODEL, reproject, triangulate
 from mbtrack_ros.segmentation.trails import LAGS, Trails, is_resting, view_unit
 
@@ -159,8 +158,7 @@ def fit(trails: Trails, rows: np.ndarray, variances: np.ndarray, kinds: int) -> 
 
     `variances`, one for each row, are variances that lower those tracks' weights.
     """
-    n, resting, measured = len(rows), 0, 0
-    placed = np.empty(n, np.int64)
+    n, resting = len(rows), 0
     sample = Sample(np.empty((3, n)), np.empty((LAGS, 3, n)), np.empty(n), np.empty(n), np.empty(n))
     for i in range(n):
         row = np.uint64(rows[i])
@@ -171,8 +169,6 @@ def fit(trails: Trails, rows: np.ndarray, variances: np.ndarray, kinds: int) -> 
         sample.spans[i], sample.tolerances[i] = trails.spans[row], trails.tolerances[row]
         sample.allowed[i] = trails.tolerances[row] + variances[i]
         resting += is_resting(trails, rows[i])
-        placed[measured] = rows[i]
-        measured += trails.deviations[row] > 0
     if n < DEPTH_POINTS or (kinds == EITHER and resting > RESTING_SHARE * n):
         kinds = PLANAR
     models, depths = np.zeros(2, MODEL), np.empty(n)
@@ -188,11 +184,4 @@ def fit(trails: Trails, rows: np.ndarray, variances: np.ndarray, kinds: int) -> 
     is_wide = model["unit"] > SCENERY_SPREAD * view_unit(trails)
     # Without parallax the camera's path is not known.
     find_floors(sample.rays, depths, is_wide and model["parallax"] > trails.noise, model)
-    if measured:
-        if best:
-            triangulate(sample.rays, sample.past, sample.spans, model, depths)
-        find_gauge(trails, rows, depths, model)
-        # Far scenery has no depths, and must not make the body that it has joined seem wide.
-        _find_place(trails.points, placed[:measured], models[1 - best])
-        model["inverse_depth"] *= models[1 - best]["unit"] <= SCENERY_SPREAD * view_unit(trails)
     return models[best : best + 1]

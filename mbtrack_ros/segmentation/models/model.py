@@ -27,9 +27,6 @@ MODEL = np.dtype(
         ("parallax", "f8"),
         # Planes f, with ρ ≥ f·(r, 1) for every still point; see `bounds`.
         ("floors", "f8", (2, 4)),
-        # See `gauge`: π and a, or 0 if they are unknown; and a body's usual inverse depth, or 0.
-        ("gauge", "f8", (4,)),
-        ("inverse_depth", "f8"),
         # Of the fitted tracks: their centre and deviation along an axis, in pixels, how many they
         # are, and their mean misfit.
         ("x", "f8"),

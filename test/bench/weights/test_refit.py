@@ -12,7 +12,7 @@ from mbtrack_ros.segmentation.weights import WEIGHTS
 
 def test_every_measure_is_in_a_term():
     used = {name for terms in WEIGHTS.values() for term in terms for name in term.split()}
-    assert used == set(Measures._fields) - {"gauged"}
+    assert used == set(Measures._fields)
 
 
 def test_the_regression_recovers_weights_and_tells_an_idle_term():

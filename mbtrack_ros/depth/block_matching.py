@@ -1,0 +1,65 @@
+"""A stereo pair's depth in every cell of a grid, by OpenCV's block matching on small images."""
+
+import cv2
+import numpy as np
+
+from mbtrack_ros.depth.rectification import Rectification
+from mbtrack_ros.geometry.grid import Coarse, Grid
+
+# The images are shrunk to so many pixels a cell, and disparities sought up to this share of them.
+_PIXELS_A_CELL, _WIDEST_SHARE = 2, 0.15
+_BLOCK = 9
+# A match needs a block with this mean gradient, and must beat all others by so many per cent.
+_LEAST_GRADIENT, _UNIQUENESS = 5, 15
+# Patches of fewer pixels than this, that differ from all around them, are mismatches.
+_SPECKLE = 40
+# Of a disparity, in pixels of the small images. OpenCV gives them in sixteenths.
+_DEVIATION, _FRACTIONS = 0.1, 16
+
+
+class BlockMatcher:
+    """For a pair with that `rectification` and `baseline`, whose left camera has that `grid`."""
+
+    def __init__(self, rectification: Rectification, baseline: float, grid: Grid) -> None:
+        self._grid, self._scale = grid, min(_PIXELS_A_CELL / grid.stride, 1.0)
+        pixels, depths = rectification.points(grid.rays.astype(np.float64))
+        self._pixels = np.rint((pixels + 0.5) * self._scale - 0.5).clip(-1, 1e5).astype(np.int64)
+        pixel_metres = rectification.focal * baseline * self._scale
+        self._factors = (depths * grid.is_ahead / pixel_metres).astype(np.float32)
+        self._offset, self._deviation = (
+            rectification.offset * self._scale,
+            _DEVIATION / pixel_metres,
+        )
+        self._first = round(self._offset) - 1
+        count = _FRACTIONS * int(
+            np.ceil(_WIDEST_SHARE * grid.shape[1] * grid.stride * self._scale / _FRACTIONS)
+        )
+        self._margin = max(self._first, 0) + count
+        self._matcher = cv2.StereoBM.create(count, _BLOCK)
+        self._matcher.setMinDisparity(self._first)
+        self._matcher.setTextureThreshold(_LEAST_GRADIENT * _BLOCK**2)
+        self._matcher.setUniquenessRatio(_UNIQUENESS)
+        self._matcher.setSpeckleWindowSize(_SPECKLE)
+        self._matcher.setSpeckleRange(_FRACTIONS)
+
+    def coarse(self, left: np.ndarray, right: np.ndarray) -> Coarse:
+        """Of the rectified images."""
+        values = np.zeros(len(self._pixels), np.float32)
+        if left.shape == right.shape and min(left.shape) * self._scale > 2 * _BLOCK:
+            sixteenths = self._matcher.compute(self._small(left), self._small(right))
+            sixteenths, (columns, rows) = sixteenths[:, self._margin :], self._pixels.T
+            found = sixteenths[
+                rows.clip(0, len(sixteenths) - 1), columns.clip(0, sixteenths.shape[1] - 1)
+            ]
+            disparities = found.astype(np.float32) / _FRACTIONS
+            # A match beyond the right image's edge is none. One at infinity is no hole.
+            is_found = (disparities >= self._first) & (columns > disparities + _BLOCK / 2)
+            values = np.maximum(disparities - self._offset, _DEVIATION) * self._factors * is_found
+        return Coarse(self._grid, values.astype(np.float32), self._deviation, True)
+
+    def _small(self, image: np.ndarray) -> np.ndarray:
+        """With a margin on the left, where OpenCV would match nothing."""
+        small = cv2.resize(
+            image, None, fx=self._scale, fy=self._scale, interpolation=cv2.INTER_AREA
+        )
+        return cv2.copyMakeBorder(small, 0, 0, self._margin, 0, cv2.BORDER_REPLICATE)
