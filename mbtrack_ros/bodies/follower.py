@@ -17,9 +17,11 @@ from mbtrack_ros.geometry.rigid import inverse, sizes
 # There is evidence of a mover if this share of its cells have entered free space, or receded as it
 # does.
 _EVIDENCE = 0.4
-# It is confirmed by that in so many frames, once it has gone so many metres, or its tracks so many
-# radians; and if it covers so many square metres and cells, or has tracks.
-_PROOFS, _LEAST_WAY, _LEAST_ANGLE, _LEAST_AREA, _FEWEST_CELLS = 4, 0.12, 0.04, 0.03, 50
+# For that it must cover so many cells and square metres; more in stereo, which has mismatches.
+_FEWEST_CELLS, _LEAST_AREA, _LEAST_MATCHED_AREA = 50, 0.03, 0.15
+# It is confirmed after so many seconds and frames of evidence, once it has gone so many metres, or
+# its tracks so many radians.
+_PROOF_SECONDS, _PROOFS, _LEAST_WAY, _LEAST_ANGLE = 0.09, 2, 0.12, 0.04
 # Its velocity must then be within this cosine of its way.
 _STEADY = 0.8
 # Until then it is given up after so many seconds, or so many without being seen.
@@ -151,7 +153,7 @@ class Follower:
         moving = tracks[is_moving[tracks]]
         by_tracks = len(moving) >= max(FEWEST, np.count_nonzero(paths.is_still[tracks]))
         by_depth = (
-            area > _LEAST_AREA
+            area > (_LEAST_MATCHED_AREA if layout.coarse.is_matched else _LEAST_AREA)
             and len(rows) >= _FEWEST_CELLS
             and _has_evidence(mover, foreground.verdicts[rows])
         )
@@ -160,7 +162,11 @@ class Follower:
             mover.moving, mover.resting = mover.moving + seconds, 0.0
         else:
             mover.resting += seconds
-        if not mover.label and mover.proofs >= _PROOFS and not mover.resting:
+        if (
+            not mover.label
+            and mover.proofs >= max(_PROOFS, _PROOF_SECONDS / (seconds or np.inf))
+            and not mover.resting
+        ):
             has_gone = moment.step is None or (
                 by_depth and _has_gone(mover, self._free_space.tolerance)
             )
@@ -237,5 +243,5 @@ def _are_one(kept: Mover, other: Mover, reach: np.ndarray) -> bool:
     sides = np.minimum(kept.high - kept.low, other.high - other.low)
     return bool(
         other.area < _PART * kept.area
-        or np.prod((shared + reach / 2).clip(0) / (sides + reach / 2)) > _OVERLAP
+        or np.prod(((shared + reach / 2).clip(0) / (sides + reach / 2))[::2]) > _OVERLAP
     )

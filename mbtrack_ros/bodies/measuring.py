@@ -65,7 +65,10 @@ def shift_of(
     across = _WOBBLE_CELLS * now.coarse.grid.angle * centroid[2]
     # A part that changes its size has a centroid that says less.
     wobble = _WOBBLE + change * np.ptp(after, axis=0) / 4
-    shift = centroid - before.mean(axis=0)
+    # Leaving points out can only explain why all of them did not go as expected.
+    shift = np.clip(
+        centroid - before.mean(axis=0), np.minimum(plain, expected), np.maximum(plain, expected)
+    )
     return shift + _PLAIN_SHARE * (plain - shift), wobble**2 + (along**2 + across**2) / patches
 
 

@@ -23,8 +23,8 @@ _MOVED, _HINTED = 4.0, 2.5
 # An anchor is renewed once it is this vague, in radians, or its track has moved no further for so
 # many seconds.
 _VAGUE, _RESTING_SECONDS = 0.01, 0.4
-# It is going while its way keeps growing by this factor, once it has so often.
-_FURTHER, _GAINS = 1.08, 3
+# It is going while its way keeps growing by this factor, once it has so often or is hinted.
+_FURTHER, _GAINS = 1.08, 2
 # Velocities are taken over so many seconds, and at least so many frames.
 _SPAN, _FEWEST_LAGS = 0.25, 3
 # Tracks move together if so many lie within so many metres or radians, and at a like depth and
@@ -108,7 +108,7 @@ class TrackPaths:
         is_still = is_tested & (errors < _HINTED) & (anchors["seconds"] > _SPAN)
         # One that jumped to another surface, or was dragged by one, gets no further.
         rested = anchors["rested"] - 2 * (_FURTHER - 1) * anchors["seconds"]
-        is_going = (lengths > 0) & (anchors["gains"] >= _GAINS) & (rested <= 0)
+        is_going = (lengths > 0) & (hinted | (anchors["gains"] >= _GAINS)) & (rested <= 0)
         is_shared = _shared(places, ways / (anchors["seconds"][:, None] + 1e-9), is_going)
         is_stale = (rested > _RESTING_SECONDS) | (~has_moved & (vagueness > _VAGUE))
         fresh = np.flatnonzero(seen.has_depth & (is_stale | ~is_tested))
