@@ -28,11 +28,13 @@ _STEADY = 0.8
 _TRIAL_SECONDS, _TRIAL_UNSEEN = 1.5, 0.15
 # A body is known again after so many seconds out of sight.
 _HIDDEN_SECONDS = 2.0
-# It rests below so many m/s. It is then held for at most so many times as long as it has moved.
-_RESTING, _HOLD_FACTOR = 0.15, 10.0
+# It rests below so many m/s; or radians a second, if tracks show its moving.
+_RESTING, _RESTING_ANGLE = 0.15, 0.05
+# It is then held if it has been so many metres from its start, and otherwise for so many seconds.
+_HELD_WAY, _BRIEFLY = 0.3, 0.2
 # Two are one if their velocities differ by under so many m/s plus this share, and the newer lies
 # within the other's reach. Unless it has under this share of that one's area, so much of their
-# boxes must overlap.
+# boxes must overlap, seen from above.
 _LIKE_SPEED, _LIKE_SHARE, _PART, _OVERLAP = 0.6, 0.3, 0.4, 0.4
 _MOST_MOVERS = 32
 
@@ -151,17 +153,18 @@ class Follower:
         area = _area(points, layout.coarse)
         mover.see(points, area)
         moving = tracks[is_moving[tracks]]
-        by_tracks = len(moving) >= max(FEWEST, np.count_nonzero(paths.is_still[tracks]))
+        # Those that slip along edges of depth lie scattered among still ones.
+        is_inside = ((paths.places > mover.low) & (paths.places < mover.high)).all(axis=1)
+        by_tracks = len(moving) >= max(FEWEST, np.count_nonzero(paths.is_still & is_inside))
         by_depth = (
             area > (_LEAST_MATCHED_AREA if layout.coarse.is_matched else _LEAST_AREA)
             and len(rows) >= _FEWEST_CELLS
             and _has_evidence(mover, foreground.verdicts[rows])
         )
         mover.proofs = max(mover.proofs + (1 if by_tracks or by_depth else -1), 0)
-        if moment.step is None or (mover.speed > _RESTING and (by_tracks or by_depth)):
-            mover.moving, mover.resting = mover.moving + seconds, 0.0
-        else:
-            mover.resting += seconds
+        slowest = min(_RESTING, _RESTING_ANGLE * mover.centre[2]) if by_tracks else _RESTING
+        moves = moment.step is None or (mover.speed > slowest and (by_tracks or by_depth))
+        mover.resting = 0.0 if moves else mover.resting + seconds
         if (
             not mover.label
             and mover.proofs >= max(_PROOFS, _PROOF_SECONDS / (seconds or np.inf))
@@ -198,9 +201,8 @@ def _area(points: np.ndarray, coarse: Coarse) -> float:
 
 def _lives(mover: Mover, hold: float) -> bool:
     if mover.label:
-        return mover.unseen < _HIDDEN_SECONDS and mover.resting <= min(
-            hold, _HOLD_FACTOR * mover.moving
-        )
+        rest = max(hold * (mover.furthest > _HELD_WAY), _BRIEFLY)
+        return mover.unseen < _HIDDEN_SECONDS and mover.resting <= rest
     return (
         mover.unseen < _TRIAL_UNSEEN
         and mover.age < _TRIAL_SECONDS

@@ -35,9 +35,8 @@ class Mover:
         low, high: the corners of its box.
         points: those that were last seen of it, where the camera's motion has put them.
         area: the square metres that it has lately shown.
-        way: how far it has been seen to go.
-        age, unseen, resting, moving: seconds since its start, since it was seen, since it moved,
-            and for which it has moved.
+        way, furthest: how far it has been seen to go, and the greatest length of that.
+        age, unseen, resting: seconds since its start, since it was seen, and since it moved.
         proofs: frames, less those without, in which there was evidence of its moving.
     """
 
@@ -45,7 +44,7 @@ class Mover:
         self.label, self.points, self.area = 0, points, area
         self.low, self.high = box_of(points)
         self.way, self.velocity = np.zeros(3), np.zeros(3)
-        self.age = self.unseen = self.resting = self.moving = 0.0
+        self.age = self.unseen = self.resting = self.furthest = 0.0
         self.proofs = 0
         # The filter's error of place is `_ahead`: its own, less that which the steps add up to.
         self._ahead = np.zeros(3)
@@ -125,6 +124,7 @@ class Mover:
     def measure_shift(self, shift: np.ndarray, variances: np.ndarray) -> None:
         """It has gone `shift` since it was last seen, from places that have those `variances`."""
         self.way = self.way + shift
+        self.furthest = max(self.furthest, math.hypot(*self.way))
         self._ahead = self._ahead + self.velocity * self.unseen - shift
         self._correct(0, -self._ahead, variances)
 

@@ -23,8 +23,9 @@ _MOVED, _HINTED = 4.0, 2.5
 # An anchor is renewed once it is this vague, in radians, or its track has moved no further for so
 # many seconds.
 _VAGUE, _RESTING_SECONDS = 0.01, 0.4
-# It is going while its way keeps growing by this factor, once it has so often or is hinted.
-_FURTHER, _GAINS = 1.08, 2
+# It is going while its way keeps growing by the first factor, once it is hinted or has grown by
+# the second.
+_FURTHER, _GROWN = 1.08, 1.5
 # Velocities are taken over so many seconds, and at least so many frames.
 _SPAN, _FEWEST_LAGS = 0.25, 3
 # Tracks move together if so many lie within so many metres or radians, and at a like depth and
@@ -42,7 +43,7 @@ _ANCHOR = np.dtype(
         ("seconds", "f8"),
         ("furthest", "f8"),  # the most metres that it was off, and the seconds since
         ("rested", "f8"),
-        ("gains", "i8"),  # how often that grew
+        ("first", "f8"),  # the metres at which it was found to have moved
     ]
 )
 
@@ -103,12 +104,12 @@ class TrackPaths:
         lengths = np.where(has_moved, np.nan_to_num(np.linalg.norm(ways, axis=1)), 0)
         is_further = lengths > _FURTHER * anchors["furthest"]
         anchors["furthest"][is_further] = lengths[is_further]
-        anchors["gains"] += is_further
+        anchors["first"] = np.where(anchors["first"] > 0, anchors["first"], lengths)
         anchors["rested"] = np.where(is_further | ~has_moved, 0, anchors["rested"] + seconds)
         is_still = is_tested & (errors < _HINTED) & (anchors["seconds"] > _SPAN)
         # One that jumped to another surface, or was dragged by one, gets no further.
         rested = anchors["rested"] - 2 * (_FURTHER - 1) * anchors["seconds"]
-        is_going = (lengths > 0) & (hinted | (anchors["gains"] >= _GAINS)) & (rested <= 0)
+        is_going = (lengths > np.where(hinted, 0, _GROWN * anchors["first"])) & (rested <= 0)
         is_shared = _shared(places, ways / (anchors["seconds"][:, None] + 1e-9), is_going)
         is_stale = (rested > _RESTING_SECONDS) | (~has_moved & (vagueness > _VAGUE))
         fresh = np.flatnonzero(seen.has_depth & (is_stale | ~is_tested))
