@@ -1,36 +1,27 @@
 """What moves, in metres: found from depth and tracks together, and followed from frame to frame."""
 
 from collections.abc import Callable
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from mbtrack_ros.bodies.association import newcomers, owners_of
 from mbtrack_ros.bodies.blobs import Foreground, filled, foreground_of, with_tracks
-from mbtrack_ros.bodies.free_space import ENTERED, HELD, RECEDED, FreeSpace, within_rim
-from mbtrack_ros.bodies.measuring import Layout, denoised, median, shift_of, velocity_of
+from mbtrack_ros.bodies.evidence import evidence_of, has_gone, is_proved, moves
+from mbtrack_ros.bodies.free_space import HELD, RECEDED, FreeSpace, within_rim
+from mbtrack_ros.bodies.measuring import Layout, denoised, shift_of, velocity_of
 from mbtrack_ros.bodies.mover import Mover
 from mbtrack_ros.bodies.track_paths import FEWEST, Paths
 from mbtrack_ros.geometry.grid import Coarse
 from mbtrack_ros.geometry.rigid import inverse, sizes
 
-# There is evidence of a mover if this share of its cells have entered free space, or receded as it
-# does.
-_EVIDENCE = 0.4
-# For that it must cover so many cells and square metres; more in stereo, which has mismatches.
-_FEWEST_CELLS, _LEAST_AREA, _LEAST_MATCHED_AREA = 50, 0.03, 0.15
-# It is confirmed after so many seconds and frames of evidence, once it has gone so many metres, or
-# its tracks so many radians.
-_PROOF_SECONDS, _PROOFS, _LEAST_WAY, _LEAST_ANGLE = 0.09, 2, 0.12, 0.04
-# Its velocity must then be within this cosine of its way.
-_STEADY = 0.8
-# Until then it is given up after so many seconds, or so many without being seen.
+# Until it is confirmed, a mover is given up after so many seconds, or so many without being seen.
 _TRIAL_SECONDS, _TRIAL_UNSEEN = 1.5, 0.15
 # A body is known again after so many seconds out of sight.
 _HIDDEN_SECONDS = 2.0
-# It rests below so many m/s; or radians a second, if tracks show its moving.
-_RESTING, _RESTING_ANGLE = 0.15, 0.05
-# It is then held if it has been so many metres from its start, and otherwise for so many seconds.
+# At rest it is held if it has been so many metres from its start, and otherwise for so many
+# seconds.
 _HELD_WAY, _BRIEFLY = 0.3, 0.2
 # Two are one if their velocities differ by under so many m/s plus this share, and the newer lies
 # within the other's reach. Unless it has under this share of that one's area, so much of their
@@ -71,6 +62,7 @@ class Follower:
         self.movers: list[Mover] = []
         self.labels, self.track_labels = np.zeros((1, 1), np.int32), np.zeros(0, np.int32)
         self._new_label, self._free_space = new_label, FreeSpace()
+        self._keys = count(1)
         self._pose, self._time = np.eye(4), 0.0
         self._last: tuple[Layout, np.ndarray] | None = None  # with its pose
 
@@ -107,7 +99,7 @@ class Follower:
         reaches = np.reshape([m.reach(grid.angle, space.tolerance) for m in self.movers], (-1, 3))
         owners = owners_of(coarse, foreground, self.movers, reaches)
         keys = np.where(within_rim(coarse) | coarse.is_matched, 0, -1)
-        keys[foreground.cells] = np.array([*map(id, self.movers), 0])[owners]
+        keys[foreground.cells] = np.array([*(mover.key for mover in self.movers), 0])[owners]
         layout, labels = Layout(coarse, keys), np.zeros(len(keys), np.int32)
         # What a body takes without evidence may be scenery, which then shows by staying.
         self.track_labels, is_body = np.zeros(len(cells), np.int32), np.zeros(len(keys), bool)
@@ -121,10 +113,9 @@ class Follower:
                 is_body[foreground.cells[rows]] = has_evidence & bool(mover.label)
         self._merge(reaches, labels)
         for rows in newcomers(foreground, owners, grid.shape)[: _MOST_MOVERS - len(self.movers)]:
-            self.movers.append(
-                Mover(foreground.points[rows], _area(foreground.points[rows], coarse))
-            )
-            keys[foreground.cells[rows]] = id(self.movers[-1])
+            points = foreground.points[rows]
+            self.movers.append(Mover(points, _area(points, coarse), next(self._keys)))
+            keys[foreground.cells[rows]] = self.movers[-1].key
         self.labels, self._last = filled(coarse, labels), (layout, self._pose)
         if moment.step is not None:
             space.keep(measured, self._pose, self._time, verdicts, is_body)
@@ -139,44 +130,24 @@ class Follower:
         tracks: np.ndarray,
         is_moving: np.ndarray,
     ) -> None:
-        paths, seconds = moment.paths, mover.unseen
-        points = denoised(foreground.points.take(rows, axis=0), self._free_space.tolerance)
-        if moment.step is not None:
-            if self._last:
-                motion, tolerance = inverse(self._pose) @ self._last[1], self._free_space.tolerance
-                last = self._last[0]
-                mover.measure_shift(
-                    *shift_of(mover, points, id(mover), layout, last, motion, tolerance)
-                )
-            if velocity := velocity_of(paths, tracks):
-                mover.measure_velocity(*velocity)
-        area = _area(points, layout.coarse)
+        paths, seconds, tolerance = moment.paths, mover.unseen, self._free_space.tolerance
+        points = denoised(foreground.points.take(rows, axis=0), tolerance)
+        is_lost = moment.step is None
+        if self._last and not is_lost:
+            last, motion = self._last[0], inverse(self._pose) @ self._last[1]
+            shift = shift_of(mover, points, layout, last, motion, tolerance)
+            mover.measure_shift(*shift, tolerance)
+        if not is_lost and (velocity := velocity_of(paths, tracks)):
+            mover.measure_velocity(*velocity)
+        area, verdicts = _area(points, layout.coarse), foreground.verdicts[rows]
         mover.see(points, area)
         moving = tracks[is_moving[tracks]]
-        # Those that slip along edges of depth lie scattered among still ones.
-        is_inside = ((paths.places > mover.low) & (paths.places < mover.high)).all(axis=1)
-        by_tracks = len(moving) >= max(FEWEST, np.count_nonzero(paths.is_still & is_inside))
-        by_depth = (
-            area > (_LEAST_MATCHED_AREA if layout.coarse.is_matched else _LEAST_AREA)
-            and len(rows) >= _FEWEST_CELLS
-            and _has_evidence(mover, foreground.verdicts[rows])
-        )
-        mover.proofs = max(mover.proofs + (1 if by_tracks or by_depth else -1), 0)
-        slowest = min(_RESTING, _RESTING_ANGLE * mover.centre[2]) if by_tracks else _RESTING
-        moves = moment.step is None or (mover.speed > slowest and (by_tracks or by_depth))
-        mover.resting = 0.0 if moves else mover.resting + seconds
-        if (
-            not mover.label
-            and mover.proofs >= max(_PROOFS, _PROOF_SECONDS / (seconds or np.inf))
-            and not mover.resting
-        ):
-            has_gone = moment.step is None or (
-                by_depth and _has_gone(mover, self._free_space.tolerance)
-            )
-            if by_tracks and not has_gone:
-                least = _LEAST_ANGLE * mover.centre[2] if moment.hinted[moving].any() else np.inf
-                has_gone = bool(np.linalg.norm(median(paths.ways[moving])) > min(_LEAST_WAY, least))
-            mover.label = self._new_label() if has_gone else 0
+        evidence = evidence_of(mover, verdicts, area, layout.coarse.is_matched, paths, moving)
+        mover.proofs = max(mover.proofs + (1 if evidence else -1), 0)
+        mover.resting = 0.0 if is_lost or moves(mover, evidence) else mover.resting + seconds
+        if not mover.label and is_proved(mover, seconds):
+            is_body = is_lost or has_gone(mover, evidence, paths, moment.hinted)
+            mover.label = self._new_label() if is_body else 0
 
     def _merge(self, reaches: np.ndarray, labels: np.ndarray) -> None:
         """A part that began on its own joins the rest. A label that has been seen longer stays."""
@@ -214,23 +185,9 @@ def _tracks_of(
     mover: Mover, layout: Layout, cells: np.ndarray, paths: Paths, reach: np.ndarray
 ) -> np.ndarray:
     """The rows of the tracks in its cells, but for those whose own depth is elsewhere."""
-    rows = np.flatnonzero(layout.owners[cells] == id(mover))
+    rows = np.flatnonzero(layout.owners[cells] == mover.key)
     depths = paths.places[rows, 2]
     return rows[~((depths < mover.low[2] - reach[2]) | (depths > mover.high[2] + reach[2]))]
-
-
-def _has_evidence(mover: Mover, verdicts: np.ndarray) -> bool:
-    counts = np.bincount(verdicts, minlength=ENTERED + 1)
-    return bool(counts[ENTERED] + mover.recedes * counts[RECEDED] > _EVIDENCE * len(verdicts))
-
-
-def _has_gone(mover: Mover, tolerance: float) -> bool:
-    """Further than the noise of its depth can take it, and on its way still."""
-    centre, way = mover.centre, mover.way
-    along = way @ centre / (centre @ centre) * centre
-    radial = max(np.linalg.norm(along) - tolerance / 2 * centre[2] ** 2, 0)
-    is_steady = mover.velocity @ way > _STEADY * mover.speed * np.linalg.norm(way)
-    return bool(is_steady and np.hypot(np.linalg.norm(way - along), radial) > _LEAST_WAY)
 
 
 def _are_one(kept: Mover, other: Mover, reach: np.ndarray) -> bool:

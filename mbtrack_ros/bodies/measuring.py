@@ -28,7 +28,7 @@ _SCATTER_SHARE, _SPEED_SHARE, _FRAMES_ALIKE = 0.5, 0.02, 4.0
 
 
 class Layout(NamedTuple):
-    """One frame's depth, and the `movers` that own its cells: their `id`, or 0; -1 off the rim."""
+    """One frame's depth, and the keys of the movers that own its cells, or 0; -1 off the rim."""
 
     coarse: Coarse
     owners: np.ndarray
@@ -37,7 +37,6 @@ class Layout(NamedTuple):
 def shift_of(
     mover: Mover,
     points: np.ndarray,
-    key: int,
     now: Layout,
     last: Layout,
     motion: np.ndarray,
@@ -46,9 +45,9 @@ def shift_of(
     """From the mover's last points to its present `points`, and the variances of their centroids.
 
     Only the part that both frames show counts, so that it may come into view or go out of it. The
-    scene's `motion` is that from the `last` layout to `now`, in both of which the mover is `key`.
+    scene's `motion` is that from the `last` layout to `now`.
     """
-    expected = mover.velocity * mover.unseen
+    expected, key = mover.velocity * mover.unseen, mover.key
     before, after = (each[:: len(each) // _MOST_CELLS + 1] for each in (mover.points, points))
     shown = (
         before[_shows(now, before + expected, key, tolerance)],

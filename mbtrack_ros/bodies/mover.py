@@ -31,20 +31,22 @@ class Mover:
     """Begins with (M, 3) `points`.
 
     Attributes:
+        key: tells it from the others from the start.
         label: 0 until it is confirmed.
         low, high: the corners of its box.
         points: those that were last seen of it, where the camera's motion has put them.
         area: the square metres that it has lately shown.
-        way, furthest: how far it has been seen to go, and the greatest length of that.
+        way: how far it has been seen to go.
+        gone, furthest: the metres of that which the noise of its depth cannot explain; their most.
         age, unseen, resting: seconds since its start, since it was seen, and since it moved.
         proofs: frames, less those without, in which there was evidence of its moving.
     """
 
-    def __init__(self, points: np.ndarray, area: float) -> None:
-        self.label, self.points, self.area = 0, points, area
+    def __init__(self, points: np.ndarray, area: float, key: int = 0) -> None:
+        self.key, self.label, self.points, self.area = key, 0, points, area
         self.low, self.high = box_of(points)
         self.way, self.velocity = np.zeros(3), np.zeros(3)
-        self.age = self.unseen = self.resting = self.furthest = 0.0
+        self.age = self.unseen = self.resting = self.gone = self.furthest = 0.0
         self.proofs = 0
         # The filter's error of place is `_ahead`: its own, less that which the steps add up to.
         self._ahead = np.zeros(3)
@@ -121,10 +123,13 @@ class Mover:
         self.high += share * (high - self.high)
         self.points, self.unseen = points, 0.0
 
-    def measure_shift(self, shift: np.ndarray, variances: np.ndarray) -> None:
+    def measure_shift(self, shift: np.ndarray, variances: np.ndarray, tolerance: float) -> None:
         """It has gone `shift` since it was last seen, from places that have those `variances`."""
-        self.way = self.way + shift
-        self.furthest = max(self.furthest, math.hypot(*self.way))
+        self.way, centre = self.way + shift, self.centre
+        along = self.way @ centre / (centre @ centre) * centre
+        radial = max(math.hypot(*along) - tolerance / 2 * centre[2] ** 2, 0)
+        self.gone = math.hypot(*(self.way - along), radial)
+        self.furthest = max(self.furthest, self.gone)
         self._ahead = self._ahead + self.velocity * self.unseen - shift
         self._correct(0, -self._ahead, variances)
 

@@ -17,7 +17,8 @@ def large_planes(
 ) -> np.ndarray:
     """(planes, 3) among those `cells`: each n has the inverse depth n · ray along a ray."""
     stride = len(cells) // _SAMPLES + 1
-    grid, cells, planes = coarse.grid, cells[::stride], []
+    grid, cells = coarse.grid, cells[::stride]
+    planes: list[np.ndarray | None] = []
     rays, depths = grid.rays[cells].astype(np.float64), coarse.inverse_depths[cells]
     fewest = max(_LEAST_SHARE * len(grid.rays) / stride, 3)
     while len(planes) < _MOST_PLANES and len(depths) >= fewest:

@@ -5,6 +5,7 @@ import numpy as np
 
 from mbtrack_ros.depth.rectification import Rectification
 from mbtrack_ros.geometry.grid import Coarse, Grid
+from mbtrack_ros.kernels.jit import kernel
 
 # The images are shrunk to so many pixels a cell, and disparities sought up to this share of them.
 _PIXELS_A_CELL, _WIDEST_SHARE = 2, 0.15
@@ -15,6 +16,9 @@ _LEAST_GRADIENT, _UNIQUENESS = 5, 15
 _SPECKLE = 40
 # Of a disparity, in pixels of the small images. OpenCV gives them in sixteenths.
 _DEVIATION, _FRACTIONS = 0.1, 16
+# Plain clothes match only at their edges. So a hole of up to so many metres in a row is filled if
+# its ends are level to within so many deviations.
+_WIDEST_HOLE, _LEVEL = 0.5, 5.0
 
 
 class BlockMatcher:
@@ -55,7 +59,9 @@ class BlockMatcher:
             # A match beyond the right image's edge is none. One at infinity is no hole.
             is_found = (disparities >= self._first) & (columns > disparities + _BLOCK / 2)
             values = np.maximum(disparities - self._offset, _DEVIATION) * self._factors * is_found
-        return Coarse(self._grid, values.astype(np.float32), self._deviation, True)
+        values, grid = values.astype(np.float32), self._grid
+        _span_holes(values.reshape(grid.shape), _WIDEST_HOLE / grid.angle, _LEVEL * self._deviation)
+        return Coarse(grid, values, self._deviation, True)
 
     def _small(self, image: np.ndarray) -> np.ndarray:
         """With a margin on the left, where OpenCV would match nothing."""
@@ -63,3 +69,17 @@ class BlockMatcher:
             image, None, fx=self._scale, fy=self._scale, interpolation=cv2.INTER_AREA
         )
         return cv2.copyMakeBorder(small, 0, 0, self._margin, 0, cv2.BORDER_REPLICATE)
+
+
+@kernel
+def _span_holes(inverse_depths: np.ndarray, widest: float, tolerance: float) -> None:
+    """`widest` is in cells at one metre."""
+    for row in inverse_depths:
+        last = -1
+        for column in range(len(row)):
+            if row[column]:
+                left, right, width = row[last], row[column], column - last
+                if last >= 0 and abs(right - left) < tolerance and width < widest * right:
+                    for k in range(1, width):
+                        row[last + k] = left + (right - left) * k / width
+                last = column
