@@ -1,6 +1,5 @@
 """Which of the foreground's cells are each mover's, and which of the rest may be a new one."""
 
-import cv2
 import numpy as np
 
 from mbtrack_ros.bodies.blobs import Foreground
@@ -42,18 +41,10 @@ def owners_of(
     return owners
 
 
-def newcomers(
-    foreground: Foreground, owners: np.ndarray, shape: tuple[int, ...]
-) -> list[np.ndarray]:
-    """The rows of the largest blobs that are nobody's, in the parts that show evidence.
-
-    What is a cell or two thin is the edge of something still. The grid has that `shape`.
-    """
+def newcomers(foreground: Foreground, owners: np.ndarray) -> list[np.ndarray]:
+    """The rows of the largest blobs that are nobody's, in the parts that show evidence."""
     blobs, has_evidence = foreground.blobs, foreground.verdicts >= RECEDED
-    image = np.zeros(shape, np.uint8)
-    image.flat[foreground.cells] = has_evidence
-    is_inner = cv2.erode(image, np.ones((3, 3), np.uint8)).take(foreground.cells)
-    counts = np.bincount(blobs, is_inner) * (np.bincount(blobs, owners != NOBODY) == 0)
+    counts = np.bincount(blobs, foreground.is_inner) * (np.bincount(blobs, owners != NOBODY) == 0)
     largest = np.argsort(-counts)[:_MOST_NEW]
     return [np.flatnonzero(has_evidence & (blobs == b)) for b in largest if counts[b] >= _FEWEST]
 

@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
-from mbtrack_ros.bodies.free_space import HELD, HOLE, STILL, differ
+from mbtrack_ros.bodies.free_space import HELD, HOLE, RECEDED, STILL, differ
 from mbtrack_ros.geometry.grid import Coarse
 from mbtrack_ros.kernels.jit import kernel
 
@@ -12,17 +13,22 @@ from mbtrack_ros.kernels.jit import kernel
 _TRACK_METRES, _TRACK_CELLS, _MOST_TRACK_CELLS = 0.08, 2, 5
 # A blob of fewer cells is noise.
 _FEWEST = 5
-# Holes in a row of a body are its own up to so many metres, as on plain clothes seen in stereo.
-_WIDEST_HOLE = 0.6
+# Holes in a row of a body are its own up to so many metres, as on dark or shiny clothes.
+_WIDEST_HOLE = 0.3
 
 
 class Foreground(NamedTuple):
-    """M `cells` in ascending order, their (M, 3) `points`, and their `verdicts` and `blobs`."""
+    """M `cells` in ascending order, their (M, 3) `points`, and their `verdicts` and `blobs`.
+
+    A cell `is_inner` if all around it show evidence too. What is thinner is the edge of something
+    still.
+    """
 
     cells: np.ndarray
     points: np.ndarray
     verdicts: np.ndarray
     blobs: np.ndarray
+    is_inner: np.ndarray
 
 
 def with_tracks(
@@ -50,7 +56,9 @@ def foreground_of(coarse: Coarse, verdicts: np.ndarray, tolerance: float) -> For
     blobs = _joined(coarse.inverse_depths, verdicts, coarse.grid.shape[1], tolerance)
     cells = np.flatnonzero(blobs)
     points = coarse.grid.rays[cells] / coarse.inverse_depths[cells, None].astype(np.float64)
-    return Foreground(cells, points, verdicts[cells], blobs[cells])
+    has_evidence = (verdicts >= RECEDED).view(np.uint8).reshape(coarse.grid.shape)
+    is_inner = cv2.erode(has_evidence, np.ones((3, 3), np.uint8)).view(bool).take(cells)
+    return Foreground(cells, points, verdicts[cells], blobs[cells], is_inner)
 
 
 def filled(coarse: Coarse, labels: np.ndarray) -> np.ndarray:

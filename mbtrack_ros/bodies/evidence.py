@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbtrack_ros.bodies.blobs import Foreground
 from mbtrack_ros.bodies.free_space import ENTERED, RECEDED
 from mbtrack_ros.bodies.measuring import median
 from mbtrack_ros.bodies.mover import Mover
@@ -12,8 +13,8 @@ from mbtrack_ros.bodies.track_paths import FEWEST, Paths
 
 # Depth speaks for it if this share of its cells have entered free space, or receded as it does.
 _SHARE = 0.4
-# For that it must cover so many cells and square metres; more in stereo, which has mismatches.
-_FEWEST_CELLS, _LEAST_AREA, _LEAST_MATCHED_AREA = 50, 0.03, 0.15
+# For that so many of them, and this share, must lie within its outline.
+_FEWEST_INNER, _INNER_SHARE = 15, 0.2
 # It is confirmed after so many seconds and frames of evidence, once it has gone so many metres, or
 # so many radians by tracks that one camera takes for a body's.
 _PROOF_SECONDS, _PROOFS, _LEAST_WAY, _LEAST_ANGLE = 0.09, 2, 0.12, 0.04
@@ -43,17 +44,17 @@ class Evidence(NamedTuple):
 
 def evidence_of(
     mover: Mover,
-    verdicts: np.ndarray,
-    area: float,
-    is_matched: bool,
+    foreground: Foreground,
+    rows: np.ndarray,
+    is_large: bool,
     paths: Paths,
     moving: np.ndarray,
 ) -> Evidence:
-    """From the `verdicts` and `area` of its cells, and the rows of its tracks that are `moving`."""
-    counts, enough = np.bincount(verdicts, minlength=ENTERED + 1), _SHARE * len(verdicts)
-    least = _LEAST_MATCHED_AREA if is_matched else _LEAST_AREA
-    is_large = area > least and len(verdicts) >= _FEWEST_CELLS
-    by_depth = is_large and counts[ENTERED] + mover.recedes * counts[RECEDED] > enough
+    """From its `rows` of the `foreground`, and the rows of its tracks that are `moving`."""
+    counts = np.bincount(foreground.verdicts[rows], minlength=ENTERED + 1)
+    enough, inner = _SHARE * len(rows), np.count_nonzero(foreground.is_inner[rows])
+    is_solid = is_large and inner >= max(_FEWEST_INNER, _INNER_SHARE * len(rows))
+    by_depth = is_solid and counts[ENTERED] + mover.recedes * counts[RECEDED] > enough
     # Tracks that slip along edges of depth lie scattered among still ones.
     is_inside = ((paths.places > mover.low) & (paths.places < mover.high)).all(axis=1)
     by_tracks = len(moving) >= max(FEWEST, int((paths.is_still & is_inside).sum()))

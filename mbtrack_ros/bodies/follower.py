@@ -16,6 +16,8 @@ from mbtrack_ros.bodies.track_paths import FEWEST, Paths
 from mbtrack_ros.geometry.grid import Coarse
 from mbtrack_ros.geometry.rigid import inverse, sizes
 
+# Depth speaks only of what covers so many square metres; more in stereo, which has mismatches.
+_LEAST_AREA, _LEAST_MATCHED_AREA = 0.03, 0.15
 # Until it is confirmed, a mover is given up after so many seconds, or so many without being seen.
 _TRIAL_SECONDS, _TRIAL_UNSEEN = 1.5, 0.15
 # A body is known again after so many seconds out of sight.
@@ -112,7 +114,7 @@ class Follower:
                 has_evidence = foreground.verdicts[rows] >= (RECEDED if mover.recedes else HELD)
                 is_body[foreground.cells[rows]] = has_evidence & bool(mover.label)
         self._merge(reaches, labels)
-        for rows in newcomers(foreground, owners, grid.shape)[: _MOST_MOVERS - len(self.movers)]:
+        for rows in newcomers(foreground, owners)[: _MOST_MOVERS - len(self.movers)]:
             points = foreground.points[rows]
             self.movers.append(Mover(points, _area(points, coarse), next(self._keys)))
             keys[foreground.cells[rows]] = self.movers[-1].key
@@ -139,10 +141,11 @@ class Follower:
             mover.measure_shift(*shift, tolerance)
         if not is_lost and (velocity := velocity_of(paths, tracks)):
             mover.measure_velocity(*velocity)
-        area, verdicts = _area(points, layout.coarse), foreground.verdicts[rows]
+        area = _area(points, layout.coarse)
         mover.see(points, area)
         moving = tracks[is_moving[tracks]]
-        evidence = evidence_of(mover, verdicts, area, layout.coarse.is_matched, paths, moving)
+        least = _LEAST_MATCHED_AREA if layout.coarse.is_matched else _LEAST_AREA
+        evidence = evidence_of(mover, foreground, rows, area > least, paths, moving)
         mover.proofs = max(mover.proofs + (1 if evidence else -1), 0)
         mover.resting = 0.0 if is_lost or moves(mover, evidence) else mover.resting + seconds
         if not mover.label and is_proved(mover, seconds):
