@@ -54,8 +54,9 @@ def with_tracks(
 
 def foreground_of(coarse: Coarse, verdicts: np.ndarray, tolerance: float) -> Foreground:
     blobs = _joined(coarse.inverse_depths, verdicts, coarse.grid.shape[1], tolerance)
-    cells = np.flatnonzero(blobs)
-    points = coarse.grid.rays[cells] / coarse.inverse_depths[cells, None].astype(np.float64)
+    cells = np.flatnonzero(blobs > 0)
+    depths = 1 / coarse.inverse_depths.take(cells).astype(np.float64)
+    points = coarse.grid.rays.take(cells, axis=0) * depths[:, None]
     has_evidence = (verdicts >= RECEDED).view(np.uint8).reshape(coarse.grid.shape)
     is_inner = cv2.erode(has_evidence, np.ones((3, 3), np.uint8)).view(bool).take(cells)
     return Foreground(cells, points, verdicts[cells], blobs[cells], is_inner)

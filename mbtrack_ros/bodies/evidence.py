@@ -14,7 +14,9 @@ from mbtrack_ros.bodies.track_paths import FEWEST, Paths
 # Depth speaks for it if this share of its cells have entered free space, or receded as it does.
 _SHARE = 0.4
 # For that so many of them, and this share, must lie within its outline.
-_FEWEST_INNER, _INNER_SHARE = 15, 0.2
+_FEWEST_INNER, _INNER_SHARE = 15, 0.1
+# They must also fill this share of its box, as the camera sees that.
+_FILLED = 0.1
 # It is confirmed after so many seconds and frames of evidence, once it has gone so many metres, or
 # so many radians by tracks that one camera takes for a body's.
 _PROOF_SECONDS, _PROOFS, _LEAST_WAY, _LEAST_ANGLE = 0.09, 2, 0.12, 0.04
@@ -54,6 +56,7 @@ def evidence_of(
     counts = np.bincount(foreground.verdicts[rows], minlength=ENTERED + 1)
     enough, inner = _SHARE * len(rows), np.count_nonzero(foreground.is_inner[rows])
     is_solid = is_large and inner >= max(_FEWEST_INNER, _INNER_SHARE * len(rows))
+    is_solid = is_solid and mover.area > _FILLED * np.prod((mover.high - mover.low)[:2])
     by_depth = is_solid and counts[ENTERED] + mover.recedes * counts[RECEDED] > enough
     # Tracks that slip along edges of depth lie scattered among still ones.
     is_inside = ((paths.places > mover.low) & (paths.places < mover.high)).all(axis=1)

@@ -23,6 +23,8 @@ HOLE, STILL, UNKNOWN, RECEDED, HELD, ENTERED = range(6)
 _INTERVAL, _AGES = 0.16, (2.0, 1.0, 0.5, 0.0)
 # A surface is still if it has stayed for so many seconds.
 _STILL_SECONDS = 0.4
+# In that time, the camera comes no nearer to a body than by this factor.
+_NEARING = 1.3
 # Two inverse depths differ by more than so many deviations plus this share.
 DEVIATIONS, _SHARE = 3.5, 0.025
 # Depth comes so many seconds early or late, or from a rolling shutter, which shifts it in a turn.
@@ -40,12 +42,16 @@ _NOISE_STRIDE, _NOISIEST = 37, 0.02
 
 
 class _Sight(NamedTuple):
-    """A depth image, the `nearest` around each cell, and which cells are wide holes or bodies."""
+    """A depth image, the `nearest` around each cell, and which cells are wide holes or bodies.
+
+    `held` is the least and the greatest inverse depth at which those bodies could be found again.
+    """
 
     inverse_depths: np.ndarray
     nearest: np.ndarray
     is_open: np.ndarray
     is_body: np.ndarray
+    held: tuple[float, float]
 
 
 class _Kept(NamedTuple):
@@ -108,7 +114,9 @@ class FreeSpace:
                 coarse, _HOLE_CELLS
             )
             self._furthest = float(np.quantile(depths[depths > 0][::7], 0.01))
-        sight = _Sight(depths, self._nearest, is_open, is_body)
+        own = depths[is_body]
+        held = float(own.min(initial=np.inf)) / _NEARING, float(own.max(initial=0)) * _NEARING
+        sight = _Sight(depths, self._nearest, is_open, is_body, held)
         self._kept.append(_Kept(sight, pose, time, self._reach))
         rows = np.flatnonzero((verdicts == STILL) | (verdicts == UNKNOWN))
         self._planes = large_planes(coarse, rows, self.tolerance, self._rng)
@@ -192,7 +200,8 @@ def _compare(
     """Decide the cells that are still open. The newest sight also holds what others settled."""
     for cell in range(len(depths)):
         verdict = verdicts[cell]
-        if not (UNKNOWN <= verdict <= RECEDED or (verdict == STILL and age < _STILL_SECONDS)):
+        may_be_held = age < _STILL_SECONDS and sight.held[0] < depths[cell] < sight.held[1]
+        if not (UNKNOWN <= verdict <= RECEDED or (verdict == STILL and may_be_held)):
             continue
         point = _carried(rays, cell, np.float64(depths[cell]), motion)
         other = cell_of(lookup, point)

@@ -7,8 +7,10 @@ import numpy as np
 from mbtrack_ros.bodies.free_space import DEVIATIONS
 from mbtrack_ros.bodies.mover import Mover
 from mbtrack_ros.bodies.track_paths import FEWEST, Paths
-from mbtrack_ros.geometry.grid import Coarse
-from mbtrack_ros.geometry.rigid import inverse, moved
+from mbtrack_ros.geometry.grid import Coarse, Lookup, cell_of
+from mbtrack_ros.geometry.rigid import inverse, transform
+from mbtrack_ros.kernels.algebra import plus, product, row_of
+from mbtrack_ros.kernels.jit import kernel
 
 # A centroid wobbles by so many metres as limbs swing, and by so many cells.
 _WOBBLE, _WOBBLE_CELLS = 0.02, 1.0
@@ -33,6 +35,10 @@ class Layout(NamedTuple):
     coarse: Coarse
     owners: np.ndarray
 
+    @property
+    def view(self) -> tuple[Lookup, np.ndarray, np.ndarray]:
+        return self.coarse.grid.lookup, self.coarse.inverse_depths, self.owners
+
 
 def shift_of(
     mover: Mover,
@@ -48,26 +54,21 @@ def shift_of(
     scene's `motion` is that from the `last` layout to `now`.
     """
     expected, key = mover.velocity * mover.unseen, mover.key
-    before, after = (each[:: len(each) // _MOST_CELLS + 1] for each in (mover.points, points))
-    shown = (
-        before[_shows(now, before + expected, key, tolerance)],
-        after[_shows(last, moved(inverse(motion), after - expected), key, tolerance)],
-    )
-    change = max(1 - len(shown[0]) / len(before), 1 - len(shown[1]) / len(after))
+    ahead, back = transform(np.eye(3), expected), inverse(motion) @ transform(np.eye(3), -expected)
+    counts_before, before, _ = _survey(mover.points, ahead, *now.view, key, tolerance)
+    counts, after, extents = _survey(points, back, *last.view, key, tolerance)
+    change = 1 - min(counts_before[1] / counts_before[0], counts[1] / counts[0])
     # If next to nothing is where it should be, the velocity is wrong, and all points must say so.
-    plain = after.mean(axis=0) - before.mean(axis=0)
-    before, after = shown if change < _MOST_CHANGE else (before, after)
-    count = min(len(before), len(after))
-    centroid = after.mean(axis=0)
+    part = int(change < _MOST_CHANGE)
+    count, centroid = min(counts_before[part], counts[part]), after[part]
+    plain, shift = after[0] - before[0], centroid - before[part]
     patches = 1 + count / _CELLS_ALIKE
     along = centroid * centroid[2] * tolerance / 2
     across = _WOBBLE_CELLS * now.coarse.grid.angle * centroid[2]
     # A part that changes its size has a centroid that says less.
-    wobble = _WOBBLE + change * np.ptp(after, axis=0) / 4
+    wobble = _WOBBLE + change * extents[part] / 4
     # Leaving points out can only explain why all of them did not go as expected.
-    shift = np.clip(
-        centroid - before.mean(axis=0), np.minimum(plain, expected), np.maximum(plain, expected)
-    )
+    shift = np.minimum(np.maximum(shift, np.minimum(plain, expected)), np.maximum(plain, expected))
     return shift + _PLAIN_SHARE * (plain - shift), wobble**2 + (along**2 + across**2) / patches
 
 
@@ -103,9 +104,38 @@ def median(rows: np.ndarray) -> np.ndarray:
     return (ordered[len(rows) // 2] + ordered[(len(rows) - 1) // 2]) / 2
 
 
-def _shows(layout: Layout, points: np.ndarray, key: int, tolerance: float) -> np.ndarray:
-    """Which `points` would be seen as the mover's there: on it, or before something else."""
-    cells = layout.coarse.grid.cells_of(points)
-    owners, depths = layout.owners[cells], layout.coarse.inverse_depths[cells]
-    is_before = (depths + tolerance * (depths > 0)) * points[:, 2] < 1 - _BEHIND
-    return (cells >= 0) & ((owners == key) | (is_before & (owners >= 0)))
+@kernel
+def _survey(
+    points: np.ndarray,
+    motion: np.ndarray,
+    lookup: Lookup,
+    depths: np.ndarray,
+    owners: np.ndarray,
+    key: int,
+    tolerance: float,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The counts, centroids and extents of all `points`, and of those that the other frame shows.
+
+    That is where `motion` puts them on the mover, or before something else.
+    """
+    counts, sums = np.zeros(2), np.zeros((2, 3))
+    lows, highs = np.full((2, 3), 1e30), np.full((2, 3), -1e30)
+    shift = motion[0, 3], motion[1, 3], motion[2, 3]
+    for i in range(0, len(points), len(points) // _MOST_CELLS + 1):
+        there = plus(product(motion, row_of(points, i)), shift, 1.0)
+        cell, shows = cell_of(lookup, there), False
+        if cell >= 0:
+            is_before = not depths[cell] or (depths[cell] + tolerance) * there[2] < 1 - _BEHIND
+            shows = owners[cell] == key or (is_before and owners[cell] >= 0)
+        for part in range(1 + shows):
+            counts[part] += 1
+            for axis in range(3):
+                at = points[i, axis]
+                sums[part, axis] += at
+                lows[part, axis] = min(lows[part, axis], at)
+                highs[part, axis] = max(highs[part, axis], at)
+    for part in range(2):
+        for axis in range(3):
+            sums[part, axis] /= max(counts[part], 1.0)
+            highs[part, axis] -= lows[part, axis]
+    return counts, sums, highs

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from mbtrack_ros.geometry.camera import Camera, nearest_rays
+from mbtrack_ros.geometry.camera import Camera, nearest_rays, pinhole_maps
 from mbtrack_ros.geometry.stereo import RightCamera, rectifying_rotation
 
 # The tangent of the widest angle that is kept, 60°: further out a pinhole stretches patches.
@@ -28,8 +28,8 @@ class Rectification:
             self._matrix, size = self._framing(left, shape)
             self.offset = 0.0
             self._maps = [
-                _maps(left, self._turn, self._matrix, size),
-                _maps(right.camera, self._turn @ right.pose[:3, :3], self._matrix, size),
+                pinhole_maps(left, self._turn, self._matrix, size),
+                pinhole_maps(right.camera, self._turn @ right.pose[:3, :3], self._matrix, size),
             ]
 
     def images(self, left: np.ndarray, right: np.ndarray) -> list[np.ndarray]:
@@ -62,11 +62,3 @@ def _is_rectified(left: Camera, right: RightCamera) -> bool:
     tilt = max(np.abs(turn - np.eye(3)).max() for turn in turns) * left.matrix[0, 0]
     unlike = np.abs(left.matrix - right.camera.matrix)[(0, 1, 1), (0, 1, 2)].max()
     return bool(max(tilt, unlike) < _ALIGNED_PIXELS)
-
-
-def _maps(
-    camera: Camera, turn: np.ndarray, matrix: np.ndarray, size: tuple[int, int]
-) -> tuple[np.ndarray, np.ndarray]:
-    lens = cv2.fisheye if camera.model == "equidistant" else cv2
-    distortion = camera.distortion if len(camera.distortion) else np.zeros(4)
-    return lens.initUndistortRectifyMap(camera.matrix, distortion, turn, matrix, size, cv2.CV_32FC1)

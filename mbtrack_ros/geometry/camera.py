@@ -96,6 +96,15 @@ def pixels_of(camera: Camera, points: np.ndarray) -> np.ndarray:
     return project(places, none, none, camera.matrix, distortion)[0].reshape(-1, 2)
 
 
+def pinhole_maps(
+    camera: Camera, turn: np.ndarray, matrix: np.ndarray, size: tuple[int, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The camera's x and y for each pixel of a pinhole image, which is turned against it."""
+    lens = cv2.fisheye if camera.model == "equidistant" else cv2
+    distortion = camera.distortion if len(camera.distortion) else np.zeros(4)
+    return lens.initUndistortRectifyMap(camera.matrix, distortion, turn, matrix, size, cv2.CV_32FC1)
+
+
 def field_of_view(camera: Camera, shape: tuple[int, ...]) -> np.ndarray | None:
     """A uint8 mask of an image of `shape`, 0 within a pixel of any without a ray; None if none."""
     rows, columns = np.arange(shape[0]), np.arange(shape[1])

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.geometry.camera import Camera, nearest_rays, pixels_of
+from mbtrack_ros.geometry.camera import Camera, nearest_rays, pinhole_maps
 from mbtrack_ros.kernels.algebra import Vector
-from mbtrack_ros.kernels.jit import inlined, kernel
+from mbtrack_ros.kernels.jit import inlined
 
 # About so many cells, whatever the image's size: at 640×480 each has a side of 4 pixels.
 _CELLS = 160 * 120
@@ -56,17 +56,15 @@ class Grid:
         ).T
         return (rows * self.shape[1] + columns).astype(np.int64)
 
-    def cells_of(self, points: np.ndarray) -> np.ndarray:
-        """Those in which the (N, 3) `points` are seen; -1 for one that is out of view."""
-        return _cells_of(self.lookup, np.ascontiguousarray(points, np.float64))
-
     def _lookup(self, camera: Camera) -> Lookup:
         places = self.rays[:, :2].astype(np.float64)
         corner, sides = places.min(axis=0) - self.angle / 2, np.ptp(places, axis=0) + self.angle
         scale = min(_ENTRIES / self.angle, _MOST_ENTRIES / sides.max())
         rows, columns = np.indices(np.ceil(sides[::-1] * scale).astype(int)) + 0.5
         entries = np.stack((columns, rows), axis=2).reshape(-1, 2) / scale + corner
-        pixels = pixels_of(camera, np.column_stack((entries, np.ones(len(entries)))))
+        x, y = -corner * scale - 0.5
+        matrix = np.array([[scale, 0, x], [0, scale, y], [0, 0, 1]])
+        pixels = np.dstack(pinhole_maps(camera, np.eye(3), matrix, rows.shape[::-1])).reshape(-1, 2)
         cells = self.cells_at(np.nan_to_num(pixels))
         # Outside the image, and where the lens folds back, the nearest cell has another ray.
         slack = 2 * self.angle * (1 + (entries**2).sum(axis=1))
@@ -99,11 +97,3 @@ def cell_of(lookup: Lookup, point: Vector) -> int:
     if 0 <= column < lookup.table.shape[1] and 0 <= row < lookup.table.shape[0]:
         return lookup.table[np.uint64(row), np.uint64(column)]
     return -1
-
-
-@kernel
-def _cells_of(lookup: Lookup, points: np.ndarray) -> np.ndarray:
-    cells = np.empty(len(points), np.int64)
-    for i in range(len(points)):
-        cells[i] = cell_of(lookup, (points[i, 0], points[i, 1], points[i, 2]))
-    return cells
