@@ -1,33 +1,45 @@
 # Entries to merge into Nav2's parameters, so that it stops for what moves and plans round it.
+# A list replaces the one before it, so each list here repeats the stock entries. If yours differ,
+# keep your own and add the one whose name begins with "movers".
 local_costmap:
   local_costmap:
     ros__parameters:
-      plugins: [obstacle_layer, inflation_layer]
-      obstacle_layer:
+      plugins: [voxel_layer, movers_layer, inflation_layer]
+      # A layer of its own, which is wiped before each marking, leaves no trail behind a walker and
+      # clears nothing that the laser has seen.
+      movers_layer:
         plugin: nav2_costmap_2d::ObstacleLayer
-        observation_sources: movers scene
+        combination_method: 1
+        observation_sources: movers wiper
         movers:
           topic: /moving_points
           data_type: PointCloud2
           marking: true
           clearing: false
+          min_obstacle_height: 0.05
           # At its default of 0, every point above the floor is dropped.
           max_obstacle_height: 2.0
-          obstacle_max_range: 6.0
-        # Rays to all points clear the cells that a mover has left. They are few, so keep a
-        # laser or a dense cloud among the sources if you have one.
-        scene:
-          topic: /points
+          obstacle_max_range: 5.0
+        wiper:
+          topic: /clearing_points
           data_type: PointCloud2
           marking: false
           clearing: true
-          max_obstacle_height: 2.0
+          # The ring tilts with the camera.
+          min_obstacle_height: -10.0
+          max_obstacle_height: 10.0
           raytrace_max_range: 8.0
-      inflation_layer:
-        plugin: nav2_costmap_2d::InflationLayer
+# For Jazzy and later. Humble starts no monitor, and its polygons cannot be held to one source.
 collision_monitor:
   ros__parameters:
-    observation_sources: [movers]
+    polygons: [FootprintApproach, movers_stop]
+    movers_stop:
+      type: circle
+      action_type: stop
+      radius: 0.8
+      min_points: 6
+      sources_names: [movers]
+    observation_sources: [scan, movers]
     movers:
       type: pointcloud
       topic: /moving_points

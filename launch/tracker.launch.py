@@ -26,6 +26,7 @@ REMAPPED = {
     "right_camera_info": "right/camera_info",
     "depth_image": "depth/image",
     "imu": "imu",
+    "odom": "odom",
 }
 ARGUMENTS = {
     "camera": ("", f"Take the topics of a depth camera's driver: {', '.join(CAMERAS)}."),
@@ -35,6 +36,7 @@ ARGUMENTS = {
     "right_camera_info": ("", "Its CameraInfo topic; by default the one beside that."),
     "depth_image": ("", "The topic of a depth image that is registered to the camera."),
     "imu": ("", "The topic of a gyro that is fixed to the camera."),
+    "odom": ("", "The topic for the odometry, if odom is the wheels'."),
     "base_frame": ("", "The frame whose odometry is wanted; by default as in the parameter file."),
     "image_transport": ("", "raw or compressed; by default as in the parameter file."),
     "namespace": ("", "Namespace of the node and its topics."),

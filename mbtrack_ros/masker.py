@@ -7,6 +7,8 @@ import numpy as np
 
 from mbtrack_ros.config import NodeConfig
 from mbtrack_ros.frame import check_image, checked_depth
+from mbtrack_ros.geometry.grid import cells_shape
+from mbtrack_ros.masking.cells import with_cells
 from mbtrack_ros.masking.evidence import Seeds
 from mbtrack_ros.masking.outliner import Outliner
 from mbtrack_ros.results import Tracks
@@ -44,18 +46,15 @@ class MaskLoop:
         size, grid = shape[::-1], _grid(shape)
         if not self._follows(shape, tracks) or self._outliner is None:
             self._outliner = self._make_outliner(grid[::-1])
-        seeds = _seeds(tracks, size, grid)
-        if depth is not None:
-            depth = _shrunk_depth(depth, grid)
-            seeds = seeds._replace(depths=depth[tuple(seeds.cells.T[::-1])])
-        odds, labels = self._outliner.update(_shrunk(image, grid), depth, seeds)
-        if odds.max() <= 0:
-            return np.zeros(shape, np.int32)
-        moving = cv2.resize(odds, size) > 0
-        if self.margin:
-            moving = cv2.distanceTransform((~moving).view(np.uint8), cv2.DIST_L2, 5) <= self.margin
-        image = cv2.resize(labels, size, interpolation=cv2.INTER_NEAREST)
-        return np.multiply(image, moving, out=image)
+        odds, labels = self._outliner.update(_shrunk(image, grid), _seeds(tracks, size, grid))
+        mask = np.zeros(shape, np.int32)
+        if odds.max() > 0:
+            labels = cv2.resize(labels, size, interpolation=cv2.INTER_NEAREST)
+            np.multiply(labels, cv2.resize(odds, size) > 0, out=mask)
+        cells = tracks.coarse_labels
+        if cells is not None and cells.shape == cells_shape(shape):
+            mask = with_cells(mask, cells, depth)
+        return _widened(mask, tracks, self.margin) if self.margin else mask
 
     def _follows(self, shape: tuple[int, ...], tracks: Tracks) -> bool:
         """Whether this is the frame after the last one."""
@@ -92,14 +91,17 @@ def _shrunk(image: np.ndarray, grid: tuple[int, int]) -> np.ndarray:
     return cv2.resize(doubled, grid, interpolation=cv2.INTER_AREA)
 
 
-def _shrunk_depth(depth: np.ndarray, grid: tuple[int, int]) -> np.ndarray:
-    x, y = (
-        ((np.arange(n) + 0.5) * m / n).astype(int)
-        for n, m in zip(grid, depth.shape[::-1], strict=True)
-    )
-    with np.errstate(over="ignore"):
-        values = depth[np.ix_(y, x)].astype(np.float32)
-    return np.where(np.isfinite(values) & (values > 0), values, np.float32("nan"))
+def _widened(mask: np.ndarray, tracks: Tracks, margin: int) -> np.ndarray:
+    labels = {*tracks.labels[tracks.labels > 0].tolist(), *(body.label for body in tracks.bodies)}
+    for label in sorted(labels):
+        own = mask == label
+        x, y, width, height = cv2.boundingRect(own.view(np.uint8))
+        if width:
+            top, left = max(y - margin, 0), max(x - margin, 0)
+            box = np.s_[top : y + height + margin, left : x + width + margin]
+            distances = cv2.distanceTransform((~own[box]).view(np.uint8), cv2.DIST_L2, 5)
+            mask[box][(distances <= margin) & (mask[box] == 0)] = label
+    return mask
 
 
 def _seeds(tracks: Tracks, size: tuple[int, ...], grid: tuple[int, int]) -> Seeds:
@@ -108,4 +110,4 @@ def _seeds(tracks: Tracks, size: tuple[int, ...], grid: tuple[int, int]) -> Seed
     points = (tracks.points + 0.5) * scale - 0.5
     rows = (tracks.ages > 0) & ((points > -0.5) & (points < np.subtract(grid, 0.5))).all(axis=1)
     steps = (-tracks.displacements * scale).astype(np.float32)
-    return Seeds(points, steps, tracks.labels, np.full(len(points), np.nan, np.float32)).of(rows)
+    return Seeds(points, steps, tracks.labels).of(rows)

@@ -4,10 +4,10 @@
 # That of its points in the Tracks message [no unit].
 int32 label
 
-# Number of those points that have a depth [points].
+# Number of those points that have a depth [points]. It is 0 for a body found by depth alone.
 uint32 count
 
-# The middle of the box around them [m], and its covariance [m^2].
+# The middle of the box around all that is seen of it [m], and its covariance [m^2].
 float64[3] centre
 float64[9] centre_covariance
 

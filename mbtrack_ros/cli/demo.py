@@ -1,12 +1,13 @@
-"""Render a stereo drive through traffic, send it through the real node over DDS, and score it.
+"""Render a scene in stereo, send it through the real node over DDS, and score it.
 
 The scene's truth is exact. The video is the node's own overlay with its mask, and a picture beside
-it shows the drive from above.
+it shows the scene from above.
 """
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from mbtrack_ros.io.recorded import RecordedImage
 
 if TYPE_CHECKING:
     from mbtrack_ros.bench.metric.plan import View
+    from mbtrack_ros.bench.metric.rigs import Rig
     from mbtrack_ros.bench.render.scene import Scene
     from mbtrack_ros.ros.tools.filming import Take
 
@@ -33,6 +35,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=Path("mbtrack-demo.mp4"),
         metavar="VIDEO",
         help="the annotated video (default: %(default)s); the picture gets its name, with .png",
+    )
+    parser.add_argument(
+        "--scene",
+        choices=("traffic", "people"),
+        default="traffic",
+        help="a car in traffic (the default), or a robot among people",
     )
     parser.add_argument(
         "--frames", type=int, default=120, metavar="N", help="the scene's length (default: 120)"
@@ -50,48 +58,50 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(f"--frames must be from {low} to {high}, not {args.frames}")
     video_codec(args.output)
 
-    from mbtrack_ros.bench.metric.plan import draw_plan
+    from mbtrack_ros.bench.metric.plan import ROOM, STREET, draw_plan
+    from mbtrack_ros.bench.metric.rigs import INDOORS, OUTDOORS
     from mbtrack_ros.bench.scenes import make_scene
 
-    scene, plan = make_scene("traffic", frames=args.frames), args.output.with_suffix(".png")
+    scene, plan = make_scene(args.scene, frames=args.frames), args.output.with_suffix(".png")
+    has_people = args.scene == "people"
+    rig, sheet = (INDOORS, ROOM) if has_people else (OUTDOORS, STREET)
     if args.to is not None:
-        _publish_for_ever(scene, args.to)
+        _publish_for_ever(scene, rig, args.to)
     with Output(args.output) as video, Output(plan) as picture:
-        takes = _track(scene, video.path)
-        views = [_view(scene, frame, take) for frame, take in enumerate(takes)]
-        errors = _errors_in_pixels(scene, takes) | (in_metres := _errors_in_metres(views))
-        draw_plan(picture.path, views, "; ".join(f"{k}: {v}" for k, v in in_metres.items()))
+        takes = _track(scene, rig, video.path)
+        views, errors = (_judge_people if has_people else _judge_traffic)(scene, takes)
+        errors |= (in_metres := _errors_in_metres(views))
+        draw_plan(picture.path, views, sheet, "; ".join(f"{k}: {v}" for k, v in in_metres.items()))
     features = np.mean([len(take.tracks.ids) for take in takes])
     print(f"Tracked {features:.0f} features through {len(scene)} frames. Against the exact truth:")
     for name, text in errors.items():
         print(f"  {name + ':':<13}{text}")
-    print(f"The annotated video is {args.output}, and the drive from above {plan}")
+    print(f"The annotated video is {args.output}, and the scene from above {plan}")
     return 0
 
 
-def _rendered(scene: "Scene") -> list[RecordedImage]:
+def _rendered(scene: "Scene", rig: "Rig") -> list[RecordedImage]:
     from mbtrack_ros.bench.metric.sequences import rendered_frame
 
     say("Rendering the scene.")
     frames = []
     with progress_bar(len(scene), quiet=False) as bar:
         for index in range(len(scene)):
-            frames.append(rendered_frame(scene, index, is_stereo=True))
+            frames.append(rendered_frame(scene, index, True, rig))
             bar.update()
     return frames
 
 
-def _track(scene: "Scene", video: Path) -> list["Take"]:
-    from mbtrack_ros.bench.metric.sequences import RATE
+def _track(scene: "Scene", rig: "Rig", video: Path) -> list["Take"]:
     from mbtrack_ros.ros.tools.child import private_tracker
     from mbtrack_ros.ros.tools.filming import film
 
     takes = []
     with (
         private_tracker("-p", "depth_source:=stereo", "-p", "overlay_mask:=true") as client,
-        VideoWriter(video, RATE) as writer,
+        VideoWriter(video, rig.rate) as writer,
     ):
-        frames = _rendered(scene)
+        frames = _rendered(scene, rig)
         say("Tracking it in tracker_node.")
         for take in film(client, frames):
             writer.write(take.overlay)
@@ -103,16 +113,41 @@ def _pixels(take: "Take") -> np.ndarray:
     return np.column_stack([take.tracks.x, take.tracks.y])
 
 
-def _view(scene: "Scene", frame: int, take: "Take") -> "View":
-    from mbtrack_ros.bench.metric.errors import true_velocity
+def _views(scene: "Scene", takes: list["Take"], truth: Callable[..., np.ndarray]) -> list["View"]:
+    """`truth` gives the velocity of a frame's body."""
     from mbtrack_ros.bench.metric.plan import Sighting, View
 
-    bodies = []
-    for body in take.bodies:
-        pixels = _pixels(take)[np.equal(take.tracks.labels, body.label)]
-        truth = true_velocity(scene, frame, pixels, body.centre)
-        bodies.append(Sighting(body.label, body.centre, body.velocity, truth))
-    return View(scene.pose(0) @ take.pose, scene.pose(frame), take.still, bodies)
+    views = []
+    for frame, take in enumerate(takes):
+        bodies = [Sighting(b.label, b.centre, b.velocity, truth(frame, b)) for b in take.bodies]
+        views.append(View(scene.pose(0) @ take.pose, scene.pose(frame), take.still, bodies))
+    return views
+
+
+def _judge_traffic(scene: "Scene", takes: list["Take"]) -> tuple[list["View"], dict[str, str]]:
+    from mbtrack_ros.bench.metric.errors import true_velocity
+
+    def truth(frame: int, body: Any) -> np.ndarray:
+        pixels = _pixels(takes[frame])[np.equal(takes[frame].tracks.labels, body.label)]
+        return true_velocity(scene, frame, pixels, body.centre)
+
+    return _views(scene, takes, truth), _errors_in_pixels(scene, takes)
+
+
+def _judge_people(scene: "Scene", takes: list["Take"]) -> tuple[list["View"], dict[str, str]]:
+    from mbtrack_ros.bench.metric.people import people_of, score
+
+    def truth(frame: int, body: Any) -> np.ndarray:
+        nearest = np.linalg.norm(people.places[frame] - body.centre, axis=1).argmin()
+        return people.velocities[frame, nearest]
+
+    people = people_of(scene)
+    result = score(people, [take.bodies for take in takes])
+    return _views(scene, takes, truth), {
+        "people": f"found in {result.found:.0%} of their frames, "
+        f"with {result.changes} changes of label",
+        "ghosts": f"{result.ghosts:.0%} of frames have a body that is nobody",
+    }
 
 
 def _errors_in_pixels(scene: "Scene", takes: list["Take"]) -> dict[str, str]:
@@ -140,12 +175,12 @@ def _errors_in_metres(views: list["View"]) -> dict[str, str]:
     return errors
 
 
-def _publish_for_ever(scene: "Scene", topic: str) -> None:
+def _publish_for_ever(scene: "Scene", rig: "Rig", topic: str) -> None:
     from mbtrack_ros.ros.inputs.camera import RIGHT
     from mbtrack_ros.ros.tools.player import open_player
     from mbtrack_ros.ros.tools.recording import Recording, frame_shot
 
-    shots = [frame_shot(frame) for frame in _rendered(scene)]
+    shots = [frame_shot(frame) for frame in _rendered(scene, rig)]
     recording = Recording(shots, partner_names=(RIGHT.image, ""))
     with open_player(recording, topic) as player:
         say(f"Publishing it on {player.topics[0]} until Ctrl-C.")

@@ -16,6 +16,16 @@ _WIDEST = 2.14
 _ENTRIES, _MOST_ENTRIES = 3, 1500
 
 
+def stride_of(size: tuple[int, ...]) -> int:
+    """A cell's side, in the pixels of an image of that `size`."""
+    return min(max(round((size[0] * size[1] / _CELLS) ** 0.5), 1), *size)
+
+
+def cells_shape(size: tuple[int, ...]) -> tuple[int, ...]:
+    stride = stride_of(size)
+    return tuple(len(range(stride // 2, side, stride)) for side in size)
+
+
 class Lookup(NamedTuple):
     """A `table` of cells, or -1, over the plane Z = 1 from (`left`, `top`), at `scale` a unit."""
 
@@ -37,8 +47,7 @@ class Grid:
     """
 
     def __init__(self, camera: Camera, size: tuple[int, ...]) -> None:
-        self.stride = stride = max(round((size[0] * size[1] / _CELLS) ** 0.5), 1)
-        self.stride = stride = min(stride, *size)
+        self.stride = stride = stride_of(size)
         self.angle = stride / float(camera.matrix[0, 0])
         self.middles = np.s_[stride // 2 :: stride, stride // 2 :: stride]
         rows, columns = (each[self.middles] for each in np.indices(size))

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from mbtrack_ros.results import Motion, Tracks
+from mbtrack_ros.results import UNKNOWN_VARIANCE, Body, Tracks
 
 Colour = tuple[int, int, int]
 
@@ -79,9 +79,9 @@ class Overlay:
         width = float(round(scale))
         strokes.draw_trails(canvas, trails, colours, _TRAIL_PIXELS * width, width)
         strokes.draw_dots(canvas, trails, colours, radii, scale)
-        for motion in tracks.motions:
-            if motion.label > 0:
-                _draw_box(canvas, motion, scale)
+        bodies = {body.label: body for body in tracks.bodies}
+        for label, box in _boxes(tracks, canvas.shape[:2]).items():
+            _draw_box(canvas, label, box, _caption(label, bodies.get(label)), scale)
         return canvas
 
     def _extend_trails(self, tracks: Tracks) -> None:
@@ -107,13 +107,33 @@ def _tint(canvas: np.ndarray, labels: np.ndarray) -> None:
         canvas[box] = cv2.copyTo(tinted, moving[box], canvas[box].copy())
 
 
-def _draw_box(canvas: np.ndarray, motion: Motion, scale: float) -> None:
-    colour, thickness, pad = label_colour(motion.label), round(scale), round(4 * scale)
+def _boxes(tracks: Tracks, shape: tuple[int, ...]) -> dict[int, np.ndarray]:
+    """Each body's, in pixels: around its cells if depth shows it, or else around its tracks."""
+    boxes = {motion.label: np.array(motion.box) for motion in tracks.motions if motion.label > 0}
+    if (cells := tracks.coarse_labels) is not None:
+        for body in tracks.bodies:
+            x, y, width, height = cv2.boundingRect((cells == body.label).view(np.uint8))
+            if width:
+                scales = np.tile(np.divide(shape, cells.shape)[::-1], 2)
+                boxes[body.label] = np.array([x, y, x + width, y + height]) * scales
+    return boxes
+
+
+def _caption(label: int, body: Body | None) -> str:
+    if body is None:
+        return f"body {label}"
+    is_known = body.velocity_covariance[0, 0] < UNKNOWN_VARIANCE
+    speed = f", {np.linalg.norm(body.velocity):.1f} m/s" if is_known else ""
+    return f"{label}: {np.linalg.norm(body.centre):.1f} m{speed}"
+
+
+def _draw_box(canvas: np.ndarray, label: int, box: np.ndarray, text: str, scale: float) -> None:
+    colour, thickness, pad = label_colour(label), round(scale), round(4 * scale)
     limit = np.tile(canvas.shape[1::-1], 2) - 1
-    box = np.array(motion.box) + 2 * pad * np.array([-1, -1, 1, 1])
+    box = box + 2 * pad * np.array([-1, -1, 1, 1])
     left, top, right, bottom = np.clip(np.nan_to_num(box), 0, limit).astype(int).tolist()
     cv2.rectangle(canvas, (left, top), (right, bottom), colour, thickness)
-    text, text_size = f"body {motion.label}", 0.45 * scale
+    text_size = 0.45 * scale
     (width, height), _ = cv2.getTextSize(text, _FONT, text_size, thickness)
     width, height = width + 2 * pad, height + 2 * pad
     x, y = max(min(left, int(limit[0]) - width), 0), max(top, height)

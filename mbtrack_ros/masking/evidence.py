@@ -8,11 +8,8 @@ import numpy as np
 from mbtrack_ros.masking.flows import DenseFlow, scene_flow
 from mbtrack_ros.masking.spreading import differences, nearest
 
-# An edge counts as a grey level for each of these shares of the bodies' speed against the scene,
-# and of the depth.
-_FLOW_EDGE, _DEPTH_EDGE = 1 / 13, 1 / 300
-# Depth varies by this share between cells of one surface.
-_DEPTH_GRAIN = 0.03
+# An edge of flow counts as a grey level for each such share of the bodies' speed against the scene.
+_FLOW_EDGE = 1 / 13
 # A grey level of edge lengthens a way by this many cells, and parts two cells by this much.
 _DETOUR, _PARTING = 0.5, 0.035
 _SMOOTHING_CELLS = 20.0
@@ -21,17 +18,14 @@ _FLOW_NOISE, _FLOW_SHARE, _LEAST_SPEED = 0.15, 0.03, 0.3
 _GREY_NOISE = 2.0
 # In cells: ways that are about as long, and the way at which a body's track is half as near.
 _ALIKE_WAYS, _HALF_FAR = 5.0, 60.0
-# A body is about this share of its distance thick.
-_THICKNESS = 0.2
 
 
 class Seeds(NamedTuple):
-    """N tracks in cells: where they are, their way back, their labels and their depths or NaN."""
+    """N tracks in cells: where they are, their way back, and their labels."""
 
     points: np.ndarray
     steps: np.ndarray
     labels: np.ndarray
-    depths: np.ndarray
 
     @property
     def cells(self) -> np.ndarray:
@@ -62,7 +56,6 @@ def gather(
     dense: DenseFlow,
     greys: tuple[np.ndarray, np.ndarray],
     colours: np.ndarray,
-    depth: np.ndarray | None,
     seeds: Seeds,
 ) -> Evidence:
     """`greys` are this image and the previous. Some of the `seeds` must be on a body."""
@@ -71,9 +64,6 @@ def gather(
     scene, parallax = scene_flow(still.points, still.steps, grey.shape)
     speed = float(np.median(_length(bodies.steps - _at(scene, bodies))))
     edges = differences(colours) + differences(flow - scene) / (_FLOW_EDGE * (speed + _LEAST_SPEED))
-    if depth is not None:
-        jumps = np.nan_to_num(differences(np.log(depth)[..., None]))
-        edges += np.maximum(jumps - _DEPTH_GRAIN, 0) / _DEPTH_EDGE
     costs = 1 + _DETOUR * edges
     (to_still, still_owners), (to_body, owners) = (
         nearest(costs, still.cells),
@@ -97,20 +87,9 @@ def gather(
         "nearer": _contrast(to_still, to_body, _ALIKE_WAYS),
         "far": to_body / (to_body + _HALF_FAR),
         "hull": (hulls(bodies, grey.shape) > 0).astype(np.float32),
-        "level": np.zeros_like(slack) if depth is None else _level(depth, bodies, owners),
     }
     bonds = np.exp(-1 / _SMOOTHING_CELLS - _PARTING * edges)
     return Evidence(measures, bonds, flow, bodies.labels[owners])
-
-
-def _level(depth: np.ndarray, bodies: Seeds, owners: np.ndarray) -> np.ndarray:
-    """From 1 at the depth of the nearest body track to -1 far from it; 0 if either is unknown."""
-    depths = bodies.depths.copy()
-    for label in np.unique(bodies.labels[~np.isnan(depths)]):
-        own = bodies.labels == label
-        depths[own & np.isnan(depths)] = np.nanmedian(depths[own])
-    apart = (np.log(depth / depths[owners]) / _THICKNESS) ** 2
-    return np.nan_to_num((1 - apart) / (1 + apart))
 
 
 def _contrast(a: np.ndarray, b: np.ndarray, slack: np.ndarray | float) -> np.ndarray:

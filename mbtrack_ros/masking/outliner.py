@@ -27,22 +27,15 @@ class Outliner:
         self._before: np.ndarray | None = None
         self._chances = np.zeros(shape, np.float32)
 
-    def update(
-        self, picture: np.ndarray, depth: np.ndarray | None, seeds: Seeds
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The log of each cell's odds, and the label that it would have.
-
-        Args:
-            picture: uint8 grey or BGR.
-            depth: float32 metres, NaN where unknown.
-        """
+    def update(self, picture: np.ndarray, seeds: Seeds) -> tuple[np.ndarray, np.ndarray]:
+        """The log of each cell's odds, and its label if it has one. `picture` is grey or BGR."""
         grey, colours, bins = looks_of(picture)
         before, self._before, self.evidence = self._before, grey, None
         if before is None or not (seeds.labels > 0).any():
             labels = hulls(seeds.of(seeds.labels > 0), grey.shape)
             self._chances = (labels > 0).astype(np.float32)
             return self._chances - 0.5, labels
-        evidence = self.evidence = gather(self._dense, (grey, before), colours, depth, seeds)
+        evidence = self.evidence = gather(self._dense, (grey, before), colours, seeds)
         past = self._dense.carried(self._chances, evidence.flow)
         evidence.measures.update(past=past, colour=self._appearance.update(bins, past))
         spread, own = (
@@ -57,7 +50,7 @@ class Outliner:
 def warm_up_outliner() -> None:
     pictures = list(islice(made_up_images(), 2))
     points, labels = np.arange(40.0).reshape(20, 2), np.arange(20, dtype=np.int32) % 2
-    seeds = Seeds(points, np.ones((20, 2), np.float32), labels, np.full(20, np.nan, np.float32))
+    seeds = Seeds(points, np.ones((20, 2), np.float32), labels)
     outliner = Outliner(pictures[0].shape)
     for picture in pictures:
-        outliner.update(picture, None, seeds)
+        outliner.update(picture, seeds)

@@ -17,8 +17,6 @@ WEIGHTS: dict[str, dict[str, float]] = {
         "far": -3.07,
         # It lies within the convex hull of a body's tracks.
         "hull": 1.12,
-        # Its measured depth is that of the nearest body track.
-        "level": 1.29,
         # It was on a body in the previous frame, and has a body's colour.
         "past": 1.22,
         "colour": 3.2,

@@ -88,7 +88,9 @@ def twist_residuals(history: Sequence[Tracks], footage: Footage) -> list[Residua
 
 
 def true_velocity(scene: Scene, frame: int, pixels: np.ndarray, centre: np.ndarray) -> np.ndarray:
-    """That of the point at `centre`, on what most of a body's `pixels` show."""
+    """That of the point at `centre`, on what most of a body's `pixels` show, if it has any."""
+    if not len(pixels):
+        pixels = (scene.camera_matrix @ centre / centre[2])[None, :2]
     path = scene.bodies[max(majority(scene.bodies_at(pixels, frame)), 0)].path
     camera = scene.pose(frame)
     point = moved(inverse(path(frame)) @ camera, centre)

@@ -1,4 +1,4 @@
-"""A rendered drive from above: the true and the estimated path, and the bodies' velocities."""
+"""A rendered scene from above: the true and the estimated path, and the bodies' velocities."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,10 +10,24 @@ from matplotlib.figure import Figure
 from mbtrack_ros.geometry.rigid import moved
 from mbtrack_ros.io.drawing import label_ink
 
-# Points and bodies are drawn in every so many frames, the bodies with their way in so many seconds.
-_POINT_STRIDE, _BODY_STRIDE, _ARROW_SECONDS = 4, 12, 0.35
-_NEAR = 30.0  # metres; further points are too vague to show the street
+# Points and bodies are drawn in every so many frames.
+_POINT_STRIDE, _BODY_STRIDE = 4, 12
 _TRUTH = "0.2"
+
+
+class Sheet(NamedTuple):
+    """The metres `ahead` and to either `side` that are drawn, and to which points are trusted.
+
+    A body's arrow is its way in so many `seconds`.
+    """
+
+    ahead: float
+    side: float
+    near: float
+    seconds: float
+
+
+STREET, ROOM = Sheet(76, 12, 30, 0.35), Sheet(11, 3.6, 8, 0.35)
 
 
 class Sighting(NamedTuple):
@@ -34,12 +48,12 @@ class View(NamedTuple):
     bodies: Sequence[Sighting]
 
 
-def draw_plan(path: Path, views: Sequence[View], title: str) -> None:
+def draw_plan(path: Path, views: Sequence[View], sheet: Sheet, title: str) -> None:
     """Ahead is to the right."""
-    figure = Figure(figsize=(10, 3.7), layout="constrained")
+    figure = Figure(figsize=(10, 0.6 + 20 * sheet.side / sheet.ahead), layout="constrained")
     axes = figure.subplots()
     still = np.vstack(
-        [moved(v.pose, v.still[v.still[:, 2] < _NEAR]) for v in views[::_POINT_STRIDE]]
+        [moved(v.pose, v.still[v.still[:, 2] < sheet.near]) for v in views[::_POINT_STRIDE]]
     )
     axes.plot(*_from_above(still), ".", color="0.7", markersize=2, label="still points")
     true_way, way = np.transpose([(v.true_pose[:3, 3], v.pose[:3, 3]) for v in views], (1, 0, 2))
@@ -49,17 +63,18 @@ def draw_plan(path: Path, views: Sequence[View], title: str) -> None:
         for body in view.bodies:
             start = _from_above(moved(view.pose, body.centre))
             arrows = (
-                (body.true_velocity, _TRUTH, 0.28),
-                (body.velocity, label_ink(body.label), 0.14),
+                (body.true_velocity, _TRUTH, sheet.ahead / 270),
+                (body.velocity, label_ink(body.label), sheet.ahead / 540),
             )
             for velocity, ink, width in arrows:
-                step = _from_above(view.pose[:3, :3] @ velocity * _ARROW_SECONDS)
+                step = _from_above(view.pose[:3, :3] @ velocity * sheet.seconds)
                 axes.arrow(
                     *start, *step, width=width, color=ink, length_includes_head=True, zorder=3
                 )
-    axes.plot([], [], ">", color=_TRUTH, label=f"bodies' true way in {_ARROW_SECONDS} s")
+    axes.plot([], [], ">", color=_TRUTH, label=f"bodies' true way in {sheet.seconds} s")
     axes.plot([], [], ">", color=label_ink(1), label="estimated")
-    axes.set(xlabel="ahead, m", ylabel="left, m", aspect="equal", ylim=(-12, 12), xlim=(-2, 76))
+    axes.set(xlabel="ahead, m", ylabel="left, m", aspect="equal")
+    axes.set(ylim=(-sheet.side, sheet.side), xlim=(-sheet.ahead / 38, sheet.ahead))
     axes.set_title(title, fontsize="medium")
     axes.legend(loc="upper left", ncol=5, fontsize="small")
     figure.savefig(path, dpi=90, format="png")

@@ -34,11 +34,7 @@ Samples = np.ndarray
 
 
 def refit_mask(session: Session) -> tuple[Weights, list[Table]]:
-    staged = [
-        Staged(k, _FIRST_SEED + session.seed, has_depth)
-        for k in _KINDS
-        for has_depth in (False, True)
-    ]
+    staged = [Staged(kind, _FIRST_SEED + session.seed) for kind in _KINDS]
     videos: list[Video] = [*session.data.davis, *staged]
     weights = START
     for turn in range(ROUNDS):
