@@ -21,6 +21,8 @@
     max_gap: 1.0  # 0.01 to 3600
     # Most threads that work on a frame.
     threads: 1  # 1 to 64
+    # With depth: seconds for which a body that has stopped stays one.
+    body_hold: 10.0  # 0 to 3600
     # Metres in a unit of the depth image; 0 takes 0.001 for 16 bits and 1 for floats.
     depth_scale: 0.0  # 0 to 1000
     # Take Image from the image topic, or CompressedImage from its subtopic /compressed.

@@ -21,8 +21,8 @@ _THICKNESS = 0.1
 _UNPROVEN = 0.2
 # A new mover needs so many cells within its outline, and at most so many start in a frame.
 _FEWEST, _MOST_NEW = 3, 3
-# One that is not confirmed gives way: it counts as this many reaches further.
-_UNCONFIRMED = 1.0
+# One that is not confirmed, or partly hidden, gives way: it counts as so many reaches further.
+_UNCONFIRMED, _HIDDEN = 1.5, 0.25
 
 
 def owners_of(
@@ -30,7 +30,10 @@ def owners_of(
 ) -> np.ndarray:
     """(M,) each cell's place among `movers`, with those (movers, 3) `reaches`, or `NOBODY`."""
     boxes = np.reshape([(mover.low, mover.high) for mover in movers], (-1, 2, 3))
-    handicaps = np.array([_UNCONFIRMED * (not mover.label) for mover in movers], np.float64)
+    handicaps = np.array(
+        [_HIDDEN * (not mover.is_whole) if mover.label else _UNCONFIRMED for mover in movers],
+        np.float64,
+    )
     owners = _nearest_boxes(foreground.points, boxes, reaches, handicaps)
     sizes = np.bincount(foreground.blobs)
     for index, mover in enumerate(movers):

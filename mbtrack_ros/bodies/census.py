@@ -17,6 +17,8 @@ from mbtrack_ros.results import UNKNOWN_VARIANCE, Body
 
 # One camera's body keeps a label of its own if under this share of its tracks have a depth.
 _OUT_OF_RANGE = 0.3
+# Otherwise they join the body within this share of its width.
+_NEAR_SHARE = 0.5
 # A body is published for so many seconds of frames that come without depth.
 _BRIDGED_SECONDS = 0.35
 # The centre is good to this share of the extent, as only one side is seen.
@@ -94,7 +96,7 @@ class Census:
         ]
         on_bodies = self.carried(history) if coarse is None else follower.track_labels
         on_bodies = on_bodies * np.isin(on_bodies, [mover.label for mover in shown])
-        self._labels = labels = self._labelled(on_bodies, groups, paths, step is None)
+        self._labels = labels = self._labelled(on_bodies, groups, paths, history.features.points)
         has_depth = paths.places[:, 2] > 0
         bodies = tuple(
             _body(mover, int(np.count_nonzero(has_depth[labels == mover.label])), unit)
@@ -105,21 +107,24 @@ class Census:
         return Count(labels.copy(), bodies, None if coarse is None else follower.labels, suspects)
 
     def _labelled(
-        self, on_bodies: np.ndarray, groups: np.ndarray, paths: Paths, is_lost: bool
+        self, on_bodies: np.ndarray, groups: np.ndarray, paths: Paths, pixels: np.ndarray
     ) -> np.ndarray:
         is_scene = ((groups == 0) | ((groups > 0) & paths.is_still)) & ~paths.has_moved
         labels = np.where(on_bodies > 0, on_bodies, is_scene - 1).astype(np.int32)
         lacks_depth, names, self._names = np.isnan(paths.places[:, 2]), self._names, {}
         for group in np.unique(groups[groups > 0]).tolist():
             members = groups == group
-            joined = on_bodies[members & (on_bodies > 0)]
-            if len(joined) >= FEWEST:
-                # Those that depth says nothing of go with the rest of their group.
-                self._names[group] = int(np.bincount(joined - joined.min()).argmax() + joined.min())
+            joined, counts = np.unique(on_bodies[members & (on_bodies > 0)], return_counts=True)
+            left = members & lacks_depth & (on_bodies == 0)
+            if counts.sum() >= FEWEST:
+                # Those that depth says nothing of go with the rest of their group, if it is there.
+                self._names[group] = label = int(joined[counts.argmax()])
+                own = pixels[on_bodies == label]
+                reach = _NEAR_SHARE * np.ptp(own, axis=0).min()
+                is_near = (pixels > own.min(axis=0) - reach) & (pixels < own.max(axis=0) + reach)
+                labels[left & is_near.all(axis=1)] = label
             elif np.mean(lacks_depth[members]) > 1 - _OUT_OF_RANGE:
-                self._names[group] = names.get(group) or self._new_label()
-            if group in self._names:
-                labels[members & lacks_depth & (on_bodies == 0)] = self._names[group]
+                labels[left] = self._names[group] = names.get(group) or self._new_label()
         return labels
 
 

@@ -1,7 +1,7 @@
 """What moves, in metres: found from depth and tracks together, and followed from frame to frame."""
 
 from collections.abc import Callable
-from itertools import count
+from itertools import combinations, count
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +29,8 @@ _HELD_WAY, _BRIEFLY = 0.3, 0.2
 # within the other's reach. Unless it has under this share of that one's area, so much of their
 # boxes must overlap, seen from above.
 _LIKE_SPEED, _LIKE_SHARE, _PART, _OVERLAP = 0.6, 0.3, 0.4, 0.4
+# Two bodies that were ever so many metres out of reach stay two.
+_APART = 0.3
 _MOST_MOVERS = 32
 
 
@@ -154,19 +156,22 @@ class Follower:
 
     def _merge(self, reaches: np.ndarray, labels: np.ndarray) -> None:
         """A part that began on its own joins the rest. A label that has been seen longer stays."""
-        ranked = sorted(zip(self.movers, reaches, strict=True), key=lambda m: m[0].label or np.inf)
-        for place, (kept, reach) in enumerate(ranked):
-            for other, _ in ranked[place + 1 :]:
-                if kept in self.movers and other in self.movers and _are_one(kept, other, reach):
-                    kept.low, kept.high = (
-                        np.minimum(kept.low, other.low),
-                        np.maximum(kept.high, other.high),
-                    )
-                    self.movers.remove(other)
-                    if other.label:
-                        labels[labels == other.label] = kept.label
-                        self.track_labels[self.track_labels == other.label] = kept.label
-                        kept.points = np.vstack((kept.points, other.points))
+        seen = [pair for pair in zip(self.movers, reaches, strict=True) if not pair[0].unseen]
+        ranked = sorted(seen, key=lambda pair: pair[0].label or np.inf)
+        for (kept, reach), (other, _) in combinations(ranked, 2):
+            if kept not in self.movers or other not in self.movers or kept.key in other.strangers:
+                continue
+            shared = np.minimum(kept.high, other.high) - np.maximum(kept.low, other.low)
+            if other.label and (shared < -reach - _APART).any():
+                other.strangers.add(kept.key)
+            elif _are_one(kept, other, shared, reach):
+                kept.low = np.minimum(kept.low, other.low)
+                kept.high = np.maximum(kept.high, other.high)
+                self.movers.remove(other)
+                if other.label:
+                    labels[labels == other.label] = kept.label
+                    self.track_labels[self.track_labels == other.label] = kept.label
+                    kept.points = np.vstack((kept.points, other.points))
 
 
 def _area(points: np.ndarray, coarse: Coarse) -> float:
@@ -193,10 +198,8 @@ def _tracks_of(
     return rows[~((depths < mover.low[2] - reach[2]) | (depths > mover.high[2] + reach[2]))]
 
 
-def _are_one(kept: Mover, other: Mover, reach: np.ndarray) -> bool:
-    if kept.unseen or other.unseen:
-        return False
-    shared = np.minimum(kept.high, other.high) - np.maximum(kept.low, other.low)
+def _are_one(kept: Mover, other: Mover, shared: np.ndarray, reach: np.ndarray) -> bool:
+    """Their boxes overlap by the `shared` metres along each axis."""
     if (shared < -reach).any():
         return False
     apart = np.abs(kept.velocity - other.velocity) - np.sqrt(other.velocity_variances)

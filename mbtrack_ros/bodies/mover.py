@@ -36,10 +36,12 @@ class Mover:
         low, high: the corners of its box.
         points: those that were last seen of it, where the camera's motion has put them.
         area: the square metres that it has lately shown.
+        is_whole: whether most of that showed in the last frame.
         way: how far it has been seen to go.
         gone, furthest: the metres of that which the noise of its depth cannot explain; their most.
         age, unseen, resting: seconds since its start, since it was seen, and since it moved.
         proofs: frames, less those without, in which there was evidence of its moving.
+        strangers: the keys of older bodies that it is known not to be a part of.
     """
 
     def __init__(self, points: np.ndarray, area: float, key: int = 0) -> None:
@@ -47,7 +49,8 @@ class Mover:
         self.low, self.high = box_of(points)
         self.way, self.velocity = np.zeros(3), np.zeros(3)
         self.age = self.unseen = self.resting = self.gone = self.furthest = 0.0
-        self.proofs = 0
+        self.proofs, self.is_whole = 0, True
+        self.strangers: set[int] = set()
         # The filter's error of place is `_ahead`: its own, less that which the steps add up to.
         self._ahead = np.zeros(3)
         self._scale = max(self.centre[2] / _PEOPLES_RANGE, 1.0)
@@ -86,7 +89,7 @@ class Mover:
 
     def predict(self, motion: np.ndarray, seconds: float) -> None:
         """Follow the scene's `motion` into the next optical frame, and go on for `seconds`."""
-        turn = motion[:3, :3].T
+        turn, self.is_whole = motion[:3, :3].T, self.is_whole and not self.unseen
         self.velocity, self.way, self._ahead = (
             self.velocity @ turn,
             self.way @ turn,
@@ -113,9 +116,8 @@ class Mover:
         """Fit the box to its present `points`, which cover so many square metres."""
         (low, high), seconds = box_of(points), self.unseen
         self.area = max(area, self.area * np.exp(-seconds / _AREA_SECONDS))
-        share = -np.expm1(
-            -seconds / (_SHRINK_SECONDS if area > _WHOLE * self.area else _HIDDEN_SECONDS)
-        )
+        self.is_whole = area > _WHOLE * self.area
+        share = -math.expm1(-seconds / (_SHRINK_SECONDS if self.is_whole else _HIDDEN_SECONDS))
         # A box that no longer holds it is pushed along, and grows only if it must.
         push = np.maximum(high - self.high, 0) + np.minimum(low - self.low, 0)
         self.low, self.high = np.minimum(self.low + push, low), np.maximum(self.high + push, high)
