@@ -17,7 +17,7 @@ MAY_IMPORT = {
     **dict.fromkeys(RECORDS | STAGES | {"io"}, BASE),
     **dict.fromkeys(LOOP, BASE | LOOP | STAGES),
     "ros": BASE | LOOP | {"io", "msg"},
-    "bench": BASE | LOOP | {"io", "tracking", "segmentation", "masking"},
+    "bench": BASE | LOOP | STAGES - {"odometry"} | {"io"},
     "cli": BASE | LOOP | {"io", "segmentation", "ros", "bench"},
 }
 ROS = re.compile(r"rclpy|rcl_interfaces|builtin_interfaces|cv_bridge|ament_\w+|\w+_(msgs|srvs)")

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.io import loadmat
 
 from mbtrack_ros.bench.marked import DRIVE, BoxedDrive, MaskedVideo, find_marked
+from mbtrack_ros.bench.metric.depth_only import DEPTH_FILES
 from mbtrack_ros.bench.metric.posed import Posed, posed_in
 from mbtrack_ros.bench.pictures import image_files, read_grey, read_video
 
@@ -101,6 +102,7 @@ class Datasets:
     davis: list[MaskedVideo] = field(default_factory=list)
     drives: list[BoxedDrive] = field(default_factory=list)
     posed: list[Posed] = field(default_factory=list)
+    walks: list[Path] = field(default_factory=list)
 
     def among(self, chosen: list[object]) -> "Datasets":
         """Only the very items that are in `chosen`."""
@@ -132,6 +134,7 @@ def find_datasets(*folders: Path) -> Datasets:
         {p.name: p for p in paths if _is_recording(p)},
         *find_marked(paths),
         [posed for path in sorted(set(paths)) if path.is_dir() and (posed := posed_in(path))],
+        sorted({path.parent for path in paths if path.match(DEPTH_FILES)}),
     )
     if folders and not any(vars(found).values()):
         raise ValueError(f"found images but no truth in {', '.join(map(str, folders))}")
@@ -166,7 +169,8 @@ def _is_known(path: Path) -> bool:
         TRAFFIC_RECORDING,
         *STILL_RECORDINGS,
     )
-    return path.name in names or path.name.lower().endswith(("_tracks.mat", "_truth.mat"))
+    is_table = path.name.lower().endswith(("_tracks.mat", "_truth.mat"))
+    return path.name in names or is_table or path.match(DEPTH_FILES)
 
 
 def _named(paths: Iterable[Path], ending: str) -> list[tuple[str, Path]]:

@@ -15,8 +15,9 @@ from mbtrack_ros.geometry.inverse_depth import Observations
 from mbtrack_ros.history import History
 from mbtrack_ros.results import UNKNOWN_VARIANCE, Body
 
-# One camera's body keeps a label of its own if under this share of its tracks have a depth.
-_OUT_OF_RANGE = 0.3
+# One camera's body has a label of its own if this share of its tracks lie where there is no depth,
+# or an inverse depth under so many deviations.
+_BEYOND, _RANGE = 0.7, 3.0
 # Otherwise they join the body within this share of its width.
 _NEAR_SHARE = 0.5
 # A body is published for so many seconds of frames that come without depth.
@@ -96,7 +97,9 @@ class Census:
         ]
         on_bodies = self.carried(history) if coarse is None else follower.track_labels
         on_bodies = on_bodies * np.isin(on_bodies, [mover.label for mover in shown])
-        self._labels = labels = self._labelled(on_bodies, groups, paths, history.features.points)
+        pixels = history.features.points
+        is_beyond = np.isnan(paths.places[:, 2]) & self._is_beyond(coarse, pixels)
+        self._labels = labels = self._labelled(on_bodies, groups, paths, pixels, is_beyond)
         has_depth = paths.places[:, 2] > 0
         bodies = tuple(
             _body(mover, int(np.count_nonzero(has_depth[labels == mover.label])), unit)
@@ -106,8 +109,19 @@ class Census:
         suspects = paths.has_moved & ((labels <= 0) | np.isin(labels, few))
         return Count(labels.copy(), bodies, None if coarse is None else follower.labels, suspects)
 
+    def _is_beyond(self, coarse: Coarse | None, pixels: np.ndarray) -> np.ndarray | bool:
+        """Whether the dense depth says nothing at `pixels`. A short gap in it does not count."""
+        if coarse is None:
+            return self._without_depth > _BRIDGED_SECONDS
+        return coarse.inverse_depths[coarse.grid.cells_at(pixels)] < _RANGE * coarse.deviation
+
     def _labelled(
-        self, on_bodies: np.ndarray, groups: np.ndarray, paths: Paths, pixels: np.ndarray
+        self,
+        on_bodies: np.ndarray,
+        groups: np.ndarray,
+        paths: Paths,
+        pixels: np.ndarray,
+        is_beyond: np.ndarray,
     ) -> np.ndarray:
         is_scene = ((groups == 0) | ((groups > 0) & paths.is_still)) & ~paths.has_moved
         labels = np.where(on_bodies > 0, on_bodies, is_scene - 1).astype(np.int32)
@@ -118,12 +132,12 @@ class Census:
             left = members & lacks_depth & (on_bodies == 0)
             if counts.sum() >= FEWEST:
                 # Those that depth says nothing of go with the rest of their group, if it is there.
-                self._names[group] = label = int(joined[counts.argmax()])
+                label = int(joined[counts.argmax()])
                 own = pixels[on_bodies == label]
                 reach = _NEAR_SHARE * np.ptp(own, axis=0).min()
                 is_near = (pixels > own.min(axis=0) - reach) & (pixels < own.max(axis=0) + reach)
                 labels[left & is_near.all(axis=1)] = label
-            elif np.mean(lacks_depth[members]) > 1 - _OUT_OF_RANGE:
+            elif np.mean((lacks_depth if group in names else is_beyond)[members]) > _BEYOND:
                 labels[left] = self._names[group] = names.get(group) or self._new_label()
         return labels
 

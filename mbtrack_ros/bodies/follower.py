@@ -19,7 +19,7 @@ from mbtrack_ros.geometry.rigid import inverse, sizes
 # Depth speaks only of what covers so many square metres; more in stereo, which has mismatches.
 _LEAST_AREA, _LEAST_MATCHED_AREA = 0.03, 0.15
 # Until it is confirmed, a mover is given up after so many seconds, or so many without being seen.
-_TRIAL_SECONDS, _TRIAL_UNSEEN = 1.5, 0.15
+_TRIAL_SECONDS, _TRIAL_UNSEEN = 1.5, 0.11
 # A body is known again after so many seconds out of sight.
 _HIDDEN_SECONDS = 2.0
 # At rest it is held if it has been so many metres from its start, and otherwise for so many
@@ -80,9 +80,9 @@ class Follower:
         self._pose, self._time = self._pose @ step, self._time + moment.seconds
         if moment.step is None:
             self._free_space.clear()
+        self.movers = [mover for mover in self.movers if _lives(mover, hold)]
         for mover in self.movers:
             mover.predict(inverse(step), moment.seconds)
-        self.movers = [mover for mover in self.movers if _lives(mover, hold)]
         if moment.coarse is not None:
             if self._last and self._last[0].coarse.grid is not moment.coarse.grid:
                 self.forget_depths()

@@ -1,7 +1,10 @@
+from dataclasses import replace
+
+import cv2
 import numpy as np
 
 from mbtrack_ros.io.drawing import Overlay, label_colour
-from mbtrack_ros.results import Motion, Tracks
+from mbtrack_ros.results import Body, Motion, Tracks
 
 BLACK = np.zeros((120, 160), np.uint8)
 
@@ -44,3 +47,13 @@ def test_only_bodies_get_a_box():
 def test_no_points_tiny_images_and_points_far_outside():
     assert Overlay().draw(BLACK[:2, :2], tracks([], [])).shape == (2, 2, 3)
     assert not Overlay().draw(BLACK, tracks([(1e12, -1e12)], [1])).any()
+
+
+def test_a_body_without_tracks_has_a_box_with_its_distance_and_speed(monkeypatch):
+    texts, cells = [], np.zeros(np.floor_divide(BLACK.shape, 4), np.int32)
+    cells[10:20, 10:20] = 3
+    body = Body(3, 0, np.array([3.0, 0, 4]), np.ones(3), np.array([0.6, 0, 0.8]), *[np.eye(3)] * 2)
+    monkeypatch.setattr(cv2, "putText", lambda _, text, *__: texts.append(text))
+    canvas = Overlay().draw(BLACK, replace(tracks([], []), bodies=(body,), coarse_labels=cells))
+    assert texts == ["3: 5.0 m, 1.0 m/s"]
+    assert tuple(canvas[60, 32]) == tuple(canvas[88, 60]) == label_colour(3)

@@ -33,6 +33,7 @@ for motions in (0, 3):
         masker.update(image, tracker.update(image))
     for is_stereo in (True, False):
         Rendering("vehicle", frames=8, is_stereo=is_stereo).footage().tracked()
+    Rendering("crossing_ahead", frames=12, is_stereo=False).footage().tracked()
     for shot in shots_of(Staged("demo", 0, True, 6)):
         masker.update(np.dstack([shot.image] * 3), shot.tracks, shot.depth)
     print(*sorted(compiled() - before), end="")

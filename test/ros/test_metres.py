@@ -89,12 +89,12 @@ def test_a_stereo_pair_in_either_order_gives_what_python_gives():
     assert last["bodies"].header == last["points"].header == last["moving_points"].header == header
     assert len(tracks.bodies) == 2 and got["moving_points"][0].width == 0
     for message, body in zip(last["bodies"].bodies, tracks.bodies, strict=True):
-        for name, value in vars(body).items():
-            np.testing.assert_allclose(getattr(message, name), np.ravel(value), atol=1e-5)
+        for name in message.get_fields_and_field_types():
+            value = np.ravel(getattr(body, name))
+            np.testing.assert_allclose(getattr(message, name), value, atol=1e-5)
     np.testing.assert_allclose(xyz(last["points"]), tracks.positions[placed], 1e-5)
-    np.testing.assert_allclose(
-        xyz(last["moving_points"]), tracks.positions[placed & (tracks.labels > 0)], 1e-5
-    )
+    moving = [tracks.positions[placed & (tracks.labels > 0)], *(b.points for b in tracks.bodies)]
+    np.testing.assert_allclose(xyz(last["moving_points"]), np.vstack(moving), 1e-5, 1e-5)
     shown = {(m.ns, m.id): m for m in last["world_markers"].markers if m.action == Marker.ADD}
     assert shown["path", 0].points[-1] == odometry.pose.pose.position
     start, tip = shown["arrows", tracks.bodies[0].label].points
@@ -170,7 +170,8 @@ def test_a_blind_camera_sends_no_cloud_and_says_why_once(fault, cause):
             dark = noisy(np.full(frame.image.shape, 8), 2, rng)
             frames[index] = replace(frame, image=dark if fault == "dark" else frames[3].image)
     shots = [frame_shot(frame) for frame in frames]
-    with private_tracker("-p", "depth_source:=image") as client:
+    # Subscribing to them all takes as long as the usual timeout.
+    with private_tracker("-p", "depth_source:=image", "-p", "image_timeout:=30.0") as client:
         rig = Rig(client)
         topics = ["odom", "points", "moving_points", "point_cloud"]
         depths, got = client.connect("depth/image"), listen(rig, topics)

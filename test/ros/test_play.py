@@ -73,6 +73,13 @@ def test_a_bad_flag_is_named(frames, tmp_path, capsys, words, cause):
     assert cause in capsys.readouterr().err
 
 
+def test_the_demo_among_people_finds_them(tmp_path):
+    with mbtrack("demo", "--scene", "people", "--frames", 30, "-o", tmp_path / "a.mp4") as demo:
+        report = demo.stdout.read()
+    assert demo.returncode == 0 and (tmp_path / "a.png").stat().st_size
+    assert float(report.split("found in")[1].split("%")[0]) > 60
+
+
 def test_the_demo_saves_a_video_and_scores_the_node(tmp_path):
     with mbtrack("demo", "--frames", 20, "-o", tmp_path / "demo.mp4") as demo:
         report = demo.stdout.read()

@@ -14,13 +14,14 @@ from mbtrack_ros.depth.depth_image import coarse_depths
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.grid import Grid
 
-# That of the Princeton tracking benchmark, whose files are d-MICROSECONDS-NUMBER.png.
+# The Princeton tracking benchmark's files, d-MICROSECONDS-NUMBER.png, and its camera.
+DEPTH_FILES = "d-[0-9]*-[0-9]*.png"
 _CAMERA = Camera([575.8, 0, 320, 0, 575.8, 240, 0, 0, 1])
 
 
 def followed(folder: Path) -> Iterator[tuple[np.ndarray, Follower]]:
     """Each image of `folder`, in millimetres, and the follower that has just taken it."""
-    stamps = {int(path.name.split("-")[1]) / 1e6: path for path in folder.glob("d-*.png")}
+    stamps = {int(path.name.split("-")[1]) / 1e6: path for path in folder.glob(DEPTH_FILES)}
     follower, grid, last = Follower(count(1).__next__), None, min(stamps)
     vectors, flags = np.empty((0, 3)), np.empty(0, bool)
     paths = Paths(vectors, vectors, flags, flags, flags, vectors, vectors)

@@ -46,6 +46,8 @@ def data(found: Datasets) -> str:
     if found.posed:
         names = ", ".join(f"`{posed.name}`" for posed in found.posed)
         parts.append(f"with true paths, {names} (of KITTI, EuRoC or TUM RGB-D)")
+    if found.walks:
+        parts.append(f"{plural(len(found.walks), 'clip')} of walkers (Song and Xiao, ICCV 2013)")
     credits = {
         "tum_fr1_rpy": " (Sturm et al., IROS 2012)",
         "euroc": " (Burri et al., IJRR 2016)",

@@ -21,6 +21,7 @@ SUITES = {
     "metres": "Metres",
     "memory": "Metres",
     "gyro": "Metres",
+    "people": "Metres",
     "masks": "Masks",
     "speed": "Speed",
 }

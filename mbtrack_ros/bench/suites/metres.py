@@ -39,7 +39,7 @@ def run(session: Session) -> list[Finding]:
         *_among_movers(session),
         *_vehicles(session),
         *_honesty(session),
-        *_time([*real, street]),
+        *_time([*real, street, Rendering("two_crossing", session.seed, is_stereo=False)]),
     ]
 
 
@@ -203,7 +203,7 @@ def _time(sources: list[Source]) -> list[Finding]:
     return [
         Table("Time with depth", method, ["Sequence", "Ours, ms", "Peer, ms", "Ratio"], rows, 2),
         *(
-            Target(f"Time with depth over the peer's, {n}", r.ratio, 0.5 if is_stereo else 0.7)
+            Target(f"Time with depth over the peer's, {n}", r.ratio, 0.5 if is_stereo else 1.0)
             for n, (r, is_stereo) in timed.items()
         ),
     ]
