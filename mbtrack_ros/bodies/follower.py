@@ -136,14 +136,13 @@ class Follower:
     ) -> None:
         paths, seconds, tolerance = moment.paths, mover.unseen, self._free_space.tolerance
         points = denoised(foreground.points.take(rows, axis=0), tolerance)
-        is_lost = moment.step is None
+        area, is_lost = _area(points, layout.coarse), moment.step is None
         if self._last and not is_lost:
             last, motion = self._last[0], inverse(self._pose) @ self._last[1]
-            shift = shift_of(mover, points, layout, last, motion, tolerance)
-            mover.measure_shift(*shift, tolerance)
+            shift, variances = shift_of(mover, points, layout, last, motion, tolerance)
+            mover.measure_shift(shift, variances + mover.unseen_extent(area) ** 2, tolerance)
         if not is_lost and (velocity := velocity_of(paths, tracks)):
             mover.measure_velocity(*velocity)
-        area = _area(points, layout.coarse)
         mover.see(points, area)
         moving = tracks[is_moving[tracks]]
         least = _LEAST_MATCHED_AREA if layout.coarse.is_matched else _LEAST_AREA

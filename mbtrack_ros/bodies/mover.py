@@ -17,6 +17,8 @@ _STRAYS = 0.02
 # A side moves in with the first time constant, in seconds; with the second if the body shows under
 # this share of its area. That area is forgotten with the third.
 _SHRINK_SECONDS, _HIDDEN_SECONDS, _WHOLE, _AREA_SECONDS = 0.15, 0.5, 0.7, 1.5
+# A smaller part may be off its middle by so many boxes, times the share that it lacks.
+_OFF = 1.5
 # Under this share of it is no sight of the body.
 _GLIMPSE = 0.15
 # It recedes if it goes within this cosine of straight away from the camera.
@@ -80,6 +82,10 @@ class Mover:
     def is_glimpse(self, area: float) -> bool:
         """Whether so many square metres are too little to be it."""
         return area < _GLIMPSE * self.area
+
+    def unseen_extent(self, area: float) -> np.ndarray:
+        """(3,) metres by which a part of so many square metres may be off its middle."""
+        return _OFF * max(_WHOLE - area / self.area, 0) * (self.high - self.low)
 
     def reach(self, angle: float, tolerance: float) -> np.ndarray:
         """(3,) metres from its box, in a grid of cells of that `angle` and depths of that noise."""
