@@ -7,13 +7,15 @@ from mbtrack_ros.depth.rectification import Rectification
 from mbtrack_ros.geometry.grid import Coarse, Grid
 from mbtrack_ros.kernels.jit import kernel
 
-# The images are shrunk to so many pixels a cell, and disparities sought up to this share of them.
-_PIXELS_A_CELL, _WIDEST_SHARE = 2, 0.15
-_BLOCK = 9
+# The images are shrunk to so many columns and rows a cell. Only the columns make depth precise.
+_PIXELS_A_CELL = (2.0, 1.0)
+# Disparities are sought up to this share of their width.
+_WIDEST_SHARE = 0.125
+_BLOCK = 7
 # A match needs a block with this mean gradient, and must beat all others by so many per cent.
 _LEAST_GRADIENT, _UNIQUENESS = 5, 15
 # Patches of fewer pixels than this, that differ from all around them, are mismatches.
-_SPECKLE = 40
+_SPECKLE = 25
 # Of a disparity, in pixels of the small images. OpenCV gives them in sixteenths.
 _DEVIATION, _FRACTIONS = 0.1, 16
 # Plain clothes match only at their edges. So a hole of up to so many metres in a row is filled if
@@ -25,18 +27,19 @@ class BlockMatcher:
     """For a pair with that `rectification` and `baseline`, whose left camera has that `grid`."""
 
     def __init__(self, rectification: Rectification, baseline: float, grid: Grid) -> None:
-        self._grid, self._scale = grid, min(_PIXELS_A_CELL / grid.stride, 1.0)
+        self._grid, self._scales = grid, np.minimum(np.divide(_PIXELS_A_CELL, grid.stride), 1.0)
+        scale = float(self._scales[0])
         pixels, depths = rectification.points(grid.rays.astype(np.float64))
-        self._pixels = np.rint((pixels + 0.5) * self._scale - 0.5).clip(-1, 1e5).astype(np.int64)
-        pixel_metres = rectification.focal * baseline * self._scale
+        self._pixels = np.rint((pixels + 0.5) * self._scales - 0.5).clip(-1, 1e5).astype(np.int64)
+        pixel_metres = rectification.focal * baseline * scale
         self._factors = (depths * grid.is_ahead / pixel_metres).astype(np.float32)
         self._offset, self._deviation = (
-            rectification.offset * self._scale,
+            rectification.offset * scale,
             _DEVIATION / pixel_metres,
         )
         self._first = round(self._offset) - 1
         count = _FRACTIONS * int(
-            np.ceil(_WIDEST_SHARE * grid.shape[1] * grid.stride * self._scale / _FRACTIONS)
+            np.ceil(_WIDEST_SHARE * grid.shape[1] * grid.stride * scale / _FRACTIONS)
         )
         self._margin = max(self._first, 0) + count
         self._matcher = cv2.StereoBM.create(count, _BLOCK)
@@ -49,7 +52,7 @@ class BlockMatcher:
     def coarse(self, left: np.ndarray, right: np.ndarray) -> Coarse:
         """Of the rectified images."""
         values = np.zeros(len(self._pixels), np.float32)
-        if left.shape == right.shape and min(left.shape) * self._scale > 2 * _BLOCK:
+        if left.shape == right.shape and min(left.shape[::-1] * self._scales) > 2 * _BLOCK:
             sixteenths = self._matcher.compute(self._small(left), self._small(right))
             sixteenths, (columns, rows) = sixteenths[:, self._margin :], self._pixels.T
             found = sixteenths[
@@ -65,9 +68,10 @@ class BlockMatcher:
 
     def _small(self, image: np.ndarray) -> np.ndarray:
         """With a margin on the left, where OpenCV would match nothing."""
-        small = cv2.resize(
-            image, None, fx=self._scale, fy=self._scale, interpolation=cv2.INTER_AREA
-        )
+        across, down = self._scales.tolist()
+        # OpenCV averages quickly only over squares.
+        small = cv2.resize(image, None, fx=across, fy=across, interpolation=cv2.INTER_AREA)
+        small = cv2.resize(small, None, fx=1, fy=down / across)
         return cv2.copyMakeBorder(small, 0, 0, self._margin, 0, cv2.BORDER_REPLICATE)
 
 
