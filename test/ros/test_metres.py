@@ -146,6 +146,10 @@ def test_a_depth_camera_and_its_faults():
                 ),
             )
         client.wait_for(lambda: client.diagnostics.get("with_depth") == 8, "the counts")
+        # Pictures follow the tracks from another thread.
+        client.wait_for(
+            lambda: all(got[t] and got[t][-1].header.stamp == header.stamp for t in got), "the last"
+        )
         assert rig.log.count("may not be registered") == rig.log.count("is not registered") == 1
     assert (len(got["odom"]), len(got["points"])) == (10, 8)
     mask, still = (got[topic][-1] for topic in PICTURES)
