@@ -140,6 +140,7 @@ class Follower:
         if self._last and not is_lost:
             last, motion = self._last[0], inverse(self._pose) @ self._last[1]
             shift, variances = shift_of(mover, points, layout, last, motion, tolerance)
+            mover.allow_for_growth(points)
             mover.measure_shift(shift, variances + mover.unseen_extent(area) ** 2, tolerance)
         if not is_lost and (velocity := velocity_of(paths, tracks)):
             mover.measure_velocity(*velocity)
@@ -164,9 +165,11 @@ class Follower:
             if other.label and (shared < -reach - _APART).any():
                 other.strangers.add(kept.key)
             elif _are_one(kept, other, shared, reach):
-                kept.low = np.minimum(kept.low, other.low)
-                kept.high = np.maximum(kept.high, other.high)
                 self.movers.remove(other)
+                # What is unproven may be a mismatch or scenery, and must not stretch a body's box.
+                if other.label or other.proofs or not kept.label:
+                    kept.low = np.minimum(kept.low, other.low)
+                    kept.high = np.maximum(kept.high, other.high)
                 if other.label:
                     labels[labels == other.label] = kept.label
                     self.track_labels[self.track_labels == other.label] = kept.label

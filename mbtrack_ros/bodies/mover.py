@@ -131,6 +131,11 @@ class Mover:
         self.high += share * (high - self.high)
         self.points, self.unseen = points, 0.0
 
+    def allow_for_growth(self, points: np.ndarray) -> None:
+        """A part that is newly found or lost moves the centroid for good, and is no velocity."""
+        fewer, more = sorted((len(points), len(self.points)))
+        self._covariance[0, :2] += ((1 - fewer / more) * np.ptp(points[:, :2], axis=0) / 2) ** 2
+
     def measure_shift(self, shift: np.ndarray, variances: np.ndarray, tolerance: float) -> None:
         """It has gone `shift` since it was last seen, from places that have those `variances`."""
         self.way, centre = self.way + shift, self.centre

@@ -65,6 +65,17 @@ def test_the_box_holds_the_person_and_does_not_jump():
         assert 1.4 < body.extent[1] < 2.0
 
 
+def test_a_sliver_of_the_wall_behind_does_not_stretch_the_box():
+    history = tracked("crossing_ahead", PLAIN, True)
+    assert max(body.extent[2] for tracks in history[30:] for body in tracks.bodies) < 1.5
+
+
+def test_parts_that_are_found_one_by_one_make_no_vertical_speed():
+    history = footage("passing", PLAIN).part(slice(0, 45)).tracked()
+    speeds = [abs(body.velocity[1]) for tracks in history for body in tracks.bodies]
+    assert len(speeds) > 15 and max(speeds) < 1
+
+
 def test_tracks_bodies_and_the_mask_give_one_answer():
     masker, scene, frames = Masker(), scene_of("two_crossing", 0), footage("two_crossing").frames
     for frame, tracks in zip(frames[30:40], tracked("two_crossing", 0)[30:40], strict=True):
