@@ -105,6 +105,18 @@ def test_a_preset_listens_to_its_drivers_topics(camera, topics):
         node.destroy_node()
 
 
+def test_the_odometry_can_leave_the_wheels_topic():
+    words = "tracker.launch.py", "depth_image:=/depth", "odom:=/visual_odom"
+    with ros_context() as context, launched(*words) as process:
+        node = rclpy.create_node("navigator", context=context)
+        deadline = time.monotonic() + START_SECONDS
+        while not node.count_publishers("/visual_odom"):
+            assert process.poll() is None and time.monotonic() < deadline
+            time.sleep(0.1)
+        assert not node.count_publishers("/odom")
+        node.destroy_node()
+
+
 def test_the_demo_shows_bodies():
     def shows_a_body(received):
         return received and max(received[-1].labels) > 0
