@@ -4,7 +4,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-Cell = str | int | float | tuple[float, ...] | None
+
+@dataclass(frozen=True)
+class Spread:
+    """A figure's mean over perturbed runs, and its standard deviation."""
+
+    mean: float
+    deviation: float
+
+
+Cell = str | int | float | Spread | tuple[float, ...] | None
 
 
 @dataclass(frozen=True)

@@ -247,6 +247,9 @@ _KINDS |= {
     "sliding": (streets.sliding, 20),
     "ledge": (streets.ledge, 20),
     "walker": (streets.walker, 70),
+    "runner": (streets.runner, 40),
+    "trees": (streets.trees, 40),
+    "fence": (streets.fence, 40),
 }
 PEOPLE: dict[str, tuple[Callable[..., Scene], int]] = {
     "crossing_ahead": (rooms.crossing_ahead, 120),

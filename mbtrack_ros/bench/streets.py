@@ -6,6 +6,7 @@ import numpy as np
 
 from mbtrack_ros.bench.render.bodies import Body, Face, box, panel
 from mbtrack_ros.bench.render.paths import Path, pose, steady, swaying
+from mbtrack_ros.bench.render.people import person
 from mbtrack_ros.bench.render.scene import Scene
 
 _GROUND = 1.6
@@ -149,3 +150,47 @@ def walker(**options: Any) -> Scene:
     faces += _standing((1.0, 5, 0.2), 0, 4.4, "natural", 0.006)
     camera = swaying(reach=(0.08, 0.02, 0.1), turn=(0.01, 0.03, 0.01), phase=rng.uniform(0, 6, 3))
     return Scene([Body(faces), *parts], camera, **options)
+
+
+def _following(options: dict[str, Any], depth: float, posts: tuple[int, float, float]) -> Scene:
+    """A camera in the hand turns after a jointed runner at that `depth`, and goes part of the way.
+
+    `posts` stand between them: their number, their width, and the share of the depth that they
+    are at.
+    """
+    rng = np.random.default_rng(options["seed"])
+    pace, carried = rng.choice([-1, 1]) * rng.uniform(0.07, 0.12), rng.uniform(0, 0.8)
+    faces = panel((90, 40), (0, -10, depth + rng.uniform(5, 14)), texture="facade", texel=0.018)
+    faces += panel((90, 60), (0, _GROUND, 15), (-np.pi / 2, 0, 0), "paving", 0.007)
+    for x in rng.uniform(-9, 9, 5):
+        size = tuple(rng.uniform((0.6, 0.6, 0.6), (2, 2.5, 1)))
+        faces += _standing(size, x, depth + rng.uniform(1.5, 4), "natural", 0.008)
+    count, width, share = posts
+    for x in np.linspace(-5, 5, count) + rng.uniform(-1, 1, count) * 2 / max(count, 1):
+        faces += _standing((width, 6, 0.05), x, share * depth, "natural", 0.004)
+
+    def course(t: float) -> np.ndarray:
+        return np.array([pace * (t - 20), depth])
+
+    hand = swaying(reach=(0.01, 0.03, 0), turn=(0.006, 0.012, 0.004), period=rng.uniform(11, 30, 3))
+
+    def camera(t: float) -> np.ndarray:
+        x = course(t)[0]
+        return pose((carried * x, 0, 0), (0, np.arctan2((1 - carried) * x, depth), 0)) @ hand(t)
+
+    runner = person(course, np.sign(pace) * np.pi / 2, _GROUND, "bold", 0.9)
+    return Scene([Body(faces), *runner], camera, **options)
+
+
+def runner(**options: Any) -> Scene:
+    return _following(options, 5.0, (0, 0, 0))
+
+
+def trees(**options: Any) -> Scene:
+    """The runner passes behind trunks."""
+    return _following(options, 5.5, (7, 0.25, 0.65))
+
+
+def fence(**options: Any) -> Scene:
+    """The runner passes behind thin bars."""
+    return _following(options, 5.0, (24, 0.05, 0.75))

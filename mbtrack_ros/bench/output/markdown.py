@@ -4,7 +4,7 @@ import math
 import textwrap
 from collections.abc import Iterable, Sequence
 
-from mbtrack_ros.bench.findings import Cell, Plot, Table, Target
+from mbtrack_ros.bench.findings import Cell, Plot, Spread, Table, Target
 
 _WIDTH = 120
 
@@ -59,6 +59,9 @@ def _cell(value: Cell, digits: int) -> str:
         return " ".join(value.split()).replace("|", "\\|").replace("<", "&lt;")
     if isinstance(value, tuple):
         return " / ".join(_cell(part, digits) for part in value)
+    if isinstance(value, Spread):
+        mean = _cell(value.mean, digits)
+        return mean if math.isnan(value.mean) else f"{mean} ± {value.deviation:.{digits}f}"
     if value is None or math.isnan(value):
         return "–"
     if math.isinf(value):
