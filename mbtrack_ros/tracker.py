@@ -43,7 +43,7 @@ class FrameLoop:
 
     Args:
         points: as for `Tracker`.
-        make_method, labeller: stand in for those that the options choose.
+        make_method: stands in for the one that the options choose.
 
     Attributes:
         stage_seconds: how long each stage took over the last frame.
@@ -54,7 +54,6 @@ class FrameLoop:
         config: TrackerConfig | None = None,
         points: np.ndarray | None = None,
         make_method: Callable[[TrackerConfig], Method] = create_method,
-        labeller: Labeller | None = None,
     ) -> None:
         self.config = config or TrackerConfig()
         self.stage_seconds: dict[str, float] = {}
@@ -64,7 +63,7 @@ class FrameLoop:
         given = None if points is None else checked_points(points)
         self._clock, self._repeats, self._history = FrameClock(), Repeats(), History()
         self._make_method, self._feature_set = make_method, FeatureSet(given, self._warn_once)
-        self._depth_meter, self._labeller = DepthMeter(), labeller or Labeller(self.config.motions)
+        self._depth_meter, self._labeller = DepthMeter(), Labeller(self.config.motions)
         self._odometer = Odometer()
         self._labelling, self._suspects = no_labels(), np.empty((0, 2))
         self._gyro: Gyro | None = None  # from the first frame that has samples

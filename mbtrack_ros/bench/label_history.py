@@ -1,6 +1,6 @@
 """What a front end's labels did over a run."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from itertools import islice, pairwise
 from pathlib import Path
 
@@ -10,36 +10,29 @@ from mbtrack_ros.bench import scoring
 from mbtrack_ros.bench.cache import shared
 from mbtrack_ros.bench.cases import Case
 from mbtrack_ros.bench.contenders import DEFAULT, front_end
+from mbtrack_ros.bench.perturbations import Perturbation
 from mbtrack_ros.bench.survival import tally
+from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.frame import Frame
 from mbtrack_ros.io.sources import open_source
 from mbtrack_ros.results import Tracks
-from mbtrack_ros.segmentation.grouping.judge import Judge
-from mbtrack_ros.segmentation.labeller import Labeller
-from mbtrack_ros.segmentation.weights import WEIGHTS, Weights
 from mbtrack_ros.tracker import FrameLoop
 
 SETTLED = 5  # frames that a track or a run is given before its labels are judged
 MAX_RECORDING_FRAMES = 1000
 
 
-def labelled(images: Iterable[np.ndarray], weights: Weights = WEIGHTS) -> list[Tracks]:
-    """The default tracker's output, had its labeller these `weights`."""
-    loop = FrameLoop(labeller=Labeller(judge=Judge(weights)))
-    return [loop.update(Frame(image)) for image in images]
-
-
-def recorded_images(path: Path, most_frames: int) -> Iterator[np.ndarray]:
+def through_recording(
+    path: Path, run: Perturbation, most_frames: int = MAX_RECORDING_FRAMES
+) -> list[Tracks]:
+    """The default tracker's output on a real recording. One with a calibration is not mirrored."""
     with open_source(path) as source:
-        yield from (frame.image for frame in islice(source, most_frames))
-
-
-@shared
-def through_recording(path: Path, most_frames: int = MAX_RECORDING_FRAMES) -> list[Tracks]:
-    """The default tracker's output on a real recording, with its calibration if it has one."""
-    loop = FrameLoop()
-    with open_source(path) as source:
-        return [loop.update(Frame(r.image, camera=r.camera)) for r in islice(source, most_frames)]
+        frames = run.frames(list(islice(source, most_frames)))
+    loop = FrameLoop(TrackerConfig(max_features=run.budget))
+    return [
+        loop.update(Frame(f.image if f.camera else run.image(f.image), camera=f.camera))
+        for f in frames
+    ]
 
 
 @shared

@@ -1,4 +1,4 @@
-"""Real videos on which the movers are marked: by DAVIS's masks, or by KITTI's boxes."""
+"""Videos on which the movers are marked: by DAVIS's masks, KITTI's boxes or the renderer."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from mbtrack_ros.bench.pictures import image_files, read_grey
+from mbtrack_ros.bench.scenes import make_scene
 from mbtrack_ros.results import Tracks
 
 UNKNOWN = -1
@@ -39,6 +40,12 @@ class Marks(NamedTuple):
         return self.owners[rows, columns]
 
 
+def marks_of(mask: np.ndarray) -> Marks:
+    away = cv2.distanceTransform((~mask).astype(np.uint8), cv2.DIST_L2, 5) >= MARGIN
+    owners = np.select([mask, away], [1, 0], UNKNOWN).astype(np.int8)
+    return Marks(owners, [1] if mask.sum() >= LEAST_MASK_PIXELS else [])
+
+
 @dataclass(frozen=True)
 class MaskedVideo:
     """A video of DAVIS 2016. A mover is found when `tracks_to_find` on it have a body's label."""
@@ -53,13 +60,18 @@ class MaskedVideo:
         return self.name in QUIET_VIDEOS
 
     def marks(self) -> list[Marks]:
-        marks = []
-        for path in image_files(self.masks):
-            mask = read_grey(path) > 0
-            away = cv2.distanceTransform((~mask).astype(np.uint8), cv2.DIST_L2, 5) >= MARGIN
-            owners = np.select([mask, away], [1, 0], UNKNOWN).astype(np.int8)
-            marks.append(Marks(owners, [1] if mask.sum() >= LEAST_MASK_PIXELS else []))
-        return marks
+        return [marks_of(read_grey(path) > 0) for path in image_files(self.masks)]
+
+
+@dataclass(frozen=True)
+class StagedVideo:
+    """The `frames` of a rendered scene whose bodies all move, and count as one mover."""
+
+    name: str
+    seed: int
+    frames: range
+    tracks_to_find = MaskedVideo.tracks_to_find
+    is_quiet = True
 
 
 @dataclass(frozen=True)
@@ -98,11 +110,15 @@ class BoxedDrive:
         return boxes
 
 
-MarkedVideo = MaskedVideo | BoxedDrive
+MarkedVideo = MaskedVideo | BoxedDrive | StagedVideo
 
 
 def marked_frames(video: MarkedVideo) -> tuple[list[np.ndarray], list[Marks]]:
     """The video's grey images, and their marks."""
+    if isinstance(video, StagedVideo):
+        scene = make_scene(video.name, seed=video.seed, frames=video.frames.stop)
+        marks = [marks_of(scene.surfaces(frame)[0] > 0) for frame in video.frames]
+        return [scene.image(frame) for frame in video.frames], marks
     images, marks = list(map(read_grey, image_files(video.footage))), video.marks()
     if [image.shape for image in images] != [owners.shape for owners, _ in marks]:
         raise ValueError(f"the images in {video.footage} do not match their marks")

@@ -1,18 +1,21 @@
 """Videos with a true mask of what moves, and the ways to mask them that are compared."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from mbtrack_ros.bench.marked import FIRST_JUDGED, MaskedVideo
-from mbtrack_ros.bench.metric.sequences import Rendering
+from mbtrack_ros.bench.metric.sequences import RATE, Rendering
+from mbtrack_ros.bench.perturbations import PERTURBATIONS, Perturbation
 from mbtrack_ros.bench.pictures import image_files, read_grey
+from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.masking.flows import NO_ARRAY, cell_places
 from mbtrack_ros.results import Tracks
-from mbtrack_ros.tracker import FrameLoop, Tracker
+from mbtrack_ros.tracker import Tracker
 
 # The peer fits its homography to the flow at every so many pixels of half size.
 _PEER_STRIDE = 8
@@ -44,23 +47,39 @@ class Staged:
 Video = MaskedVideo | Staged
 
 
-def shots_of(video: Video) -> Iterator[Shot]:
-    if isinstance(video, MaskedVideo):
-        tracker = Tracker()
-        for path, mask in zip(image_files(video.footage), image_files(video.masks), strict=True):
-            truth, image = read_grey(mask) > 0, cv2.imdecode(np.fromfile(path, np.uint8), 1)
-            if image is None or image.shape[:2] != truth.shape:
-                raise ValueError(f"{path} is unreadable, or does not match its mask")
-            yield Shot(image, None, tracker.update(image), truth)
-        return
-    rendering = Rendering(video.kind, video.seed, video.frames, is_stereo=False)
-    scene, footage = rendering.scene(), rendering.footage()
-    loop = FrameLoop()
-    for recorded in footage.frames:
-        frame = replace(recorded.frame(), depth=recorded.depth if video.has_depth else None)
-        yield Shot(
-            frame.image, frame.depth, loop.update(frame), scene.surfaces(recorded.index)[0] > 0
-        )
+@lru_cache(maxsize=1)
+def _frames_of(
+    video: Video,
+) -> list[tuple[np.ndarray, np.ndarray, np.ndarray | None, Camera | None]]:
+    """Each one's image, truth, depth and camera."""
+    if isinstance(video, Staged):
+        rendering = Rendering(video.kind, video.seed, video.frames, is_stereo=False)
+        scene = rendering.scene()
+        return [
+            (
+                f.image,
+                scene.surfaces(f.index)[0] > 0,
+                f.depth if video.has_depth else None,
+                f.camera,
+            )
+            for f in rendering.footage().frames
+        ]
+    frames: list[tuple[np.ndarray, np.ndarray, np.ndarray | None, Camera | None]] = []
+    for path, mask in zip(image_files(video.footage), image_files(video.masks), strict=True):
+        truth, image = read_grey(mask) > 0, cv2.imdecode(np.fromfile(path, np.uint8), 1)
+        if image is None or image.shape[:2] != truth.shape:
+            raise ValueError(f"{path} is unreadable, or does not match its mask")
+        frames.append((image, truth, None, None))
+    return frames
+
+
+def shots_of(video: Video, run: Perturbation = PERTURBATIONS[0]) -> Iterator[Shot]:
+    """A rendered camera is centred, and so suits a mirrored image too."""
+    tracker = Tracker(max_features=run.budget)
+    for index, (image, truth, depth, tracker.camera) in enumerate(run.frames(_frames_of(video))):
+        image, depth = run.image(image), None if depth is None else run.image(depth)
+        stamp = 1 + index / RATE if tracker.camera else None
+        yield Shot(image, depth, tracker.update(image, stamp, depth=depth), run.image(truth))
 
 
 def hull_mask(shot: Shot) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mbtrack_ros.bench.datasets import Clip
 from mbtrack_ros.bench.findings import Spread
+from mbtrack_ros.results import Tracks
 from mbtrack_ros.tracker import Tracker
 
 Item = TypeVar("Item")
@@ -33,11 +34,9 @@ class Perturbation(NamedTuple):
     def image(self, image: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(image[:, ::-1]) if self.is_mirrored else image
 
-    def images(self, images: Sequence[np.ndarray]) -> list[np.ndarray]:
-        return [self.image(image) for image in self.frames(images)]
-
-    def tracker(self) -> Tracker:
-        return Tracker(max_features=self.budget)
+    def tracked(self, images: Sequence[np.ndarray]) -> list[Tracks]:
+        tracker = Tracker(max_features=self.budget)
+        return [tracker.update(self.image(image)) for image in self.frames(images)]
 
     def clip(self, clip: Clip, frames: int | None = None, width: int = 0) -> Clip:
         """With `frames`, only the first so many that are not skipped, and the points seen in each.
@@ -46,7 +45,7 @@ class Perturbation(NamedTuple):
         """
         rows = self._replace(is_reversed=False).frames(range(len(clip)))[:frames]
         rows = rows[::-1] if self.is_reversed else rows
-        kept = clip.visible[rows].all(axis=0) | (frames is None)
+        kept = np.asarray(clip.visible[rows].all(axis=0)) | (frames is None)
         if self.is_subset:
             kept &= np.random.default_rng(self.budget).random(len(kept)) < _SUBSET_SHARE
         positions, visible = clip.positions[rows][:, kept], clip.visible[rows][:, kept]

@@ -3,7 +3,9 @@
 `scripts/refit_weights.py` rewrites the numbers.
 """
 
-WEIGHTS: dict[str, dict[str, float]] = {
+Weights = dict[str, dict[str, float]]
+
+WEIGHTS: Weights = {
     # Their sum is smoothed within the image's edges.
     "spread": {
         "one": -2.95,

@@ -5,6 +5,9 @@ camera follows does not. The scene is what had label 0, so before a fixed camera
 nothing is a fixture however large a body passes.
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from mbtrack_ros.kernels.jit import inlined, kernel
@@ -30,14 +33,14 @@ MOST_OF_MIDDLE = 1 / 3
 
 
 @inlined
-def _scene_pace(trails: Trails, graph: Graph, tracks: np.ndarray, votes: np.ndarray) -> float:
+def _scene_pace(trails: Trails, graph: Graph, labels: np.ndarray, votes: np.ndarray) -> float:
     """Pixels a frame, or 0 if that is within twice what the noise gives."""
     is_named = False
-    for i in range(len(tracks)):
-        is_named |= tracks[i]["label"] == 0
+    for label in labels:
+        is_named |= label == 0
     total = 0.0
-    for i in range(len(tracks)):
-        if trails.spans[i] and (tracks[i]["label"] == 0 or not is_named):
+    for i in range(len(labels)):
+        if trails.spans[i] and (labels[i] == 0 or not is_named):
             is_low = trails.points[1, i] > (trails.top + 2 * trails.bottom) / 3
             say = patch_area(trails, graph, i) * (BOTTOM_SAY if is_low else 1.0)
             votes[int(_PACE_STEPS * min(np.sqrt(trails.speeds[i]) / FULL_PACE, 1.0))] += say
@@ -50,30 +53,43 @@ def _scene_pace(trails: Trails, graph: Graph, tracks: np.ndarray, votes: np.ndar
     return pace if pace * pace > 4 * RESTING * trails.noise else 0.0
 
 
-@inlined
-def _stands(track: np.void, x: float, y: float, pace: float) -> bool:
-    """Move the track's anchor if it has left it, or else count the scene's travel meanwhile."""
-    drift = np.hypot(x - track["anchor_x"], y - track["anchor_y"])
-    if track["age"] == 0 or drift > PLAY:
-        track["anchor_x"], track["anchor_y"] = x, y
-        track["stood"] = -HANDICAP if track["age"] else 0.0
-        return False
-    track["stood"] += pace
-    return pace > 0 and track["stood"] > max(SUSPECTED, drift / PLAY_SHARE)
+class Fixtures(NamedTuple):
+    """Of N tracks.
+
+    Attributes:
+        anchors: (N, 3) the pixel at which each stands, and the scene's travel since.
+        spans: the trails', but 0 for a suspect, so that no motion takes it.
+        is_fixed: (N,) beyond doubt.
+        scene_moves: in the image.
+    """
+
+    anchors: np.ndarray
+    spans: np.ndarray
+    is_fixed: np.ndarray
+    scene_moves: bool
 
 
 @kernel
-def set_fixtures_aside(trails: Trails, graph: Graph, tracks: np.ndarray) -> tuple[bool, np.ndarray]:
-    """Clear the spans of suspected tracks, so that no motion takes them.
-
-    Returns whether the scene moves, and which tracks are fixed beyond doubt.
-    """
-    n = len(tracks)
-    pace = _scene_pace(trails, graph, tracks, np.zeros(_PACE_STEPS + 1))
-    standing, fixed, queue = np.empty(n, np.bool_), np.zeros(n, np.bool_), np.empty(n, np.int64)
+def fixtures_of(
+    trails: Trails, graph: Graph, labels: np.ndarray, before: np.ndarray, previous: np.ndarray
+) -> Fixtures:
+    """From the tracks' last `labels`, and their anchors at the rows `previous` of `before`."""
+    n = len(labels)
+    pace = _scene_pace(trails, graph, labels, np.zeros(_PACE_STEPS + 1))
+    anchors, spans = np.empty((n, 3)), trails.spans.copy()
+    standing, fixed, queue = np.zeros(n, np.bool_), np.zeros(n, np.bool_), np.empty(n, np.int64)
+    for i in range(n):
+        x, y, row = trails.points[0, i], trails.points[1, i], previous[i]
+        is_old = 0 <= row < len(before)
+        drift = math.hypot(x - before[row, 0], y - before[row, 1]) if is_old else 2 * PLAY
+        if drift > PLAY:
+            anchors[i, 0], anchors[i, 1], anchors[i, 2] = x, y, -HANDICAP * is_old
+        else:
+            anchors[i, 0], anchors[i, 1] = before[row, 0], before[row, 1]
+            anchors[i, 2] = before[row, 2] + pace
+            standing[i] = pace > 0 and anchors[i, 2] > max(SUSPECTED, drift / PLAY_SHARE)
     count, middle, standing_middle = 0, 0.0, 0.0
     for i in range(n):
-        standing[i] = _stands(tracks[i], trails.points[0, i], trails.points[1, i], pace)
         if trails.spans[i] and outness(trails, i) < MIDDLE:
             middle += patch_area(trails, graph, i)
             standing_middle += patch_area(trails, graph, i) * standing[i]
@@ -83,10 +99,10 @@ def set_fixtures_aside(trails: Trails, graph: Graph, tracks: np.ndarray) -> tupl
     while count and standing_middle <= MOST_OF_MIDDLE * middle:
         count -= 1
         i = queue[count]
-        trails.spans[i], fixed[i] = 0.0, tracks[i]["stood"] >= CONFIRMED
+        spans[i], fixed[i] = 0.0, anchors[i, 2] >= CONFIRMED
         for slot in range(NEIGHBOURS):
             j = graph.neighbours[i, slot]
             if standing[j]:
                 queue[count], standing[j] = j, False
                 count += 1
-    return pace > 0, fixed
+    return Fixtures(anchors, spans, fixed, pace > 0)

@@ -6,11 +6,10 @@ import numpy as np
 
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.history import PIXEL, History
-from mbtrack_ros.segmentation.bending import next_bend, refitted
-from mbtrack_ros.segmentation.fixtures import set_fixtures_aside
-from mbtrack_ros.segmentation.grouping.graph import unbonded_graph
-from mbtrack_ros.segmentation.grouping.judge import Judge
-from mbtrack_ros.segmentation.grouping.partition import Partition
+from mbtrack_ros.segmentation.distortion import next_barrel, through_lens
+from mbtrack_ros.segmentation.fixtures import fixtures_of
+from mbtrack_ros.segmentation.grouping.graph import neighbours_of
+from mbtrack_ros.segmentation.grouping.groups import NONE, Group, carried
 from mbtrack_ros.segmentation.grouping.search import Search
 from mbtrack_ros.segmentation.lens import (
     NO_VIEW,
@@ -19,11 +18,11 @@ from mbtrack_ros.segmentation.lens import (
     pinhole_matrix,
     widened,
 )
-from mbtrack_ros.segmentation.memory import TRACK, remember
+from mbtrack_ros.segmentation.models.fitting import PARALLAX, PLANAR, fit
 from mbtrack_ros.segmentation.models.matrices import KINDS, two_view_matrix
 from mbtrack_ros.segmentation.naming import Namer
 from mbtrack_ros.segmentation.publishing import published, residual
-from mbtrack_ros.segmentation.trails import sample_trails
+from mbtrack_ros.segmentation.trails import Trails, sample_trails
 
 
 class MotionModel(NamedTuple):
@@ -74,9 +73,8 @@ def no_labels() -> Labelling:
 class Labeller:
     """Labels tracks. `motions` fixes the count, background included; 0 finds it."""
 
-    def __init__(self, motions: int = 0, judge: Judge | None = None) -> None:
+    def __init__(self, motions: int = 0) -> None:
         self._motions = motions
-        self._judge = judge or Judge()
         self._namer = Namer()
         self._is_calibrated = False
         self.reset()
@@ -88,70 +86,69 @@ class Labeller:
 
     def reset(self) -> None:
         """Forget every track. Labels of bodies are not used again."""
-        self._tracks = np.empty(0, TRACK)
-        self._partition = Partition()
-        self._search = Search(self._partition, self._judge, self._motions)
+        self._search = Search(self._motions, self._namer.recalled)
         self._namer.reset()
+        # Each track's label, the last one of a body that it had, and its anchor as a fixture.
+        self._labels = self._former = np.empty(0, np.int32)
+        self._anchors = np.empty((0, 3))
         self._view = NO_VIEW
-        self._noise = self._bend = 0.0
+        self._noise = self._barrel = 0.0
 
     def update(self, history: History, votes: np.ndarray | None = None) -> Labelling:
         """Label the present frame of `history`. Every frame since the last reset must come.
 
         With `votes` for the last frame's tracks, the background is the motion that has most.
         """
-        camera = history.camera
+        camera, previous = history.camera, history.features.previous
         if self._is_calibrated != bool(camera):
             self._is_calibrated = bool(camera)
             self.reset()
-        self._tracks = remember(self._tracks, history.features.previous)
-        if not len(self._tracks):
+        before = self._labels = carried(self._labels, previous, NONE)
+        self._former = np.where(before > 0, before, carried(self._former, previous, 0))
+        if not len(previous):
             return no_labels()
         self._view = widened(self._view, history.past(PIXEL, (0,))[0])
-        lens = calibrated_lens(camera.matrix) if camera else guessed_lens(self._view, self._bend)
-        trails, partition = sample_trails(history, lens, self._view, self._noise), self._partition
-        graph = unbonded_graph(trails)
-        scene_moves, fixed = set_fixtures_aside(trails, graph, self._tracks)
-        partition.advance(trails, graph, self._tracks)
-        self._search.update()
-        self._namer.update(partition, history.step, _carried(votes, history))
-        labels, confidences, self._noise = published(partition)
-        models = self._describe(labels, history)
-        if not camera:
-            self._bend = next_bend(history, partition, self._search.frame, self._bend)
-        return Labelling(labels, confidences, models, fixed, scene_moves)
+        lens = calibrated_lens(camera.matrix) if camera else guessed_lens(self._view, self._barrel)
+        trails = sample_trails(history, lens, self._view, self._noise)
+        graph = neighbours_of(trails)
+        self._anchors, spans, *fixed = fixtures_of(trails, graph, before, self._anchors, previous)
+        trails, partition = trails._replace(spans=spans), self._search.partition
+        if not (groups := self._search.update(trails, graph, previous)):
+            self._labels = np.full(len(before), NONE, np.int32)
+            return Labelling(self._labels.copy(), np.zeros(len(before), np.float32), [], *fixed)
+        votes = None if votes is None else carried(votes, previous, 0)
+        names = self._namer.labels_of(groups, history.step.seconds, self._former, votes)
+        for group, label in names.items():
+            group.label = label
+        self._labels, confidences, self._noise = published(partition, groups, before)
+        models = self._models(history, trails, sorted(names, key=names.__getitem__))
+        scene = [group.rows for group in groups if group.home.label == 0]
+        if scene and not camera:
+            seen = np.concatenate(scene), partition.errors, self._search.age
+            self._barrel = next_barrel(history, trails, *seen, self._barrel)
+        return Labelling(self._labels.copy(), confidences, models, *fixed)
 
-    def _describe(self, labels: np.ndarray, history: History) -> list[MotionModel]:
-        partition, camera = self._partition, history.camera
-        groups = sorted(partition.accepted(), key=lambda group: group.label)
-        split = straight = partition.split
-        if self._bend:
-            # Users are promised matrices between their own pixels.
-            kinds = {group.slot: partition.kind(group) for group in groups}
-            straight = refitted(history, partition.trails, split.tracks, 0.0, kinds)
+    def _models(self, history: History, trails: Trails, groups: list[Group]) -> list[MotionModel]:
+        camera, errors, models = history.camera, self._search.partition.errors, []
         matrix = camera.matrix if camera else pinhole_matrix(guessed_lens(self._view, 0.0))
-        models = []
+        # Users are promised matrices between their own pixels.
+        straight = through_lens(history, trails, 0.0) if self._barrel else None
         for group in groups:
-            drift = residual(split.tables, group.slot, labels, group.label)
-            if drift >= 0:
-                kind, two_view = two_view_matrix(straight.models, group.slot, matrix)
+            if (drift := residual(group.fit.table, self._labels, group.label)) >= 0:
+                model = group.fit.model
+                if straight:
+                    kind = PARALLAX if model["free"][0] else PLANAR
+                    model = fit(straight, group.rows, errors, kind).model
+                kind, two_view = two_view_matrix(model, matrix)
                 models.append(MotionModel(group.label, KINDS[kind], two_view, drift, group.age))
         return models
-
-
-def _carried(votes: np.ndarray | None, history: History) -> np.ndarray | None:
-    """Those of the present tracks, or None if they have none."""
-    if votes is None or not len(votes):
-        return None
-    votes = np.append(votes, 0)[history.features.previous]
-    return votes if votes.any() else None
 
 
 class TrajectoryLabeller:
     """A `Labeller` with a history of its own, for the tracks of another tracker."""
 
-    def __init__(self, motions: int = 0, judge: Judge | None = None) -> None:
-        self._labeller, self._history = Labeller(motions, judge), History()
+    def __init__(self, motions: int = 0) -> None:
+        self._labeller, self._history = Labeller(motions), History()
 
     def reset(self) -> None:
         self._labeller.reset()

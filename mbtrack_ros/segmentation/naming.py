@@ -5,27 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.clock import Step
-from mbtrack_ros.segmentation.grouping.partition import Group, Partition
-from mbtrack_ros.segmentation.grouping.split import SLOTS
-from mbtrack_ros.segmentation.grouping.survey import Look
+from mbtrack_ros.segmentation.decision.evidence import THRESHOLD, accumulated
+from mbtrack_ros.segmentation.grouping.groups import Group
+from mbtrack_ros.segmentation.grouping.looks import Look
 from mbtrack_ros.segmentation.models.fitting import RESTING_SHARE
-from mbtrack_ros.segmentation.trails import Trails, view_unit
 
-# A motion that has been seen beside the background must be this much broader to replace it.
+# A body speaks for its being the background while it is this many times as broad.
 INCUMBENCY = 1.4
-# One that was found in the last few frames may be the scene, at last told from a body.
-NEWCOMER_FRAMES = 3
-# With a fixed camera the background rests, so a group at rest counts as this much broader.
-REST_BONUS = 1.5
-# A background at rest outlasts a broader motion, such as a passing lorry, for so many seconds.
-PATIENCE = 5.0
-# A body becomes the background when it has been the broadest for so many seconds, or for half its
-# life. If there is no background, it must also have this share of the view's spread.
-BODY_PATIENCE, LEAST_SPREAD = 0.5, 0.5
+# That takes so many seconds to settle; the second against a background at rest, as a fixed
+# camera's is behind a passing lorry.
+SECONDS_TO_REPLACE, SECONDS_AT_REST = 0.5, 5.0
 # A body that was hidden is known again for so many seconds, within this many of its spreads, plus
-# this share of the way, from where it was heading.
-RECALL_SECONDS, RECALL_SPREADS, RECALL_WAY = 2.0, 3.0, 0.5
+# half of the way, from where it was heading.
+RECALL_SECONDS, RECALL_SPREADS = 2.0, 3.0
 # A body is in full view while it has this share of the tracks that it had then.
 FULL_VIEW = 0.8
 
@@ -43,101 +35,89 @@ class Namer:
         self.reset()
 
     def reset(self) -> None:
-        self._time = 0.0
-        self._challenged = 0  # for how many of the camera's periods
+        self._time = self._challenge = 0.0
         self._sightings: dict[int, _Sighting] = {}
 
-    def update(self, partition: Partition, step: Step, votes: np.ndarray | None) -> None:
-        """With depth, the tracks have `votes` for their motion as the background's."""
-        self._time += step.seconds
-        groups = partition.accepted()
-        if not groups:
-            return
-        if votes is None:
-            background = self._broadest(groups, partition.trails, step)
-        else:
-            background = _elected(partition, votes)
-        if background:
-            background.label = 0
-        for group in groups:
-            if group is not background:
-                if group.label <= 0:
-                    group.label = self._label_for(group, partition)
-                self._note(group)
+    def labels_of(
+        self, groups: list[Group], seconds: float, former: np.ndarray, votes: np.ndarray | None
+    ) -> dict[Group, int]:
+        """For the accepted among `groups`, so many `seconds` after the last call.
 
-    def _broadest(self, groups: list[Group], trails: Trails, step: Step) -> Group | None:
-        """The group that is spread most broadly over the image, however few its tracks."""
-        incumbent = next((group for group in groups if group.label == 0), None)
-
-        def claim(group: Group) -> float:
-            newcomer = group.label < 0 and group.age <= NEWCOMER_FRAMES
-            bonus = REST_BONUS if _rests(group) else 1.0
-            advantage = INCUMBENCY if group is incumbent or newcomer else 1.0
-            return group.look.breadth * bonus * advantage
-
-        best = max(groups, key=claim)
-        self._challenged = 0 if best is incumbent else self._challenged + step.periods(step.seconds)
-        if incumbent and _rests(incumbent):
-            wait = step.periods(PATIENCE)
-        elif best.label <= 0:
-            wait = 0
-        else:
-            wait = min(step.periods(BODY_PATIENCE), best.age - self._challenged)
-            if not incumbent and best.look.spread < LEAST_SPREAD * view_unit(trails):
-                self._challenged = 0
-        if self._challenged > wait:
-            self._challenged = 0
-            return best
-        return incumbent
-
-    def _note(self, body: Group) -> None:
-        """Keep how a body looked when it was last in full view. That bar sinks while it is seen."""
-        last = self._sightings.get(body.label)
-        age = (self._time - last.time) / RECALL_SECONDS if last else 1.0
-        if last is None or body.look.size >= FULL_VIEW * (1 - age) * last.look.size:
-            self._sightings[body.label] = _Sighting(self._time, body.look)
-
-    def _label_for(self, body: Group, partition: Partition) -> int:
-        """Its old label for a body that had stopped or was hidden, or else a new one."""
-        in_use = {group.label for group in partition.groups}
-        tracks = partition.split.tracks
-        former = np.sort(tracks["former"][tracks["owner"] == body.slot])
-        label = int(former[len(former) // 2])
-        if label and label not in in_use and 2 * np.count_nonzero(former == label) > len(former):
-            return label
+        `former` are the last labels of a body that the tracks had. With depth, they have `votes`
+        for their motion as the background's.
+        """
+        self._time += seconds
         self._sightings = {
             label: seen
             for label, seen in self._sightings.items()
             if self._time - seen.time <= RECALL_SECONDS
         }
-        residuals = [
-            (self._residual(seen, body.look), label)
-            for label, seen in self._sightings.items()
-            if label not in in_use
-        ]
-        if residuals and min(residuals)[0] < 1:
-            return min(residuals)[1]
-        self.next_label += 1
-        return self.next_label - 1
+        accepted = [group for group in groups if not group.parent]
+        if votes is not None and votes.any():
+            background = _elected(groups, votes)
+        else:
+            background = self._broadest(accepted, seconds)
+        labels = {group: group.label for group in accepted if group.label > 0}
+        for group in accepted:
+            if group is background:
+                labels[group] = 0
+                continue
+            if group not in labels:
+                labels[group] = self._label_for(group, former, set(labels.values()))
+            self._note(labels[group], group.look)
+        return labels
 
-    def _residual(self, seen: _Sighting, now: Look) -> float:
+    def recalled(self, look: Look, in_use: set[int]) -> int:
+        """The label of the hidden body that is expected to `look` so, or 0."""
+        misses = [(self._miss(s, look), n) for n, s in self._sightings.items() if n not in in_use]
+        return min([(1.0, 0), *misses])[1]
+
+    def _broadest(self, groups: list[Group], seconds: float) -> Group | None:
+        """The group that is spread most broadly over the image, however few its tracks."""
+        best = max(groups, key=lambda group: group.look.breadth)
+        incumbent = next((group for group in groups if group.label == 0), None)
+        if incumbent and best.look.breadth < INCUMBENCY * incumbent.look.breadth:
+            self._challenge = 0.0
+            return incumbent
+        # A young body has little past to overturn.
+        score = THRESHOLD * max(seconds / SECONDS_TO_REPLACE, 2 / (best.age + 1))
+        if incumbent and incumbent.look.resting > RESTING_SHARE:
+            score = THRESHOLD * seconds / SECONDS_AT_REST
+        self._challenge = accumulated(self._challenge, score)
+        if self._challenge < THRESHOLD and (incumbent or best.label > 0):
+            return incumbent
+        self._challenge = 0.0
+        return best
+
+    def _note(self, label: int, look: Look) -> None:
+        """Keep how a body looked when it was last in full view. That bar sinks while it is seen."""
+        last = self._sightings.get(label)
+        age = (self._time - last.time) / RECALL_SECONDS if last else 1.0
+        if not last or look.size >= FULL_VIEW * (1 - age) * last.look.size:
+            self._sightings[label] = _Sighting(self._time, look)
+
+    def _label_for(self, body: Group, former: np.ndarray, in_use: set[int]) -> int:
+        """Its old label for a body that had stopped or was hidden, or else a new one."""
+        own = np.sort(former[body.rows])
+        label = int(own[len(own) // 2])
+        if not label or label in in_use or 2 * np.count_nonzero(own == label) <= len(own):
+            label = self.recalled(body.look, in_use) or self.next_label
+        self.next_label = max(self.next_label, label + 1)
+        return label
+
+    def _miss(self, seen: _Sighting, now: Look) -> float:
         """How far a body is from going on as it was `seen`, over the most that is allowed."""
         seconds, then = self._time - seen.time, seen.look
         apart = math.hypot(now.x - then.x - then.vx * seconds, now.y - then.y - then.vy * seconds)
         swerve = math.hypot(now.vx - then.vx, now.vy - then.vy) * seconds
         way = math.hypot(then.vx, then.vy) * seconds
-        return (apart + swerve / 2) / (RECALL_SPREADS * then.spread + RECALL_WAY * way)
+        return (apart + swerve / 2) / (RECALL_SPREADS * then.spread + way / 2)
 
 
-def _elected(partition: Partition, votes: np.ndarray) -> Group | None:
-    """The group with most votes, or None if they speak against every group."""
-    by_slot = np.bincount(partition.split.tracks["owner"] + 1, votes, SLOTS + 1)[1:]
-    claims = dict.fromkeys(partition.accepted(), 0.0)
-    for group in partition.groups:
-        claims[group.parent or group] += by_slot[group.slot]
+def _elected(groups: list[Group], votes: np.ndarray) -> Group | None:
+    """The accepted group with most votes, or None if they speak against every group."""
+    claims = {group: 0.0 for group in groups if not group.parent}
+    for group in groups:
+        claims[group.home] += votes[group.rows].sum()
     best = max(claims, key=lambda group: claims[group] * (INCUMBENCY if group.label == 0 else 1))
     return best if claims[best] >= 0 else None
-
-
-def _rests(group: Group) -> bool:
-    return group.look.resting > RESTING_SHARE

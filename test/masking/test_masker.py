@@ -84,7 +84,6 @@ def camel(data):
     return list(shots_of(next(v for v in videos if v.name == "camel")))[:20]
 
 
-@pytest.mark.xfail(strict=True, reason="0.68: one run swings from 0.65 to 0.84 with the budget")
 def test_a_real_video_in_colour(camel):
     assert overlap(camel) > 0.7
 

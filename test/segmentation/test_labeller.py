@@ -32,7 +32,7 @@ def test_a_still_scene_is_all_background(world, camera, shape, noise, drift):
     labels = np.array([r.labels for r in scene.label(scene.pixels(noise, drift))])
     assert (labels[0] == -1).all()
     assert (labels > 0).mean() < 0.01
-    assert (labels[4:] == 0).mean() > 0.97
+    assert (labels[3:] == 0).mean() > 0.97
 
 
 def test_barrel_distortion_makes_no_body(world):
@@ -74,8 +74,7 @@ def test_two_bodies_are_found_and_stay(world, camera, motions):
 def test_a_given_count_is_kept_whatever_the_scene_holds(world, motions):
     results = with_two_bodies(world()).label(motions=motions)
     counts = [len(result.models) for result in results]
-    # A motion that is not there may lose its tracks, and take a few frames to be replaced.
-    assert max(counts) == np.median(counts) == motions
+    assert max(counts) == motions and set(counts[3:]) == {motions}
 
 
 @pytest.mark.parametrize("camera", CAMERAS)
@@ -126,9 +125,7 @@ def test_bodies_keep_their_labels_as_they_cross(world, seed):
 @pytest.mark.parametrize("camera", CAMERAS)
 def test_the_background_is_label_0_though_a_near_body_has_more_points(world, camera):
     scene = world(camera, points=90, frames=12)
-    # Without a spin it would be a still, near rock to a camera that turns and sinks.
-    scene.add((330, 250), (0, -0.04, 0), points=220, size=2.0, depth=5, spin=(0, 0, 0.005))
-    results = scene.label()
+    results = scene.add((330, 250), (0, -0.04, 0), points=220, size=2.0, depth=5).label()
     assert all(scene.majority(result, 1) != 0 for result in results[3:])
     assert (scene.majority(results[-1], 0), scene.majority(results[-1], 1)) == (0, 1)
 

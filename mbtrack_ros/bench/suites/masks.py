@@ -11,10 +11,11 @@ import numpy as np
 
 from mbtrack_ros.bench import selection
 from mbtrack_ros.bench.datasets import STILL_RECORDINGS, STILL_SEQUENCES
-from mbtrack_ros.bench.findings import Cell, Finding, Table, Target
+from mbtrack_ros.bench.findings import Cell, Finding, Spread, Table, Target
 from mbtrack_ros.bench.label_history import MAX_RECORDING_FRAMES
 from mbtrack_ros.bench.marked import MaskedVideo
-from mbtrack_ros.bench.masks import PeerMasker, Staged, Video, hull_mask, scores, shots_of
+from mbtrack_ros.bench.masks import PeerMasker, Shot, Staged, Video, hull_mask, scores, shots_of
+from mbtrack_ros.bench.perturbations import METHOD, Perturbation, perturbations, spread
 from mbtrack_ros.bench.scenes import make_scene
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.speed.process import KEEP_MEMORY, in_fresh_process
@@ -40,8 +41,12 @@ def run(session: Session) -> list[Finding]:
     return [*_overlap(session, sets), *_still(session), *_time(next(iter(sets.values())))]
 
 
-def _scores(video: Video) -> list[float]:
-    shots, tight, wide, peer = list(shots_of(video)), Masker(), Masker(ADVISED_MARGIN), PeerMasker()
+def _runs(video: Video, runs: tuple[Perturbation, ...]) -> list[list[float]]:
+    return [_scores(list(shots_of(video, run))) for run in runs]
+
+
+def _scores(shots: list[Shot]) -> list[float]:
+    tight, wide, peer = Masker(), Masker(ADVISED_MARGIN), PeerMasker()
     return [
         scores(shots, lambda s: tight.update(s.image, s.tracks, s.depth))[0],
         scores(shots, hull_mask)[0],
@@ -54,10 +59,12 @@ def _overlap(session: Session, sets: dict[str, list[Video]]) -> list[Finding]:
     rows: list[list[Cell]] = []
     targets: list[Finding] = []
     for name, videos in sets.items():
-        results = session.workers.map(_scores, [(video,) for video in videos], "masks")
-        ours, _, peer, covered, spilt = means = np.mean(results, axis=0)
+        jobs = [(video, perturbations(session.quick)) for video in videos]
+        results = np.swapaxes(session.workers.map(_runs, jobs, "masks"), 1, 2)
+        means = list(map(spread, results.mean(axis=0)))
+        ours, _, peer, covered, spilt = (figure.mean for figure in means)
         if isinstance(videos[0], MaskedVideo):
-            rows += [[video.name, *result] for video, result in zip(videos, results, strict=True)]
+            rows += [[v.name, *map(spread, r)] for v, r in zip(videos, results, strict=True)]
             targets += [
                 Target("Mask's J on DAVIS", ours, at_least=0.6),
                 Target("Mask's J on DAVIS, above the peer's", ours - peer, at_least=0.12),
@@ -70,7 +77,7 @@ def _overlap(session: Session, sets: dict[str, list[Video]]) -> list[Finding]:
         "and then over videos. *Hulls* are those of each body's tracks. The peer is DIS flow "
         "(medium) at half size, less a RANSAC homography, cut at Otsu's threshold. The last two "
         f"columns are ours with a margin of {ADVISED_MARGIN} px. DAVIS marks only the main object, "
-        "so water, spray and bystanders count against every method."
+        f"so water, spray and bystanders count against every method. {METHOD}"
     )
     columns = ["Video", "J, ours", "Hulls", "Peer", "Object covered, %", "Background masked, %"]
     return [Table("Masks against the truth", method, columns, rows, (0, 3, 3, 3, 1, 1)), *targets]
@@ -85,30 +92,34 @@ def _still_images(source: Path | str, seed: int) -> Iterator[np.ndarray]:
             yield frame.image if frame.colour is None else frame.colour
 
 
-def _masked_shares(source: Path | str, seed: int) -> np.ndarray:
-    tracker, masker, peer = Tracker(), Masker(), PeerMasker()
-    shares = [
-        (np.mean(masker.update(image, tracker.update(image)) > 0), np.mean(peer.update(image)))
-        for image in _still_images(source, seed)
-    ]
-    return 100 * np.mean(shares, axis=0)
+def _masked_shares(source: Path | str, seed: int, runs: tuple[Perturbation, ...]) -> list[Spread]:
+    images, shares = list(_still_images(source, seed)), []
+    for run in runs:
+        masker, peer = Masker(), PeerMasker()
+        seen = zip(map(run.image, run.frames(images)), run.tracked(images), strict=True)
+        masked = [(np.mean(masker.update(i, t) > 0), np.mean(peer.update(i))) for i, t in seen]
+        shares.append(100 * np.mean(masked, axis=0))
+    return list(map(spread, np.transpose(shares)))
 
 
 def _still(session: Session) -> list[Finding]:
     data = session.data
     real = session.scoring(p for name, p in data.recordings.items() if name in STILL_RECORDINGS)
     real += [p.folder for p in session.scoring(p for p in data.posed if p.name in STILL_SEQUENCES)]
-    jobs = [(source, session.seed) for source in (*real, *_STILL_KINDS)]
+    jobs = [
+        (source, session.seed, perturbations(session.quick)) for source in (*real, *_STILL_KINDS)
+    ]
     shares = session.workers.map(_masked_shares, jobs, "still masks")
     names = [f"{path.parent.name}/{path.name}" for path in real]
     names += [f"rendered {kind}" for kind in _STILL_KINDS]
     rows: list[list[Cell]] = [[name, *share] for name, share in zip(names, shares, strict=True)]
     method = (
-        "Per cent of the pixels masked where nothing moves, with one camera and no calibration."
+        "Per cent of the pixels masked where nothing moves, with one camera and no calibration. "
+        + METHOD
     )
     return [
         Table("Masks in still scenes", method, ["Scene", "Ours", "Peer"], rows, 2),
-        Target("Pixels masked in a still scene, worst, %", max(s[0] for s in shares), at_most=0.5),
+        Target("Pixels masked in a still scene, worst, %", max(s[0].mean for s in shares), 0.5),
     ]
 
 

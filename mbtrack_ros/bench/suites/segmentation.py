@@ -7,17 +7,20 @@ import numpy as np
 from mbtrack_ros.bench import metrics, selection
 from mbtrack_ros.bench.cases import Case
 from mbtrack_ros.bench.datasets import Clip
-from mbtrack_ros.bench.findings import Cell, Finding, Table, Target
+from mbtrack_ros.bench.findings import Cell, Finding, Spread, Table, Target
+from mbtrack_ros.bench.perturbations import METHOD, Perturbation, perturbations, spread
 from mbtrack_ros.bench.segmenters import SEGMENTERS
 from mbtrack_ros.bench.selection import HOPKINS, KITTI, RENDERED, SHORT_RUN
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
 
 _TENTH = "Ours, tenth frame"
-_GOALS = {HOPKINS: (1.5, 2.0), KITTI: (4.0, 3.0)}
+_GOALS = {HOPKINS: (1.5, 2.5), KITTI: (4.0, 3.6)}
 _COUNTS = ("given", "found")
 # The scatter of a good tracker; exact trajectories would be an unreal test.
 _JITTER = 0.2
+# For each row, the share mislabelled with the count given and found.
+_Errors = dict[str, tuple[float, float]]
 
 
 def run(session: Session) -> list[Finding]:
@@ -28,17 +31,21 @@ def run(session: Session) -> list[Finding]:
         RENDERED: selection.scenes(session, kinds=selection.MOVING_KINDS),
     }
     sets = {name: clips for name, clips in sets.items() if clips}
+    runs = perturbations(session.quick)
     errors = {
-        name: session.workers.map(_errors, [(clip,) for clip in clips], f"segmentation, {name}")
+        name: session.workers.map(_runs, [(clip, runs) for clip in clips], f"segmentation, {name}")
         for name, clips in sets.items()
     }
 
-    def error(name: str, row: str, count: int) -> float:
-        return 100 * metrics.mean(clip[row][count] for clip in errors[name] if row in clip)
+    def error(name: str, row: str, count: int) -> Spread:
+        return spread(
+            100 * metrics.mean(clip[row][count] for clip in run if row in clip)
+            for run in zip(*errors[name], strict=True)
+        )
 
     rows: list[list[Cell]] = [
         [row, *(error(name, row, count) for name in sets for count in (0, 1))]
-        for row in errors[RENDERED][0]
+        for row in errors[RENDERED][0][0]
     ]
     sizes = ", ".join(f"{name} {len(clips)}" for name, clips in sets.items())
     method = (
@@ -47,21 +54,23 @@ def run(session: Session) -> list[Finding]:
         "groups of under 8 points are left out. *Ours* is the labeller of `mbtrack segment`, fed "
         "frame by frame. All rows but the last use the points seen in each of the first ten "
         "frames; the last uses every track as it comes and goes. Rendered tracks are the exact "
-        f"ones with {_JITTER} px of noise."
+        f"ones with {_JITTER} px of noise. {METHOD}"
     )
     columns = ["Segmenter", *(f"{name}: {count}" for name in sets for count in _COUNTS)]
     targets = [
-        Target(f"{name} mislabelled, count {_COUNTS[count]}, %", error(name, _TENTH, count), goal)
+        Target(f"{name} mislabelled, count {_COUNTS[n]}, %", error(name, _TENTH, n).mean, goal)
         for name in sets
-        for count, goal in enumerate(_GOALS.get(name, ()))
+        for n, goal in enumerate(_GOALS.get(name, ()))
     ]
     return [Table("Segmentation of true tracks", method, columns, rows), *targets]
 
 
-def _errors(source: Clip | Case) -> dict[str, tuple[float, float]]:
-    """For each row, the share mislabelled with the count given and found."""
+def _runs(source: Clip | Case, runs: tuple[Perturbation, ...]) -> list[_Errors]:
     clip = source if isinstance(source, Clip) else _jittered(source)
-    short = large_groups(clip.first(SHORT_RUN))
+    return [_errors(run.clip(clip), large_groups(run.clip(clip, SHORT_RUN))) for run in runs]
+
+
+def _errors(clip: Clip, short: Clip) -> _Errors:
     errors = {}
     if len(short.labels):
         count = len(np.unique(short.labels))

@@ -15,8 +15,6 @@ NEIGHBOURS = 8
 GIVE = 5.0
 # A lone track stands for no more of the image than a square with this share of the view's spread.
 WIDEST_PATCH = 0.5
-# A bond that leaves a piece counts as this much of a missing bond within it.
-OUTER_EDGE = 0.2
 _NONE = 1e18
 
 
@@ -28,10 +26,10 @@ class Graph(NamedTuple):
     bonds: np.ndarray
 
 
-def unbonded_graph(trails: Trails) -> Graph:
-    """Each track's nearest that have moved, with room for `bond` to fill."""
+def neighbours_of(trails: Trails) -> Graph:
+    """Each track's nearest that have moved, as yet without bonds."""
     neighbours, distances = nearest_neighbours(trails.points, trails.spans > 0, 0, NEIGHBOURS)
-    return Graph(neighbours, distances, np.empty(distances.shape))
+    return Graph(neighbours, distances, np.zeros(distances.shape))
 
 
 @inlined
@@ -41,13 +39,13 @@ def patch_area(trails: Trails, graph: Graph, i: int) -> float:
 
 
 @kernel
-def bond(trails: Trails, graph: Graph, models: np.ndarray, widest: int) -> None:
-    """Set the bonds. The `widest` model's mean plane is left out, as its zoom strains them all.
+def bonded(trails: Trails, graph: Graph, widest: np.ndarray) -> Graph:
+    """With its bonds. The `widest` model's mean plane is left out, as its zoom strains them all.
 
     Each edge's strain is compared with the third lowest at its ends, so that no scale is assumed.
     """
-    neighbours, distances, bonds = graph
-    n, spans, cameras = len(bonds), trails.spans, models[widest]["cameras"]
+    neighbours, distances, bonds = graph.neighbours, graph.distances, np.empty(graph.bonds.shape)
+    n, spans, cameras = len(bonds), trails.spans, widest[0]["cameras"]
     flows, usual = np.empty((LAGS, 3, n)), np.empty(n)
     for k in range(LAGS):
         scale = trails.focal / trails.lags[k]
@@ -75,57 +73,38 @@ def bond(trails: Trails, graph: Graph, models: np.ndarray, widest: int) -> None:
             mutual = min(distances[j, NEIGHBOURS - 1] / distances[i, slot], 1.0)
             limit = min(usual[i], usual[j]) ** 2
             bonds[i, slot] = mutual * limit / (limit + strain * strain) * (strain < _NONE)
-
-
-@inlined
-def flood(
-    graph: Graph, unvisited: np.ndarray, queue: np.ndarray, seeds: int, weakest: float, limit: int
-) -> int:
-    """Spread from the first `seeds` of `queue` over `unvisited` tracks, by bonds ≥ `weakest`.
-
-    Leaves up to `limit` tracks in `queue`, and returns their number. A seed counts only if it is
-    `unvisited` too.
-    """
-    count = head = 0
-    for place in range(seeds):
-        i = queue[place]
-        if unvisited[i]:
-            queue[count], unvisited[i] = i, False
-            count += 1
-    while head < count < limit:
-        i = queue[head]
-        head += 1
-        for slot in range(NEIGHBOURS):
-            j = graph.neighbours[i, slot]
-            if count < limit and unvisited[j] and graph.bonds[i, slot] >= weakest:
-                queue[count], unvisited[j] = j, False
-                count += 1
-    return count
+    return Graph(neighbours, distances, bonds)
 
 
 @kernel
-def boundary(graph: Graph, part: np.ndarray, rest: np.ndarray) -> tuple[float, float, float]:
-    """How the tracks `part` hang together, and on to `rest`.
+def flood(
+    graph: Graph, seeds: np.ndarray, is_open: np.ndarray, weakest: float, most: int
+) -> np.ndarray:
+    """The rows of up to `most` open tracks that open `seeds` reach, by bonds from `weakest` on."""
+    rows, is_open, count, done = np.empty(len(is_open), np.int64), is_open.copy(), 0, 0
+    for i in seeds:
+        if is_open[i]:
+            rows[count], is_open[i], count = i, False, count + 1
+    while done < count < most:
+        i, done = rows[done], done + 1
+        for edge in range(NEIGHBOURS):
+            j = graph.neighbours[i, edge]
+            if count < most and is_open[j] and graph.bonds[i, edge] >= weakest:
+                rows[count], is_open[j], count = j, False, count + 1
+    return rows[:count]
 
-    Returns:
-        The total of the bonds between the two; the leak, which is the root of that total's ratio
-        to all of the part's bonds; and the cohesion, the mean bond within the part.
-    """
-    neighbours, _, bonds = graph
-    sides = np.zeros(len(bonds), np.int64)
+
+@kernel
+def leak(graph: Graph, part: np.ndarray, rest: np.ndarray) -> float:
+    """The root of the conductance: the bonds from the rows `part` to `rest`, over the part's."""
+    sides, cut, volume = np.zeros(len(graph.bonds), np.int64), 0.0, 1e-9
     for i in rest:
         sides[i] = 1
     for i in part:
         sides[i] = 2
-    cut = volume = inner = 0.0
-    edges = 1.0
     for i in range(len(sides)):
-        if sides[i]:
-            for slot in range(NEIGHBOURS):
-                other, strength = sides[np.uint64(neighbours[i, slot])], bonds[i, slot]
-                cut += strength * (sides[i] * other == 2)
-                if sides[i] == 2:
-                    volume += strength
-                    inner += strength * (other == 2)
-                    edges += 1.0 if other == 2 else OUTER_EDGE
-    return cut, np.sqrt(cut / (volume + 1e-9)), inner / edges
+        for edge in range(NEIGHBOURS if sides[i] else 0):
+            other, bond = sides[np.uint64(graph.neighbours[i, edge])], graph.bonds[i, edge]
+            cut += bond * (sides[i] * other == 2)
+            volume += bond * (sides[i] == 2)
+    return np.sqrt(cut / volume)

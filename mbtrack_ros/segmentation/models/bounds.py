@@ -18,7 +18,7 @@ from mbtrack_ros.kernels.algebra import (
     unit_length,
 )
 from mbtrack_ros.kernels.jit import inlined, kernel
-from mbtrack_ros.segmentation.models.model import epipole
+from mbtrack_ros.segmentation.models.model import epipole, longest_lag
 from mbtrack_ros.segmentation.trails import LAGS
 
 # The cosine of the widest angle between the optical axis and the path.
@@ -57,10 +57,7 @@ def find_floors(rays: np.ndarray, depths: np.ndarray, is_scenery: bool, model: n
     floors[0, 3] = floors[1, 3] = NO_FLOOR
     if not is_scenery:
         return
-    last = 0
-    for k in range(1, LAGS):
-        last += model["scales"][k] > 0.0
-    infinity, path, turn = _infinity(cameras, last)
+    infinity, path, turn = _infinity(cameras, longest_lag(model))
     if abs(path[2]) < ALONG_THE_PATH:
         return
     inverse_depths, values = np.empty(n), np.empty(n)
@@ -68,6 +65,9 @@ def find_floors(rays: np.ndarray, depths: np.ndarray, is_scenery: bool, model: n
         inverse_depths[i] = values[i] = depths[i] + dot(infinity, column(rays, i))
     usual = ranked(values, n, 0.5)
     sign = 1.0 if usual > 0 else -1.0
+    # Parallax that is only noise has either sign, and must not set half of the scene aside.
+    if sign * ranked(values, n, 0.5 - sign / 4) < 0:
+        return
     for k in range(LAGS):
         for r in range(3):
             cameras[k, r, 3] *= sign

@@ -15,6 +15,7 @@ from mbtrack_ros.segmentation.models.cameras import (
     standardise,
     to_chart,
 )
+from mbtrack_ros.segmentation.models.costs import table_of
 from mbtrack_ros.segmentation.models.epipolar import first_depths
 from mbtrack_ros.segmentation.models.model import MODEL, reproject, triangulate
 from mbtrack_ros.segmentation.trails import LAGS, Trails, is_resting, view_unit
@@ -33,6 +34,17 @@ RESTING_SHARE = 0.6
 SCENERY_SPREAD = 0.5
 
 
+class Fit(NamedTuple):
+    """A model, the planar one if that was tried too, and the first's `table_of`.
+
+    Each model is an array of one `MODEL`.
+    """
+
+    model: np.ndarray
+    plane: np.ndarray
+    table: np.ndarray
+
+
 class Sample(NamedTuple):
     """Copies of some tracks' fields of `Trails`. `allowed` is tolerance plus last error."""
 
@@ -43,13 +55,13 @@ class Sample(NamedTuple):
     allowed: np.ndarray
 
 
-@inlined
-def thin(rows: np.ndarray, most: int, out: np.ndarray) -> int:
-    """Put up to `most` of `rows`, evenly spaced, in `out`, which may be `rows`; return how many."""
-    count = min(len(rows), most)
-    for i in range(count):
-        out[i] = rows[i * len(rows) // count]
-    return count
+@kernel
+def thinned(rows: np.ndarray, most: int) -> np.ndarray:
+    """Up to `most` of `rows`, evenly spaced."""
+    kept = np.empty(min(len(rows), most), np.int64)
+    for i in range(len(kept)):
+        kept[i] = rows[i * len(rows) // len(kept)]
+    return kept
 
 
 @inlined
@@ -108,7 +120,7 @@ def _reweight(errors: np.ndarray, allowed: np.ndarray, weights: np.ndarray) -> N
 def _fit_kind(
     sample: Sample, lags: np.ndarray, focal: float, model: np.void, depths: np.ndarray
 ) -> None:
-    """Fill in the cameras, scales, parallax and misfit of a `model` that is zero but for `free`.
+    """Fill in the cameras, scales, parallax and variance of a `model` that is zero but for `free`.
 
     The scales come out inflated by the overfit, so that a model of few points does not look better
     than it is.
@@ -142,9 +154,10 @@ def _fit_kind(
             triangulate(rays, past, spans, model, basis[3])
         reproject(rays, past, spans, model, basis[3], errors)
         _reweight(errors, allowed, weights)
+    misfit = 0.0
     for i in range(n):
-        model["misfit"] += quick_log(tolerances[i] + errors[i]) / n
-        depths[i] = basis[3, i]
+        misfit, depths[i] = misfit + quick_log(tolerances[i] + errors[i]), basis[3, i]
+    model["variance"] = np.exp(misfit / n)
     for r in range(3):
         total = squares = 0.0
         for k in range(reach):
@@ -153,11 +166,13 @@ def _fit_kind(
 
 
 @kernel
-def fit(trails: Trails, rows: np.ndarray, variances: np.ndarray, kinds: int) -> np.ndarray:
-    """The better of the `kinds` of model for the tracks at `rows`, as an array of one `MODEL`.
+def fit(trails: Trails, rows: np.ndarray, errors: np.ndarray, kinds: int) -> Fit:
+    """The better of the `kinds` of model for the tracks at `rows`.
 
-    `variances`, one for each row, are variances that lower those tracks' weights.
+    The (N,) `errors` of the last frame lower their weights, so that tracks that begin to part from
+    a motion do not bend its model after them.
     """
+    rows = thinned(rows, SAMPLE)
     n, resting = len(rows), 0
     sample = Sample(np.empty((3, n)), np.empty((LAGS, 3, n)), np.empty(n), np.empty(n), np.empty(n))
     for i in range(n):
@@ -167,7 +182,7 @@ def fit(trails: Trails, rows: np.ndarray, variances: np.ndarray, kinds: int) -> 
             for k in range(LAGS):
                 sample.past[k, axis, i] = trails.past[k, axis, row]
         sample.spans[i], sample.tolerances[i] = trails.spans[row], trails.tolerances[row]
-        sample.allowed[i] = trails.tolerances[row] + variances[i]
+        sample.allowed[i] = trails.tolerances[row] + errors[row]
         resting += is_resting(trails, rows[i])
     if n < DEPTH_POINTS or (kinds == EITHER and resting > RESTING_SHARE * n):
         kinds = PLANAR
@@ -175,7 +190,7 @@ def fit(trails: Trails, rows: np.ndarray, variances: np.ndarray, kinds: int) -> 
     for free in range(kinds == PARALLAX, 1 + (kinds != PLANAR)):
         models[free]["free"] = free
         _fit_kind(sample, trails.lags, trails.focal, models[free], depths)
-    relief = models[0]["misfit"] - models[1]["misfit"]
+    relief = np.log(models[0]["variance"] / (models[1]["variance"] + 1e-30))
     best = int(
         kinds == PARALLAX or (kinds == EITHER and relief > DEPTH_GAIN + DEPTH_GAIN_POINTS / n)
     )
@@ -184,4 +199,6 @@ def fit(trails: Trails, rows: np.ndarray, variances: np.ndarray, kinds: int) -> 
     is_wide = model["unit"] > SCENERY_SPREAD * view_unit(trails)
     # Without parallax the camera's path is not known.
     find_floors(sample.rays, depths, is_wide and model["parallax"] > trails.noise, model)
-    return models[best : best + 1]
+    return Fit(
+        models[best : best + 1], models[int(kinds == PARALLAX) :][:1], table_of(trails, model)
+    )

@@ -35,13 +35,13 @@ def _flatten(back: np.ndarray, x: float, y: float) -> None:
 
 
 @kernel
-def two_view_matrix(models: np.ndarray, slot: int, matrix: np.ndarray) -> tuple[int, np.ndarray]:
+def two_view_matrix(models: np.ndarray, matrix: np.ndarray) -> tuple[int, np.ndarray]:
     """A model's kind, and its M from the last frame's pixels x to this frame's x′.
 
     `matrix` is the camera's. If epipolar, x′ᵀMx = 0 and M has unit norm; otherwise x′ ~ Mx and M's
     last entry is 1.
     """
-    model, back, out = models[slot], np.empty((3, 4)), np.empty((3, 3))
+    model, back, out = models[0], np.empty((3, 4)), np.empty((3, 3))
     kind = EPIPOLAR if model["free"] else int(model["count"] >= PERSPECTIVE_POINTS)
     _in_pixels(model["cameras"][0], matrix, back)
     if kind == AFFINE:

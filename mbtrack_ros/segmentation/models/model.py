@@ -28,12 +28,12 @@ MODEL = np.dtype(
         # Planes f, with ρ ≥ f·(r, 1) for every still point; see `bounds`.
         ("floors", "f8", (2, 4)),
         # Of the fitted tracks: their centre and deviation along an axis, in pixels, how many they
-        # are, and their mean misfit.
+        # are, and the geometric mean of their errors plus tolerances.
         ("x", "f8"),
         ("y", "f8"),
         ("unit", "f8"),
         ("count", "f8"),
-        ("misfit", "f8"),
+        ("variance", "f8"),
     ],
     align=True,
 )
@@ -54,6 +54,15 @@ def mapped(cameras: np.ndarray, k: int, ray: Vector) -> Vector:
 def epipole(cameras: np.ndarray, k: int) -> Vector:
     """t, for the `k`th lag."""
     return cameras[k, 0, 3], cameras[k, 1, 3], cameras[k, 2, 3]
+
+
+@inlined
+def longest_lag(model: np.void) -> int:
+    """The place of the last lag that it covers."""
+    last = 0
+    for k in range(1, LAGS):
+        last += model["scales"][k] > 0.0
+    return last
 
 
 @inlined

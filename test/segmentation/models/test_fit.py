@@ -4,17 +4,15 @@ import numpy as np
 import pytest
 
 from mbtrack_ros.segmentation.models.cameras import moments
-from mbtrack_ros.segmentation.models.costs import ERROR, ROWS, measure
-from mbtrack_ros.segmentation.models.fitting import EITHER, fit
+from mbtrack_ros.segmentation.models.costs import ERROR
+from mbtrack_ros.segmentation.models.fitting import EITHER, PARALLAX, fit
 from mbtrack_ros.segmentation.models.model import MODEL, reproject, triangulate
 from mbtrack_ros.segmentation.trails import LAGS
 
 
 def errors_under(trails, rows):
-    (model,) = fit(trails, rows, np.zeros(len(rows)), EITHER)
-    table = np.empty((ROWS, len(trails.spans)))
-    measure(trails, model, table)
-    return model, np.sqrt(np.maximum(table[ERROR], 0))
+    result = fit(trails, rows, np.zeros(len(trails.spans)), EITHER)
+    return result.model[0], np.sqrt(np.maximum(result.table[ERROR], 0))
 
 
 def test_moments_are_weighted_outer_products():
@@ -58,3 +56,11 @@ def test_a_car_that_pulls_away_fits_no_still_point(world):
     scene = world("forward", "room", frames=10).add((420, 290), (0, 0, 0.2))
     _, errors = errors_under(scene.trails(scene.pixels(0.02)), np.arange(0, 250, 4))
     assert np.median(errors[250:]) > 10 * np.median(errors[:250])
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_parallax_that_is_only_noise_sets_no_part_of_a_plane_aside(world, seed):
+    scene = world("turning", frames=10, seed=seed)
+    trails = scene.trails(scene.pixels(0.1, 0.05))
+    table = fit(trails, np.arange(250), np.zeros(250), PARALLAX).table
+    assert np.quantile(table[ERROR], 0.9) < 0.2**2

@@ -12,14 +12,12 @@ from mbtrack_ros.bench.findings import Cell, Table
 from mbtrack_ros.bench.marked import FIRST_JUDGED
 from mbtrack_ros.bench.masks import Shot, Staged, Video, scores, shots_of
 from mbtrack_ros.bench.session import Session
-from mbtrack_ros.bench.weights.regression import FOLDS, folds_of
 from mbtrack_ros.masker import MaskLoop
 from mbtrack_ros.masking.outliner import Outliner
 from mbtrack_ros.masking.spreading import smoothed
-from mbtrack_ros.masking.weights import WEIGHTS
-from mbtrack_ros.segmentation.weights import Weights
+from mbtrack_ros.masking.weights import WEIGHTS, Weights
 
-ROUNDS = 2
+ROUNDS, FOLDS = 2, 5
 START: Weights = {
     "spread": {"one": -2, "alike": 3, "changed": 3, "nearer": 3, "past": 2, "colour": 2},
     "own": {"past": 0},
@@ -41,7 +39,8 @@ def refit_mask(session: Session) -> tuple[Weights, list[Table]]:
         runs = session.workers.map(_run, [(video, weights) for video in videos], f"masks {turn}")
         weights = _fitted([samples for samples, _ in runs])
     unseen: dict[str, Weights] = {}
-    for fold in folds_of([video.name for video in videos], session.seed):
+    names = np.random.default_rng(session.seed).permutation(sorted(v.name for v in videos)).tolist()
+    for fold in (names[first::FOLDS] for first in range(FOLDS)):
         rest = [run[0] for video, run in zip(videos, runs, strict=True) if video.name not in fold]
         unseen |= dict.fromkeys(fold, _fitted(rest))
     jobs = [(video, chosen) for video in videos for chosen in (weights, unseen[video.name])]
