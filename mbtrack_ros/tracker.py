@@ -65,7 +65,7 @@ class FrameLoop:
         self._make_method, self._feature_set = make_method, FeatureSet(given, self._warn_once)
         self._depth_meter, self._labeller = DepthMeter(), Labeller(self.config.motions)
         self._odometer = Odometer()
-        self._labelling, self._suspects = no_labels(), np.empty((0, 2))
+        self._labelling = no_labels()
         self._gyro: Gyro | None = None  # from the first frame that has samples
         self._census: Census | None = None  # from the first frame that gives depth
         self._end_tracks()
@@ -95,7 +95,8 @@ class FrameLoop:
         points, covariances, found = self._method.track(frame.image, history.features, prediction)
         self._lap("track")
         features, last = history.features.moved(points, covariances), self._labelling
-        labels = Labels(last.labels, last.fixed, last.scene_moves, self._suspects)
+        suspects = history.features.points[last.suspects]
+        labels = Labels(last.labels, last.fixed, last.scene_moves, suspects)
         features = self._feature_set.renew(frame, features, found, labels, self.config)
         history.add(features, frame.camera, step)
         self._lap("detect")
@@ -156,7 +157,7 @@ class FrameLoop:
         self._history.clear()
         self._method = self._make_method(self.config)
         self._feature_set.reset()
-        self._labelling, self._suspects = no_labels(), np.empty((0, 2))
+        self._labelling = no_labels()
         self._labeller.reset()
 
     def _measure(self, frame: Frame) -> Coarse | None:
@@ -187,8 +188,9 @@ class FrameLoop:
         odometry = odometer.update(history, observations, labels, frame.image, turn)
         self._lap("odometry")
         count = census.update(history, observations, coarse, odometer.step, groups, self.config)
-        self._labelling = relabelled(self._labelling, count.labels)
-        self._suspects = history.features.points[count.suspects]
+        self._labelling = relabelled(self._labelling, count.labels)._replace(
+            suspects=count.suspects
+        )
         self._lap("bodies")
         fields = {"odometry": odometry, "bodies": count.bodies, "coarse_labels": count.cells}
         if frame.gives_depth:

@@ -7,8 +7,8 @@ from mbtrack_ros.segmentation.lens import guessed_lens
 from mbtrack_ros.segmentation.models.fitting import DEPTH_POINTS, EITHER, fit
 from mbtrack_ros.segmentation.trails import WINDOW, Trails, sample_trails
 
-# The coefficient goes up in steps, to at most the second, if the background's variance falls by
-# this factor. It goes down for any fall.
+# The coefficient changes in steps, up to the second, if the background's variance falls by this
+# factor.
 STEP, MOST, GAIN = 0.2, 0.6, 1.1
 
 
@@ -35,4 +35,4 @@ def next_barrel(
         fit(tried, rows, errors, EITHER).model["variance"][0]
         for tried in (trails, through_lens(history, trails, other))
     )
-    return other if before > after * (GAIN if rises else 1) else barrel
+    return other if before > after * GAIN else barrel

@@ -48,6 +48,7 @@ class Labelling(NamedTuple):
     models: list[MotionModel]  # one for each label in use, in order of label
     fixed: np.ndarray  # (N,) bool: fixed to the camera, and labelled -1
     scene_moves: bool  # in the image
+    suspects: np.ndarray  # (N,) bool: may be on a body, and are too few to tell
 
 
 def relabelled(labelling: Labelling, labels: np.ndarray) -> Labelling:
@@ -67,7 +68,8 @@ def relabelled(labelling: Labelling, labels: np.ndarray) -> Labelling:
 
 
 def no_labels() -> Labelling:
-    return Labelling(np.empty(0, np.int32), np.empty(0, np.float32), [], np.empty(0, bool), False)
+    none = np.empty(0, bool)
+    return Labelling(np.empty(0, np.int32), np.empty(0, np.float32), [], none, False, none)
 
 
 class Labeller:
@@ -111,22 +113,25 @@ class Labeller:
         lens = calibrated_lens(camera.matrix) if camera else guessed_lens(self._view, self._barrel)
         trails = sample_trails(history, lens, self._view, self._noise)
         graph = neighbours_of(trails)
-        self._anchors, spans, *fixed = fixtures_of(trails, graph, before, self._anchors, previous)
+        self._anchors, spans, is_fixed, scene_moves = fixtures_of(
+            trails, graph, before, self._anchors, previous
+        )
         trails, partition = trails._replace(spans=spans), self._search.partition
         if not (groups := self._search.update(trails, graph, previous)):
             self._labels = np.full(len(before), NONE, np.int32)
-            return Labelling(self._labels.copy(), np.zeros(len(before), np.float32), [], *fixed)
+            nothing = np.zeros(len(before), np.float32)
+            return Labelling(self._labels.copy(), nothing, [], is_fixed, scene_moves, nothing > 0)
         votes = None if votes is None else carried(votes, previous, 0)
         names = self._namer.labels_of(groups, history.step.seconds, self._former, votes)
         for group, label in names.items():
             group.label = label
-        self._labels, confidences, self._noise = published(partition, groups, before)
+        self._labels, confidences, suspects, self._noise = published(partition, groups, before)
         models = self._models(history, trails, sorted(names, key=names.__getitem__))
         scene = [group.rows for group in groups if group.home.label == 0]
         if scene and not camera:
             seen = np.concatenate(scene), partition.errors, self._search.age
             self._barrel = next_barrel(history, trails, *seen, self._barrel)
-        return Labelling(self._labels.copy(), confidences, models, *fixed)
+        return Labelling(self._labels.copy(), confidences, models, is_fixed, scene_moves, suspects)
 
     def _models(self, history: History, trails: Trails, groups: list[Group]) -> list[MotionModel]:
         camera, errors, models = history.camera, self._search.partition.errors, []

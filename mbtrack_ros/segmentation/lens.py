@@ -11,6 +11,9 @@ from mbtrack_ros.kernels.jit import bare_kernel
 FOCAL_PER_DIAGONAL = 0.62
 # A bent lens keeps the rays of a straight one at this squared share of the way to the corner.
 _KEPT_RADIUS = 0.4
+# At the rim a lens or its calibration errs by this share of a track's speed. A guessed one errs by
+# the second times its coefficient more.
+LEAST_ERROR, GUESSED_ERROR = 0.015, 0.15
 NO_VIEW = (1e30, 1e30, -1e30, -1e30)
 
 View = tuple[float, float, float, float]
@@ -19,7 +22,7 @@ View = tuple[float, float, float, float]
 class Lens(NamedTuple):
     """The pixel (a, b) is on the ray (a − x, b − y, depth − barrel · its squared radius).
 
-    `focal` is the pixels in a radian, at the middle of the image.
+    `focal` is the pixels in a radian, at the middle of the image; see `LEAST_ERROR` for `error`.
     """
 
     x: float
@@ -27,6 +30,7 @@ class Lens(NamedTuple):
     depth: float
     barrel: float
     focal: float
+    error: float = LEAST_ERROR
 
 
 def calibrated_lens(matrix: np.ndarray) -> Lens:
@@ -41,7 +45,8 @@ def guessed_lens(view: View, bend: float) -> Lens:
     focal = FOCAL_PER_DIAGONAL * diagonal
     depth = focal / (1 - _KEPT_RADIUS * bend)
     barrel = depth * bend / (diagonal / 2) ** 2
-    return Lens((left + right) / 2, (top + bottom) / 2, depth, barrel, focal)
+    error = LEAST_ERROR + GUESSED_ERROR * bend
+    return Lens((left + right) / 2, (top + bottom) / 2, depth, barrel, focal, error)
 
 
 def pinhole_matrix(lens: Lens) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from mbtrack_ros.segmentation.decision.evidence import THRESHOLD, accumulated
 from mbtrack_ros.segmentation.grouping.groups import Group
 from mbtrack_ros.segmentation.grouping.looks import Look
-from mbtrack_ros.segmentation.models.fitting import RESTING_SHARE
+from mbtrack_ros.segmentation.models.fitting import RESTING_SHARE, SCENERY_SPREAD
 
 # A body speaks for its being the background while it is this many times as broad.
 INCUMBENCY = 1.4
@@ -76,7 +76,11 @@ class Namer:
         """The group that is spread most broadly over the image, however few its tracks."""
         best = max(groups, key=lambda group: group.look.breadth)
         incumbent = next((group for group in groups if group.label == 0), None)
-        if incumbent and best.look.breadth < INCUMBENCY * incumbent.look.breadth:
+        if incumbent:
+            is_broad = best.look.breadth > INCUMBENCY * incumbent.look.breadth
+        else:
+            is_broad = best.label <= 0 or best.look.width > SCENERY_SPREAD
+        if not is_broad:
             self._challenge = 0.0
             return incumbent
         # A young body has little past to overturn.

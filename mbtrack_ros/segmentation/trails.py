@@ -35,7 +35,7 @@ class Trails(NamedTuple):
         speeds: (N,) squared pixels a frame, at the lag where that is most.
         tolerances: (N,) the variance that a track is allowed about its motion, a frame and axis.
         noise: that variance for a slow, well-tracked point.
-        focal: pixels in a radian.
+        focal, lens_error: those of the `Lens`.
         left, top, right, bottom: the *view*, which is the box that tracks have filled.
     """
 
@@ -49,6 +49,7 @@ class Trails(NamedTuple):
     tolerances: np.ndarray
     noise: float
     focal: float
+    lens_error: float
     left: float
     top: float
     right: float
@@ -72,6 +73,7 @@ def sample_trails(history: History, lens: Lens, view: View, noise: float) -> Tra
         np.empty(n),
         max(noise, LEAST_NOISE**2),
         lens.focal,
+        lens.error,
         *view,
     )
     _sample(history.past(RAY, (0, *lags)) if history.camera else pixels, ages, lens, trails)

@@ -31,7 +31,7 @@ class Hints(NamedTuple):
         labels: (N,) those of the features that are still tracked.
         fixtures: (F, 2) pixels at which features were just ended for being fixed to the camera.
         scene_moves: whether the background moves in the image.
-        suspects: (S, 2) pixels of tracks that seem to move in metres, and are too few to tell.
+        suspects: (S, 2) pixels of tracks that seem to move, and are too few to tell.
     """
 
     before: np.ndarray | None

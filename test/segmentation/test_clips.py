@@ -2,6 +2,7 @@
 
 from itertools import islice, pairwise
 
+import cv2
 import numpy as np
 import pytest
 
@@ -148,3 +149,13 @@ def test_real_movers_are_found_and_the_background_is_on_no_body(data, name, leas
     found, ghosts = np.median([tallies_of(video, marks, run) for run in runs], axis=0)
     assert found[0] >= least_found * found[1] > 0
     assert ghosts[0] < 0.03 * ghosts[1]
+
+
+def test_far_vehicles_draw_features_until_they_are_found(data):
+    drive = find_datasets(data).drives[0]
+    images, marks = marked_frames(drive)
+    images = [cv2.resize(i, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA) for i in images]
+    marks = [frame._replace(owners=frame.owners[::2, ::2]) for frame in marks]
+    runs = [track(images, max_features=count) for count in (280, 290, 300, 310, 320)]
+    found, _ = np.sum([tallies_of(drive, marks, run) for run in runs], axis=0)
+    assert found[0] > 0.75 * found[1]

@@ -24,13 +24,11 @@ BREAK_WEIGHT, LOSS_WEIGHT, PARALLAX_WEIGHT = 1.15, 2.0, 0.9
 # second times the root of the misalignment.
 PLANAR_WEIGHT, MISALIGNED_WEIGHT = 0.35, 1.8
 # The prior: still things that stand out, as the ground does, are broad and reach the view's rim.
-PRIOR, WIDTH_PRIOR, RIM_PRIOR = -4.1, -6.0, -3.0
+PRIOR, WIDTH_PRIOR, RIM_PRIOR = -3.9, -6.5, -3.5
 # A group that is rougher than the first is not rigid, and loses the second for each unit more.
 ROUGHEST, ROUGH_WEIGHT = 3.0, 2.0
 # Each side of the border is so many tracks.
 _BORDER = 12
-# At the rim a lens or its calibration errs by this share of a track's speed.
-_LENS_ERROR = 0.02
 # The flow by which a plane's stretch shows the camera's travel, over that stretch.
 _STRETCH_SHARE = 0.3
 
@@ -77,7 +75,8 @@ def _rise(trails: Trails, table: np.ndarray, own: np.ndarray, rows: np.ndarray) 
     total = 0.0
     for i in rows:
         noise = (
-            trails.tolerances[i] + (_LENS_ERROR * outness(trails, i) ** 2) ** 2 * trails.speeds[i]
+            trails.tolerances[i]
+            + (trails.lens_error * outness(trails, i) ** 2) ** 2 * trails.speeds[i]
         )
         total += quick_log((table[ERROR, i] + noise) / (own[ERROR, i] + noise))
     return total / len(rows)
