@@ -70,7 +70,7 @@ class Namer:
     def recalled(self, look: Look, in_use: set[int]) -> int:
         """The label of the hidden body that is expected to `look` so, or 0."""
         misses = [(self._miss(s, look), n) for n, s in self._sightings.items() if n not in in_use]
-        return min([(1.0, 0), *misses])[1]
+        return min([(math.inf, 0), *misses])[1]
 
     def _broadest(self, groups: list[Group], seconds: float) -> Group | None:
         """The group that is spread most broadly over the image, however few its tracks."""
@@ -107,15 +107,18 @@ class Namer:
         if not label or label in in_use or 2 * np.count_nonzero(own == label) <= len(own):
             label = self.recalled(body.look, in_use) or self.next_label
         self.next_label = max(self.next_label, label + 1)
+        # Even a part of it says more of where it is now than its last full view does.
+        self._sightings.pop(label, None)
         return label
 
     def _miss(self, seen: _Sighting, now: Look) -> float:
-        """How far a body is from going on as it was `seen`, over the most that is allowed."""
+        """Pixels by which a body is off going on as it was `seen`; infinite if that is too many."""
         seconds, then = self._time - seen.time, seen.look
         apart = math.hypot(now.x - then.x - then.vx * seconds, now.y - then.y - then.vy * seconds)
         swerve = math.hypot(now.vx - then.vx, now.vy - then.vy) * seconds
         way = math.hypot(then.vx, then.vy) * seconds
-        return (apart + swerve / 2) / (RECALL_SPREADS * then.spread + way / 2)
+        miss = apart + swerve / 2
+        return miss if miss < RECALL_SPREADS * then.spread + way / 2 else math.inf
 
 
 def _elected(groups: list[Group], votes: np.ndarray) -> Group | None:

@@ -123,7 +123,7 @@ def test_the_street_is_label_0_behind_a_lorry_with_more_points():
     assert body_label(scene, frames, 9, 0) == 0 < body_label(scene, frames, 9, 1)
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_walker_is_one_body_and_keeps_its_label_behind_a_post(seed):
     scene = make_scene("walker", seed=seed)
     frames = track(scene)
