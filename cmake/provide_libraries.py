@@ -3,67 +3,101 @@
 Usage: provide_libraries.py FOLDER, which is on the workspace's PYTHONPATH.
 
 Ubuntu has no usable package of either. pip runs in a scratch environment that sees the system's
-packages, so it adds only what is missing, can remove nothing, and must keep the system's NumPy.
+packages, so it adds only what is missing, and can remove nothing.
 """
 
 import os
+import platform
 import shlex
 import shutil
 import subprocess
 import sys
 import sysconfig
 import venv
+from importlib.metadata import distributions
 from pathlib import Path
 from tempfile import TemporaryDirectory
-
-import numpy
+from typing import NamedTuple
 
 _PROBE = """
 import importlib, importlib.metadata, re, sys
-importlib.import_module(sys.argv[1])
-have, least = importlib.metadata.version(sys.argv[1].partition(".")[0]), sys.argv[2]
+module, least, below = sys.argv[1:]
+importlib.import_module(module)
+have = importlib.metadata.version(module.partition(".")[0])
 numbers = lambda version: [int(n) for n in re.findall("[0-9]+", version)]
-sys.exit(numbers(have) < numbers(least))
+if numbers(have) < numbers(least) or below and numbers(have) >= numbers(below):
+    sys.exit(f"{module} is of version {have}")
 """
-_LEAST_NUMBA, _LEAST_ROSBAGS = "0.57", "0.11.9"
+# The kernels use Numba's extension interface, which changes. setup.cfg has the same bounds.
+_NUMBA_BELOW = "0.69"
 
 
-def numba_requirement() -> str:
+class Library(NamedTuple):
+    """A `module` that must import in a version from `least` to `below`, and what pip is asked."""
+
+    module: str
+    least: str
+    below: str
+    requirements: tuple[str, ...]
+
+
+def libraries(machine: str, python: tuple[int, ...], numpy: str) -> tuple[Library, Library]:
+    """Numba and rosbags, for a system with that processor, Python and NumPy."""
+    numpy_release = tuple(int(part) for part in numpy.split(".")[:2])
+    least, kept_numpy = "0.57", f"numpy=={numpy}"
+    if machine == "aarch64":
+        # Earlier ones abort there with "overflow check failed for relocation".
+        least = "0.59"
+        if numpy_release < (1, 22):
+            # The oldest that 0.59 takes. What was compiled for 1.21 runs on it unchanged.
+            kept_numpy = "numpy==1.22.*"
     # From 0.61, Numba fails to import beside Ubuntu's python3-coverage, which colcon brings.
-    is_too_new = sys.version_info >= (3, 13) or numpy.lib.NumpyVersion(numpy.__version__) >= "2.1.0"
+    needs_newer = python >= (3, 13) or numpy_release >= (2, 1)
     # 0.58.0 claims to take NumPy 1.21, and then refuses it.
-    return f"numba>={_LEAST_NUMBA},!=0.58.0" + ("" if is_too_new else ",<0.61")
+    numba = f"numba>={least},!=0.58.0,<{_NUMBA_BELOW if needs_newer else '0.61'}"
+    return (
+        Library("numba", least, _NUMBA_BELOW, (kept_numpy, numba)),
+        Library("rosbags.rosbag2", "0.11.9", "", (kept_numpy, "rosbags>=0.11.9")),
+    )
 
 
-def works(module: str, least_version: str, folder: Path) -> bool:
-    path = os.pathsep.join([str(folder), *sys.path[1:]])
-    command = [sys.executable, "-c", _PROBE, module, least_version]
-    probe = subprocess.run(command, env=os.environ | {"PYTHONPATH": path}, capture_output=True)
-    return probe.returncode == 0
+def provide(library: Library, folder: Path) -> str:
+    """Fetch `library` unless it works already. Returns why it still does not, else ""."""
+    if not probe(library, folder):
+        return ""
+    return fetch(library.requirements, folder) or probe(library, folder)
 
 
-def fetch(requirement: str, folder: Path) -> str:
-    """Install `requirement` into `folder`. Returns what pip said if it fails, else ""."""
+def probe(library: Library, folder: Path) -> str:
+    """Why `library` does not work with `folder` on the path, or ""."""
+    command = ["-c", _PROBE, library.module, library.least, library.below]
+    return _failure([sys.executable, *command], [str(folder), *sys.path[1:]])
+
+
+def fetch(requirements: tuple[str, ...], folder: Path) -> str:
+    """Install `requirements` into `folder`. Returns what pip said if it fails, else ""."""
     with TemporaryDirectory() as scratch:
         venv.create(scratch, symlinks=True)
         added = Path(sysconfig.get_path("purelib", "posix_prefix", {"base": scratch}))
         system = [entry for entry in sys.path[1:] if Path(entry) != folder]
         command = [f"{scratch}/bin/python", "-m", "pip", "install", "--no-user", "--retries", "2"]
-        command += ["--disable-pip-version-check", *pip_arguments(requirement)]
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(system)}
-        pip = subprocess.run(command, env=environment, capture_output=True, text=True)
-        if pip.returncode:
-            return pip.stderr.strip() or f"pip ended with status {pip.returncode}"
+        command += ["--disable-pip-version-check", "--only-binary", ":all:", *requirements]
+        if failure := _failure(command, system):
+            return failure
         for entry in added.iterdir():
-            replace(entry, folder)
+            _replace(entry, folder)
     return ""
 
 
-def pip_arguments(*requirements: str) -> list[str]:
-    return ["--only-binary", ":all:", f"numpy=={numpy.__version__}", *requirements]
+def _failure(command: list[str], path: list[str]) -> str:
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(path)}
+    run = subprocess.run(command, env=environment, capture_output=True, text=True)
+    if not run.returncode:
+        return ""
+    return run.stderr.strip() or f"Python ended with status {run.returncode}"
 
 
-def replace(entry: Path, folder: Path) -> None:
+def _replace(entry: Path, folder: Path) -> None:
     """Move `entry` into `folder`, in place of any other version."""
     is_metadata = entry.suffix == ".dist-info"
     for old in folder.glob(
@@ -73,21 +107,29 @@ def replace(entry: Path, folder: Path) -> None:
     shutil.move(entry, folder / entry.name)
 
 
+def _system_numpy(folder: Path) -> str:
+    """The version of the system's NumPy, which one from an earlier build may hide."""
+    system = [entry for entry in sys.path[1:] if Path(entry) != folder]
+    return next(iter(distributions(name="numpy", path=system))).version
+
+
 def main(folder: Path) -> int:
-    numba, rosbags = numba_requirement(), f"rosbags>={_LEAST_ROSBAGS}"
+    numba, rosbags = libraries(platform.machine(), sys.version_info[:2], _system_numpy(folder))
+    wanted = ["--only-binary", ":all:", *dict.fromkeys(numba.requirements + rosbags.requirements)]
     advice = (
         "Without a network, provide the wheels. On a connected computer with the same Ubuntu and\n"
         "kind of processor, run\n"
-        f"    python3 -m pip download -d wheels {shlex.join(pip_arguments(numba, rosbags))}\n"
+        f"    python3 -m pip download -d wheels {shlex.join(wanted)}\n"
         "then copy that folder here, and build with\n"
         "    PIP_NO_INDEX=1 PIP_FIND_LINKS=$PWD/wheels colcon build"
     )
-    if not works("numba", _LEAST_NUMBA, folder) and (failure := fetch(numba, folder)):
-        print(f"{failure}\n\nThe tracker needs {numba}, which pip could not get.", file=sys.stderr)
+    if failure := provide(numba, folder):
+        needed = numba.requirements[-1]
+        print(f"{failure}\n\nThe tracker needs {needed}, and got none that works.", file=sys.stderr)
         print(advice, file=sys.stderr)
         return 1
-    if not works("rosbags.rosbag2", _LEAST_ROSBAGS, folder) and (failure := fetch(rosbags, folder)):
-        print(f"{failure}\n\npip could not get {rosbags}.", file=sys.stderr)
+    if failure := provide(rosbags, folder):
+        print(f"{failure}\n\nGot no {rosbags.requirements[-1]} that works.", file=sys.stderr)
         print(f"The node will run, but mbtrack will open no bag.\n{advice}", file=sys.stderr)
     return 0
 

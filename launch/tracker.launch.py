@@ -10,14 +10,21 @@ from launch_ros.actions import Node
 from launch import LaunchContext, LaunchDescription
 
 CONFIG = Path(__file__).parents[1] / "config"
-# The colour image and the depth that is registered to it, under each driver's default names.
+# The colour image, the depth that is registered to it, and the gyro, by each driver's defaults.
+PRESET = ("image", "depth_image", "imu")
 CAMERAS = {
     "realsense": (
         "/camera/camera/color/image_raw",
         "/camera/camera/aligned_depth_to_color/image_raw",
+        "/camera/camera/imu",
     ),
-    "zed": ("/zed/zed_node/rgb/color/rect/image", "/zed/zed_node/depth/depth_registered"),
-    "oak_d": ("/oak/rgb/image_raw", "/oak/stereo/image_raw"),
+    "zed": (
+        "/zed/zed_node/rgb/color/rect/image",
+        "/zed/zed_node/depth/depth_registered",
+        "/zed/zed_node/imu/data",
+    ),
+    "oak_d": ("/oak/rgb/image_raw", "/oak/stereo/image_raw", "/oak/imu/data"),
+    "orbbec": ("/camera/color/image_raw", "/camera/depth/image_raw", "/camera/gyro_accel/sample"),
 }
 REMAPPED = {
     "image": "image",
@@ -35,7 +42,7 @@ ARGUMENTS = {
     "right_image": ("", "The right camera's image topic, for stereo."),
     "right_camera_info": ("", "Its CameraInfo topic; by default the one beside that."),
     "depth_image": ("", "The topic of a depth image that is registered to the camera."),
-    "imu": ("", "The topic of a gyro that is fixed to the camera."),
+    "imu": ("", "The topic of a gyro that is fixed to the camera; none to leave out a preset's."),
     "odom": ("", "The topic for the odometry, if odom is the wheels'."),
     "base_frame": ("", "The frame whose odometry is wanted; by default as in the parameter file."),
     "image_transport": ("", "raw or compressed; by default as in the parameter file."),
@@ -52,8 +59,9 @@ def arguments_in(context: LaunchContext) -> dict[str, str]:
     if camera := given["camera"]:
         if camera not in CAMERAS:
             raise ValueError(f"camera must be one of {', '.join(CAMERAS)}, not {camera!r}")
-        for name, topic in zip(("image", "depth_image"), CAMERAS[camera], strict=True):
+        for name, topic in zip(PRESET, CAMERAS[camera], strict=True):
             given[name] = topic if given[name] == ARGUMENTS[name][0] else given[name]
+    given["imu"] = "" if given["imu"] == "none" else given["imu"]
     if given["right_image"] and given["depth_image"]:
         raise ValueError("right_image goes with neither depth_image nor camera")
     given["depth_source"] = "stereo" if given["right_image"] else given["depth_image"] and "image"

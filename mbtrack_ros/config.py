@@ -186,7 +186,7 @@ class NodeConfig(Config):
     odom_frame: str = option("odom", "Frame of the odometry.", live=False)
     base_frame: str = option(
         "",
-        "Frame whose odometry is given, placed by /tf_static; empty takes the image's.",
+        "Frame whose odometry is given, placed by TF; empty takes the image's.",
         live=False,
     )
     publish_tf: bool = option(False, "Also send the odometry on /tf.", live=False)

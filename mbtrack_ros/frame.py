@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from mbtrack_ros.config import MAX_IMAGE_PIXELS, MAX_IMAGE_SIDE, MAX_POINTS
 from mbtrack_ros.geometry.camera import Camera
+from mbtrack_ros.geometry.depth_map import shows_same_view
 from mbtrack_ros.geometry.rigid import best_rotation, is_rotation
 from mbtrack_ros.geometry.stereo import RightCamera
 
@@ -24,11 +25,12 @@ class Frame:
         image: uint8, given as grey or BGR, and kept as a grey copy, which stages may hold on to.
         stamp: when it was taken, in seconds, or None.
         right: the image of the same moment from `right_camera`, kept likewise.
-        depth: Z at each of the image's pixels, as uint16 or floats.
+        depth: Z over the image's view, in any resolution, as uint16 or floats.
         depth_fault: why a right or depth image that came is left out, or "".
         gyro: (M, 4) the samples since the last frame, as a stamp and three rates; None without a
             gyro. Those that are not finite are left out.
         imu_rotation: 3×3 from the gyro's axes to the optical frame's, if that is known.
+        depth_unit: the metres in a unit of uint16 `depth` by the calibration, or 0.
 
     Raises:
         ValueError: a part is unusable, or lacks another that it needs.
@@ -43,6 +45,7 @@ class Frame:
     depth_fault: str = ""
     gyro: np.ndarray | None = None
     imu_rotation: np.ndarray | None = None
+    depth_unit: float = 0.0
 
     def __post_init__(self) -> None:
         self.image = _grey(self.image)
@@ -132,19 +135,20 @@ def _checked_rotation(rotation: ArrayLike) -> np.ndarray:
 
 
 def checked_depth(depth: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """`depth` as a 2-D array. Raises ValueError unless it is a depth image of `shape`."""
+    """`depth` as a 2-D array. Raises ValueError unless it can go with an image of `shape`."""
     kind = depth.dtype.str[1:] if isinstance(depth, np.ndarray) else ""
     if kind not in ("u2", "f4", "f8"):
         got = depth.dtype if kind else type(depth).__name__
         raise ValueError(f"the depth image must be a uint16 or floating-point array, not {got}")
     if depth.ndim < 2 or depth.shape[2:] not in ((), (1,)):
         raise ValueError(f"the depth image must have one channel, not the shape {depth.shape}")
-    if depth.shape[:2] != shape:
+    if not shows_same_view(depth.shape[:2], shape):
         raise ValueError(
             f"the depth image is not registered to the camera: it is {depth.shape[1]}x"
             f"{depth.shape[0]} but the image is {shape[1]}x{shape[0]}"
         )
-    return depth.reshape(shape)
+    check_image_size(depth.shape[1], depth.shape[0])
+    return depth.reshape(depth.shape[:2])
 
 
 def checked_mask(mask: np.ndarray) -> np.ndarray:

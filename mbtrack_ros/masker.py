@@ -1,5 +1,6 @@
 """From a frame and its tracks to an image of labels."""
 
+from collections import deque
 from collections.abc import Callable
 
 import cv2
@@ -7,6 +8,7 @@ import numpy as np
 
 from mbtrack_ros.config import NodeConfig
 from mbtrack_ros.frame import check_image, checked_depth
+from mbtrack_ros.geometry.depth_map import dense, resized
 from mbtrack_ros.geometry.grid import cells_shape
 from mbtrack_ros.masking.cells import with_cells
 from mbtrack_ros.masking.evidence import Seeds
@@ -17,16 +19,32 @@ from mbtrack_ros.results import Tracks
 ADVISED_MARGIN = 5
 # Whatever the image's size. At 854×480 a cell has a side of 4 pixels.
 _CELLS, _LEAST_SIDE = 25_600, 32
+# Where under this share of the tracks last from one frame to the next, masks miss most of a mover.
+# That is judged over more frames than a cut or a jolt spoils.
+_LEAST_LASTING, _FRAMES_JUDGED = 0.5, 4
+_FAR_APART = (
+    "the frames are too far apart for masks: most tracks end at once, so what moves is left "
+    "unmasked; give every frame of a video, and thin them out afterwards"
+)
 
 
 class MaskLoop:
     """`Masker`, which makes an outliner for each run of frames by `make_outliner`."""
 
-    def __init__(self, margin: int, make_outliner: Callable[[tuple[int, ...]], Outliner]) -> None:
+    def __init__(
+        self, margin: int = 0, make_outliner: Callable[[tuple[int, ...]], Outliner] = Outliner
+    ) -> None:
         self.margin = NodeConfig(mask_margin=margin).mask_margin
         self._make_outliner = make_outliner
         self._outliner: Outliner | None = None
         self._last: tuple[tuple[int, ...], np.ndarray, np.ndarray] | None = None
+        self._lasting: deque[float] = deque(maxlen=_FRAMES_JUDGED)
+
+    @property
+    def doubt(self) -> str:
+        """Why the latest masks mean little, or ""."""
+        is_judged = len(self._lasting) == _FRAMES_JUDGED
+        return _FAR_APART if is_judged and max(self._lasting) < _LEAST_LASTING else ""
 
     def update(
         self, image: np.ndarray, tracks: Tracks, depth: np.ndarray | None = None
@@ -43,6 +61,8 @@ class MaskLoop:
         check_image(image)
         shape = image.shape[:2]
         depth = None if depth is None else checked_depth(depth, shape)
+        if len(tracks) and not tracks.image_fault:
+            self._lasting.append(float(np.mean(tracks.ages > 0)))
         size, grid = shape[::-1], _grid(shape)
         if not self._follows(shape, tracks) or self._outliner is None:
             self._outliner = self._make_outliner(grid[::-1])
@@ -52,8 +72,8 @@ class MaskLoop:
             labels = cv2.resize(labels, size, interpolation=cv2.INTER_NEAREST)
             np.multiply(labels, cv2.resize(odds, size) > 0, out=mask)
         cells = tracks.coarse_labels
-        if cells is not None and cells.shape == cells_shape(shape):
-            mask = with_cells(mask, cells, depth)
+        if cells is not None and cells.shape == cells_shape(shape) and (cells > 0).any():
+            mask = with_cells(mask, cells, None if depth is None else resized(dense(depth), shape))
         return _widened(mask, tracks, self.margin) if self.margin else mask
 
     def _follows(self, shape: tuple[int, ...], tracks: Tracks) -> bool:
@@ -75,7 +95,7 @@ class Masker(MaskLoop):
     """
 
     def __init__(self, margin: int = 0) -> None:
-        super().__init__(margin, Outliner)
+        super().__init__(margin)
 
 
 def _grid(shape: tuple[int, ...]) -> tuple[int, int]:

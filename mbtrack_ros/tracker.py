@@ -30,6 +30,7 @@ from mbtrack_ros.segmentation.labeller import Labeller, no_labels, relabelled
 from mbtrack_ros.tracking.feature_set import FeatureSet, Labels
 from mbtrack_ros.tracking.method import Method
 from mbtrack_ros.tracking.prediction import Prediction, Turn
+from mbtrack_ros.tracking.projector import PROJECTOR, Projector
 from mbtrack_ros.tracking.registry import create_method
 from mbtrack_ros.tracking.repeats import Repeats
 
@@ -63,12 +64,17 @@ class FrameLoop:
         given = None if points is None else checked_points(points)
         self._clock, self._repeats, self._history = FrameClock(), Repeats(), History()
         self._make_method, self._feature_set = make_method, FeatureSet(given, self._warn_once)
-        self._depth_meter, self._labeller = DepthMeter(), Labeller(self.config.motions)
-        self._odometer = Odometer()
+        self._depth_meter, self._odometer = DepthMeter(self._warn_once), Odometer()
+        self._labeller = Labeller(self.config.motions)
         self._labelling = no_labels()
         self._gyro: Gyro | None = None  # from the first frame that has samples
         self._census: Census | None = None  # from the first frame that gives depth
         self._end_tracks()
+
+    @property
+    def doubt(self) -> str:
+        """Why the latest results may be wrong, though they show no fault; or ""."""
+        return PROJECTOR * self._projector.is_seen
 
     def configure(self, **options: Any) -> None:
         config = self.config.changed(**options)
@@ -99,6 +105,9 @@ class FrameLoop:
         labels = Labels(last.labels, last.fixed, last.scene_moves, suspects)
         features = self._feature_set.renew(frame, features, found, labels, self.config)
         history.add(features, frame.camera, step)
+        self._projector.look(frame.image, history)
+        if self.doubt:
+            self._warn_once(self.doubt)
         self._lap("detect")
         coarse = self._measure(frame) if frame.gives_depth else None
         self._labelling = self._labeller.update(history, self._odometer.votes)
@@ -157,7 +166,7 @@ class FrameLoop:
         self._history.clear()
         self._method = self._make_method(self.config)
         self._feature_set.reset()
-        self._labelling = no_labels()
+        self._labelling, self._projector = no_labels(), Projector()
         self._labeller.reset()
 
     def _measure(self, frame: Frame) -> Coarse | None:
@@ -267,7 +276,7 @@ class Tracker:
 
         Args:
             right: the image of the same moment from `right_camera`.
-            depth: Z at each of the image's pixels, as uint16 millimetres or floating-point metres.
+            depth: Z over the image's view, as uint16 millimetres or floating-point metres.
             gyro: (M, 4) the samples not yet given: seconds, then rad/s about the IMU's x, y and z.
 
         Raises:

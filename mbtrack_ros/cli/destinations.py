@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Protocol, TextIO
 
 from mbtrack_ros.io.annotated_video import AnnotatedVideo
-from mbtrack_ros.io.images.mask_folder import holds_only_our_masks
+from mbtrack_ros.io.images.picture_folders import holds_only_our_pictures
 from mbtrack_ros.io.images.video import CODECS, video_codec
 from mbtrack_ros.io.output import Output, is_stream, text_output
 from mbtrack_ros.io.plot import FORMATS
@@ -59,10 +59,10 @@ class Destinations:
             raise ValueError(f"cannot write {path}: a plot is one of {', '.join(FORMATS)}")
         return self._new(path)
 
-    def masks(self, path: Path) -> Path:
-        """The folder to write them in."""
-        if path.is_dir() and not (path.name and holds_only_our_masks(path)):
-            raise ValueError(f"the folder {path} holds more than earlier masks; name a new one")
+    def pictures(self, path: Path, kind: str) -> Path:
+        """The folder to write masks or frames in; `kind` says which."""
+        if path.is_dir() and not (path.name and holds_only_our_pictures(path)):
+            raise ValueError(f"the folder {path} holds more than earlier {kind}; name a new one")
         return self._new(path, is_folder=True)
 
     def tracks(self, path: Path, in_metres: bool) -> TracksWriter:

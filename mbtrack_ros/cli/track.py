@@ -74,6 +74,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--truth", metavar="TRUTH", help=truth + "or a file in TUM's, KITTI's or EuRoC's format.")
     masks = "Write a PNG for each frame, black where something moves, as COLMAP reads it."
     add("--write-masks", type=user_path, metavar="FOLDER", help=masks)
+    frames = "Write a video's or a bag's frames as PNG too, under the names that the masks take."
+    add("--write-frames", type=user_path, metavar="FOLDER", help=frames)
     add_recording_flags(parser)
     for name in _NODE_OPTIONS:
         add_node_flag(parser, name)
@@ -88,6 +90,8 @@ def run(args: argparse.Namespace) -> int:
     points = read_points(args.points) if args.points else None
     with opening_recordings(args) as (source, partners):
         _check_metres(args, partners is not None)
+        if args.write_frames and source.file_names:
+            raise ValueError("--write-frames is for a video or a bag, not a folder of images")
         (gyro, gyro_files), (truth, frames, truth_files) = read_gyro(args), read_truth(args)
         inputs = [args.points, args.params, args.mask, *source.files, *gyro_files, *truth_files]
         inputs += partners.files if partners else []
@@ -97,6 +101,7 @@ def run(args: argparse.Namespace) -> int:
             args.trajectory,
             args.bodies,
             args.write_masks,
+            args.write_frames,
             args.plot,
         ]
         check_apart(filter(None, outputs), filter(None, inputs))
@@ -149,10 +154,11 @@ def _writers(
     writers: list[TracksWriter] = [verdict] if args.plot or args.truth else []
     if args.output:
         writers.append(destinations.tracks(args.output, in_metres))
-    if args.video or args.write_masks:
+    if args.video or args.write_masks or args.write_frames:
         video = args.video and destinations.video(args.video)
-        masks = args.write_masks and destinations.masks(args.write_masks)
-        writers.append(Pictures(video, masks, args.mask_margin, args.overlay_mask))
+        frames = args.write_frames and destinations.pictures(args.write_frames, "frames")
+        masks = args.write_masks and destinations.pictures(args.write_masks, "masks")
+        writers.append(Pictures(video, frames, masks, args.mask_margin, args.overlay_mask))
     if args.trajectory:
         writers.append(Trajectory(destinations.text(args.trajectory)))
     if args.bodies:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from mbtrack_ros.geometry.depth_map import is_reading, sampled
 from mbtrack_ros.geometry.grid import Coarse, Grid
 from mbtrack_ros.geometry.inverse_depth import Depths, no_depths
 from mbtrack_ros.kernels.algebra import eliminate, ranked
@@ -29,13 +30,13 @@ _USUAL_DEPTHS = (0.05, 200.0)
 def sample_depths(
     depth: np.ndarray, scale: float, points: np.ndarray, rays: np.ndarray, focal: float
 ) -> Depths:
-    """`depth` times `scale` is Z in metres, at the pixels `points`, whose unit `rays` are given."""
+    """`depth` times `scale` is Z in metres, at its pixels `points`, whose unit `rays` are given."""
     height, width = depth.shape
     centres = np.rint(np.clip(points, 0, (width - 1, height - 1))).astype(np.intp)
     rows, columns = centres[:, 1:] + _DOWN, centres[:, :1] + _ACROSS
-    metres = depth.take(rows * width + columns, mode="clip").astype(np.float64) * scale
+    metres = _metres(depth.take(rows * width + columns, mode="clip"), scale)
     inside = (rows.view(np.uintp) < height) & (columns.view(np.uintp) < width)
-    metres[~(inside & (metres > _NEAREST) & (metres < _FURTHEST))] = 0
+    metres[~inside] = 0
     values, deviations, usual = _fit_planes(metres, points - centres, float(focal))
     if fault := _unit_fault(usual):
         return no_depths(len(points), fault)
@@ -44,9 +45,16 @@ def sample_depths(
 
 
 def coarse_depths(depth: np.ndarray, scale: float, grid: Grid) -> Coarse:
-    metres = depth[grid.middles].astype(np.float64).ravel() * scale
-    is_read = (metres > _NEAREST) & (metres < _FURTHEST) & grid.is_ahead
+    metres = _metres(sampled(depth, grid.size, grid.middles), scale).ravel()
+    is_read = (metres > 0) & grid.is_ahead
     return Coarse(grid, (1 / np.where(is_read, metres, np.inf)).astype(np.float32), _NOISE, False)
+
+
+def _metres(values: np.ndarray, scale: float) -> np.ndarray:
+    """With 0 for a hole."""
+    metres = values.astype(np.float64) * scale
+    metres[~(is_reading(values) & (metres > _NEAREST) & (metres < _FURTHEST))] = 0
+    return metres
 
 
 @inlined

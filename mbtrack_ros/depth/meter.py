@@ -1,13 +1,17 @@
 """The tracks' depths, from whichever of a right and a depth image a frame has."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mbtrack_ros.depth.depth_image import coarse_depths, sample_depths
 from mbtrack_ros.depth.stereo import Stereo
 from mbtrack_ros.frame import Frame
 from mbtrack_ros.geometry.camera import calibration_of
+from mbtrack_ros.geometry.depth_map import dense
 from mbtrack_ros.geometry.grid import Coarse, Grid
 from mbtrack_ros.geometry.inverse_depth import Depths, no_depths
+from mbtrack_ros.geometry.stereo import unit_doubt
 from mbtrack_ros.history import History
 
 _MILLIMETRES = 0.001
@@ -26,7 +30,8 @@ _UNMATCHED = "no feature is found in the right image"
 class DepthMeter:
     """Measures the frames of one stream."""
 
-    def __init__(self) -> None:
+    def __init__(self, warn: Callable[[str], None]) -> None:
+        self._warn = warn
         self._basis: tuple[object, ...] = ()
         self._lens: tuple[object, ...] = ()  # for which the grid is
         self._grid: Grid | None = None
@@ -45,20 +50,23 @@ class DepthMeter:
         if self._grid is None or (calibration_of(frame.camera), frame.image.shape) != self._lens:
             self._lens = calibration_of(frame.camera), frame.image.shape
             self._grid = Grid(frame.camera, frame.image.shape)
-        if frame.depth is None:
+        depth = None if frame.depth is None else dense(frame.depth)
+        if depth is None:
             depths = self._from_pair(frame, history, self._grid)
         else:
-            scale = scale or (1.0 if frame.depth.dtype.kind == "f" else _MILLIMETRES)
-            points, focal = history.features.points, frame.camera.matrix[0, 0]
-            depths = sample_depths(frame.depth, scale, points, history.rays, focal)
+            scale = scale or _unit_of(frame)
+            zoom = np.divide(depth.shape, frame.image.shape)[::-1]
+            points = (history.features.points + 0.5) * zoom - 0.5
+            focal = frame.camera.matrix[0, 0] * zoom[0]
+            depths = sample_depths(depth, scale, points, history.rays, focal)
         if len(history.rays) and not (depths.fault or depths.deviations.any()):
-            depths = depths._replace(fault=_UNMATCHED if frame.depth is None else _HOLES)
+            depths = depths._replace(fault=_UNMATCHED if depth is None else _HOLES)
         history.add_depths(depths)
         if depths.fault:
             return None
-        if frame.depth is None:
+        if depth is None:
             return self._stereo.coarse() if self._stereo else None
-        return coarse_depths(frame.depth, scale, self._grid)
+        return coarse_depths(depth, scale, self._grid)
 
     def _from_pair(self, frame: Frame, history: History, grid: Grid) -> Depths:
         assert frame.camera and frame.right_camera and frame.right is not None
@@ -67,15 +75,21 @@ class DepthMeter:
         is_repeat = np.array_equal(right, self._rows[1]) and np.ptp(right) > 0
         if is_repeat and np.mean(left != self._rows[0]) > _CHANGED_SHARE:
             return no_depths(len(history.rays), "the right camera repeats its last picture")
-        self._stereo = self._stereo or Stereo(
-            frame.camera, frame.right_camera, frame.image.shape, grid
-        )
+        if self._stereo is None:
+            self._stereo = Stereo(frame.camera, frame.right_camera, frame.image.shape, grid)
+            if doubt := unit_doubt(frame.right_camera.baseline):
+                self._warn(doubt)
         return self._stereo.depths(frame.image, frame.right, history.rays)
+
+
+def _unit_of(frame: Frame) -> float:
+    assert frame.depth is not None
+    return 1.0 if frame.depth.dtype.kind == "f" else frame.depth_unit or _MILLIMETRES
 
 
 def _basis(frame: Frame, scale: float) -> tuple[object, ...]:
     """All that a frame's depths rest on, besides its images."""
     if frame.depth is not None or frame.right_camera is None:
-        return (scale,)
+        return scale, frame.depth_unit
     cameras = calibration_of(frame.camera), calibration_of(frame.right_camera.camera)
     return frame.image.shape, frame.right_camera.pose.tobytes(), *cameras

@@ -41,6 +41,10 @@ class Camera:
         if model not in _COEFFICIENT_COUNTS:
             known = ", ".join(_COEFFICIENT_COUNTS)
             raise ValueError(f"unknown distortion model {model!r}; known are {known}")
+        # Orbbec's driver names the rational model so, which begins with the same five.
+        if model == "plumb_bob" and self.distortion[_COEFFICIENT_COUNTS[model][-1] :].any():
+            is_rational = len(self.distortion) in _COEFFICIENT_COUNTS["rational_polynomial"]
+            model = self.model = "rational_polynomial" if is_rational else model
         # Some drivers pad the list with zeros.
         most = _COEFFICIENT_COUNTS[model][-1]
         if not self.distortion[most:].any():

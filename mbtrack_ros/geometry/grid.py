@@ -47,6 +47,7 @@ class Grid:
     """
 
     def __init__(self, camera: Camera, size: tuple[int, ...]) -> None:
+        self.size = size
         self.stride = stride = stride_of(size)
         self.angle = stride / float(camera.matrix[0, 0])
         self.middles = np.s_[stride // 2 :: stride, stride // 2 :: stride]

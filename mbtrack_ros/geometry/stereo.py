@@ -6,8 +6,9 @@ from numpy.typing import ArrayLike
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.rigid import is_rotation, transform
 
-# Metres. No real pair is narrower, and a wider one was calibrated in another unit.
-_BASELINES = (0.001, 10.0)
+# Metres. No real pair is narrower than the first, and one that is wider than the last was
+# calibrated in another unit. Few are wider than the second, where centimetres begin.
+NARROWEST, _WIDEST_USUAL, _WIDEST = 0.001, 1.5, 10.0
 # The cosine of the least angle between the baseline and the line of sight, and of the most between
 # the two lines of sight.
 _MOST_AHEAD = _LEAST_ALIKE = 0.7
@@ -55,16 +56,26 @@ def rectifying_rotation(right: RightCamera) -> np.ndarray:
     return np.array([across, down, np.cross(across, down)])
 
 
+def unit_doubt(baseline: float) -> str:
+    """Says so if a `baseline` seems not to be in metres; else ""."""
+    if baseline <= _WIDEST_USUAL:
+        return ""
+    return (
+        f"the baseline is {baseline:.3g} m, so its unit seems to be centimetres, millimetres or a "
+        "target's squares; the calibration must be in metres, or all lengths are too long"
+    )
+
+
 def _check_place(pose: np.ndarray) -> None:
     x, y, z = pose[:3, 3]
     baseline = float(np.linalg.norm(pose[:3, 3]))
-    if baseline < _BASELINES[0]:
+    if baseline < NARROWEST:
         raise ValueError(
-            "the baseline is zero: the calibration puts both cameras in one place "
-            "(in CameraInfo, the right camera's P[3] is -fx times the baseline)"
+            "the baseline is zero: the calibration puts both cameras in one place, "
+            "and TF does not part them (in CameraInfo, P[3] is -fx times the baseline)"
         )
-    if baseline > _BASELINES[1]:
-        raise ValueError(f"the baseline is {baseline:.0f} m; the calibration must be in metres")
+    if baseline > _WIDEST:
+        raise ValueError(unit_doubt(baseline))
     if abs(z) > _MOST_AHEAD * baseline or pose[2, 2] < _LEAST_ALIKE:
         raise ValueError("the two cameras do not stand side by side and look the same way")
     if x < -abs(y):

@@ -69,10 +69,17 @@ def body_fields(body: Body) -> dict[str, Any]:
 
 
 class Placing(NamedTuple):
-    """Two 4×4: from the first optical frame to odom, and from the child frame to the optical."""
+    """Where ROS's frames lie against the camera's.
+
+    Attributes:
+        origin: the 4×4 from the first optical frame to odom.
+        child: the 4×4 from the child frame to the present optical frame.
+        joint_twist: (6,) what the joints between those two add to the child's twist.
+    """
 
     origin: np.ndarray
     child: np.ndarray
+    joint_twist: np.ndarray = np.zeros(6)
 
     @classmethod
     def of(cls, optical_to_base: np.ndarray | None) -> "Placing":
@@ -86,11 +93,12 @@ class Placing(NamedTuple):
         camera = self.origin @ result.pose
         pose, into_child = camera @ self.child, adjoint(inverse(self.child))
         into_odom = levered(pose[:3, 3] - camera[:3, 3]) @ both_turned(self.origin)
+        is_known = result.twist_covariance.diagonal() != UNKNOWN_VARIANCE
         return replace(
             result,
             pose=pose,
             pose_covariance=_through(into_odom, result.pose_covariance),
-            twist=into_child @ result.twist,
+            twist=into_child @ result.twist + self.joint_twist * is_known,
             twist_covariance=_through(into_child, result.twist_covariance),
         )
 

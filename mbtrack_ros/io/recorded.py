@@ -2,8 +2,8 @@
 
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +13,8 @@ from mbtrack_ros.frame import Frame
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.stereo import RightCamera
 from mbtrack_ros.io.calibration.files import Calibration, read_calibration, read_right_calibration
-from mbtrack_ros.io.calibration.mounts import mounted_pair
+from mbtrack_ros.io.calibration.mounts import ALONE, Mount, mounted_pair
+from mbtrack_ros.io.frame_tree import FrameTree
 
 logger = logging.getLogger(__name__)
 
@@ -34,12 +35,13 @@ class RecordedImage:
         camera: its calibration, if the recording has one.
         frame_id: the header's, in a bag.
         recorded_ns: when the recorder received it, in a bag.
-        mount: where the camera sits in its rig; see `calibration.mounts`.
+        mount: where the camera sits in its rig.
         partner: the right or depth image of the same moment.
+        partner_by_tf: the 4×4 from the partner's frame to its own, if TF joins them.
         colour: the image as BGR, if it has colour.
         file_name: that of the image, in a folder.
         imu_mount: the 4×4 from the optical frame to the IMU's, by the calibration.
-        gyro, imu_rotation: as in `Frame`.
+        gyro, imu_rotation, depth_unit: as in `Frame`.
     """
 
     index: int
@@ -48,13 +50,15 @@ class RecordedImage:
     camera: Camera | None = None
     frame_id: str = NO_FRAME_ID
     recorded_ns: int | None = None
-    mount: np.ndarray = field(default_factory=lambda: np.eye(4))
+    mount: Mount = ALONE
     partner: "RecordedImage | None" = None
+    partner_by_tf: np.ndarray | None = None
     colour: np.ndarray | None = None
     file_name: str = ""
     imu_mount: np.ndarray | None = None
     gyro: np.ndarray | None = None
     imu_rotation: np.ndarray | None = None
+    depth_unit: float = 0.0
 
     @property
     def depth(self) -> np.ndarray | None:
@@ -79,7 +83,7 @@ class RecordedImage:
             raise ValueError("the left camera has no calibration; give --calibration")
         if right.camera is None:
             raise ValueError("the right camera has no calibration; give --right-calibration")
-        return mounted_pair(self.mount, right.mount, right.camera)
+        return mounted_pair(self.mount, right.mount, right.camera, self.partner_by_tf)
 
     def frame(self) -> Frame:
         """What the tracker takes of it. Raises ValueError if that cannot serve."""
@@ -88,7 +92,7 @@ class RecordedImage:
         right_camera = self.right_camera()
         right = self.partner.image if self.partner and right_camera else None
         metres, gyro = (right, right_camera, self.depth, ""), (self.gyro, self.imu_rotation)
-        return Frame(self.image, self.stamp, self.camera, *metres, *gyro)
+        return Frame(self.image, self.stamp, self.camera, *metres, *gyro, self.depth_unit)
 
 
 class Unusable(NamedTuple):
@@ -109,11 +113,15 @@ class Source(ABC):
         camera_name: what a data set calls the camera, such as image_02 or cam1; else "".
         is_rectified: whether the recording says that its images are undistorted.
         is_depth: whether they are read as depths.
+        file_names: in a folder, those of its images in their order; else none.
+        has_clock: whether its stamps, if any, tell when a frame is missing. A video's do not.
         calibration: the file that overrides its own, or None.
     """
 
     camera_name = ""
     is_rectified = is_depth = False
+    file_names: Sequence[str] = ()
+    has_clock = True
 
     def __init__(self, name: str, files: list[Path], count: int | None) -> None:
         self.name = name
@@ -121,7 +129,7 @@ class Source(ABC):
         self.count = count
         self.skipped = 0
         self.calibration: Calibration | None = None
-        self._cameras: dict[tuple[int, int], tuple[Camera, np.ndarray]] = {}
+        self._cameras: dict[tuple[int, int], tuple[Camera, Mount]] = {}
 
     def calibrate(self, path: Path) -> None:
         """Give every frame the camera in the file at `path`, in place of the recording's own.
@@ -137,6 +145,10 @@ class Source(ABC):
         if calibration := read_right_calibration(shared, own, self.camera_name):
             self.calibration, self._cameras = calibration, {}
             self.files = [*self.files, calibration.path]
+
+    def static_frames(self) -> FrameTree:
+        """What its /tf_static says. Ask before reading the images."""
+        return FrameTree()
 
     def __iter__(self) -> Iterator[RecordedImage]:
         """The usable frames. Others are logged and skipped; ValueError if there are only those."""
@@ -180,7 +192,8 @@ class Source(ABC):
         if size not in self._cameras:
             self._cameras[size] = self.calibration.mounted(size, self.is_rectified)
         camera, mount = self._cameras[size]
-        return replace(frame, camera=camera, mount=mount, imu_mount=self.calibration.imu_mount)
+        imu_mount, unit = self.calibration.imu_mount, self.calibration.depth_unit
+        return replace(frame, camera=camera, mount=mount, imu_mount=imu_mount, depth_unit=unit)
 
     def _error(self, message: str) -> ValueError:
         return ValueError(message)

@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 
+from mbtrack_ros.geometry.depth_map import is_reading
 from mbtrack_ros.geometry.grid import stride_of
 
 # A body's depths leave out so many per cent of its cells at each end, and are widened by this
@@ -30,10 +31,10 @@ def with_cells(outline: np.ndarray, cells: np.ndarray, depth: np.ndarray | None)
         is_own |= outline[box] == label
         if depth is not None:
             middles = depth[stride // 2 :: stride, stride // 2 :: stride][own > 0]
-            if (known := middles[_is_read(middles)]).size:
+            if (known := middles[is_reading(middles)]).size:
                 low, high = np.percentile(known, (_STRAYS, 100 - _STRAYS))
                 is_level = (depth[box] > low * (1 - _SLACK)) & (depth[box] < high * (1 + _SLACK))
-                is_own = np.where(_is_read(depth[box]), is_level & (is_near | is_own), is_own)
+                is_own = np.where(is_reading(depth[box]), is_level & (is_near | is_own), is_own)
         outline[outline == label] = 0
         outline[box][is_own] = label
     return outline
@@ -46,7 +47,3 @@ def _box_around(own: np.ndarray, stride: int, shape: tuple[int, ...]) -> tuple[s
         slice(max(start - reach, 0), min(start + side + reach, end))
         for start, side, end in zip((y, x), (height, width), shape, strict=True)
     )
-
-
-def _is_read(depth: np.ndarray) -> np.ndarray:
-    return np.isfinite(depth) & (depth > 0)

@@ -13,8 +13,10 @@ from mbtrack_ros.ros.inputs.frames import FrameReader
 from mbtrack_ros.ros.inputs.gyro import GyroInput
 from mbtrack_ros.ros.inputs.inlet import InputGroup
 from mbtrack_ros.ros.inputs.pairs import Pairs
+from mbtrack_ros.ros.inputs.robot_frames import RobotFrames
 from mbtrack_ros.ros.log import Log
 from mbtrack_ros.ros.outputs.diagnostics import Diagnostics, Statistics
+from mbtrack_ros.ros.outputs.odometry import OdometryOutput
 from mbtrack_ros.ros.outputs.publishers import Outputs
 from mbtrack_ros.ros.parameters import Parameters, Settings, take_overrides
 from mbtrack_ros.ros.pipeline import Pipeline
@@ -42,21 +44,26 @@ class TrackerNode(Node):
             given = take_overrides(self, keep_others)
             self._options = Parameters(self, given, self._check_fit)
             settings = self._options.settings
-            self._outputs = Outputs(self, settings.node, log)
+            frames, in_metres = RobotFrames(self, group), settings.node.depth_source != "none"
+            self._odometry = OdometryOutput(self, settings.node, frames, log) if in_metres else None
         except ValueError:
             super().destroy_node()
             raise
+        if in_metres or settings.node.use_imu:
+            frames.listen()
+        self._outputs = Outputs(self, settings.node, self._odometry, log)
         self._changed = self.create_guard_condition(self._follow, group)
         stats = Statistics(self.create_guard_condition(self._alert, group).trigger)
         self._camera = CameraInput(self, group, log, LEFT, self._take, self._changed.trigger)
         self._pairs = None
-        if settings.node.depth_source != "none":
-            self._pairs = Pairs(self, group, log, settings.node, self._offer, self._changed.trigger)
+        if in_metres:
+            callbacks = self._offer, self._changed.trigger, self._alert
+            self._pairs = Pairs(self, group, log, settings.node, *callbacks)
         second = self._pairs.partners if self._pairs else None
         self._gyro = GyroInput(self, group, log) if settings.node.use_imu else None
-        reader = FrameReader(self._camera, second, self._gyro, log)
+        reader = FrameReader(self._camera, second, self._gyro, frames, log)
         self._pipeline = Pipeline(settings, self._camera, reader, self._outputs, stats, log)
-        self._diagnostics = Diagnostics(self, self._camera, self._pairs, stats, log)
+        self._diagnostics = Diagnostics(self, self._camera, self._pairs, self._odometry, stats, log)
         self.create_service(Trigger, "~/reset", self._reset, callback_group=group)
         # On the wall clock, so that reports go on while simulated time is paused.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
@@ -89,6 +96,8 @@ class TrackerNode(Node):
             # The others first, since a player starts when it sees a subscriber to the images.
             if self._gyro:
                 self._gyro.follow()
+            if self._odometry:
+                self._odometry.follow()
             if self._pairs:
                 self._pairs.follow(self._options.settings.node)
             self._camera.follow(self._options.settings.node)

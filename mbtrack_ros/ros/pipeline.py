@@ -87,6 +87,7 @@ class Pipeline:
         tracked = Tracked(frame, tracks, *headers, self._reader.decoder.colour)
         self._outputs.publish(tracked, settings.node)
         overhead = time.thread_time() - began - update
+        self._stats.doubt = self._loop.doubt
         self._stats.add(tracks, update, overhead, time.monotonic() - arrival.time)
 
     def _track(self, frame: Frame, requested: str) -> Tracks:

@@ -37,10 +37,12 @@ class Worker:
     def offer(self, arrivals: list[Arrival], every_frame: bool) -> None:
         """Queue images: behind those that wait if `every_frame`, and else in their place."""
         with self._lock:
-            if not every_frame:
-                self.dropped += len(self._waiting)
-                self._waiting.clear()
-            self._waiting += arrivals
+            count = len(self._waiting) + len(arrivals)
+            if self._is_busy and not every_frame:
+                self._waiting = deque(_worth_tracking(list(self._waiting), arrivals))
+            else:
+                self._waiting += arrivals
+            self.dropped += count - len(self._waiting)
             if not (self._is_busy or self._is_closed):
                 self._is_busy = True
                 self._pool.submit(self._drain)
@@ -76,3 +78,11 @@ class Worker:
             warm_up(config)
             warm_up_io()
         self._log.info(f"the kernels are ready after {time.monotonic() - start:.1f} s")
+
+
+def _worth_tracking(waiting: list[Arrival], new: list[Arrival]) -> list[Arrival]:
+    """When time is short, an image with its partner goes before any without, though it is older."""
+    paired = [place for place, arrival in enumerate(new) if arrival.partner]
+    if paired:
+        return [new[place] for place in paired] + new[paired[-1] + 1 :]
+    return [arrival for arrival in waiting if arrival.partner][-1:] + new

@@ -9,6 +9,7 @@ from mbtrack_ros.bench.scenes import ROOMS, Scene, make_scene
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.rigid import transform
+from mbtrack_ros.io.calibration.mounts import Mount
 from mbtrack_ros.io.imu import RecordedGyro
 from mbtrack_ros.io.recorded import RecordedImage
 from mbtrack_ros.results import Tracks
@@ -69,7 +70,8 @@ def rendered_frame(scene: Scene, index: int, is_stereo: bool, rig: Rig = OUTDOOR
     frame = RecordedImage(index, scene.image(index), stamp, Camera(scene.camera_matrix))
     if is_stereo:
         mount = transform(np.eye(3), (rig.baseline, 0, 0))
-        return replace(frame, partner=replace(frame, image=scene.image(index, mount), mount=mount))
+        right = replace(frame, image=scene.image(index, mount), mount=Mount(mount))
+        return replace(frame, partner=right)
     rng = np.random.default_rng(index)
     depth = rig.depth_camera(scene.surfaces(index)[1], scene.camera_matrix[0, 0], rng)
     return replace(frame, partner=replace(frame, image=depth.astype(np.float32)))

@@ -11,7 +11,9 @@ from rosbags.typesys import Stores, get_typestore
 from mbtrack_ros.io.bags.storage.compression import ZSTD_MAGIC, decompress
 from mbtrack_ros.io.bags.storage.files import BagFiles
 from mbtrack_ros.io.bags.storage.records import Record, Topic
+from mbtrack_ros.io.bags.topics import static_frames_in
 from mbtrack_ros.io.calibration.camera_info import camera_info_topic
+from mbtrack_ros.io.frame_tree import FrameTree
 from mbtrack_ros.io.images.decode import MAX_IMAGE_BYTES
 
 IMAGE = "sensor_msgs/msg/Image"
@@ -90,6 +92,9 @@ class CameraBag:
             if place == 0 and first_info and record.topic != self.info_topic:
                 yield self._deserialised(first_info._replace(recorded_ns=record.recorded_ns))
             yield self._deserialised(record)
+
+    def static_frames(self) -> FrameTree:
+        return static_frames_in(self._bag)
 
     def error(self, cause: str) -> ValueError:
         """An error that gives `cause` and lists the bag's topics."""

@@ -11,6 +11,7 @@ from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.io.bags.camera_bag import CAMERA_INFO, IMAGE, BagMessage, CameraBag
 from mbtrack_ros.io.calibration.camera_info import camera_from_info, is_rectified
 from mbtrack_ros.io.calibration.mounts import mount_from_info
+from mbtrack_ros.io.frame_tree import FrameTree
 from mbtrack_ros.io.images.decode import ImageDecoder
 from mbtrack_ros.io.images.depth import DepthDecoder
 from mbtrack_ros.io.recorded import RecordedImage, Source, Unusable
@@ -30,6 +31,9 @@ class BagSource(Source):
         self.is_rectified = is_rectified(self.bag.image_topic.name)
         self._warned = False
         super().__init__(f"{self.bag.image_topic.name} of {path}", self.bag.files, self.bag.count)
+
+    def static_frames(self) -> FrameTree:
+        return self.bag.static_frames()
 
     def close(self) -> None:
         self.bag.close()
@@ -57,7 +61,7 @@ class BagSource(Source):
                 message.recorded_ns,
                 colour=decoder.colour,
             )
-            if info and not (self.calibration or self.is_depth):
+            if info and not self.calibration:
                 mount = mount_from_info(info.fields, self.is_rectified)
                 frame = replace(frame, camera=self._camera(info, image), mount=mount)
             yield frame
@@ -74,7 +78,8 @@ class BagSource(Source):
         return camera
 
     def _warn_once(self, cause: str) -> None:
-        if not self._warned:
+        # A depth image needs none, and that beside it may be the colour image's.
+        if not (self._warned or self.is_depth):
             logger.warning("tracking without the bag's CameraInfo: %s", cause)
         self._warned = True
 

@@ -42,12 +42,16 @@ def messages_on(path: Path, name: str, kinds: Collection[str]) -> Iterator[Any]:
 
 def static_frames(path: Path) -> FrameTree:
     """What the bag's /tf_static says."""
-    tree = FrameTree()
     with closing(BagFiles(path.parent if path.name == "metadata.yaml" else path)) as bag:
-        for topic in bag.counts:
-            if topic.type == _TF and topic.name.endswith("tf_static"):
-                for message in _messages(bag, topic):
-                    tree.add(message.transforms)
+        return static_frames_in(bag)
+
+
+def static_frames_in(bag: BagFiles) -> FrameTree:
+    tree = FrameTree()
+    for topic in bag.counts:
+        if topic.type == _TF and topic.name.endswith("tf_static"):
+            for message in _messages(bag, topic):
+                tree.add(message.transforms)
     return tree
 
 

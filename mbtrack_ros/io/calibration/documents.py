@@ -14,6 +14,8 @@ from mbtrack_ros.io.yaml_files import MAX_YAML_CHARACTERS, parse_yaml
 _KITTI_LINE = re.compile(r"(?m)^[ \t]*(\w+)[ \t]*[: \t](.*)")
 _KITTI_CAMERA = re.compile(r"(?mi)^[ \t]*(P[0-3]|P_rect_0[0-3]|K_0[0-3])[ \t]*[: \t][ \t]*[-+0-9]")
 _JSON_TEXT_OR_COMMENT = re.compile(r'("(?:\\.|[^"\\\n])*"?)|//.*')
+# OpenCV needs no space after a name's colon, and ORB-SLAM's settings have `data:[` and `Size:2`.
+_TIGHT_COLON = re.compile(r"(?m)^([ \t]*[\w.]+[ \t]*:)(?=\S)")
 # OpenCV's widest lens model has 14. YAML's aliases let a small file hold any number.
 _MAX_NUMBERS = 16
 
@@ -99,6 +101,8 @@ def read_entries(path: Path) -> Entries:
         text = _JSON_TEXT_OR_COMMENT.sub(lambda match: match[1] or "", text)
     elif _KITTI_CAMERA.search(text):
         return Entries(_kitti_lines(text, path))
+    else:
+        text = _TIGHT_COLON.sub(r"\1 ", text)
     return Entries(parse_yaml(text, path))
 
 

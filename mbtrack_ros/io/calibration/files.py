@@ -1,4 +1,4 @@
-"""Calibration files of ROS, Kalibr, OpenCV, EuRoC and KITTI, told apart by their content."""
+"""Calibration files of ROS, Kalibr, OpenCV, EuRoC, KITTI and ORB-SLAM, told by their content."""
 
 import os
 from dataclasses import dataclass
@@ -9,8 +9,9 @@ import numpy as np
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.io.calibration.camera_info import camera_from_info
 from mbtrack_ros.io.calibration.documents import Entries, read_entries
-from mbtrack_ros.io.calibration.formats import Info, holds_pair, read_infos
-from mbtrack_ros.io.calibration.mounts import mount_from_info
+from mbtrack_ros.io.calibration.formats import holds_pair, read_infos
+from mbtrack_ros.io.calibration.info import Info
+from mbtrack_ros.io.calibration.mounts import Mount, mount_from_info
 
 # A file that states no size is for other images if its principal point lies within this share of
 # their border. It catches images that were halved, and lets those that were cropped pass.
@@ -44,15 +45,20 @@ class Calibration:
             raise ValueError(f"{self.path}: {error}") from None
         return camera
 
-    def mounted(self, size: tuple[int, int], rectified: bool = False) -> tuple[Camera, np.ndarray]:
+    def mounted(self, size: tuple[int, int], rectified: bool = False) -> tuple[Camera, Mount]:
         """`camera`, and its mount."""
         camera, info = self.camera(size, rectified), self._info(size)
-        return camera, mount_from_info(info, rectified) if info.mount is None else info.mount
+        return camera, mount_from_info(info, rectified) if info.mount is None else Mount(info.mount)
 
     @property
     def imu_mount(self) -> np.ndarray | None:
         """The 4×4 from the optical frame to the IMU's, if the file gives it."""
         return self.infos[0].imu_mount
+
+    @property
+    def depth_unit(self) -> float:
+        """The metres in a unit of its 16-bit depth images, or 0 if the file does not say."""
+        return self.infos[0].depth_unit
 
     def _info(self, size: tuple[int, int]) -> Info:
         if len(self.infos) == 1:

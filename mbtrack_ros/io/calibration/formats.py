@@ -1,18 +1,18 @@
-"""What each tool's calibration file says of one camera, as the fields of a `CameraInfo`.
+"""What each tool's calibration file says of one camera.
 
 A reader takes the file's entries and the camera's name. It reads that camera alone, so another
 one in the file may have a model that we lack.
 """
 
 import re
-from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.geometry.rigid import inverse, is_rotation, transform
+from mbtrack_ros.geometry.rigid import inverse, transform
+from mbtrack_ros.io.calibration import orb_slam
 from mbtrack_ros.io.calibration.camera_info import distortion_model
 from mbtrack_ros.io.calibration.documents import Entries
+from mbtrack_ros.io.calibration.info import Info, Roi, imu_mount
 
 _PLUMB_BOB_COEFFICIENTS = 5
 _KITTI_CAMERAS = "0123"
@@ -28,37 +28,9 @@ _MATRIX_NAMES = {
 }
 
 
-class Roi(NamedTuple):
-    x_offset: int = 0
-    y_offset: int = 0
-    width: int = 0
-    height: int = 0
-    do_rectify: bool = False
-
-
-@dataclass(frozen=True)
-class Info:
-    """As in `CameraInfo`, zeros stand for what the file does not state.
-
-    The `mount` is given where the file states it other than by R and P. `imu_mount` is the 4×4 from
-    the optical frame to the IMU's, which in EuRoC is the body's.
-    """
-
-    width: int
-    height: int
-    k: np.ndarray
-    d: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    distortion_model: str = "plumb_bob"
-    r: np.ndarray = field(default_factory=lambda: np.zeros(9))
-    p: np.ndarray = field(default_factory=lambda: np.zeros(12))
-    binning_x: int = 0
-    binning_y: int = 0
-    roi: Roi = field(default_factory=Roi)
-    mount: np.ndarray | None = None
-    imu_mount: np.ndarray | None = None
-
-
 def holds_pair(entries: Entries) -> bool:
+    if orb_slam.is_settings(entries):
+        return orb_slam.holds_pair(entries)
     if "camera_matrix" in entries or "M1" in entries:
         return "M2" in entries
     return "cam1" in entries or max(map(len, _kitti_cameras(entries))) > 1
@@ -70,6 +42,8 @@ def read_infos(entries: Entries, camera: str, second: bool = False) -> list[Info
     Raises:
         ValueError: the entries are of no known format, or incomplete.
     """
+    if orb_slam.is_settings(entries):
+        return [orb_slam.read_info(entries, second)]
     if any(name in entries for name in _MATRIX_NAMES):
         return [_ros_or_opencv(entries, "M2" if second else entries.first(*_MATRIX_NAMES))]
     if "intrinsics" in entries:
@@ -87,7 +61,7 @@ def read_infos(entries: Entries, camera: str, second: bool = False) -> list[Info
         return [_projected(entries, f"P{_kitti_number(camera) or numbers[second]}", 0, 0)]
     raise ValueError(
         "it is no calibration that is known: it has no camera_matrix (ROS, OpenCV), "
-        "cam0 (Kalibr), intrinsics (EuRoC), P0 or K_00 (KITTI)"
+        "cam0 (Kalibr), intrinsics (EuRoC), Camera.fx (ORB-SLAM), P0 or K_00 (KITTI)"
     )
 
 
@@ -150,11 +124,15 @@ def _undone(entries: Entries, rotation: str, shift: str) -> np.ndarray:
 
 
 def _chain_mount(entries: Entries, name: str) -> np.ndarray:
-    """Each camera of a camchain states the transform from the one before it."""
+    """Each camera of a camchain is placed against the one before it, or else against the IMU."""
     mount, number = np.eye(4), int(name[3:])
     while number and f"cam{number}" in entries:
-        mount = inverse(_matrix(entries.section(f"cam{number}"), "T_cn_cnm1")) @ mount
-        number -= 1
+        camera = entries.section(f"cam{number}")
+        step = inverse(_matrix(camera, "T_cn_cnm1"))
+        if "T_cn_cnm1" not in camera and (previous := f"cam{number - 1}") in entries:
+            own, other = imu_mount(camera), imu_mount(entries.section(previous))
+            step = step if own is None or other is None else inverse(other) @ own
+        mount, number = step @ mount, number - 1
     return mount
 
 
@@ -169,19 +147,7 @@ def _euroc_or_kalibr(entries: Entries, mount: np.ndarray) -> Info:
     width, height = entries.pixels("resolution", 2) if "resolution" in entries else (0, 0)
     matrix = np.array([fx, 0, cx, 0, fy, cy, 0, 0, 1])
     lens = matrix, distortion, distortion_model(model)
-    return Info(width, height, *lens, mount=mount, imu_mount=_imu_mount(entries))
-
-
-def _imu_mount(entries: Entries) -> np.ndarray | None:
-    """None also for one that is unusable: a camera without a gyro does not need it."""
-    name = entries.first("T_BS", "T_imu_cam", "T_cam_imu")
-    try:
-        matrix = entries.numbers(name, 16).reshape(4, 4)
-    except ValueError:
-        return None
-    if np.abs(matrix[:3, :3]).max() > 2 or not is_rotation(matrix[:3, :3]):
-        return None
-    return inverse(matrix) if name == "T_cam_imu" else matrix
+    return Info(width, height, *lens, mount=mount, imu_mount=imu_mount(entries))
 
 
 def _kitti_cameras(entries: Entries) -> tuple[list[str], list[str]]:

@@ -15,7 +15,7 @@ from mbtrack_ros.io.calibration.files import read_calibration
 from mbtrack_ros.io.images.decode import ImageDecoder
 from mbtrack_ros.io.images.depth import picture_depth
 from mbtrack_ros.io.images.pictures import SUFFIXES, read_picture
-from mbtrack_ros.io.images.stamps import find_lists, listed_stamps, stamps_in_names
+from mbtrack_ros.io.images.stamps import find_lists, listed_stamps, stamps_in_names, unnamed_lists
 from mbtrack_ros.io.recorded import RecordedImage, Source, Unusable
 from mbtrack_ros.io.text import listed, natural_key
 
@@ -36,8 +36,9 @@ class FolderSource(Source):
     def __init__(self, images: list[Path], is_depth: bool = False) -> None:
         self.is_depth = is_depth
         folder = images[0].parent
-        lists = find_lists(folder)
+        lists = find_lists(folder, images)
         self._stamps = _frames(images, lists)
+        self.file_names = [path.name for path in self._stamps]
         camera_folder = _camera_folder(folder)
         self.camera_name = camera_folder.name
         sensor = camera_folder / "sensor.yaml"
@@ -97,14 +98,19 @@ def _frames(images: list[Path], lists: list[Path]) -> Mapping[Path, int | None]:
     failures = []
     for listing in lists:
         try:
-            stamps = listed_stamps(listing, images, series)
+            stamps, doubts = listed_stamps(listing, images, series)
         except ValueError as error:
             failures.append(str(error))
         else:
+            for doubt in doubts:
+                logger.warning("%s: %s", listing, doubt)
             _warn_of_strays(images, stamps, f"with no stamp in {listing}")
             return stamps
     for failure in failures:
         logger.warning("tracking without the stamps in %s", failure)
+    if others := [str(path) for path in unnamed_lists(images, series)]:
+        text = "tracking without stamps; if %s holds them, rename it to timestamps.txt"
+        logger.warning(text, " or ".join(others))
     if len(names := _series_names(images)) > 1:
         logger.warning("the images are of several series, such as %s and %s", *names[:2])
     _warn_of_strays(images, series, "named unlike the frames")

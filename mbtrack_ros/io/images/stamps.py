@@ -1,6 +1,5 @@
 """When the images of a folder were taken: from their names, or from a list in it or above it."""
 
-import logging
 import os
 import re
 from contextlib import suppress
@@ -13,8 +12,6 @@ from mbtrack_ros.io.images.stamp_units import NANOSECONDS, SECONDS, in_nanosecon
 from mbtrack_ros.io.tables.loose_table import Row, split_rows
 from mbtrack_ros.io.text import natural_key, read_text
 
-logger = logging.getLogger(__name__)
-
 # Seven hours at 30 Hz, in EuRoC's long rows.
 MAX_LIST_CHARACTERS = 2**25
 
@@ -23,6 +20,8 @@ _SECONDS_NAME = re.compile(r"[0-9]{9,10}\.[0-9]+|[0-9]{1,8}\.[0-9]{6,9}")
 # KITTI names an image after its line in the list, counted from 0.
 _KITTI_NAME = re.compile(r"[0-9]{6}|[0-9]{10}")
 _LIST_NAMES = ("times.txt", "timestamps.txt", "times.csv", "timestamps.csv")
+# Other files in the folder that may be lists, of which so many are looked into.
+_LIST_SUFFIXES, _MOST_OTHERS = (".txt", ".csv", ".tsv", ".log", ".dat"), 20
 # How our own CSV begins. `mbtrack track clip -o clip.csv` leaves one where a list may be.
 _TRACKS_HEADER = b"frame,id,x,y,"
 
@@ -38,8 +37,8 @@ def stamps_in_names(images: list[Path]) -> dict[Path, int]:
     return _in_order(stamps) if 2 * len(stamps) > len(images) else {}
 
 
-def find_lists(folder: Path) -> list[Path]:
-    """The lists that may hold the stamps of the images in `folder`, the likeliest first."""
+def find_lists(folder: Path, images: list[Path]) -> list[Path]:
+    """The lists that may hold the stamps of the `images` in `folder`, the likeliest first."""
     folder = Path(os.path.abspath(folder))
     places = [
         (folder.parent, (f"{folder.name}.csv", f"{folder.name}.txt")),  # EuRoC's and TUM's
@@ -53,11 +52,24 @@ def find_lists(folder: Path) -> list[Path]:
         with suppress(OSError):
             present = {name.casefold(): parent / name for name in os.listdir(parent)}
             found += [present[name] for name in map(str.casefold, names) if name in present]
+    found += [path for path in _other_files(folder, images) if "stamp" in path.name.casefold()]
     return [path for path in dict.fromkeys(found) if path.is_file() and not _holds_tracks(path)]
 
 
-def listed_stamps(listing: Path, images: list[Path], series: list[Path]) -> dict[Path, int]:
-    """The frames in their order, each with its stamp in `listing`. Doubts are logged.
+def unnamed_lists(images: list[Path], series: list[Path]) -> list[Path]:
+    """Files among the images that read as their stamps, but might as well be exposures or poses."""
+    found = []
+    for path in _other_files(images[0].parent, images):
+        with suppress(ValueError):
+            if not _holds_tracks(path) and listed_stamps(path, images, series):
+                found.append(path)
+    return found
+
+
+def listed_stamps(
+    listing: Path, images: list[Path], series: list[Path]
+) -> tuple[dict[Path, int], list[str]]:
+    """The frames in their order, each with its stamp in `listing`; and doubts about them.
 
     Args:
         images: all in the folder, among which a list with names chooses.
@@ -87,10 +99,20 @@ def listed_stamps(listing: Path, images: list[Path], series: list[Path]) -> dict
         values, more = in_nanoseconds(list(times.values()), column.unit, usual)
     except ValueError as error:
         raise ValueError(f"{listing}: {error}") from None
-    for doubt in doubts + more:
-        logger.warning("%s: %s", listing, doubt)
     stamps = dict(zip(times, values, strict=True))
-    return _in_order(stamps) if named else stamps
+    return _in_order(stamps) if named else stamps, doubts + more
+
+
+def _other_files(folder: Path, images: list[Path]) -> list[Path]:
+    """Text files in `folder`, less those that go with one image, as its labels do."""
+    own = {name for path in images for name in (path.stem, path.name)}
+    paths = sorted(
+        path
+        for path in folder.iterdir()
+        if path.suffix.lower() in _LIST_SUFFIXES and path.stem not in own
+        if not path.name.startswith(".") and path.is_file()
+    )
+    return sorted(paths, key=lambda path: "stamp" not in path.name.casefold())[:_MOST_OTHERS]
 
 
 def _holds_tracks(path: Path) -> bool:

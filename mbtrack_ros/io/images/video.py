@@ -24,6 +24,8 @@ _RATE_LIMITS = (1.0, 240.0)
 class VideoSource(Source):
     """A video file, stamped with each frame's time from its start."""
 
+    has_clock = False
+
     def __init__(self, path: Path) -> None:
         self._capture = cv2.VideoCapture(_opencv_name(path))
         # FFmpeg would play any text file as a picture of a terminal.
@@ -91,16 +93,12 @@ class VideoWriter:
         self._frames += 1
 
     def close(self) -> None:
-        """Finish the file. OpenCV does not report a full disk, so its end is read back."""
+        """Finish the file. OpenCV does not report a full disk, so the file is examined."""
         writer, self._writer = self._writer, None
         if writer is None:
             return
         writer.release()
-        capture = cv2.VideoCapture(_opencv_name(self._path), cv2.CAP_FFMPEG)
-        capture.set(cv2.CAP_PROP_POS_FRAMES, max(self._frames - 2, 0))
-        is_whole = capture.grab()
-        capture.release()
-        if not is_whole:
+        if _count_packets(self._path) < self._frames or not _has_room(self._path):
             raise OSError(f"the video {self._path} was not written to its end; is the disk full?")
 
     def __enter__(self) -> "VideoWriter":
@@ -122,6 +120,28 @@ def video_codec(path: Path) -> str:
     if path.suffix.lower() not in CODECS:
         raise ValueError(f"the video {path} must end in one of {', '.join(CODECS)}")
     return CODECS[path.suffix.lower()]
+
+
+def _count_packets(path: Path) -> int:
+    """The frames that a video holds, whatever its header claims."""
+    capture, count = cv2.VideoCapture(_opencv_name(path), cv2.CAP_FFMPEG), 0
+    capture.set(cv2.CAP_PROP_FORMAT, -1)  # without decoding them
+    while capture.grab():
+        count += 1
+    capture.release()
+    return count
+
+
+def _has_room(path: Path) -> bool:
+    """Whether the file can still grow. If not, its last frame or its index may be cut."""
+    size = path.stat().st_size
+    try:
+        with path.open("ab", buffering=0) as file:
+            file.write(b"\0")
+            file.truncate(size)
+    except OSError:
+        return False
+    return True
 
 
 def _opencv_name(path: Path) -> str:

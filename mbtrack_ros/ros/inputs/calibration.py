@@ -2,22 +2,21 @@
 
 from typing import Any
 
-import numpy as np
 from sensor_msgs.msg import CameraInfo
 
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.io.calibration.camera_info import camera_from_info, is_rectified
 from mbtrack_ros.io.calibration.files import Calibration
-from mbtrack_ros.io.calibration.mounts import mount_from_info
+from mbtrack_ros.io.calibration.mounts import ALONE, mount_from_info
 from mbtrack_ros.ros.inputs.camera import CameraInput
 from mbtrack_ros.ros.log import Log
 
 
 class CalibrationChoice:
-    """`mount` is that of the last camera; see `calibration.mounts`."""
+    """`mount` is that of the last camera."""
 
     def __init__(self, source: CameraInput, log: Log) -> None:
-        self.mount = np.eye(4)
+        self.mount = ALONE
         self._source = source
         self._log = log
         self._grounds: tuple[Any, ...] = ()

@@ -19,14 +19,14 @@ class Stream(NamedTuple):
     """The names of its topics, of the parameter for its transport, and of its compressed form."""
 
     image: str
-    info: str | None
+    info: str
     transport: str = "image_transport"
     subtopic: str = "/compressed"
 
 
 LEFT = Stream("image", "camera_info")
 RIGHT = Stream("right/image", "right/camera_info")
-DEPTH = Stream("depth/image", None, "depth_transport", "/compressedDepth")
+DEPTH = Stream("depth/image", "depth/camera_info", "depth_transport", "/compressedDepth")
 
 
 class Arrival(NamedTuple):
@@ -81,9 +81,8 @@ class CameraInput:
         if self.topic != self._interleaving.topic:
             self._interleaving, self.conflict = Interleaving(self.topic), ""
         # The calibration first, so that it is heard by the time that a publisher sees us.
-        if info:
-            self._infos.follow(Wanted(CameraInfo, self._info_name(info), depth=1, latched=True))
-            self.info_topic = self._infos.subscription.topic_name
+        self._infos.follow(Wanted(CameraInfo, self._info_name(info), depth=1, latched=True))
+        self.info_topic = self._infos.subscription.topic_name
         if self.images.follow(images):
             reliability = self.images.subscription.qos_profile.reliability
             manner = "reliable" if reliability == ReliabilityPolicy.RELIABLE else "best effort"

@@ -1,18 +1,23 @@
 """An arrival's messages as the frame that the tracker takes."""
 
+from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from mbtrack_ros.frame import Frame
+from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.stereo import RightCamera
+from mbtrack_ros.io.calibration.camera_info import camera_from_info, is_rectified
 from mbtrack_ros.io.calibration.mounts import mounted_pair
 from mbtrack_ros.io.images.depth import DepthDecoder
-from mbtrack_ros.io.partners import unregistered
+from mbtrack_ros.io.registration import View, check_registered
 from mbtrack_ros.ros.inputs.calibration import CalibrationChoice
 from mbtrack_ros.ros.inputs.camera import DEPTH, Arrival, CameraInput
 from mbtrack_ros.ros.inputs.decoding import MessageDecoder, decoded, load_bridge
 from mbtrack_ros.ros.inputs.gyro import GyroInput
+from mbtrack_ros.ros.inputs.robot_frames import RobotFrames
 from mbtrack_ros.ros.log import Log
 from mbtrack_ros.ros.messages import seconds
 from mbtrack_ros.ros.parameters import Settings
@@ -26,44 +31,59 @@ class FrameReader:
     """
 
     def __init__(
-        self, camera: CameraInput, second: CameraInput | None, gyro: GyroInput | None, log: Log
+        self,
+        camera: CameraInput,
+        second: CameraInput | None,
+        gyro: GyroInput | None,
+        frames: RobotFrames,
+        log: Log,
     ) -> None:
         self.decoder, self._right_decoder = (MessageDecoder(load_bridge()) for _ in range(2))
         self._left = CalibrationChoice(camera, log)
         is_stereo = second and second.stream is not DEPTH
         self._right = CalibrationChoice(second, log) if second and is_stereo else None
         self._right_camera: RightCamera | None = None
-        self._gyro, self._log = gyro, log
+        self._second, self._gyro, self._frames, self._log = second, gyro, frames, log
 
     def read(self, arrival: Arrival, settings: Settings) -> Frame:
         """Raises ValueError if the image is unusable. A bad right or depth image is left out."""
-        grey, stamp = self.decoder.decode(arrival.image), seconds(arrival.image.header.stamp)
-        camera, fault = self._left.camera(settings.calibration, _size(grey)), ""
-        framed = partial(Frame, grey, stamp, camera)
+        header, file = arrival.image.header, settings.calibration
+        grey, stamp = self.decoder.decode(arrival.image), seconds(header.stamp)
+        camera, fault = self._left.camera(file, _size(grey)), ""
+        framed = partial(Frame, grey, stamp, camera, depth_unit=file.depth_unit if file else 0.0)
         if self._gyro:
-            mount = settings.calibration.imu_mount if settings.calibration else None
-            by_tf = self._gyro.mounting(arrival.image.header.frame_id)
-            samples, mounting = (
-                self._gyro.take(stamp, arrival.time),
-                by_tf if mount is None else mount[:3, :3].T,
-            )
+            samples, mount = self._gyro.take(stamp, arrival.time), file.imu_mount if file else None
+            by_tf = self._frames.mounting(self._gyro.frame_id, header.frame_id)
+            mounting = by_tf if mount is None else mount[:3, :3].T
             framed = partial(framed, gyro=samples, imu_rotation=mounting)
         if message := arrival.partner:
             try:
-                self._left.require()
-                if self._right:
-                    right = self._right_decoder.decode(message)
-                    self._right.camera(settings.right_calibration, _size(right))
-                    lens = self._right.require()
-                    self._right_camera = mounted_pair(self._left.mount, self._right.mount, lens)
-                    return framed(right, self._right_camera)
-                frame = framed(depth=decoded(DepthDecoder(), message))
-                if warning := unregistered(arrival.image.header.frame_id, message.header.frame_id):
-                    self._log.warn_once(warning)
-                return frame
+                view = View(header.frame_id, grey.shape, self._left.require())
+                if not self._right:
+                    return framed(depth=self._depth(message, view))
+                right = self._right_decoder.decode(message)
+                self._right.camera(settings.right_calibration, _size(right))
+                by_tf = self._frames.pose(message.header.frame_id, header.frame_id)
+                mounts = self._left.mount, self._right.mount
+                self._right_camera = mounted_pair(*mounts, self._right.require(), by_tf)
+                return framed(right, self._right_camera)
             except ValueError as error:
                 fault = str(error)
         return framed(right_camera=self._right_camera, depth_fault=fault)
+
+    def _depth(self, message: Any, image: View) -> np.ndarray:
+        depth = decoded(DepthDecoder(), message)
+        camera = None if depth.shape == image.shape else self._depth_camera(_size(depth))
+        if doubt := check_registered(image, View(message.header.frame_id, depth.shape, camera)):
+            self._log.warn_once(doubt)
+        return depth
+
+    def _depth_camera(self, size: tuple[int, int]) -> Camera | None:
+        """A depth image needs no CameraInfo, and that beside it may be the colour image's."""
+        if self._second and self._second.info:
+            with suppress(ValueError):
+                return camera_from_info(self._second.info, size, is_rectified(self._second.topic))
+        return None
 
 
 def _size(image: np.ndarray) -> tuple[int, int]:

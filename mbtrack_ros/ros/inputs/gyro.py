@@ -3,15 +3,12 @@
 import threading
 import time
 from collections import deque
-from contextlib import suppress
 
 import numpy as np
 from rclpy.node import Node
 from sensor_msgs.msg import Imu
 
-from mbtrack_ros.io.frame_tree import FrameTree
 from mbtrack_ros.io.imu import ABSENT_RATES
-from mbtrack_ros.ros.inputs import static_frames
 from mbtrack_ros.ros.inputs.inlet import Inlet, InputGroup, Wanted
 from mbtrack_ros.ros.log import Log
 from mbtrack_ros.ros.messages import seconds
@@ -24,17 +21,17 @@ _LONGEST_WAIT, _NEARLY = 0.02, 0.05
 
 
 class GyroInput:
-    """The executor calls `follow`, and the tracking thread the rest."""
+    """The executor calls `follow`, and the tracking thread `take`.
+
+    Attributes:
+        frame_id: that of its last sample.
+    """
 
     def __init__(self, node: Node, group: InputGroup, log: Log) -> None:
         self._inlet, self._log = Inlet(node, group, self._add), log
         self._samples: deque[tuple[float, float, float, float]] = deque(maxlen=_KEPT)
-        self._newest, self._frame_id = -np.inf, ""
+        self._newest, self.frame_id = -np.inf, ""
         self._has_news = threading.Condition()
-        self._frames = FrameTree()
-        # Without TF, the mounting is found from the motion.
-        with suppress(ValueError):
-            static_frames.listen(node, self._frames)
 
     def follow(self) -> None:
         if self._inlet.follow(Wanted(Imu, "imu", depth=_DEPTH)):
@@ -50,15 +47,11 @@ class GyroInput:
             self._samples.clear()
         return samples
 
-    def mounting(self, optical: str) -> np.ndarray | None:
-        """The 3×3 from the gyro's frame to the frame `optical`, if TF gives it."""
-        return self._frames.mounting(self._frame_id, optical)
-
     def _add(self, message: Imu) -> None:
         if message.angular_velocity_covariance[0] == -1:
             self._log.warn_once(f"the gyro is not used: {ABSENT_RATES}")
             return
-        rates, self._frame_id = message.angular_velocity, message.header.frame_id
+        rates, self.frame_id = message.angular_velocity, message.header.frame_id
         with self._has_news:
             self._newest = seconds(message.header.stamp)
             self._samples.append((self._newest, rates.x, rates.y, rates.z))

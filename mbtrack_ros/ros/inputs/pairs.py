@@ -16,13 +16,18 @@ from mbtrack_ros.ros.messages import nanoseconds
 
 # Seconds. A depth image that is computed on the robot can come this much after its image.
 _LONGEST_WAIT = 0.5
+# A slow stream of partners has stopped only when it misses so many in a row.
+_MISSED_PERIODS = 3
 
 
 class Pairs:
     """Passes every image that it takes to `offer`, in order, with its partner if one comes.
 
+    It calls `on_silence` when the partners stop, and from then on no image waits.
+
     Attributes:
         partners: the right or depth camera.
+        is_silent: whether images have been coming for a while with no partner among them.
     """
 
     def __init__(
@@ -33,10 +38,13 @@ class Pairs:
         config: NodeConfig,
         offer: Callable[[list[Arrival]], None],
         on_mismatch: Callable[[], None],
+        on_silence: Callable[[], None],
     ) -> None:
         stream = RIGHT if config.depth_source == "stereo" else DEPTH
         self.partners = CameraInput(node, group, log, stream, self._take_partner, on_mismatch)
-        self._offer = offer
+        self.is_silent = False
+        self._offer, self._on_silence, self._log = offer, on_silence, log
+        self._alone_since: float | None = None  # the first image after the last partner
         self._pairing: Pairing[Arrival, Image | CompressedImage] = Pairing(
             config.pair_tolerance, node.resolve_topic_name(stream.image)
         )
@@ -48,26 +56,33 @@ class Pairs:
         """Why the streams do not pair, or "" while they do."""
         return self._pairing.fault()
 
-    @property
-    def is_silent(self) -> bool:
-        return time.monotonic() - self.partners.last_arrival > _LONGEST_WAIT
-
     def follow(self, config: NodeConfig) -> None:
         self._pairing.tolerance = config.pair_tolerance
         self.partners.follow(config)
 
     def take_image(self, arrival: Arrival) -> None:
-        self._pairing.add_image(nanoseconds(arrival.image.header.stamp), arrival)
+        self._pairing.add_image(_stamp(arrival), arrival, round(arrival.time * 1e9))
+        self._alone_since = self._alone_since or arrival.time
+        patience = max(_LONGEST_WAIT, _MISSED_PERIODS * self._pairing.partner_period)
+        if arrival.time - self._alone_since > patience and not self.is_silent:
+            self.is_silent = True
+            self._on_silence()
         self._release()
 
     def _take_partner(self, arrival: Arrival) -> None:
-        self._pairing.add_partner(nanoseconds(arrival.image.header.stamp), arrival.image)
+        self._pairing.add_partner(_stamp(arrival), arrival.image, round(arrival.time * 1e9))
+        self._alone_since, self.is_silent = None, False
         self._release()
 
     def _release(self) -> None:
         pairs, long_ago = self._pairing.ready(), time.monotonic() - _LONGEST_WAIT
-        is_dead = self.is_silent and self.fault
-        if (oldest := self._pairing.waiting) and (is_dead or oldest.time < long_ago):
+        if (oldest := self._pairing.waiting) and (self.is_silent or oldest.time < long_ago):
             pairs += self._pairing.ready(give_up=True)
+        if doubt := self._pairing.doubt:
+            self._log.warn_once(doubt)
         if pairs:
             self._offer([arrival._replace(partner=partner) for arrival, partner in pairs])
+
+
+def _stamp(arrival: Arrival) -> int:
+    return nanoseconds(arrival.image.header.stamp)

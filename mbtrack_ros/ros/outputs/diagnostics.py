@@ -16,6 +16,7 @@ from mbtrack_ros.ros.inputs.camera import CameraInput
 from mbtrack_ros.ros.inputs.pairs import Pairs
 from mbtrack_ros.ros.inputs.silence import explain_silence
 from mbtrack_ros.ros.log import Log
+from mbtrack_ros.ros.outputs.odometry import OdometryOutput
 
 _LOST = "odometry is lost, as too few still points have a depth; the pose stays"
 
@@ -48,7 +49,7 @@ class Statistics:
         self.features = self.motions = 0
         self.with_depth = self.lost = self.inliers = 0
         self.depth_share = 0.0
-        self.image_fault = self.depth_fault = ""
+        self.image_fault = self.depth_fault = self.doubt = ""
         self._is_loss_explained = False
 
     def add(self, tracks: Tracks, update: float, overhead: float, latency: float) -> None:
@@ -85,12 +86,18 @@ class Statistics:
 
 class Diagnostics:
     def __init__(
-        self, node: Node, camera: CameraInput, pairs: Pairs | None, stats: Statistics, log: Log
+        self,
+        node: Node,
+        camera: CameraInput,
+        pairs: Pairs | None,
+        odometry: OdometryOutput | None,
+        stats: Statistics,
+        log: Log,
     ) -> None:
         self._publisher = plain_publisher(node, DiagnosticArray, "/diagnostics", 10)
         self._node = node
         self._camera = camera
-        self._pairs = pairs
+        self._pairs, self._odometry = pairs, odometry
         self._stats = stats
         self._log = log
         self._dropped = 0
@@ -148,7 +155,7 @@ class Diagnostics:
             level = DiagnosticStatus.WARN if period.updates else DiagnosticStatus.ERROR
             return level, f"skipping images: {period.fault}"
         blindness = period.image_fault or self._stats.image_fault
-        if trouble := blindness or self._trouble_with_metres(period, config):
+        if trouble := blindness or self._trouble_with_metres(period, config) or self._stats.doubt:
             if trouble != _LOST or period.is_loss_news:
                 self._log.warn_once(trouble)
             return DiagnosticStatus.WARN, trouble
@@ -160,17 +167,17 @@ class Diagnostics:
         return DiagnosticStatus.OK, "tracking"
 
     def _trouble_with_metres(self, period: _Period, config: NodeConfig) -> str:
-        if not self._pairs:
+        if not (self._pairs and self._odometry):
             return ""
         partners, fault = self._pairs.partners, self._pairs.fault
-        if fault and self._pairs.is_silent:
+        if self._pairs.is_silent:
             explanation = explain_silence(self._node, partners, config)
             return f"{NO_DEPTH}nothing comes from {partners.topic}: {explanation}"
         if cause := fault or period.depth_fault or self._stats.depth_fault:
             return NO_DEPTH + cause
         if period.is_lost:
             return _LOST
-        return partners.conflict
+        return self._odometry.fault or partners.conflict
 
     def _publish(self, level: bytes, summary: str, values: dict[str, object]) -> None:
         status = DiagnosticStatus(

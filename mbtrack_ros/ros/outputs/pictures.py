@@ -7,10 +7,12 @@ from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 
 from mbtrack_ros.config import NodeConfig
+from mbtrack_ros.geometry.depth_map import resized
 from mbtrack_ros.io.drawing import Overlay
-from mbtrack_ros.masker import Masker
+from mbtrack_ros.masker import MaskLoop
 from mbtrack_ros.results import Tracks
 from mbtrack_ros.ros.events import plain_publisher
+from mbtrack_ros.ros.log import Log
 from mbtrack_ros.ros.messages import image_message
 from mbtrack_ros.ros.outputs.tracked import Tracked
 
@@ -19,13 +21,14 @@ _MASKS_KEPT, _OVERLAYS_KEPT = 10, 2
 
 
 class Pictures:
-    def __init__(self, node: Node, config: NodeConfig) -> None:
+    def __init__(self, node: Node, config: NodeConfig, log: Log) -> None:
+        self._log = log
         self._masks = plain_publisher(node, Image, "moving_mask", _MASKS_KEPT)
         self._depths = None
         if config.depth_source == "image":
             self._depths = plain_publisher(node, Image, "still_depth", _MASKS_KEPT)
         self._overlays = plain_publisher(node, Image, "overlay", _OVERLAYS_KEPT)
-        self._masker, self._overlay = Masker(), OverlayMessage()
+        self._masker, self._overlay = MaskLoop(), OverlayMessage()
 
     def is_watched(self) -> bool:
         return any(self._watched())
@@ -43,13 +46,13 @@ class Pictures:
             self._masker.margin = config.mask_margin
             image = tracked.frame.image if tracked.colour is None else tracked.colour
             labels = self._masker.update(image, tracked.tracks, tracked.frame.depth)
+            if self._masker.doubt:
+                self._log.warn_once(self._masker.doubt)
             if masks:
                 mask = (labels > 0).view(np.uint8) * np.uint8(255)
                 masks.publish(image_message(mask, tracked.header))
-            if depths and tracked.frame.depth is not None:
-                still = np.where(
-                    labels > 0, np.zeros((), tracked.frame.depth.dtype), tracked.frame.depth
-                )
+            if depths and (depth := tracked.frame.depth) is not None:
+                still = np.where(resized(labels > 0, depth.shape), np.zeros((), depth.dtype), depth)
                 depths.publish(image_message(still, tracked.depth_header))
         if overlays:
             tint = labels if config.overlay_mask else None

@@ -15,6 +15,7 @@ from mbtrack_ros.ros.log import Log
 from mbtrack_ros.ros.messages import motions_message, seconds, tracks_message
 from mbtrack_ros.ros.outputs.markers import Markers
 from mbtrack_ros.ros.outputs.metres import MetricOutputs
+from mbtrack_ros.ros.outputs.odometry import OdometryOutput
 from mbtrack_ros.ros.outputs.pictures import Pictures
 from mbtrack_ros.ros.outputs.point_cloud import RateLimit, point_cloud
 from mbtrack_ros.ros.outputs.sideline import Sideline
@@ -22,14 +23,16 @@ from mbtrack_ros.ros.outputs.tracked import Tracked
 
 
 class Outputs:
-    def __init__(self, node: Node, config: NodeConfig, log: Log) -> None:
+    def __init__(
+        self, node: Node, config: NodeConfig, odometry: OdometryOutput | None, log: Log
+    ) -> None:
         self._log = log
-        self._metres = MetricOutputs(node, config, log) if config.depth_source != "none" else None
+        self._metres = MetricOutputs(node, config, odometry) if odometry else None
         self._tracks = plain_publisher(node, Tracks, "tracks", RESULTS_KEPT)
         self._motions = plain_publisher(node, Motions, "motions", RESULTS_KEPT)
         self._clouds = plain_publisher(node, PointCloud, "point_cloud", RESULTS_KEPT)
         self._marker_arrays = plain_publisher(node, MarkerArray, "markers", 10)
-        self._pictures = Pictures(node, config)
+        self._pictures = Pictures(node, config, log)
         self._markers = Markers()
         self._cloud_rate = RateLimit()
         self._spare_points: list[Point32] = []

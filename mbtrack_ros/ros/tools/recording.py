@@ -9,6 +9,7 @@ import numpy as np
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image, Imu, RegionOfInterest
 from std_msgs.msg import Header
 
+from mbtrack_ros.geometry.depth_map import is_reading
 from mbtrack_ros.geometry.rigid import transform
 from mbtrack_ros.geometry.stereo import rectifying_rotation
 from mbtrack_ros.io.bags.camera_bag import (
@@ -95,7 +96,7 @@ def with_gyro(recording: Recording, gyro: RecordedGyro) -> Recording:
 def frame_shot(frame: RecordedImage, depth_scale: float = 0.0) -> Shot:
     """A frame without a stamp gets one, at the usual rate of a video. Its partner gets the same.
 
-    With a `depth_scale`, depths are sent as metres.
+    With a `depth_scale`, or one from the calibration, depths are sent as metres.
     """
     stamp, partner = frame.stamp_ns, frame.partner
     if stamp is None:
@@ -103,8 +104,9 @@ def frame_shot(frame: RecordedImage, depth_scale: float = 0.0) -> Shot:
     if partner is None:
         return _shot(frame, stamp)
     if frame.depth is not None:
-        if depth_scale:
-            partner = replace(partner, image=(frame.depth * depth_scale).astype(np.float32))
+        if scale := depth_scale or frame.depth_unit * (frame.depth.dtype.kind != "f"):
+            metres = np.where(is_reading(frame.depth), frame.depth * scale, 0)
+            partner = replace(partner, image=metres.astype(np.float32))
         return _shot(frame, stamp)._replace(partner=_shot(replace(partner, camera=None), stamp))
     # Without a calibration here, the node may have a file of its own.
     mounts: tuple[Any, Any] = None, None
