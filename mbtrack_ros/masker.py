@@ -21,7 +21,7 @@ ADVISED_MARGIN = 5
 _CELLS, _LEAST_SIDE = 25_600, 32
 # Where under this share of the tracks last from one frame to the next, masks miss most of a mover.
 # That is judged over more frames than a cut or a jolt spoils.
-_LEAST_LASTING, _FRAMES_JUDGED = 0.5, 4
+_LEAST_LASTING, _FRAMES_JUDGED = 0.5, 3
 _FAR_APART = (
     "the frames are too far apart for masks: most tracks end at once, so what moves is left "
     "unmasked; give every frame of a video, and thin them out afterwards"

@@ -35,7 +35,7 @@ from mbtrack_ros.tracking.registry import create_method
 from mbtrack_ros.tracking.repeats import Repeats
 
 logger = logging.getLogger(__name__)
-_BLIND = "no features: the image is blank, dark or masked"
+_BLIND = "no features: the image is blank, dark or masked, or nothing like the one before"
 _HANGING = "the camera repeats its last picture under fresh stamps: its driver seems to hang"
 
 

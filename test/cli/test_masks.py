@@ -45,3 +45,24 @@ def test_no_other_picture_is_replaced(mbtrack, words, cause):
     status, _, messages = mbtrack("track", "in", "--write-masks", *words)
     assert status == 1 and cause in messages
     assert len(list(Path().glob("*/*.png"))) == 3
+
+
+def test_frames_are_written_under_the_names_that_colmap_seeks_masks_by(mbtrack):
+    images = sliding_images(3)
+    words = ["--write-frames", "frames", "--write-masks", "masks", "-q"]
+    for folder in ("bag", "again"):
+        assert mbtrack("track", write_ros2(Path(folder), images), *words) == (0, "", "")
+    frames = sorted(Path("frames").iterdir())
+    assert sorted(path.name for path in Path("masks").iterdir()) == [
+        f"{f.name}.png" for f in frames
+    ]
+    np.testing.assert_array_equal([cv2.imread(str(path), -1) for path in frames], images)
+    status, _, messages = mbtrack("track", "frames", "--write-frames", "more")
+    assert status == 1 and "not a folder" in messages and not Path("more").exists()
+
+
+@pytest.mark.parametrize(("step", "warnings"), [(3, 0), (200, 1)])
+def test_frames_that_are_too_far_apart_for_masks_are_named(mbtrack, step, warnings):
+    write_folder(Path("in"), sliding_images(8 * step)[::step])
+    status, _, messages = mbtrack("track", "in", "--write-masks", "masks", "-q")
+    assert status == 0 and messages.count("too far apart") == warnings

@@ -56,6 +56,58 @@ def test_a_depth_image_gives_true_positions(convert):
     assert_true(tracks.positions, tracks.position_covariances, 0.5)
 
 
+def halved(depth):
+    return millimetres(1 / cv2.resize(1 / depth, None, fx=0.5, fy=0.5))
+
+
+def doubled(depth):
+    return 1 / cv2.resize(1 / depth, None, fx=2, fy=2)
+
+
+def one_in_four(depth):
+    spread = np.zeros(depth.shape, np.uint16)
+    spread[::2, ::2] = millimetres(depth[::2, ::2])
+    return spread
+
+
+def reprojected(depth):
+    """As a coarser camera's readings fall on the image: about one pixel in three, unevenly."""
+    rows, columns = np.mgrid[: depth.shape[0] : 1.7, : depth.shape[1] : 1.7]
+    places = rows.astype(int), (columns + 0.3 * np.sin(rows)).astype(int).clip(0, SIZE[0] - 1)
+    spread = np.full_like(depth, np.nan)
+    spread[places] = depth[places]
+    return spread
+
+
+@pytest.mark.parametrize("convert", [halved, doubled, one_in_four, reprojected])
+def test_so_does_one_of_another_resolution(convert):
+    tracks = first_tracks(depth=convert(footage(False).frames[0].partner.image))
+    assert_true(tracks.positions, tracks.position_covariances, 0.4)
+
+
+@pytest.mark.parametrize("convert", [np.uint16, np.float32, lambda d: d * np.float32(0.001)])
+def test_the_greatest_value_is_no_reading(convert):
+    depth = millimetres(footage(False).frames[0].partner.image)
+    results = []
+    for hole in (0, 65535):
+        image = convert(np.where(depth > 12000, hole, depth).astype(np.float32))
+        tracker = Tracker(depth_scale=0.001 * (image.max() > 100))
+        tracker.camera = footage(False).frames[0].camera
+        results.append(tracker.update(footage(False).frames[0].image, depth=image).positions)
+    np.testing.assert_array_equal(*results)
+    assert 0.1 < np.isnan(results[0][:, 2]).mean() < 0.9
+
+
+@pytest.mark.parametrize(("baseline", "warnings"), [(1.2, 0), (7.5, 1)])
+def test_a_baseline_that_seems_to_be_in_centimetres_is_named(baseline, warnings):
+    tracker, said = Tracker(), []
+    tracker.camera, tracker.warn = footage(True).frames[0].camera, said.append
+    tracker.right_camera = RightCamera(tracker.camera, baseline)
+    for frame in footage(True).frames[:2]:
+        tracker.update(frame.image, right=frame.partner.image)
+    assert len(said) == sum("centimetres" in text for text in said) == warnings
+
+
 @pytest.mark.parametrize("between", [0, np.nan, np.inf, -np.inf, -1, 3.5, 2.6])
 def test_holes_and_flying_pixels_at_an_edge_give_no_depth_and_never_a_wrong_one(between):
     depth = np.full((40, 60), 2, np.float32)

@@ -98,3 +98,11 @@ def test_no_feature_lies_past_a_fold_and_one_warning_says_so(caplog):
         # The fold is 330 pixels from the centre.
         assert 315 < np.hypot(*(tracks.points - (320, 240)).T).max() < 335
     assert len(caplog.records) == 1 and "folds back" in caplog.text
+
+
+def test_eight_coefficients_under_plumb_bob_are_the_rational_models():
+    matrix, lens = [200, 0, 80, 0, 200, 60, 0, 0, 1], [0.5, -2.6, 1e-3, 0, 1.5, 0.4, -2.4, 1.4]
+    camera, points = Camera(matrix, lens), [(10, 10), (100, 70)]
+    expected = Camera(matrix, lens, "rational_polynomial").rays(points)
+    assert camera.model == "rational_polynomial"
+    np.testing.assert_array_equal(camera.rays(points), expected)

@@ -55,3 +55,25 @@ def test_streams_that_never_pair_are_named_with_their_gap():
         [(kind, (t * 200 + 70 * (not kind)) * MS) for t in range(9) for kind in (False, True)],
     )
     assert "never pair" in pairing.fault() and "+0.070 s" in pairing.fault()
+
+
+@pytest.mark.parametrize("stamp", [0, 7 * 10**9])
+@pytest.mark.parametrize("seed", range(10))
+def test_streams_without_stamps_stay_in_step_when_one_misses_a_frame(stamp, seed):
+    rng, pairing, pairs = np.random.default_rng(seed), Pairing(0.02, "depth"), []
+    lag = int(rng.integers(-25, 26))
+    images, partners = ([n for n in range(60) if n < 4 or rng.random() > 0.1] for _ in range(2))
+    events = [(100 * n + rng.integers(8), True, n) for n in images]
+    events += [(100 * n + rng.integers(8) + lag, False, n) for n in partners]
+    for arrival, is_image, n in sorted(events):
+        (pairing.add_image if is_image else pairing.add_partner)(stamp, n, int(arrival) * MS)
+        pairs += pairing.ready()
+    pairs += pairing.ready(give_up=True)
+    assert pairs == [(n, n if n in partners else None) for n in images]
+    assert "no stamps" in pairing.doubt
+
+
+def test_a_stamp_that_repeats_once_leaves_the_stamps_in_force():
+    pairing = Pairing(0.02, "depth")
+    run(pairing, [(kind, t * 30 * MS) for t in (0, 1, 2, 2, 3) for kind in (True, False)])
+    assert not pairing.doubt

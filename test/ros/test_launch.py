@@ -84,13 +84,25 @@ def test_replay_takes_a_gyro_that_carries_the_heading(tmp_path):
     [
         (
             "realsense",
-            ["/camera/camera/color/camera_info", "/camera/camera/aligned_depth_to_color/image_raw"],
+            [
+                "/camera/camera/color/camera_info",
+                "/camera/camera/aligned_depth_to_color/image_raw",
+                "/camera/camera/imu",
+            ],
         ),
         (
             "zed",
-            ["/zed/zed_node/rgb/color/rect/camera_info", "/zed/zed_node/depth/depth_registered"],
+            [
+                "/zed/zed_node/rgb/color/rect/camera_info",
+                "/zed/zed_node/depth/depth_registered",
+                "/zed/zed_node/imu/data",
+            ],
         ),
-        ("oak_d", ["/oak/rgb/camera_info", "/oak/stereo/image_raw"]),
+        ("oak_d", ["/oak/rgb/camera_info", "/oak/stereo/image_raw", "/oak/imu/data"]),
+        (
+            "orbbec",
+            ["/camera/color/camera_info", "/camera/depth/image_raw", "/camera/gyro_accel/sample"],
+        ),
     ],
 )
 def test_a_preset_listens_to_its_drivers_topics(camera, topics):

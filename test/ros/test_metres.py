@@ -1,29 +1,21 @@
 import copy
 import struct
 from dataclasses import replace
-from importlib.util import find_spec
 
 import cv2
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from geometry_msgs.msg import TransformStamped
-from harness import Rig, play, private_tracker
+from harness import Rig, calibrate, play, private_tracker
 from mbtrack_ros.msg import Bodies
 from nav_msgs.msg import Odometry
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from rigs import drive, footage, millimetres, true_path, write_kitti
-from sensor_msgs.msg import CameraInfo, CompressedImage, Image, PointCloud, PointCloud2
+from sensor_msgs.msg import CompressedImage, Image, PointCloud, PointCloud2
 from sensors import noisy
-from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, inverse, moved, transform, twist_of
-from mbtrack_ros.io.frame_tree import FrameTree
-from mbtrack_ros.io.message_fields import Placing
-from mbtrack_ros.results import Odometry as Result
-from mbtrack_ros.ros.messages import image_message, pose_message, sequence
-from mbtrack_ros.ros.outputs.odometry import odometry_message, transform_message
+from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, inverse
+from mbtrack_ros.ros.messages import image_message, sequence
 from mbtrack_ros.ros.tools.filming import pose_of
 from mbtrack_ros.ros.tools.recording import frame_shot
 
@@ -36,20 +28,10 @@ TOPICS = {
     "point_cloud": PointCloud,
 }
 PICTURES = {"moving_mask": Image, "still_depth": Image}
-# From the optical frame to the base: ahead, raised, and looking a little to the side.
-MOUNT = transform(cv2.Rodrigues(np.array([0, 0.1, 0.3]))[0], (0.4, 0.1, 1.2)) @ OPTICAL_TO_BODY
 
 
 def listen(rig, topics):
     return {topic: rig.subscribe((TOPICS | PICTURES)[topic], topic)[0] for topic in topics}
-
-
-def calibrate(rig, shot):
-    for topic, info in (("camera_info", shot.info), ("right/camera_info", shot.partner.info)):
-        if info:
-            publisher = rig.client.connect(topic, CameraInfo)
-            publisher.publish(info)
-            publisher.wait_for_all_acked()
 
 
 def xyz(cloud):
@@ -57,12 +39,6 @@ def xyz(cloud):
         (name, 4 * index, 7) for index, name in enumerate("xyz")
     ]
     return np.ndarray((cloud.width, 3), "<f4", cloud.data, strides=(cloud.point_step, 4))
-
-
-def link(parent, child, pose):
-    odometry = Odometry(header=Header(frame_id=parent), child_frame_id=child)
-    odometry.pose.pose = pose_message(pose)
-    return transform_message(odometry)
 
 
 def test_a_stereo_pair_in_either_order_gives_what_python_gives():
@@ -216,49 +192,3 @@ def test_play_sends_pairs_with_their_calibration(tmp_path, flag, source):
         play(client, tmp_path / "image_0", *words, "--to", f"{client.node.get_namespace()}/image")
         client.wait_for(lambda: len(odometry) == 10, "every pose")
     np.testing.assert_allclose(pose_of(odometry[-1]), OPTICAL_TO_BODY @ true_path()[-1], atol=0.03)
-
-
-def test_the_bases_odometry_is_that_of_its_own_path():
-    step = transform(cv2.Rodrigues(np.array([0, 0, 0.01]))[0], (0.05, 0, 0))
-    camera = inverse(MOUNT) @ step @ MOUNT
-    # The camera's only doubt is a turn about the base's z, which swings the base round it.
-    doubt = np.outer(*[np.r_[0, 0, 0, MOUNT[2, :3]]] * 2)
-    result = Result(camera, doubt, twist_of(camera), doubt, False)
-    message = odometry_message(Header(), "base_link", result, Placing.of(MOUNT))
-    np.testing.assert_allclose(pose_of(message), step, atol=1e-9)
-    linear, angular = message.twist.twist.linear, message.twist.twist.angular
-    assert (linear.x, linear.z, angular.z) == pytest.approx((0.05, 0, 0.01), abs=1e-5)
-    for covariance in (message.pose.covariance, message.twist.covariance):
-        np.testing.assert_allclose(covariance[30:], [0.1, -0.4, 0, 0, 0, 1], atol=0.005)
-
-
-def test_static_frames_are_joined_through_any_links():
-    frames, shift = FrameTree(), transform(np.eye(3), (0, 0, 1))
-    frames.add([link("/footprint", "base", shift), link("footprint", "optical", shift @ MOUNT)])
-    frames.add([link("a", "b", shift), link("b", "a", shift), TransformStamped()])
-    np.testing.assert_allclose(
-        moved(frames.pose("/optical", "base"), np.eye(3)), moved(MOUNT, np.eye(3))
-    )
-    assert frames.pose("optical", "a") is None
-
-
-@pytest.mark.skipif(not find_spec("tf2_msgs"), reason="needs tf2_msgs")
-def test_the_base_is_placed_by_tf_static_and_sent_on_tf():
-    from tf2_msgs.msg import TFMessage
-
-    shots = [frame_shot(frame) for frame in footage(False).frames]
-    words = ["-p", "depth_source:=image", "-p", "base_frame:=base_link", "-p", "publish_tf:=true"]
-    with private_tracker(*words) as client:
-        rig, latched = Rig(client), QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        static = client.connect("/tf_static", TFMessage, latched)
-        static.publish(TFMessage(transforms=[link("base_link", "camera", MOUNT)]))
-        depths, sent = client.connect("depth/image"), rig.subscribe(TFMessage, "/tf")[0]
-        calibrate(rig, shots[0])
-        for shot in shots:
-            depths.publish(shot.partner.image)
-            client.track(rig.images, shot.image)
-        client.wait_for(lambda: len(sent) == len(shots), "every transform")
-    (last,) = sent[-1].transforms
-    assert (last.header.frame_id, last.child_frame_id) == ("odom", "base_link")
-    t, expected = last.transform.translation, MOUNT @ true_path()[-1] @ inverse(MOUNT)
-    np.testing.assert_allclose((t.x, t.y, t.z), expected[:3, 3], atol=0.03)

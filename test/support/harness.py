@@ -7,6 +7,7 @@ import numpy as np
 from commands import start_mbtrack
 from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.parameter import Parameter
+from sensor_msgs.msg import CameraInfo
 from std_srvs.srv import Trigger
 
 from mbtrack_ros import Tracker
@@ -97,6 +98,14 @@ class Rig:
         if result.successful:
             self._changed |= values.keys()
         return result.reason
+
+
+def calibrate(rig, shot):
+    for topic, info in (("camera_info", shot.info), ("right/camera_info", shot.partner.info)):
+        if info:
+            publisher = rig.client.connect(topic, CameraInfo)
+            publisher.publish(info)
+            publisher.wait_for_all_acked()
 
 
 def points(message):

@@ -103,7 +103,7 @@ def _frames(images: list[Path], lists: list[Path]) -> Mapping[Path, int | None]:
             failures.append(str(error))
         else:
             for doubt in doubts:
-                logger.warning("%s: %s", listing, doubt)
+                logger.warning("%s", doubt)
             _warn_of_strays(images, stamps, f"with no stamp in {listing}")
             return stamps
     for failure in failures:

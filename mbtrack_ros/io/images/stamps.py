@@ -100,7 +100,7 @@ def listed_stamps(
     except ValueError as error:
         raise ValueError(f"{listing}: {error}") from None
     stamps = dict(zip(times, values, strict=True))
-    return _in_order(stamps) if named else stamps, doubts + more
+    return _in_order(stamps) if named else stamps, [f"{listing}: {d}" for d in doubts + more]
 
 
 def _other_files(folder: Path, images: list[Path]) -> list[Path]:

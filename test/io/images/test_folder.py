@@ -112,3 +112,22 @@ def test_what_is_no_recording_is_refused_with_its_cause(tmp_path):
     }.items():
         with pytest.raises(ValueError, match=cause):
             list(open_source(tmp_path / name))
+
+
+@pytest.mark.parametrize(
+    ("name", "is_used"),
+    [("cam0_timestamps.txt", True), ("Stamps.csv", True), ("frames.csv", False), ("t.log", False)],
+)
+def test_a_list_under_another_name_is_used_or_named(tmp_path, caplog, name, is_used):
+    folder = write_folder(tmp_path / "in", sliding_images(3))
+    (folder / name).write_text("10.0\n10.1\n10.2\n")
+    stamps = [frame.stamp for frame in open_source(folder)]
+    assert stamps == (pytest.approx([10, 10.1, 10.2]) if is_used else [None] * 3)
+    assert (name in caplog.text) != is_used
+
+
+def test_notes_and_each_images_labels_are_no_lists(tmp_path, caplog):
+    folder = write_folder(tmp_path / "in", sliding_images(3))
+    (folder / "README.txt").write_text("Three frames of a wall.\n")
+    (folder / "frame1.txt").write_text("0 0.5 0.5\n1 0.6 0.5\n2 0.7 0.5\n")
+    assert len(list(open_source(folder))) == 3 and not caplog.text

@@ -1,3 +1,4 @@
+import logging
 import re
 from decimal import Decimal
 from pathlib import Path
@@ -35,7 +36,9 @@ def read(tmp_path_factory):
     def save_and_read(text, name="times.txt", images=NAMES, encoding="utf-8"):
         (folder / name).write_bytes(text.encode(encoding))
         paths = [Path(image) for image in images]
-        stamps = listed_stamps(folder / name, paths, paths)
+        stamps, doubts = listed_stamps(folder / name, paths, paths)
+        for doubt in doubts:
+            logging.getLogger(__name__).warning(doubt)
         assert list(stamps) == paths
         return list(stamps.values())
 

@@ -1,3 +1,6 @@
+import resource
+import signal
+
 import numpy as np
 import pytest
 from recordings import sliding_images
@@ -44,3 +47,18 @@ def test_failure_to_write_is_reported(tmp_path):
         write(tmp_path / "a.gif")
     with pytest.raises(OSError, match="cannot write"):
         write(tmp_path / "absent" / "a.mp4")
+
+
+@pytest.mark.parametrize("suffix", CODECS)
+@pytest.mark.parametrize("share", [0.25, 0.6, 0.97, 0.999])
+def test_a_disk_that_fills_is_reported(tmp_path, suffix, share):
+    room = int(share * write(tmp_path / f"whole{suffix}").stat().st_size)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+    try:
+        with pytest.raises(OSError, match="disk full"):
+            write(tmp_path / f"cut{suffix}")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        signal.signal(signal.SIGXFSZ, handler)

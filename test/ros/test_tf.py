@@ -1,0 +1,181 @@
+"""The robot's frames: the base's odometry, joints, and a baseline, over real DDS."""
+
+from importlib.util import find_spec
+
+import cv2
+import numpy as np
+import pytest
+from geometry_msgs.msg import TransformStamped
+from harness import Rig, calibrate, private_tracker
+from nav_msgs.msg import Odometry
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rigs import footage, true_path
+from std_msgs.msg import Header
+
+from mbtrack_ros.bench.metric.sequences import BASELINE, RATE
+from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, inverse, moved, transform, twist_of
+from mbtrack_ros.io.frame_tree import FrameTree
+from mbtrack_ros.io.message_fields import Placing
+from mbtrack_ros.results import Odometry as Result
+from mbtrack_ros.ros.inputs.robot_frames import tf_message
+from mbtrack_ros.ros.messages import pose_message, time_message
+from mbtrack_ros.ros.outputs.odometry import odometry_message, transform_message
+from mbtrack_ros.ros.tools.filming import pose_of
+from mbtrack_ros.ros.tools.recording import frame_shot
+
+needs_tf = pytest.mark.skipif(not find_spec("tf2_msgs"), reason="needs tf2_msgs")
+# From the optical frame to the base: ahead, raised, and looking a little to the side.
+MOUNT = transform(cv2.Rodrigues(np.array([0, 0.1, 0.3]))[0], (0.4, 0.1, 1.2)) @ OPTICAL_TO_BODY
+ON_A_BASE = [
+    "-p",
+    "depth_source:=image",
+    "-p",
+    "base_frame:=base_link",
+    "-p",
+    "image_timeout:=60.0",
+]
+
+
+def link(parent, child, pose, stamp=0):
+    odometry = Odometry(
+        header=Header(stamp=time_message(stamp), frame_id=parent), child_frame_id=child
+    )
+    odometry.pose.pose = pose_message(pose)
+    return transform_message(odometry)
+
+
+def fix(client, *links):
+    """From a publisher of their own, which keeps them for later subscribers."""
+    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    publisher = client.node.create_publisher(tf_message(), "/tf_static", latched)
+    publisher.publish(tf_message()(transforms=list(links)))
+    return publisher
+
+
+def wait_for_delivery(client, *publishers):
+    for publisher in publishers:
+        client.wait_for(publisher.get_subscription_count, "a listener to TF", 600)
+        publisher.wait_for_all_acked()
+
+
+class Camera:
+    """Sends the rendered drive, frame by frame."""
+
+    def __init__(self, client, is_stereo=False):
+        self.rig, self.shots = Rig(client), [frame_shot(f) for f in footage(is_stereo).frames]
+        self._partners = client.connect("right/image" if is_stereo else "depth/image")
+        self.odometry = self.rig.subscribe(Odometry, "odom")[0]
+
+    def send(self, shots):
+        for shot in shots:
+            self._partners.publish(shot.partner.image)
+            self.rig.client.track(self.rig.images, shot.image)
+
+    def last_odometry(self):
+        stamp = self.shots[-1].image.header.stamp
+        self.rig.client.wait_for(
+            lambda: self.odometry and self.odometry[-1].header.stamp == stamp, "the last odometry"
+        )
+        return self.odometry[-1]
+
+
+def test_the_bases_odometry_is_that_of_its_own_path():
+    step = transform(cv2.Rodrigues(np.array([0, 0, 0.01]))[0], (0.05, 0, 0))
+    camera = inverse(MOUNT) @ step @ MOUNT
+    # The camera's only doubt is a turn about the base's z, which swings the base round it.
+    doubt = np.outer(*[np.r_[0, 0, 0, MOUNT[2, :3]]] * 2)
+    result = Result(camera, doubt, twist_of(camera), doubt, False)
+    message = odometry_message(Header(), "base_link", result, Placing.of(MOUNT))
+    np.testing.assert_allclose(pose_of(message), step, atol=1e-9)
+    linear, angular = message.twist.twist.linear, message.twist.twist.angular
+    assert (linear.x, linear.z, angular.z) == pytest.approx((0.05, 0, 0.01), abs=1e-5)
+    for covariance in (message.pose.covariance, message.twist.covariance):
+        np.testing.assert_allclose(covariance[30:], [0.1, -0.4, 0, 0, 0, 1], atol=0.005)
+
+
+def test_static_frames_are_joined_through_any_links():
+    frames, shift = FrameTree(), transform(np.eye(3), (0, 0, 1))
+    frames.add([link("/footprint", "base", shift), link("footprint", "optical", shift @ MOUNT)])
+    frames.add([link("a", "b", shift), link("b", "a", shift), TransformStamped()])
+    np.testing.assert_allclose(
+        moved(frames.pose("/optical", "base"), np.eye(3)), moved(MOUNT, np.eye(3))
+    )
+    assert frames.pose("optical", "a") is None
+
+
+@needs_tf
+def test_the_base_is_placed_by_several_publishers_and_sent_on_tf():
+    with private_tracker(*ON_A_BASE, "-p", "publish_tf:=true") as client:
+        # The first is there before the node listens.
+        early = fix(client, link("base_link", "mast", MOUNT @ inverse(OPTICAL_TO_BODY)))
+        camera = Camera(client)
+        wait_for_delivery(client, early, fix(client, link("mast", "camera", OPTICAL_TO_BODY)))
+        sent = camera.rig.subscribe(tf_message(), "/tf")[0]
+        calibrate(camera.rig, camera.shots[0])
+        camera.send(camera.shots)
+        client.wait_for(lambda: len(sent) == len(camera.shots), "every transform")
+        client.wait_for(lambda: client.node.count_subscribers("/tf") == 1, "the node to leave /tf")
+        assert "[WARN]" not in camera.rig.log
+    (last,) = sent[-1].transforms
+    assert (last.header.frame_id, last.child_frame_id) == ("odom", "base_link")
+    t, expected = last.transform.translation, MOUNT @ true_path()[-1] @ inverse(MOUNT)
+    np.testing.assert_allclose((t.x, t.y, t.z), expected[:3, 3], atol=0.03)
+
+
+@needs_tf
+def test_a_late_mount_is_missed_aloud_and_one_with_x_ahead_is_named():
+    with private_tracker(*ON_A_BASE) as client:
+        camera = Camera(client)
+        calibrate(camera.rig, camera.shots[0])
+        camera.send(camera.shots[:5])
+        camera.rig.wait_for_log("no odometry until /tf_static joins 'camera' to 'base_link'")
+        client.wait_for(
+            lambda: client.status and "no odometry" in client.status.message, "a report"
+        )
+        assert not camera.odometry
+        wait_for_delivery(client, fix(client, link("base_link", "camera", np.eye(4))))
+        camera.send(camera.shots[5:])
+        np.testing.assert_allclose(pose_of(camera.last_odometry()), true_path()[-1], atol=0.03)
+        assert camera.rig.log.count("'camera' has z up") == 1
+
+
+@needs_tf
+def test_a_camera_on_a_joint_gives_the_bases_odometry():
+    def neck(seconds):
+        return transform(cv2.Rodrigues(np.array([0, 0, 0.4 * seconds]))[0], (0.3, 0, 1))
+
+    def base(index):
+        mount = neck(index / RATE) @ MOUNT
+        return neck(0) @ MOUNT @ true_path()[index] @ inverse(mount)
+
+    with private_tracker(*ON_A_BASE) as client:
+        camera, joints = Camera(client), client.connect("/tf", tf_message(), 100)
+        wait_for_delivery(client, fix(client, link("head", "camera", MOUNT)))
+        calibrate(camera.rig, camera.shots[0])
+        start = footage(False).frames[0].stamp_ns
+        # Between the images' stamps, and each after the image that needs it.
+        for index in range(-1, len(camera.shots)):
+            camera.send(camera.shots[index : index + 1] if index >= 0 else [])
+            seconds = (index + 0.3) / RATE
+            joint = link("base_link", "head", neck(seconds), start + round(seconds * 1e9))
+            joints.publish(tf_message()(transforms=[joint]))
+        last = camera.last_odometry()
+    assert len(camera.odometry) == len(camera.shots) and last.child_frame_id == "base_link"
+    np.testing.assert_allclose(pose_of(last), base(9), atol=0.03)
+    linear, angular = last.twist.twist.linear, last.twist.twist.angular
+    twist = twist_of(inverse(base(8)) @ base(9)) * RATE
+    np.testing.assert_allclose((linear.x, linear.y, linear.z), twist[:3], atol=0.2)
+    np.testing.assert_allclose((angular.x, angular.y, angular.z), twist[3:], atol=0.02)
+
+
+@needs_tf
+def test_a_baseline_that_is_only_in_tf_serves():
+    with private_tracker("-p", "depth_source:=stereo") as client:
+        camera, right = Camera(client, True), transform(np.eye(3), (BASELINE, 0, 0))
+        for shot in camera.shots:
+            shot.partner.image.header.frame_id, shot.partner.info.p[3] = "right", 0
+        wait_for_delivery(client, fix(client, link("camera", "right", right)))
+        calibrate(camera.rig, camera.shots[0])
+        camera.send(camera.shots)
+        pose = pose_of(camera.last_odometry())
+    np.testing.assert_allclose(pose, OPTICAL_TO_BODY @ true_path()[-1], atol=0.03)

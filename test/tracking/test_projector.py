@@ -1,0 +1,40 @@
+import cv2
+import numpy as np
+import pytest
+from rigs import indoors
+
+from mbtrack_ros import Tracker
+
+
+def warnings_of(images):
+    tracker, said = Tracker(), []
+    tracker.warn = said.append
+    for image in images:
+        tracker.update(image)
+    return [text for text in said if "projector" in text]
+
+
+def dotted(image, width, brightness=120):
+    spots, rng = np.zeros(image.shape, np.float32), np.random.default_rng(0)
+    spots.flat[rng.integers(spots.size, size=round(700 / width))] = 2 * np.pi * width**2
+    dots = brightness * cv2.GaussianBlur(spots, (0, 0), width)
+    return np.clip(30 + 0.5 * image + dots, 0, 255).astype(np.uint8)
+
+
+@pytest.mark.parametrize("width", [0.8, 1.3, 2])
+@pytest.mark.parametrize("is_blank", [False, True])
+def test_dots_that_ride_with_the_camera_are_named_once(width, is_blank):
+    room = [frame.image * (not is_blank) for frame in indoors("swinging", 0, 21).frames]
+    assert len(warnings_of(dotted(image, width) for image in room)) == 1
+
+
+def test_dots_that_are_part_of_the_scene_are_not():
+    floor = dotted(np.zeros((300, 320)), 1.3)
+    assert not warnings_of(floor[row : row + 240] for row in range(21))
+
+
+@pytest.mark.parametrize("clip", ["kt3dmoseg/Seq020_Clip01", "davis/JPEGImages/480p/kite-surf"])
+def test_nor_are_sunlit_trees_and_spray(data, clip):
+    paths = [path for path in sorted((data / clip).iterdir()) if path.suffix in (".png", ".jpg")]
+    images = [cv2.imread(str(path), cv2.IMREAD_GRAYSCALE) for path in paths[:20]]
+    assert not warnings_of(images) and not warnings_of(images[-1:] * 10)
