@@ -152,13 +152,19 @@ def test_a_camera_on_a_joint_gives_the_bases_odometry():
         camera, joints = Camera(client), client.connect("/tf", tf_message(), 100)
         wait_for_delivery(client, fix(client, link("head", "camera", MOUNT)))
         calibrate(camera.rig, camera.shots[0])
-        start = footage(False).frames[0].stamp_ns
-        # Between the images' stamps, and each after the image that needs it.
-        for index in range(-1, len(camera.shots)):
-            camera.send(camera.shots[index : index + 1] if index >= 0 else [])
-            seconds = (index + 0.3) / RATE
+
+        def turn(index):
+            seconds, start = (index + 0.3) / RATE, footage(False).frames[0].stamp_ns
             joint = link("base_link", "head", neck(seconds), start + round(seconds * 1e9))
             joints.publish(tf_message()(transforms=[joint]))
+
+        turn(-1)
+        wait_for_delivery(client, joints)
+        # Its poses lie between the images' stamps, and each comes after the image that needs it.
+        for index, shot in enumerate(camera.shots):
+            camera.send([shot])
+            turn(index)
+            client.wait_for(lambda n=index: len(camera.odometry) > n, "the image's odometry")
         last = camera.last_odometry()
     assert len(camera.odometry) == len(camera.shots) and last.child_frame_id == "base_link"
     np.testing.assert_allclose(pose_of(last), base(9), atol=0.03)

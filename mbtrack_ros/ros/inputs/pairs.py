@@ -16,8 +16,9 @@ from mbtrack_ros.ros.messages import nanoseconds
 
 # Seconds. A depth image that is computed on the robot can come this much after its image.
 _LONGEST_WAIT = 0.5
-# A slow stream of partners has stopped only when it misses so many in a row.
-_MISSED_PERIODS = 3
+# Partners have stopped when none comes for that long, and for so many of their periods. It is
+# counted from so many images after the last, as both streams may pause together.
+_MISSED = 2
 
 
 class Pairs:
@@ -44,7 +45,7 @@ class Pairs:
         self.partners = CameraInput(node, group, log, stream, self._take_partner, on_mismatch)
         self.is_silent = False
         self._offer, self._on_silence, self._log = offer, on_silence, log
-        self._alone_since: float | None = None  # the first image after the last partner
+        self._alone, self._alone_since = 0, 0.0  # images since the last partner
         self._pairing: Pairing[Arrival, Image | CompressedImage] = Pairing(
             config.pair_tolerance, node.resolve_topic_name(stream.image)
         )
@@ -62,8 +63,10 @@ class Pairs:
 
     def take_image(self, arrival: Arrival) -> None:
         self._pairing.add_image(_stamp(arrival), arrival, round(arrival.time * 1e9))
-        self._alone_since = self._alone_since or arrival.time
-        patience = max(_LONGEST_WAIT, _MISSED_PERIODS * self._pairing.partner_period)
+        self._alone += 1
+        if self._alone <= _MISSED:
+            self._alone_since = arrival.time
+        patience = max(_LONGEST_WAIT, _MISSED * self._pairing.partner_period)
         if arrival.time - self._alone_since > patience and not self.is_silent:
             self.is_silent = True
             self._on_silence()
@@ -71,7 +74,7 @@ class Pairs:
 
     def _take_partner(self, arrival: Arrival) -> None:
         self._pairing.add_partner(_stamp(arrival), arrival.image, round(arrival.time * 1e9))
-        self._alone_since, self.is_silent = None, False
+        self._alone, self.is_silent = 0, False
         self._release()
 
     def _release(self) -> None:
