@@ -47,7 +47,7 @@
     right_calibration: ""
     # Frame of the odometry.
     odom_frame: "odom"
-    # Frame whose odometry is given, placed by /tf_static; empty takes the image's.
+    # Frame whose odometry is given, placed by TF; empty takes the image's.
     base_frame: ""
     # Also send the odometry on /tf.
     publish_tf: false
