@@ -24,6 +24,9 @@ _KEPT, _LEFT = 1.0, 2.0
 # most others move, and when not. Before a still camera, sunlit trees and spray reach 0.44.
 _EXCESS_IN_MOTION, _EXCESS = 0.15, 0.5
 _FEWEST_TRACKS = 30
+# Captions ride with the camera too, but only in a few rows. So the image is cut into so many
+# bands, and so many with the most dots are left out.
+_BANDS, _CAPTIONS = 16, 2
 
 
 class Projector:
@@ -54,7 +57,7 @@ class Projector:
 
 
 def _bright_less_dark(image: np.ndarray, points: np.ndarray) -> int:
-    """How many more of the `points` lie at a bright spot than at a dark one."""
+    """How many more of the `points` lie at a bright spot than at a dark one, captions aside."""
     offsets, (x, y) = np.arange(-2 * _REACH, 2 * _REACH + 1), np.rint(points).astype(np.intp).T
     rows = np.clip(offsets[:, None] + y, 0, image.shape[0] - 1)
     columns = np.clip(offsets[:, None] + x, 0, image.shape[1] - 1)
@@ -66,4 +69,6 @@ def _bright_less_dark(image: np.ndarray, points: np.ndarray) -> int:
     middles, ring = shifted(0, 0), np.array([shifted(*offset) for offset in _RING])
     bar = _CLEAR * np.ptp(patches, axis=(0, 1))
     bright, dark = middles - ring.max(axis=0), ring.min(axis=0) - middles
-    return int((bright.max(axis=(0, 1)) > bar).sum() - (dark.max(axis=(0, 1)) > bar).sum())
+    signs = (bright.max(axis=(0, 1)) > bar).astype(int) - (dark.max(axis=(0, 1)) > bar)
+    bands = np.bincount(rows[2 * _REACH] * _BANDS // image.shape[0], signs, _BANDS)
+    return int(np.sort(bands)[:-_CAPTIONS].sum())
