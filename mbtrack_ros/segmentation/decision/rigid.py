@@ -25,6 +25,8 @@ BREAK_WEIGHT, LOSS_WEIGHT, PARALLAX_WEIGHT = 1.15, 2.0, 0.9
 PLANAR_WEIGHT, MISALIGNED_WEIGHT = 0.35, 1.8
 # The prior: still things that stand out, as the ground does, are broad and reach the view's rim.
 PRIOR, WIDTH_PRIOR, RIM_PRIOR = -3.9, -6.5, -3.5
+# Nor does a planar scene hold the near ground, which lies at the view's foot.
+FOOT_PRIOR = -5.0
 # A group that is rougher than the first is not rigid, and loses the second for each unit more.
 ROUGHEST, ROUGH_WEIGHT = 3.0, 2.0
 # Each side of the border is so many tracks.
@@ -62,7 +64,7 @@ def two_motions(
     if wide.fit.model["free"][0]:
         score += seen.flow_break * BREAK_WEIGHT
     else:
-        score += seen.flow_break * (
+        score += FOOT_PRIOR * narrow.look.foot + seen.flow_break * (
             PLANAR_WEIGHT + MISALIGNED_WEIGHT * math.sqrt(seen.misalignment)
         )
     score += LOSS_WEIGHT * seen.loss * math.log(fewest / FEWEST_TO_LIVE)

@@ -9,6 +9,9 @@ from mbtrack_ros.kernels.jit import kernel
 from mbtrack_ros.segmentation.grouping.graph import Graph, patch_area
 from mbtrack_ros.segmentation.trails import RIM, Trails, is_resting, outness, view_unit
 
+# The share of the view's height that is its foot.
+_FOOT = 0.2
+
 
 class Look(NamedTuple):
     """In pixels.
@@ -19,7 +22,8 @@ class Look(NamedTuple):
         speed, tolerance: their means; see `Trails`.
         spread, width: their deviation along an axis, and that over the whole view's.
         breadth: the geometric mean of the spread and of the side of the area that they cover.
-        rim, resting: the shares of them at the view's rim, and that stand still in the image.
+        rim, foot: the shares of them at the view's rim, and in its lowest part.
+        resting: the share that stand still in the image.
     """
 
     size: int
@@ -33,6 +37,7 @@ class Look(NamedTuple):
     width: float
     breadth: float
     rim: float
+    foot: float
     resting: float
 
     def claim(self, label: int) -> float:
@@ -42,7 +47,7 @@ class Look(NamedTuple):
 
 @kernel
 def look_of(trails: Trails, graph: Graph, rows: np.ndarray) -> Look:
-    x = y = vx = vy = speed = tolerance = squares = area = rim = resting = 0.0
+    x = y = vx = vy = speed = tolerance = squares = area = rim = foot = resting = 0.0
     share = 1 / len(rows)
     for i in rows:
         across, down = trails.points[0, i], trails.points[1, i]
@@ -55,7 +60,10 @@ def look_of(trails: Trails, graph: Graph, rows: np.ndarray) -> Look:
         tolerance += share * trails.tolerances[i]
         area += patch_area(trails, graph, i)
         rim += share * (outness(trails, i) > RIM)
+        foot += share * (trails.bottom - down < _FOOT * (trails.bottom - trails.top))
         resting += share * is_resting(trails, i)
     spread = math.sqrt(max((share * squares - x * x - y * y) / 2, 1.0))
     width, breadth = spread / view_unit(trails), math.sqrt(spread * math.sqrt(area))
-    return Look(len(rows), x, y, vx, vy, speed, tolerance, spread, width, breadth, rim, resting)
+    return Look(
+        len(rows), x, y, vx, vy, speed, tolerance, spread, width, breadth, rim, foot, resting
+    )
