@@ -23,7 +23,7 @@
     threads: 1  # 1 to 64
     # With depth: seconds for which a body that has stopped stays one.
     body_hold: 10.0  # 0 to 3600
-    # Metres in a unit of the depth image; 0 takes 0.001 for 16 bits and 1 for floats.
+    # Metres in a unit of the depth image; 0 takes 1 for floats, and for 16 bits the calibration file's or else 0.001.
     depth_scale: 0.0  # 0 to 1000
     # Take Image from the image topic, or CompressedImage from its subtopic /compressed.
     image_transport: "raw"  # raw, compressed

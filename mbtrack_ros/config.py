@@ -126,7 +126,8 @@ class TrackerConfig(Config):
     )
     depth_scale: float = option(
         0.0,
-        "Metres in a unit of the depth image; 0 takes 0.001 for 16 bits and 1 for floats.",
+        "Metres in a unit of the depth image; 0 takes 1 for floats, and for 16 bits the "
+        "calibration file's or else 0.001.",
         limits=(0.0, 1000.0),
     )
 
