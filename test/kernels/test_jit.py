@@ -1,4 +1,5 @@
 import os
+import platform
 import shutil
 import subprocess
 import sys
@@ -93,9 +94,11 @@ def test_an_unwritable_install_and_home_leave_a_private_temporary_folder_or_none
 
 
 def test_kernels_of_another_processor_are_kept_apart(package):
-    assert run(package, NUMBA_CPU_NAME="generic")[:2] == (6, False)
+    # LLVM calls an ARM core that it does not know "generic" too.
+    other = "cortex-a35" if platform.machine() == "aarch64" else "generic"
+    assert run(package, NUMBA_CPU_NAME=other)[:2] == (6, False)
     assert run(package)[:2] == (6, False)
-    assert run(package, NUMBA_CPU_NAME="generic")[:2] == (6, True)
+    assert run(package, NUMBA_CPU_NAME=other)[:2] == (6, True)
     assert len(list((package / "__pycache__" / "kernels").iterdir())) == 2
 
 
