@@ -10,7 +10,7 @@ import numpy as np
 
 from mbtrack_ros.geometry.inverse_depth import Observations
 from mbtrack_ros.kernels.algebra import Vector, dot, plus, product, row_of, scaled
-from mbtrack_ros.kernels.jit import inlined, kernel
+from mbtrack_ros.kernels.jit import bare_kernel, inlined, kernel
 
 # Its point times its first inverse depth, and the camera's shift since: three columns each.
 _RAY, _SHIFT = 0, 3
@@ -47,7 +47,7 @@ def _set(anchor: np.ndarray, at: int, vector: Vector) -> None:
     anchor[at], anchor[at + 1], anchor[at + 2] = vector
 
 
-@kernel
+@bare_kernel
 def carry(anchors: np.ndarray, motion: np.ndarray, flows: np.ndarray, seconds: float) -> None:
     """Follow the scene's `motion`, during which the tracks went by `flows` radians."""
     shift = motion[0, 3], motion[1, 3], motion[2, 3]

@@ -7,7 +7,7 @@ import numpy as np
 
 from mbtrack_ros.bodies.free_space import HELD, HOLE, RECEDED, STILL, differ
 from mbtrack_ros.geometry.grid import Coarse
-from mbtrack_ros.kernels.jit import kernel
+from mbtrack_ros.kernels.jit import bare_kernel, kernel
 
 # A track that moves speaks for its surface within so many metres, and at least so many cells.
 _TRACK_METRES, _TRACK_CELLS, _MOST_TRACK_CELLS = 0.08, 2, 5
@@ -69,7 +69,7 @@ def filled(coarse: Coarse, labels: np.ndarray) -> np.ndarray:
     return image
 
 
-@kernel
+@bare_kernel
 def _paint(
     depths: np.ndarray,
     verdicts: np.ndarray,
@@ -119,7 +119,7 @@ def _joined(depths: np.ndarray, verdicts: np.ndarray, width: int, tolerance: flo
     return blobs
 
 
-@kernel
+@bare_kernel
 def _fill(labels: np.ndarray, depths: np.ndarray, widest: float) -> None:
     for row in range(len(labels)):
         last = -1

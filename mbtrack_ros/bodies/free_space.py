@@ -4,6 +4,7 @@ A cell's point is carried by the odometry into earlier depth images, oldest firs
 saw through it, or saw a still surface there, decides.
 """
 
+import math
 from collections import deque
 from typing import NamedTuple
 
@@ -11,10 +12,10 @@ import cv2
 import numpy as np
 
 from mbtrack_ros.bodies.planes import large_planes
-from mbtrack_ros.geometry.grid import Coarse, Lookup, cell_of
+from mbtrack_ros.geometry.grid import Coarse, Lookup, cell_of, cells_after
 from mbtrack_ros.geometry.rigid import inverse
-from mbtrack_ros.kernels.algebra import Vector, plus, product, ranked
-from mbtrack_ros.kernels.jit import inlined, kernel
+from mbtrack_ros.kernels.algebra import plus, product, quantile, ranked
+from mbtrack_ros.kernels.jit import bare_kernel, inlined, kernel
 
 # A cell has no depth, or is where a still surface was, or nothing is known of it. Or it is just
 # behind a surface that has left; where a body was, or near a track that moves; or in free space.
@@ -85,12 +86,12 @@ class FreeSpace:
             1 + coarse.is_matched + int(turning * _LATE_SECONDS / grid.angle), _MOST_CELLS
         )
         self._nearest = _dilated(depths, grid.shape, self._reach)
-        verdicts = np.where(depths > 0, np.uint8(UNKNOWN), np.uint8(HOLE))
-        ages = time - np.array([kept.time for kept in self._kept])
+        verdicts = (depths > 0).view(np.uint8) * np.uint8(UNKNOWN)
+        ages = [time - kept.time for kept in self._kept]
         self.tolerance = DEVIATIONS * coarse.deviation
-        for index in dict.fromkeys(int(np.abs(ages - age).argmin()) for age in _AGES if len(ages)):
+        for index in dict.fromkeys(_nearest_to(age, ages) for age in _AGES if ages):
             motion = inverse(self._kept[index].pose) @ pose
-            self._ask(self._kept[index], float(ages[index]), coarse, motion, verdicts)
+            self._ask(self._kept[index], ages[index], coarse, motion, verdicts)
         if self._kept:
             normals = self._planes @ motion[:3, :3] / (1 - self._planes @ motion[:3, 3:])
             _settle(depths, grid.rays, normals, self.tolerance, verdicts)
@@ -113,7 +114,7 @@ class FreeSpace:
             is_open = (_dilated(depths, grid.shape, _HOLE_CELLS) == 0) & within_rim(
                 coarse, _HOLE_CELLS
             )
-            self._furthest = float(np.quantile(depths[depths > 0][::7], 0.01))
+            self._furthest = quantile(depths[depths > 0][::7], 0.01)
         own = depths[is_body]
         held = float(own.min(initial=np.inf)) / _NEARING, float(own.max(initial=0)) * _NEARING
         sight = _Sight(depths, self._nearest, is_open, is_body, held)
@@ -128,15 +129,16 @@ class FreeSpace:
         if self._reach > kept.reach:
             sight = sight._replace(nearest=_dilated(sight.inverse_depths, grid.shape, self._reach))
         # Measured against each image, so that it includes what the odometry has missed since.
-        noise = _noise(depths, grid.rays, grid.lookup, motion, sight.inverse_depths)
+        others, dues = cells_after(grid.places, grid.lookup, depths, motion)
+        noise = _noise(others, dues, sight.inverse_depths)
         self.tolerance = DEVIATIONS * min(max(noise, coarse.deviation), _NOISIEST)
-        shift = float(np.linalg.norm(motion[:3, 3])) + 1e-9
+        shift = math.hypot(*motion[:3, 3]) + 1e-9
         open_range = (
             min(self._furthest / _HOLE_RANGE, 1 / _USUAL_RANGE),
             min(1 / _HOLE_NEAREST, _HOLE_PARALLAX / shift),
         )
-        now = depths, self._nearest, grid.rays, grid.lookup
-        _compare(*now, sight, motion, inverse(motion), age, self.tolerance, *open_range, verdicts)
+        now = depths, self._nearest, grid.rays, grid.lookup, others, dues
+        _compare(*now, sight, inverse(motion), age, self.tolerance, *open_range, verdicts)
 
 
 def within_rim(coarse: Coarse, margin: int = 0) -> np.ndarray:
@@ -150,6 +152,10 @@ def within_rim(coarse: Coarse, margin: int = 0) -> np.ndarray:
     return inside.ravel()
 
 
+def _nearest_to(age: float, ages: list[float]) -> int:
+    return min(range(len(ages)), key=lambda index: abs(ages[index] - age))
+
+
 def _dilated(values: np.ndarray, shape: tuple[int, ...], cells: int) -> np.ndarray:
     return cv2.dilate(values.reshape(shape), np.ones((2 * cells + 1,) * 2, np.uint8)).ravel()
 
@@ -160,36 +166,26 @@ def differ(nearer: float, further: float, tolerance: float) -> bool:
     return nearer > further * (1 + _SHARE) + tolerance
 
 
-@inlined
-def _carried(rays: np.ndarray, cell: int, inverse_depth: float, motion: np.ndarray) -> Vector:
-    """A cell's point after `motion`, times its `inverse_depth`."""
-    ray = np.float64(rays[cell, 0]), np.float64(rays[cell, 1]), 1.0
-    return plus(product(motion, ray), (motion[0, 3], motion[1, 3], motion[2, 3]), inverse_depth)
-
-
 @kernel
-def _noise(
-    depths: np.ndarray, rays: np.ndarray, lookup: Lookup, motion: np.ndarray, before: np.ndarray
-) -> float:
+def _noise(others: np.ndarray, dues: np.ndarray, before: np.ndarray) -> float:
     """The deviation of an inverse depth, by the median change of some."""
-    changes, count = np.empty(len(depths) // _NOISE_STRIDE + 1), 0
-    for cell in range(0, len(depths), _NOISE_STRIDE):
-        point = _carried(rays, cell, np.float64(depths[cell]), motion)
-        other = cell_of(lookup, point)
-        if depths[cell] and other >= 0 and before[other]:
-            changes[count], count = abs(depths[cell] / point[2] - before[other]), count + 1
+    changes, count = np.empty(len(dues) // _NOISE_STRIDE + 1), 0
+    for cell in range(0, len(dues), _NOISE_STRIDE):
+        if dues[cell] and others[cell] >= 0 and before[others[cell]]:
+            changes[count], count = abs(dues[cell] - before[others[cell]]), count + 1
     # The lowest third, as movers are among the rest.
     return ranked(changes, count, 0.33) / 0.6
 
 
-@kernel
+@bare_kernel
 def _compare(
     depths: np.ndarray,
     nearest: np.ndarray,
     rays: np.ndarray,
     lookup: Lookup,
+    others: np.ndarray,
+    dues: np.ndarray,
     sight: _Sight,
-    motion: np.ndarray,
     back: np.ndarray,
     age: float,
     tolerance: float,
@@ -197,17 +193,19 @@ def _compare(
     open_to: float,
     verdicts: np.ndarray,
 ) -> None:
-    """Decide the cells that are still open. The newest sight also holds what others settled."""
+    """Decide the cells that are still open. The newest sight also holds what others settled.
+
+    In the `sight` they lie in the cells `others`, at the inverse depths `dues`.
+    """
     for cell in range(len(depths)):
         verdict = verdicts[cell]
         may_be_held = age < _STILL_SECONDS and sight.held[0] < depths[cell] < sight.held[1]
         if not (UNKNOWN <= verdict <= RECEDED or (verdict == STILL and may_be_held)):
             continue
-        point = _carried(rays, cell, np.float64(depths[cell]), motion)
-        other = cell_of(lookup, point)
-        if other < 0:
+        if others[cell] < 0:
             continue
-        due, then = depths[cell] / point[2], np.float64(sight.inverse_depths[other])
+        other = np.uint64(others[cell])
+        due, then = np.float64(dues[cell]), np.float64(sight.inverse_depths[other])
         is_behind = differ(then, due, tolerance)
         if then and not is_behind and not differ(due, then, tolerance) and sight.is_body[other]:
             verdicts[cell] = HELD
@@ -222,13 +220,14 @@ def _compare(
             if age >= _STILL_SECONDS and not sight.is_body[other]:
                 verdicts[cell] = STILL
         elif verdict == UNKNOWN and 1 / due - 1 / then < _RECEDING * age:
-            point = _carried(rays, other, then, back)
+            ray = np.float64(rays[other, 0]), np.float64(rays[other, 1]), 1.0
+            point = plus(product(back, ray), (back[0, 3], back[1, 3], back[2, 3]), then)
             here = cell_of(lookup, point)
             if here >= 0 and depths[here] and differ(then / point[2], nearest[here], tolerance):
                 verdicts[cell] = RECEDED
 
 
-@kernel
+@bare_kernel
 def _settle(
     depths: np.ndarray,
     rays: np.ndarray,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mbtrack_ros.geometry.grid import Coarse
+from mbtrack_ros.kernels.algebra import quantile
 
 _MOST_PLANES, _SAMPLES, _HYPOTHESES = 3, 300, 30
 # A plane holds this share of the grid, and at least so many square metres as the camera sees them.
@@ -33,7 +34,7 @@ def large_planes(
         if inliers.sum() < fewest:
             break
         # By the median depth, since any plane slices through a few far things.
-        area = inliers.sum() * stride * (grid.angle / np.median(depths[inliers])) ** 2
+        area = inliers.sum() * stride * (grid.angle / quantile(depths[inliers], 0.5)) ** 2
         planes.append(normal if area > _LEAST_AREA else None)
         rays, depths = rays[~inliers], depths[~inliers]
     return np.reshape([plane for plane in planes if plane is not None], (-1, 3))

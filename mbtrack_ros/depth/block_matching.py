@@ -5,7 +5,7 @@ import numpy as np
 
 from mbtrack_ros.depth.rectification import Rectification
 from mbtrack_ros.geometry.grid import Coarse, Grid
-from mbtrack_ros.kernels.jit import kernel
+from mbtrack_ros.kernels.jit import bare_kernel, kernel
 
 # The images are shrunk to so many columns and rows a cell. Only the columns make depth precise.
 _PIXELS_A_CELL = (2.0, 1.0)
@@ -14,8 +14,8 @@ _WIDEST_SHARE = 0.125
 _BLOCK = 7
 # A match needs a block with this mean gradient, and must beat all others by so many per cent.
 _LEAST_GRADIENT, _UNIQUENESS = 5, 15
-# Patches of fewer pixels than this, that differ from all around them, are mismatches.
-_SPECKLE = 25
+# Patches of fewer cells than this, that differ from all around them, are mismatches.
+_SPECKLE = 12
 # Of a disparity, in pixels of the small images. OpenCV gives them in sixteenths.
 _DEVIATION, _FRACTIONS = 0.1, 16
 # Plain clothes match only at their edges. So a hole of up to so many metres in a row is filled if
@@ -46,21 +46,18 @@ class BlockMatcher:
         self._matcher.setMinDisparity(self._first)
         self._matcher.setTextureThreshold(_LEAST_GRADIENT * _BLOCK**2)
         self._matcher.setUniquenessRatio(_UNIQUENESS)
-        self._matcher.setSpeckleWindowSize(_SPECKLE)
-        self._matcher.setSpeckleRange(_FRACTIONS)
 
     def coarse(self, left: np.ndarray, right: np.ndarray) -> Coarse:
         """Of the rectified images."""
         values = np.zeros(len(self._pixels), np.float32)
         if left.shape == right.shape and min(left.shape[::-1] * self._scales) > 2 * _BLOCK:
             sixteenths = self._matcher.compute(self._small(left), self._small(right))
-            sixteenths, (columns, rows) = sixteenths[:, self._margin :], self._pixels.T
-            found = sixteenths[
-                rows.clip(0, len(sixteenths) - 1), columns.clip(0, sixteenths.shape[1] - 1)
-            ]
+            found = _at(sixteenths, self._pixels, self._margin).reshape(self._grid.shape)
+            none = _FRACTIONS * (self._first - 1)
+            found = cv2.filterSpeckles(found, none, _SPECKLE, 2 * _FRACTIONS)[0].ravel()
             disparities = found.astype(np.float32) / _FRACTIONS
             # A match beyond the right image's edge is none. One at infinity is no hole.
-            is_found = (disparities >= self._first) & (columns > disparities + _BLOCK / 2)
+            is_found = (disparities >= self._first) & (self._pixels[:, 0] > disparities + _BLOCK / 2)
             values = np.maximum(disparities - self._offset, _DEVIATION) * self._factors * is_found
         values, grid = values.astype(np.float32), self._grid
         _span_holes(values.reshape(grid.shape), _WIDEST_HOLE / grid.angle, _LEVEL * self._deviation)
@@ -68,14 +65,24 @@ class BlockMatcher:
 
     def _small(self, image: np.ndarray) -> np.ndarray:
         """With a margin on the left, where OpenCV would match nothing."""
-        across, down = self._scales.tolist()
-        # OpenCV averages quickly only over squares.
-        small = cv2.resize(image, None, fx=across, fy=across, interpolation=cv2.INTER_AREA)
-        small = cv2.resize(small, None, fx=1, fy=down / across)
+        # OpenCV averages quickly only over whole squares.
+        side = int(1 / self._scales[0])
+        small = cv2.resize(image, None, fx=1 / side, fy=1 / side, interpolation=cv2.INTER_AREA)
+        small = cv2.resize(small, None, fx=self._scales[0] * side, fy=self._scales[1] * side)
         return cv2.copyMakeBorder(small, 0, 0, self._margin, 0, cv2.BORDER_REPLICATE)
 
 
 @kernel
+def _at(image: np.ndarray, pixels: np.ndarray, margin: int) -> np.ndarray:
+    """The values nearest to (N, 2) `pixels`, which count from the end of the `margin`."""
+    (height, width), values = image.shape, np.empty(len(pixels), np.int16)
+    for i in range(len(pixels)):
+        x, y = margin + max(pixels[i, 0], 0), max(pixels[i, 1], 0)
+        values[i] = image[min(y, height - 1), min(x, width - 1)]
+    return values
+
+
+@bare_kernel
 def _span_holes(inverse_depths: np.ndarray, widest: float, tolerance: float) -> None:
     """`widest` is in cells at one metre."""
     for row in inverse_depths:

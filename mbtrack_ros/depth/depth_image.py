@@ -32,12 +32,10 @@ def sample_depths(
 ) -> Depths:
     """`depth` times `scale` is Z in metres, at its pixels `points`, whose unit `rays` are given."""
     height, width = depth.shape
-    centres = np.rint(np.clip(points, 0, (width - 1, height - 1))).astype(np.intp)
-    rows, columns = centres[:, 1:] + _DOWN, centres[:, :1] + _ACROSS
-    metres = _metres(depth.take(rows * width + columns, mode="clip"), scale)
-    inside = (rows.view(np.uintp) < height) & (columns.view(np.uintp) < width)
-    metres[~inside] = 0
-    values, deviations, usual = _fit_planes(metres, points - centres, float(focal))
+    centres = np.rint(np.minimum(np.maximum(points, 0), (width - 1, height - 1)))
+    middles = (centres @ (1, width)).astype(np.intp)
+    metres = _metres(depth.take(middles[:, None] + (_DOWN * width + _ACROSS), mode="clip"), scale)
+    values, deviations, usual = _fit_planes(metres, centres, points, height, width, float(focal))
     if fault := _unit_fault(usual):
         return no_depths(len(points), fault)
     along = np.maximum(rays[:, 2], 0)
@@ -45,16 +43,21 @@ def sample_depths(
 
 
 def coarse_depths(depth: np.ndarray, scale: float, grid: Grid) -> Coarse:
-    metres = _metres(sampled(depth, grid.size, grid.middles), scale).ravel()
-    is_read = (metres > 0) & grid.is_ahead
-    return Coarse(grid, (1 / np.where(is_read, metres, np.inf)).astype(np.float32), _NOISE, False)
+    metres = _metres(sampled(depth, grid.size, grid.middles).ravel(), scale)
+    return Coarse(grid, _inverted(metres, grid.is_ahead), _NOISE, False)
 
 
 def _metres(values: np.ndarray, scale: float) -> np.ndarray:
-    """With 0 for a hole."""
-    metres = values.astype(np.float64) * scale
-    metres[~(is_reading(values) & (metres > _NEAREST) & (metres < _FURTHEST))] = 0
-    return metres
+    """With 0 for what is no reading."""
+    return np.multiply(np.where(is_reading(values), values, 0), scale, dtype=np.float64)
+
+
+@kernel
+def _inverted(metres: np.ndarray, is_ahead: np.ndarray) -> np.ndarray:
+    out = np.empty(len(metres), np.float32)
+    for i in range(len(out)):
+        out[i] = 1 / metres[i] if is_ahead[i] & (_NEAREST < metres[i] < _FURTHEST) else 0
+    return out
 
 
 @inlined
@@ -83,11 +86,11 @@ def _fit_plane(metres: np.ndarray, system: np.ndarray) -> tuple[int, float, floa
 
 @kernel
 def _fit_planes(
-    metres: np.ndarray, offsets: np.ndarray, focal: float
+    metres: np.ndarray, centres: np.ndarray, points: np.ndarray, height: int, width: int, focal: float
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """1/Z and its deviation, at `offsets` from the middles of the (N, 25) patches `metres`.
+    """1/Z and its deviation, at `points`, from the (N, 25) patches `metres` around `centres`.
 
-    Also returns the median of those middles. Holes, and what has no depth, are 0.
+    Also returns the median of their middles. Holes, and what has no depth, are 0.
     """
     values, deviations, excesses = (
         np.zeros(len(metres)),
@@ -97,12 +100,16 @@ def _fit_planes(
     middles, grains, count = np.empty(len(metres)), np.empty(len(metres)), 0
     system, size = np.empty((3, 4)), metres.shape[1]
     for i in range(len(metres)):
+        for k in range(size):
+            x, y = centres[i, 0] + _ACROSS[k], centres[i, 1] + _DOWN[k]
+            if not (0 <= x < width and 0 <= y < height and _NEAREST < metres[i, k] < _FURTHEST):
+                metres[i, k] = 0
         filled, roughness, worst = _fit_plane(metres[i], system)
         if not metres[i, size // 2] or filled < _LEAST_FILLED * size:
             continue
         middles[count], grains[count], count = metres[i, size // 2], roughness, count + 1
         level, across, down = system[0, 3], system[1, 3], system[2, 3]
-        x, y = offsets[i, 0], offsets[i, 1]
+        x, y = points[i, 0] - centres[i, 0], points[i, 1] - centres[i, 1]
         if math.sqrt(across**2 + down**2) * focal < _STEEPEST * level and max(abs(x), abs(y)) <= 1:
             values[i], deviations[i] = (
                 level + across * x + down * y,

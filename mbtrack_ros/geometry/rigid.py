@@ -17,7 +17,9 @@ def transform(rotation: ArrayLike, shift: ArrayLike) -> np.ndarray:
 
 
 def inverse(matrix: np.ndarray) -> np.ndarray:
-    return transform(matrix[:3, :3].T, -matrix[:3, 3] @ matrix[:3, :3])
+    (a, b, c, x), (d, e, f, y), (g, h, i, z) = matrix.tolist()[:3]
+    x, y, z = -a * x - d * y - g * z, -b * x - e * y - h * z, -c * x - f * y - i * z
+    return np.array((a, d, g, x, b, e, h, y, c, f, i, z, 0.0, 0.0, 0.0, 1.0)).reshape(4, 4)
 
 
 def moved(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:

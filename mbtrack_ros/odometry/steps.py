@@ -1,5 +1,6 @@
 """The camera's step from one frame to the next, from the tracks of the still scene."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from mbtrack_ros.clock import Step
 from mbtrack_ros.geometry.inverse_depth import LEAST_Z, Observations
 from mbtrack_ros.geometry.rigid import inverse, sizes, stretched, transform, twist_of
 from mbtrack_ros.history import RAY, History
+from mbtrack_ros.kernels.algebra import quantile
 from mbtrack_ros.odometry.landmarks import Landmarks, first_seen, updated
 from mbtrack_ros.odometry.pose import OUTLIER, Fit
 from mbtrack_ros.odometry.registration import FURTHEST, is_supported, registered
@@ -58,7 +60,7 @@ class Stepper:
     def carried(self, history: History, observations: Observations, height: int) -> Carried:
         if observations.has_depth.any():
             measured = observations.values[observations.has_depth, 2]
-            self._usual_inverse_depth = abs(float(np.median(measured)))
+            self._usual_inverse_depth = abs(quantile(measured, 0.5))
         rows = np.flatnonzero(history.features.ages)
         if history.is_recalibrated:
             # The step is then found from the present depths alone.
@@ -105,9 +107,9 @@ class Stepper:
         """What a step of so many `seconds` shares with its neighbours."""
         (way, turn), inverse_depth = sizes(motion), max(self._usual_inverse_depth, FURTHEST)
         turn *= _TURN_SHARE + _SHUTTER_SHARE * self.shutter.reach
-        along = np.hypot(_WAY_SHARE * way, turn / inverse_depth)
-        about = np.hypot(turn, _PARALLAX_SHARE * way * inverse_depth)
-        return np.diag(np.repeat([along, about], 3) ** 2) * max(_SPAN_SECONDS / seconds, 1)
+        along = math.hypot(_WAY_SHARE * way, turn / inverse_depth)
+        about = math.hypot(turn, _PARALLAX_SHARE * way * inverse_depth)
+        return np.eye(6) * ([along**2] * 3 + [about**2] * 3) * max(_SPAN_SECONDS / seconds, 1)
 
     def update(
         self,
