@@ -10,7 +10,7 @@ from mbtrack_ros.bodies.association import newcomers, owners_of
 from mbtrack_ros.bodies.blobs import Foreground, filled, foreground_of, with_tracks
 from mbtrack_ros.bodies.evidence import evidence_of, has_gone, is_proved, moves
 from mbtrack_ros.bodies.free_space import HELD, RECEDED, FreeSpace, within_rim
-from mbtrack_ros.bodies.measuring import Layout, denoised, shift_of, velocity_of
+from mbtrack_ros.bodies.measuring import Layout, denoised, median, shift_of, velocity_of
 from mbtrack_ros.bodies.mover import Mover
 from mbtrack_ros.bodies.track_paths import FEWEST, Paths
 from mbtrack_ros.geometry.grid import Coarse
@@ -120,6 +120,8 @@ class Follower:
             points = foreground.points[rows]
             self.movers.append(Mover(points, _area(points, coarse), next(self._keys)))
             keys[foreground.cells[rows]] = self.movers[-1].key
+            is_own = keys[cells] == self.movers[-1].key
+            _catch_up(self.movers[-1], paths, np.flatnonzero(is_own & paths.is_shared))
         self.labels, self._last = filled(coarse, labels), (layout, self._pose)
         if moment.step is not None:
             space.keep(measured, self._pose, self._time, verdicts, is_body)
@@ -146,6 +148,7 @@ class Follower:
             mover.measure_velocity(*velocity)
         mover.see(points, area)
         moving = tracks[is_moving[tracks]]
+        _catch_up(mover, paths, tracks[paths.is_shared[tracks]])
         least = _LEAST_MATCHED_AREA if layout.coarse.is_matched else _LEAST_AREA
         evidence = evidence_of(mover, foreground, rows, area > least, paths, moving)
         mover.proofs = max(mover.proofs + (1 if evidence else -1), 0)
@@ -178,6 +181,12 @@ class Follower:
 
 def _area(points: np.ndarray, coarse: Coarse) -> float:
     return float(coarse.grid.angle**2 * points[:, 2] @ points[:, 2])
+
+
+def _catch_up(mover: Mover, paths: Paths, going: np.ndarray) -> None:
+    """One that is not yet confirmed goes by its tracks that are `going`."""
+    if not mover.label and len(going) >= FEWEST:
+        mover.catch_up(median(paths.paces[going]))
 
 
 def _lives(mover: Mover, hold: float) -> bool:

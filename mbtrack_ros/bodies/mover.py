@@ -12,6 +12,8 @@ from mbtrack_ros.geometry.rigid import moved
 # The variance that a velocity gains in a second, in m²/s³, and its first deviation in m/s. Both
 # grow with the distance beyond so many metres, where only vehicles are large enough to be found.
 _AGILITY, _FIRST_SPEED, _PEOPLES_RANGE = 0.5, 1.5, 6.0
+# From so many of those deviations away, the filter does not find a velocity.
+_OUT_OF_REACH = 2.0
 # A box leaves out this share of the points at each side, which fly between surfaces.
 _STRAYS = 0.02
 # A side moves in with the first time constant, in seconds; with the second if the body shows under
@@ -53,10 +55,8 @@ class Mover:
         self.age = self.unseen = self.resting = self.gone = self.furthest = 0.0
         self.proofs, self.is_whole = 0, True
         self.strangers: set[int] = set()
-        # The filter's error of place is `_ahead`: its own, less that which the steps add up to.
-        self._ahead = np.zeros(3)
         self._scale = max(self.centre[2] / _PEOPLES_RANGE, 1.0)
-        self._covariance = np.outer((0, 0, (self._scale * _FIRST_SPEED) ** 2), np.ones(3))
+        self._start_filter()
 
     @property
     def centre(self) -> np.ndarray:
@@ -148,6 +148,20 @@ class Mover:
 
     def measure_velocity(self, velocity: np.ndarray, variances: np.ndarray) -> None:
         self._correct(1, velocity - self.velocity, variances)
+
+    def catch_up(self, velocity: np.ndarray) -> None:
+        """Start again from its tracks' `velocity`, if that is too far off for the filter to find.
+
+        The side of a passing car stays where it was, so that its cells alone seem to rest.
+        """
+        if math.dist(velocity, self.velocity) > _OUT_OF_REACH * self._scale * _FIRST_SPEED:
+            self.velocity = velocity
+            self._start_filter()
+
+    def _start_filter(self) -> None:
+        # The filter's error of place is `_ahead`: its own, less that which the steps add up to.
+        self._ahead = np.zeros(3)
+        self._covariance = np.outer((0, 0, (self._scale * _FIRST_SPEED) ** 2), np.ones(3))
 
     def _correct(self, which: int, innovation: np.ndarray, variances: np.ndarray) -> None:
         """Kalman's update, for a measurement of the place (0) or the velocity (1)."""

@@ -28,7 +28,7 @@ class Paths(NamedTuple):
 
     Attributes:
         places: (N, 3) metres; NaN without a depth.
-        ways: (N, 3) from their anchors, for those that have moved.
+        ways, paces: (N, 3) from their anchors, and that a second, for those that have moved.
         has_moved, is_still: (N,) what the test says, if it says either.
         is_shared: (N,) is going, together with its neighbours.
         velocities, variances: (N, 3) lately, against the still scene; NaN where unknown.
@@ -36,6 +36,7 @@ class Paths(NamedTuple):
 
     places: np.ndarray
     ways: np.ndarray
+    paces: np.ndarray
     has_moved: np.ndarray
     is_still: np.ndarray
     is_shared: np.ndarray
@@ -74,12 +75,12 @@ class TrackPaths:
         blurs = np.hypot(_PIXELS * pixel, _LATE_SECONDS / (seconds or np.inf) * flows)
         places = _places(seen)
         has_place = places[:, 2] > 0
-        states, ways, means = tested(anchors, seen, has_place, blurs, hinted, seconds)
-        is_shared = _shared(places, means, states == GOING)
+        states, ways, paces = tested(anchors, seen, has_place, blurs, hinted, seconds)
+        is_shared = _shared(places, paces, states == GOING)
         lately = (np.full_like(places, np.nan),) * 2
         if wants_velocities:
             lately = self._velocities(history, places, seen, blurs) or lately
-        return Paths(places, ways, states >= MOVED, states == STILL, is_shared, *lately)
+        return Paths(places, ways, paces, states >= MOVED, states == STILL, is_shared, *lately)
 
     def _velocities(
         self, history: History, places: np.ndarray, seen: Observations, blurs: np.ndarray

@@ -57,7 +57,9 @@ class BlockMatcher:
             found = cv2.filterSpeckles(found, none, _SPECKLE, 2 * _FRACTIONS)[0].ravel()
             disparities = found.astype(np.float32) / _FRACTIONS
             # A match beyond the right image's edge is none. One at infinity is no hole.
-            is_found = (disparities >= self._first) & (self._pixels[:, 0] > disparities + _BLOCK / 2)
+            is_found = (disparities >= self._first) & (
+                self._pixels[:, 0] > disparities + _BLOCK / 2
+            )
             values = np.maximum(disparities - self._offset, _DEVIATION) * self._factors * is_found
         values, grid = values.astype(np.float32), self._grid
         _span_holes(values.reshape(grid.shape), _WIDEST_HOLE / grid.angle, _LEVEL * self._deviation)

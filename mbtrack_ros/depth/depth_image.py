@@ -86,7 +86,12 @@ def _fit_plane(metres: np.ndarray, system: np.ndarray) -> tuple[int, float, floa
 
 @kernel
 def _fit_planes(
-    metres: np.ndarray, centres: np.ndarray, points: np.ndarray, height: int, width: int, focal: float
+    metres: np.ndarray,
+    centres: np.ndarray,
+    points: np.ndarray,
+    height: int,
+    width: int,
+    focal: float,
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """1/Z and its deviation, at `points`, from the (N, 25) patches `metres` around `centres`.
 

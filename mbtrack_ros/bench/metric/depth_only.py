@@ -24,7 +24,7 @@ def followed(folder: Path) -> Iterator[tuple[np.ndarray, Follower]]:
     stamps = {int(path.name.split("-")[1]) / 1e6: path for path in folder.glob(DEPTH_FILES)}
     follower, grid, last = Follower(count(1).__next__), None, min(stamps)
     vectors, flags = np.empty((0, 3)), np.empty(0, bool)
-    paths = Paths(vectors, vectors, flags, flags, flags, vectors, vectors)
+    paths = Paths(vectors, vectors, vectors, flags, flags, flags, vectors, vectors)
     for stamp in sorted(stamps):
         depth = cv2.imdecode(np.fromfile(stamps[stamp], np.uint8), cv2.IMREAD_ANYDEPTH)
         if depth is None:
