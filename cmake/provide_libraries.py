@@ -79,10 +79,9 @@ def fetch(requirements: tuple[str, ...], folder: Path) -> str:
     with TemporaryDirectory() as scratch:
         venv.create(scratch, symlinks=True)
         added = Path(sysconfig.get_path("purelib", "posix_prefix", {"base": scratch}))
-        system = [entry for entry in sys.path[1:] if Path(entry) != folder]
         command = [f"{scratch}/bin/python", "-m", "pip", "install", "--no-user", "--retries", "2"]
         command += ["--disable-pip-version-check", "--only-binary", ":all:", *requirements]
-        if failure := _failure(command, system):
+        if failure := _failure(command, _system_path(folder)):
             return failure
         for entry in added.iterdir():
             _replace(entry, folder)
@@ -107,10 +106,13 @@ def _replace(entry: Path, folder: Path) -> None:
     shutil.move(entry, folder / entry.name)
 
 
+def _system_path(folder: Path) -> list[str]:
+    return [entry for entry in sys.path[1:] if Path(entry) != folder]
+
+
 def _system_numpy(folder: Path) -> str:
     """The version of the system's NumPy, which one from an earlier build may hide."""
-    system = [entry for entry in sys.path[1:] if Path(entry) != folder]
-    return next(iter(distributions(name="numpy", path=system))).version
+    return next(iter(distributions(name="numpy", path=_system_path(folder)))).version
 
 
 def main(folder: Path) -> int:

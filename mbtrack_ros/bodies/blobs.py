@@ -84,7 +84,7 @@ def _paint(
         for row in range(max(y - radius, 0), min(y + radius + 1, height)):
             for column in range(max(x - radius, 0), min(x + radius + 1, width)):
                 there = np.float64(depths[row, column])
-                if not there and max(abs(row - y), abs(column - x)) <= 1:
+                if not there and max(abs(row - y), abs(column - x)) <= _TRACK_CELLS:
                     depths[row, column], verdicts[row, column] = own, HELD
                 elif there and not (differ(own, there, tolerance) or differ(there, own, tolerance)):
                     verdicts[row, column] = max(verdicts[row, column], HELD)

@@ -26,9 +26,9 @@ class Pictures:
         self._frames, self._has_warned = frames, False
         if masks or (video and tints):
             # Loaded this late so that mistakes in the arguments need not wait for Numba.
-            from mbtrack_ros.masker import MaskLoop
+            from mbtrack_ros.masker import Masker
 
-            self._masker = MaskLoop(margin)
+            self._masker = Masker(margin)
 
     def write(self, frame: RecordedImage, tracks: Tracks) -> None:
         labels = None

@@ -4,6 +4,7 @@ import logging
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 from mbtrack_ros.io.frame_tree import USUAL_BASE, axes_doubt
@@ -26,9 +27,9 @@ def paired(source: Source, partners: Source, tolerance: float) -> Iterator[Recor
         ValueError: depth is not registered; or at the end, no frame had a partner.
     """
     pairing: Pairing[RecordedImage, RecordedImage] = Pairing(tolerance, partners.name)
-    tree, said, count, alone = source.static_frames(), {""}, 0, 0
+    pose, said, count, alone = cache(source.static_frames().pose), {""}, 0, 0
     for frame, partner in _pairs(source, partners, pairing):
-        doubts = [pairing.doubt, axes_doubt(frame.frame_id, tree.pose(frame.frame_id, USUAL_BASE))]
+        doubts = [pairing.doubt, axes_doubt(frame.frame_id, pose(frame.frame_id, USUAL_BASE))]
         if partner and partners.is_depth:
             doubts.append(check_registered(_view(frame), _view(partner)))
         for doubt in doubts:
@@ -36,7 +37,7 @@ def paired(source: Source, partners: Source, tolerance: float) -> Iterator[Recor
                 said.add(doubt)
                 logger.warning("%s", doubt)
         count, alone = count + 1, alone + (partner is None)
-        by_tf = tree.pose(partner.frame_id, frame.frame_id) if partner else None
+        by_tf = pose(partner.frame_id, frame.frame_id) if partner else None
         yield replace(frame, partner=partner, partner_by_tf=by_tf)
     if alone == count:
         raise ValueError(pairing.fault(is_over=True))

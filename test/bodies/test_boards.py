@@ -57,3 +57,16 @@ def test_two_that_move_alike_but_lie_apart_are_two():
 
 def test_a_board_that_stands_is_no_body():
     assert not any(tracks.bodies for tracks in follow([(2.0, 100, 0)]))
+
+
+def test_a_long_side_that_passes_fast_has_its_speed_from_the_start():
+    tracker, wall, side, step = Tracker(), texture(320, 240, 0), texture(400, 70, 1), 12
+    tracker.camera, speeds = Camera([FOCAL, 0, 160, 0, FOCAL, 120, 0, 0, 1]), []
+    for index in range(14):
+        image, depth = wall.copy(), np.full((240, 320), 3 * WALL)
+        if shown := step * max(index - 3, 0):
+            image[90:160, :shown], depth[90:160, :shown] = side[:, -shown:], 5.0
+        tracks = tracker.update(image.astype(np.uint8), index / 30, depth=depth)
+        speeds += [body.velocity[0] for body in tracks.bodies]
+    assert len(speeds) > 3
+    np.testing.assert_allclose(speeds, 30 * step * 5.0 / FOCAL, rtol=0.2)

@@ -117,6 +117,21 @@ def test_a_preset_listens_to_its_drivers_topics(camera, topics):
         node.destroy_node()
 
 
+def test_a_presets_gyro_can_be_left_out():
+    words = "tracker.launch.py", "camera:=oak_d", "imu:=none"
+    with ros_context() as context, launched(*words) as process:
+        node = rclpy.create_node("driver", context=context)
+        deadline = time.monotonic() + START_SECONDS
+        while not node.count_publishers("/odom"):
+            assert process.poll() is None and time.monotonic() < deadline
+            time.sleep(0.1)
+        time.sleep(1)
+        heard = node.get_subscriber_names_and_types_by_node("tracker_node", "/")
+        kinds = [kind for _, kinds in heard for kind in kinds]
+        assert "sensor_msgs/msg/Image" in kinds and "sensor_msgs/msg/Imu" not in kinds
+        node.destroy_node()
+
+
 def test_the_odometry_can_leave_the_wheels_topic():
     words = "tracker.launch.py", "depth_image:=/depth", "odom:=/visual_odom"
     with ros_context() as context, launched(*words) as process:

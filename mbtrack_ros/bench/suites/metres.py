@@ -198,10 +198,14 @@ def _time(sources: list[Source]) -> list[Finding]:
     timed = {
         _name(source): in_fresh_process(partial(_race, source), KEEP_MEMORY) for source in sources
     }
-    rows: list[list[Cell]] = [[n, r.ours.ms, r.peer.ms, r.ratio] for n, (r, _) in timed.items()]
+    rows: list[list[Cell]] = [
+        [n, r.ours.ms, r.peer.ms, r.ratio, r.ratio - r.ours.stage_ms()["bodies"] / r.peer.ms]
+        for n, (r, _) in timed.items()
+    ]
     method = "A whole frame with labels, odometry and bodies on one thread, timed as in *Speed*."
+    columns = ["Sequence", "Ours, ms", "Peer, ms", "Ratio", "Without the bodies"]
     return [
-        Table("Time with depth", method, ["Sequence", "Ours, ms", "Peer, ms", "Ratio"], rows, 2),
+        Table("Time with depth", method, columns, rows, 2),
         *(
             Target(f"Time with depth over the peer's, {n}", r.ratio, 0.5 if is_stereo else 1.0)
             for n, (r, is_stereo) in timed.items()
