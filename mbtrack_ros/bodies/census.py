@@ -26,6 +26,8 @@ _BRIDGED_SECONDS = 0.35
 _CENTRE_SHARE = 0.25
 # If it turns, that side moves unlike its centre, by about this share of its speed.
 _SPEED_SHARE = 0.1
+# The velocity lags by about 0.1 s, in which it changes by so many m/s.
+_LAG_SPEED = 0.1
 # A body wants more features while it has fewer than this.
 _ENOUGH_TRACKS = 8
 _MOST_POINTS = 2000
@@ -147,7 +149,7 @@ class Census:
 def _body(mover: Mover, tracks: int, unit: float) -> Body:
     """Velocities are in metres over `unit` seconds, or unknown if that is 0."""
     extent, points = mover.high - mover.low, mover.points + mover.velocity * mover.unseen
-    variances = mover.velocity_variances + (_SPEED_SHARE * mover.speed) ** 2
+    variances = mover.velocity_variances + (_SPEED_SHARE * mover.speed) ** 2 + _LAG_SPEED**2
     variances = variances * unit**2 if unit else np.full(3, UNKNOWN_VARIANCE)
     covariances = np.diag((_CENTRE_SHARE * extent) ** 2 + 1e-4), np.diag(variances)
     points = points[:: len(points) // _MOST_POINTS + 1].astype(np.float32)
