@@ -15,7 +15,7 @@ _BLOCK = 7
 # A match needs a block with this mean gradient, and must beat all others by so many per cent.
 _LEAST_GRADIENT, _UNIQUENESS = 5, 15
 # Patches of fewer cells than this, that differ from all around them, are mismatches.
-_SPECKLE = 12
+_SPECKLE = 20
 # Of a disparity, in pixels of the small images. OpenCV gives them in sixteenths.
 _DEVIATION, _FRACTIONS = 0.1, 16
 # Plain clothes match only at their edges. So a hole of up to so many metres in a row is filled if

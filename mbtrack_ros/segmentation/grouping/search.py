@@ -16,11 +16,8 @@ from mbtrack_ros.segmentation.trails import WINDOW, Trails
 MOST_MOTIONS, MOST_CANDIDATES = 16, 4
 # The rounds in each of the first frames after a cold start. Later ones have one.
 COLD_ROUNDS = (4, 2, 1)
-# What was shown of a group holds for at most so many times its tracks, if others join it at once.
-MOST_GROWTH = 1.6
 # With the count given, a candidate must be worth this share more than the group that it replaces.
-# It may wait for so many frames if it is worth half as much.
-WORTH_MARGIN, MOST_WAIT = 0.1, 2
+WORTH_MARGIN = 0.1
 
 
 class Search:
@@ -85,10 +82,7 @@ class Search:
     def _settle(self) -> None:
         """Assign and test. Outliers are tested at once, as tracks on a limb do not last."""
         partition = self.partition
-        sizes = {group: group.look.size for group in partition.groups}
         partition.assign()
-        for group in partition.accepted():
-            group.evidence *= min(MOST_GROWTH * sizes[group] / group.look.size, 1)
         if partition.groups and self._motions != 1 and len(rows := self._proposer.outliers()):
             self._admit(rows)
             partition.assign()
@@ -144,8 +138,6 @@ class Search:
         kept, rest = ranked[: self._motions - 1], ranked[self._motions - 1 :]
         for group in kept:
             group.parent = None
-        bar = worths[kept[-1]] if kept else 0.0
         for group in rest:
-            if not group.parent or worths[group] < bar - abs(bar) / 2 or group.age > MOST_WAIT:
-                is_there = rivals[group] in partition.groups
-                partition.merge(group, rivals[group] if is_there else partition.groups[0])
+            is_there = rivals[group] in partition.groups
+            partition.merge(group, rivals[group] if is_there else partition.groups[0])
