@@ -51,6 +51,8 @@
     base_frame: ""
     # Also send the odometry on /tf.
     publish_tf: false
+    # A frame at the camera for rviz to follow, sent on /tf with world_markers; empty for none.
+    view_frame: ""
     # Pixels by which the mask of what moves is widened.
     mask_margin: 0  # 0 to 500
     # Tint what moves in the overlay, at the cost of its mask.

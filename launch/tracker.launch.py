@@ -10,6 +10,8 @@ from launch_ros.actions import Node
 from launch import LaunchContext, LaunchDescription
 
 CONFIG = Path(__file__).parents[1] / "config"
+# The frame that metres.rviz follows.
+VIEW_FRAME = "mbtrack_view"
 # The colour image, the depth that is registered to it, and the gyro, by each driver's defaults.
 PRESET = ("image", "depth_image", "imu")
 CAMERAS = {
@@ -79,6 +81,9 @@ def nodes(context: LaunchContext) -> list[Node]:
         overrides.append({"use_sim_time": IfCondition(given["use_sim_time"]).evaluate(context)})
     own = [{n: given[n]} for n in ("image_transport", "depth_source", "base_frame") if given[n]]
     own += [{"use_imu": True}] if given["imu"] else []
+    shows_rviz = IfCondition(given["rviz"])
+    if given["depth_source"] and shows_rviz.evaluate(context):
+        own.append({"view_frame": VIEW_FRAME})
     tracker = Node(
         package="mbtrack_ros",
         executable="tracker_node",
@@ -98,7 +103,7 @@ def nodes(context: LaunchContext) -> list[Node]:
             str(CONFIG / ("metres.rviz" if given["depth_source"] else "tracker.rviz")),
         ],
         parameters=overrides,
-        condition=IfCondition(given["rviz"]),
+        condition=shows_rviz,
     )
     return [tracker, rviz]
 

@@ -191,6 +191,11 @@ class NodeConfig(Config):
         live=False,
     )
     publish_tf: bool = option(False, "Also send the odometry on /tf.", live=False)
+    view_frame: str = option(
+        "",
+        "A frame at the camera for rviz to follow, sent on /tf with world_markers; empty for none.",
+        live=False,
+    )
     mask_margin: int = option(
         0, "Pixels by which the mask of what moves is widened.", limits=(0, 500)
     )

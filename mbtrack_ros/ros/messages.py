@@ -4,7 +4,7 @@ import array
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import Point, Pose, Quaternion, Vector3
+from geometry_msgs.msg import Point, Pose, Quaternion, TransformStamped, Vector3
 from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header
 
@@ -102,3 +102,10 @@ def camera_info_message(
         r=mount[:3, :3].ravel(),
         p=(camera.matrix @ np.column_stack([np.eye(3), -mount[:3, 3]])).ravel(),
     )
+
+
+def transform_message(header: Header, child: str, pose: Pose) -> TransformStamped:
+    link, place = TransformStamped(header=header, child_frame_id=child), pose.position
+    link.transform.translation = Vector3(x=place.x, y=place.y, z=place.z)
+    link.transform.rotation = pose.orientation
+    return link

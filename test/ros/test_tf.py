@@ -11,6 +11,7 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rigs import footage, true_path
 from std_msgs.msg import Header
+from visualization_msgs.msg import MarkerArray
 
 from mbtrack_ros.bench.metric.sequences import BASELINE, RATE
 from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, inverse, moved, transform, twist_of
@@ -18,8 +19,8 @@ from mbtrack_ros.io.frame_tree import FrameTree
 from mbtrack_ros.io.message_fields import Placing
 from mbtrack_ros.results import Odometry as Result
 from mbtrack_ros.ros.inputs.robot_frames import tf_message
-from mbtrack_ros.ros.messages import pose_message, time_message
-from mbtrack_ros.ros.outputs.odometry import odometry_message, transform_message
+from mbtrack_ros.ros.messages import pose_message, time_message, transform_message
+from mbtrack_ros.ros.outputs.odometry import odometry_message
 from mbtrack_ros.ros.tools.filming import pose_of
 from mbtrack_ros.ros.tools.recording import frame_shot
 
@@ -37,11 +38,8 @@ ON_A_BASE = [
 
 
 def link(parent, child, pose, stamp=0):
-    odometry = Odometry(
-        header=Header(stamp=time_message(stamp), frame_id=parent), child_frame_id=child
-    )
-    odometry.pose.pose = pose_message(pose)
-    return transform_message(odometry)
+    header = Header(stamp=time_message(stamp), frame_id=parent)
+    return transform_message(header, child, pose_message(pose))
 
 
 def fix(client, *links):
@@ -185,3 +183,18 @@ def test_a_baseline_that_is_only_in_tf_serves():
         camera.send(camera.shots)
         pose = pose_of(camera.last_odometry())
     np.testing.assert_allclose(pose, OPTICAL_TO_BODY @ true_path()[-1], atol=0.03)
+
+
+@needs_tf
+def test_rviz_gets_a_frame_to_follow_that_is_at_the_camera_with_x_ahead():
+    with private_tracker("-p", "depth_source:=image", "-p", "view_frame:=view") as client:
+        camera = Camera(client)
+        camera.rig.subscribe(MarkerArray, "world_markers")
+        links = camera.rig.subscribe(tf_message(), "/tf")[0]
+        calibrate(camera.rig, camera.shots[0])
+        camera.send(camera.shots)
+        client.wait_for(lambda: len(links) == len(camera.odometry) == len(camera.shots), "all")
+    tree, (last,) = FrameTree(), links[-1].transforms
+    tree.add([last])
+    expected = OPTICAL_TO_BODY @ true_path()[-1] @ OPTICAL_TO_BODY.T
+    np.testing.assert_allclose(tree.pose("view", "odom"), expected, atol=0.05)

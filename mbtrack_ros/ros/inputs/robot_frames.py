@@ -24,7 +24,9 @@ def tf_message() -> Any:
     try:
         from tf2_msgs.msg import TFMessage
     except ImportError:
-        raise ValueError("base_frame and publish_tf need tf2_msgs, which is missing") from None
+        raise ValueError(
+            "base_frame, publish_tf and view_frame need tf2_msgs, which is missing"
+        ) from None
     return TFMessage
 
 

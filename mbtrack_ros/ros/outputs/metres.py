@@ -1,14 +1,19 @@
 """What the node publishes for each image when it has a stereo or depth camera."""
 
+from typing import Any
+
+import numpy as np
 from rclpy.node import Node
 from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from mbtrack_ros.config import NodeConfig
+from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY
 from mbtrack_ros.msg import Bodies
 from mbtrack_ros.results import Tracks
 from mbtrack_ros.ros.events import RESULTS_KEPT, plain_publisher
-from mbtrack_ros.ros.messages import bodies_message
+from mbtrack_ros.ros.inputs.robot_frames import tf_message
+from mbtrack_ros.ros.messages import bodies_message, pose_message, transform_message
 from mbtrack_ros.ros.outputs.clouds import Clouds
 from mbtrack_ros.ros.outputs.odometry import OdometryOutput
 from mbtrack_ros.ros.outputs.world_markers import WorldMarkers
@@ -20,6 +25,10 @@ class MetricOutputs:
         self._bodies = plain_publisher(node, Bodies, "bodies", RESULTS_KEPT)
         self._clouds, self._markers = Clouds(node), WorldMarkers()
         self._marker_arrays = plain_publisher(node, MarkerArray, "world_markers", 10)
+        self._view_frame, self._clock = config.view_frame, node.get_clock()
+        self._tf: Any = config.view_frame and plain_publisher(
+            node, tf_message(), "/tf", RESULTS_KEPT
+        )
 
     def publish(self, header: Header, tracks: Tracks) -> None:
         if tracks.odometry is None:
@@ -39,3 +48,11 @@ class MetricOutputs:
             in_odom = Header(stamp=header.stamp, frame_id=self._odom_frame)
             pose = origin @ tracks.odometry.pose
             self._marker_arrays.publish(self._markers.draw(in_odom, tracks, pose))
+            if self._tf:
+                self._send_view(pose @ OPTICAL_TO_BODY.T)
+
+    def _send_view(self, pose: np.ndarray) -> None:
+        """By the node's clock: rviz follows the newest, and a looping source's stamps go back."""
+        header = Header(stamp=self._clock.now().to_msg(), frame_id=self._odom_frame)
+        link = transform_message(header, self._view_frame, pose_message(pose))
+        self._tf.publish(self._tf.msg_type(transforms=[link]))

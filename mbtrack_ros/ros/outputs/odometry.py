@@ -6,7 +6,6 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
-from geometry_msgs.msg import TransformStamped, Vector3
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from std_msgs.msg import Header
@@ -19,7 +18,7 @@ from mbtrack_ros.results import Odometry as Result
 from mbtrack_ros.ros.events import RESULTS_KEPT, plain_publisher
 from mbtrack_ros.ros.inputs.robot_frames import RobotFrames, tf_message
 from mbtrack_ros.ros.log import Log
-from mbtrack_ros.ros.messages import nanoseconds, pose_message, vector_message
+from mbtrack_ros.ros.messages import nanoseconds, pose_message, transform_message, vector_message
 
 # Seconds for which a result waits for TF to reach its stamp. Joints come at 10 Hz or more.
 _LONGEST_WAIT = 0.5
@@ -115,7 +114,8 @@ class OdometryOutput:
         odometry = odometry_message(in_odom, child, result, placing)
         self._odometry.publish(odometry)
         if self._tf:
-            self._tf.publish(self._tf.msg_type(transforms=[transform_message(odometry)]))
+            link = transform_message(in_odom, child, odometry.pose.pose)
+            self._tf.publish(self._tf.msg_type(transforms=[link]))
 
 
 def odometry_message(header: Header, child: str, result: Result, placing: Placing) -> Odometry:
@@ -126,11 +126,3 @@ def odometry_message(header: Header, child: str, result: Result, placing: Placin
     message.twist.twist.angular = vector_message(placed.twist[3:])
     message.twist.covariance = placed.twist_covariance.ravel()
     return message
-
-
-def transform_message(odometry: Odometry) -> TransformStamped:
-    link = TransformStamped(header=odometry.header, child_frame_id=odometry.child_frame_id)
-    place = odometry.pose.pose.position
-    link.transform.translation = Vector3(x=place.x, y=place.y, z=place.z)
-    link.transform.rotation = odometry.pose.pose.orientation
-    return link
