@@ -87,6 +87,8 @@ class Census:
         if config.motions:
             self._labels = groups
             return Count(groups, _bodies_of_groups(groups, paths, unit), None, paths.has_moved)
+        if history.step.reset_reason:
+            follower.movers.clear()
         if history.is_recalibrated:
             follower.forget_depths()
         follower.update(

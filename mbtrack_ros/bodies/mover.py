@@ -56,7 +56,8 @@ class Mover:
         self.proofs, self.is_whole = 0, True
         self.strangers: set[int] = set()
         self._scale = max(self.centre[2] / _PEOPLES_RANGE, 1.0)
-        self._start_filter()
+        # The filter's error of place is `_ahead`: its own, less that which the steps add up to.
+        self._ahead, self._covariance = np.zeros(3), self._first_covariance()
 
     @property
     def centre(self) -> np.ndarray:
@@ -155,13 +156,11 @@ class Mover:
         The side of a passing car stays where it was, so that its cells alone seem to rest.
         """
         if math.dist(velocity, self.velocity) > _OUT_OF_REACH * self._scale * _FIRST_SPEED:
-            self.velocity = velocity
-            self._start_filter()
+            self.velocity, self._ahead = velocity, np.zeros(3)
+            self._covariance = self._first_covariance()
 
-    def _start_filter(self) -> None:
-        # The filter's error of place is `_ahead`: its own, less that which the steps add up to.
-        self._ahead = np.zeros(3)
-        self._covariance = np.outer((0, 0, (self._scale * _FIRST_SPEED) ** 2), np.ones(3))
+    def _first_covariance(self) -> np.ndarray:
+        return np.outer((0, 0, (self._scale * _FIRST_SPEED) ** 2), np.ones(3))
 
     def _correct(self, which: int, innovation: np.ndarray, variances: np.ndarray) -> None:
         """Kalman's update, for a measurement of the place (0) or the velocity (1)."""

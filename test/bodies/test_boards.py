@@ -14,7 +14,7 @@ def texture(width, height, seed):
     return cv2.normalize(cv2.GaussianBlur(noise, (0, 0), 1.5), None, 0, 255, cv2.NORM_MINMAX)
 
 
-def follow(boards, sensor="depth", frames=30):
+def follow(boards, sensor="depth", frames=30, loops_at=None):
     """Each board is its depth, its first column, and its pixels a frame."""
     tracker, rng, history = Tracker(), np.random.default_rng(0), []
     tracker.camera = Camera([FOCAL, 0, 160, 0, FOCAL, 120, 0, 0, 1])
@@ -33,7 +33,7 @@ def follow(boards, sensor="depth", frames=30):
         )
         depth += depth**2 * rng.normal(0, 0.0015, depth.shape)
         extra = {"depth": {"depth": depth}, "stereo": {"right": right}}.get(sensor, {})
-        history.append(tracker.update(left, index / 30, **extra))
+        history.append(tracker.update(left, index % (loops_at or frames) / 30, **extra))
     return history
 
 
@@ -70,3 +70,11 @@ def test_a_long_side_that_passes_fast_has_its_speed_from_the_start():
         speeds += [body.velocity[0] for body in tracks.bodies]
     assert len(speeds) > 3
     np.testing.assert_allclose(speeds, 30 * step * 5.0 / FOCAL, rtol=0.2)
+
+
+def test_no_body_lasts_through_a_reset():
+    history = follow([(2.0, 50, 4)], frames=40, loops_at=20)
+    before, after = (
+        {b.label for t in part for b in t.bodies} for part in (history[:20], history[20:])
+    )
+    assert history[20].reset_reason and before and after and not before & after
