@@ -5,8 +5,8 @@ import argparse
 import re
 from pathlib import Path
 
-from mbtrack_ros.bench.datasets import find_datasets
-from mbtrack_ros.bench.mask_fit import refit_mask
+from mbtrack_ros.bench.clips.datasets import find_datasets
+from mbtrack_ros.bench.masking.mask_fit import refit_mask
 from mbtrack_ros.bench.output import markdown
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.workers import start_workers

@@ -11,9 +11,9 @@ from sensors import SENSORS
 from mbtrack_ros import Camera
 from mbtrack_ros.bench.metric.rigs import gyro_samples
 from mbtrack_ros.bench.metric.sequences import RATE, rendered_frame
-from mbtrack_ros.bench.scenes import make_scene
+from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.geometry.rigid import inverse, twist_of
-from mbtrack_ros.io.imu import RecordedGyro
+from mbtrack_ros.io.recordings.imu import RecordedGyro
 from mbtrack_ros.results import UNKNOWN_VARIANCE
 from mbtrack_ros.tracker import FrameLoop
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from mbtrack_ros import Camera, Tracker
-from mbtrack_ros.bench.scenes import make_scene
+from mbtrack_ros.bench.scenery.scenes import make_scene
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import TypeVar
 
-from mbtrack_ros.bench.datasets import Datasets
+from mbtrack_ros.bench.clips.datasets import Datasets
 from mbtrack_ros.bench.findings import Finding, Target
 from mbtrack_ros.bench.suites import SHARED_MODULES
 from mbtrack_ros.bench.workers import Workers

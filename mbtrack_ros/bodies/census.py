@@ -27,7 +27,7 @@ _CENTRE_SHARE = 0.25
 # If it turns, that side moves unlike its centre, by about this share of its speed.
 _SPEED_SHARE = 0.1
 # The velocity lags by about 0.1 s, in which it changes by so many m/s.
-_LAG_SPEED = 0.1
+_LAG_SPEED = 0.05
 # A body wants more features while it has fewer than this.
 _ENOUGH_TRACKS = 8
 _MOST_POINTS = 2000

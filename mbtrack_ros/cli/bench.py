@@ -55,7 +55,8 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(f"--jobs must be from 1 to {_MAX_JOBS}, not {args.jobs}")
 
     # These load SciPy, Numba and Matplotlib, which --help should not wait for.
-    from mbtrack_ros.bench import datasets, workers
+    from mbtrack_ros.bench import workers
+    from mbtrack_ros.bench.clips import datasets
     from mbtrack_ros.bench.output import markdown, provenance, report
     from mbtrack_ros.bench.session import Session, run_suite
 

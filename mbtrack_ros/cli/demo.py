@@ -16,7 +16,7 @@ from mbtrack_ros.cli.options import user_path
 from mbtrack_ros.geometry.rigid import inverse
 from mbtrack_ros.io.images.video import VideoWriter, video_codec
 from mbtrack_ros.io.output import Output
-from mbtrack_ros.io.recorded import RecordedImage
+from mbtrack_ros.io.recordings.recorded import RecordedImage
 
 if TYPE_CHECKING:
     from mbtrack_ros.bench.metric.plan import View
@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
 
     from mbtrack_ros.bench.metric.plan import ROOM, STREET, draw_plan
     from mbtrack_ros.bench.metric.rigs import INDOORS, OUTDOORS
-    from mbtrack_ros.bench.scenes import make_scene
+    from mbtrack_ros.bench.scenery.scenes import make_scene
 
     scene, plan = make_scene(args.scene, frames=args.frames), args.output.with_suffix(".png")
     has_people = args.scene == "people"
@@ -151,7 +151,7 @@ def _judge_people(scene: "Scene", takes: list["Take"]) -> tuple[list["View"], di
 
 
 def _errors_in_pixels(scene: "Scene", takes: list["Take"]) -> dict[str, str]:
-    from mbtrack_ros.bench.scoring import score
+    from mbtrack_ros.bench.scores.scoring import score
 
     published = [(np.array(t.tracks.ids), _pixels(t), np.array(t.tracks.labels)) for t in takes]
     result = score(scene, published)

@@ -5,13 +5,13 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Protocol, TextIO
 
-from mbtrack_ros.io.annotated_video import AnnotatedVideo
 from mbtrack_ros.io.images.picture_folders import holds_only_our_pictures
 from mbtrack_ros.io.images.video import CODECS, video_codec
 from mbtrack_ros.io.output import Output, is_stream, text_output
-from mbtrack_ros.io.plot import FORMATS
-from mbtrack_ros.io.recorded import RecordedImage
+from mbtrack_ros.io.recordings.recorded import RecordedImage
 from mbtrack_ros.io.tables.writers import TracksCsv
+from mbtrack_ros.io.views.annotated_video import AnnotatedVideo
+from mbtrack_ros.io.views.plot import FORMATS
 from mbtrack_ros.results import Tracks
 
 STANDARD_OUTPUT = Path("-")

@@ -4,10 +4,10 @@ import logging
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from mbtrack_ros.io.imu import RecordedGyro
-from mbtrack_ros.io.interleaving import Interleaving
-from mbtrack_ros.io.partners import paired
-from mbtrack_ros.io.recorded import RecordedImage, Source
+from mbtrack_ros.io.recordings.imu import RecordedGyro
+from mbtrack_ros.io.recordings.partners import paired
+from mbtrack_ros.io.recordings.recorded import RecordedImage, Source
+from mbtrack_ros.io.streams.interleaving import Interleaving
 from mbtrack_ros.results import NO_DEPTH, Tracks
 
 if TYPE_CHECKING:

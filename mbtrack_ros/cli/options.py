@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mbtrack_ros.config import NodeConfig, Option, TrackerConfig
-from mbtrack_ros.io.parameters import parsed
+from mbtrack_ros.io.options.parameters import parsed
 
 
 def user_path(text: str) -> Path:

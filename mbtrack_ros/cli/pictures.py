@@ -3,9 +3,9 @@
 import logging
 from pathlib import Path
 
-from mbtrack_ros.io.annotated_video import AnnotatedVideo
 from mbtrack_ros.io.images.picture_folders import write_frame, write_mask
-from mbtrack_ros.io.recorded import RecordedImage
+from mbtrack_ros.io.recordings.recorded import RecordedImage
+from mbtrack_ros.io.views.annotated_video import AnnotatedVideo
 from mbtrack_ros.results import Tracks
 
 logger = logging.getLogger(__name__)

@@ -6,11 +6,11 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from mbtrack_ros.cli.options import user_path
-from mbtrack_ros.io.frame_tree import FrameTree
-from mbtrack_ros.io.imu import RecordedGyro, gyro_of_table, gyro_of_topic
-from mbtrack_ros.io.recorded import Source
-from mbtrack_ros.io.sources import is_bag, open_source
-from mbtrack_ros.io.truth import Truth, truth_of_file, truth_of_topic
+from mbtrack_ros.io.recordings.imu import RecordedGyro, gyro_of_table, gyro_of_topic
+from mbtrack_ros.io.recordings.recorded import Source
+from mbtrack_ros.io.recordings.sources import is_bag, open_source
+from mbtrack_ros.io.recordings.truth import Truth, truth_of_file, truth_of_topic
+from mbtrack_ros.io.streams.frame_tree import FrameTree
 
 
 def add_recording_flags(parser: argparse.ArgumentParser) -> None:

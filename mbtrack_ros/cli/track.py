@@ -29,9 +29,9 @@ from mbtrack_ros.cli.summary import Summary
 from mbtrack_ros.cli.verdict import Verdict
 from mbtrack_ros.config import NodeConfig, TrackerConfig, usable_threads
 from mbtrack_ros.io.images.mask import read_mask
+from mbtrack_ros.io.options.parameters import read_parameters
 from mbtrack_ros.io.output import check_apart, is_stream
-from mbtrack_ros.io.parameters import read_parameters
-from mbtrack_ros.io.recorded import RecordedImage
+from mbtrack_ros.io.recordings.recorded import RecordedImage
 from mbtrack_ros.io.tables.metric_writers import BodiesCsv, Trajectory
 from mbtrack_ros.io.tables.points import read_points
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from mbtrack_ros.geometry import paths
 from mbtrack_ros.geometry.rigid import best_rotation, inverse, moved, transform, twist_of
-from mbtrack_ros.io.frame_tree import FrameTree
-from mbtrack_ros.io.plot import draw_plot
-from mbtrack_ros.io.recorded import RecordedImage
-from mbtrack_ros.io.truth import Truth, of_camera
+from mbtrack_ros.io.recordings.recorded import RecordedImage
+from mbtrack_ros.io.recordings.truth import Truth, of_camera
+from mbtrack_ros.io.streams.frame_tree import FrameTree
+from mbtrack_ros.io.views.plot import draw_plot
 from mbtrack_ros.results import Tracks
 
 logger = logging.getLogger(__name__)

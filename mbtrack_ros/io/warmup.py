@@ -5,7 +5,7 @@ import struct
 import numpy as np
 
 from mbtrack_ros.io.images.rvl import decode_rvl
-from mbtrack_ros.io.strokes import draw_dots, draw_trails
+from mbtrack_ros.io.views.strokes import draw_dots, draw_trails
 
 
 def warm_up_io() -> None:

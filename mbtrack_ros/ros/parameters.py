@@ -25,7 +25,7 @@ from mbtrack_ros.config import (
 )
 from mbtrack_ros.io.calibration.files import Calibration, read_calibration, read_right_calibration
 from mbtrack_ros.io.images.mask import read_mask
-from mbtrack_ros.io.parameters import parsed
+from mbtrack_ros.io.options.parameters import parsed
 
 OPTIONS = {option.name: option for option in TrackerConfig.options() + NodeConfig.options()}
 

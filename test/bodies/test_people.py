@@ -9,7 +9,7 @@ from mbtrack_ros.bench.metric.depth_only import followed
 from mbtrack_ros.bench.metric.people import people_of, score
 from mbtrack_ros.bench.metric.posed import posed_in
 from mbtrack_ros.bench.metric.sequences import Rendering
-from mbtrack_ros.bench.scenes import make_scene
+from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.tracker import FrameLoop
 

@@ -6,7 +6,7 @@ import pytest
 from recordings import sliding_images, write_folder, write_ros2
 
 from mbtrack_ros import Masker, Tracker
-from mbtrack_ros.bench.scenes import make_scene
+from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.io.images.mask import read_mask
 
 

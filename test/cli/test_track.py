@@ -17,7 +17,7 @@ from rosbags.highlevel import AnyReader
 
 from mbtrack_ros import Camera, Tracker
 from mbtrack_ros.io.message_fields import motion_fields, tracks_fields
-from mbtrack_ros.io.sources import open_source
+from mbtrack_ros.io.recordings.sources import open_source
 
 IMAGES = sliding_images(8)
 

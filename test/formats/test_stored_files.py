@@ -19,7 +19,7 @@ from rigs import write_kitti
 from rosbags.rosbag2 import Reader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from mbtrack_ros.io.parameters import read_parameters
+from mbtrack_ros.io.options.parameters import read_parameters
 
 HERE = Path(__file__).parent
 # The CSV's name for each array of a Tracks message.

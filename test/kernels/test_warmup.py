@@ -9,9 +9,9 @@ import gc
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 from mbtrack_ros import Camera, Masker, Tracker
-from mbtrack_ros.bench.masks import Staged, shots_of
+from mbtrack_ros.bench.masking.masks import Staged, shots_of
 from mbtrack_ros.bench.metric.sequences import Rendering
-from mbtrack_ros.bench.scenes import make_scene
+from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.tracker import warm_up
 

@@ -8,9 +8,9 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from mbtrack_ros import Masker, Tracker
-from mbtrack_ros.bench.datasets import find_datasets
-from mbtrack_ros.bench.masks import Staged, hull_mask, scores, shots_of
-from mbtrack_ros.bench.scenes import make_scene
+from mbtrack_ros.bench.clips.datasets import find_datasets
+from mbtrack_ros.bench.masking.masks import Staged, hull_mask, scores, shots_of
+from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.masking.flows import scene_flow
 from mbtrack_ros.masking.spreading import nearest, smoothed
 

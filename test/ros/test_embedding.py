@@ -17,7 +17,7 @@ from rclpy.parameter import Parameter
 from sensor_msgs.msg import Image
 
 from mbtrack_ros import Tracker
-from mbtrack_ros.io.drawing import Overlay
+from mbtrack_ros.io.views.drawing import Overlay
 from mbtrack_ros.ros import TrackerNode
 from mbtrack_ros.ros.context import ros_context
 from mbtrack_ros.ros.tools.child import START_SECONDS, frame_message

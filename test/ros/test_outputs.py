@@ -10,7 +10,7 @@ from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from mbtrack_ros import Camera, Masker, Tracker
-from mbtrack_ros.io.drawing import label_colour
+from mbtrack_ros.io.views.drawing import label_colour
 from mbtrack_ros.ros.messages import camera_info_message
 from mbtrack_ros.ros.outputs.point_cloud import ID_PERIOD, RateLimit, point_cloud
 

@@ -6,7 +6,7 @@ import pytest
 from harness import assert_messages_hold, mbtrack, play, points, private_tracker
 
 from mbtrack_ros import Tracker
-from mbtrack_ros.io.sources import open_source
+from mbtrack_ros.io.recordings.sources import open_source
 
 
 def assert_equals_track(client, recording, *options):

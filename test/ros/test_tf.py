@@ -15,8 +15,8 @@ from visualization_msgs.msg import MarkerArray
 
 from mbtrack_ros.bench.metric.sequences import BASELINE, RATE
 from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, inverse, moved, transform, twist_of
-from mbtrack_ros.io.frame_tree import FrameTree
 from mbtrack_ros.io.message_fields import Placing
+from mbtrack_ros.io.streams.frame_tree import FrameTree
 from mbtrack_ros.results import Odometry as Result
 from mbtrack_ros.ros.inputs.robot_frames import tf_message
 from mbtrack_ros.ros.messages import pose_message, time_message, transform_message

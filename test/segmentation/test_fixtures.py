@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from mbtrack_ros import Tracker
-from mbtrack_ros.bench.pictures import image_files, read_grey
-from mbtrack_ros.bench.scenes import Body, Scene, box, make_scene, steady, street
+from mbtrack_ros.bench.clips.pictures import image_files, read_grey
+from mbtrack_ros.bench.scenery.scenes import Body, Scene, box, make_scene, steady, street
 
 TEXTURE = cv2.resize(np.random.default_rng(0).integers(0, 256, (100, 320), np.uint8), (1280, 400))
 

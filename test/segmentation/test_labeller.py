@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from mbtrack_ros import Camera
-from mbtrack_ros.bench.metrics import label_error
+from mbtrack_ros.bench.scores.metrics import label_error
 from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
 
 CAMERAS = ("fixed", "turning", "sideways", "forward", "walking")

@@ -8,7 +8,7 @@ import numpy as np
 
 from mbtrack_ros.bench.metric.rigs import INDOORS, gyro_samples
 from mbtrack_ros.bench.metric.sequences import BASELINE, RATE, Footage, rendered_frame
-from mbtrack_ros.bench.scenes import make_scene
+from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.geometry.rigid import inverse, quaternion, transform
 
 SIZE = (480, 320)

@@ -5,9 +5,9 @@ from recordings import sliding_images
 from sensors import SENSORS, noisy
 
 from mbtrack_ros import Tracker
-from mbtrack_ros.bench.cases import add_noise
-from mbtrack_ros.bench.scenes import make_scene
-from mbtrack_ros.io.sources import open_source
+from mbtrack_ros.bench.clips.cases import add_noise
+from mbtrack_ros.bench.scenery.scenes import make_scene
+from mbtrack_ros.io.recordings.sources import open_source
 
 LIT = sliding_images(16, (320, 240))
 

@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 import pytest
 
-from mbtrack_ros.bench.metrics import distances, inside_ellipse
-from mbtrack_ros.bench.scenes import make_scene
+from mbtrack_ros.bench.scenery.scenes import make_scene
+from mbtrack_ros.bench.scores.metrics import distances, inside_ellipse
 from mbtrack_ros.config import METHODS, TrackerConfig
 from mbtrack_ros.history import Features
 from mbtrack_ros.tracker import Tracker

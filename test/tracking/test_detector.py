@@ -3,7 +3,7 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from mbtrack_ros import Tracker
-from mbtrack_ros.bench.scenes import make_scene
+from mbtrack_ros.bench.scenery.scenes import make_scene
 
 
 def test_the_set_stays_full_spread_and_spaced_with_fresh_ids():

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from mbtrack_ros import Camera
-from mbtrack_ros.bench.scenes import make_scene
+from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.history import Features
 from mbtrack_ros.tracking.prediction import STEADY, Prediction, Turn

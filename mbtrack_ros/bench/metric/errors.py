@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mbtrack_ros.bench.label_history import majority
-from mbtrack_ros.bench.marked import DRIVE_MOVERS, FIRST_JUDGED, Marks
+from mbtrack_ros.bench.clips.marked import DRIVE_MOVERS, FIRST_JUDGED, Marks
 from mbtrack_ros.bench.metric.sequences import RATE, Footage
-from mbtrack_ros.bench.scenes import Scene
+from mbtrack_ros.bench.scenery.scenes import Scene
+from mbtrack_ros.bench.scores.label_history import majority
 from mbtrack_ros.geometry.camera import pixels_of
 from mbtrack_ros.geometry.paths import relative_error, span_of, steps_of
 from mbtrack_ros.geometry.rigid import inverse, moved, sizes, twist_of

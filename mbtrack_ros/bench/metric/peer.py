@@ -3,9 +3,9 @@
 import cv2
 import numpy as np
 
-from mbtrack_ros.bench.cases import corners
-from mbtrack_ros.bench.peers import klt
+from mbtrack_ros.bench.clips.cases import corners
 from mbtrack_ros.bench.speed.peer import optical_flow
+from mbtrack_ros.bench.trackers.peers import klt
 from mbtrack_ros.frame import Frame
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.rigid import inverse, transform

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.bench import rooms
 from mbtrack_ros.bench.render.people import PARTS, TORSO
 from mbtrack_ros.bench.render.scene import Scene
+from mbtrack_ros.bench.scenery import rooms
 from mbtrack_ros.geometry.rigid import inverse, moved
 from mbtrack_ros.results import Body
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mbtrack_ros.geometry.rigid import moved
-from mbtrack_ros.io.drawing import label_ink
+from mbtrack_ros.io.views.drawing import label_ink
 
 # Points and bodies are drawn in every so many frames.
 _POINT_STRIDE, _BODY_STRIDE = 4, 12

@@ -10,12 +10,12 @@ import numpy as np
 from mbtrack_ros.bench.metric.sequences import Footage
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.paths import interpolated
-from mbtrack_ros.io.frame_tree import FrameTree
-from mbtrack_ros.io.imu import gyro_of_table
-from mbtrack_ros.io.partners import paired
-from mbtrack_ros.io.recorded import RecordedImage
-from mbtrack_ros.io.sources import open_source
-from mbtrack_ros.io.truth import of_camera, truth_of_file
+from mbtrack_ros.io.recordings.imu import gyro_of_table
+from mbtrack_ros.io.recordings.partners import paired
+from mbtrack_ros.io.recordings.recorded import RecordedImage
+from mbtrack_ros.io.recordings.sources import open_source
+from mbtrack_ros.io.recordings.truth import of_camera, truth_of_file
+from mbtrack_ros.io.streams.frame_tree import FrameTree
 
 # A recording is held in memory, so only its first frames are scored.
 MOST_FRAMES = 1000

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from mbtrack_ros.bench import rooms
 from mbtrack_ros.bench.render.scene import Scene
+from mbtrack_ros.bench.scenery import rooms
 from mbtrack_ros.geometry.rigid import inverse, rotation_vector
 
 # An ideal depth image has this noise in 1/m, shared over so many pixels, and holes past that range.

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mbtrack_ros.bench.metric.rigs import INDOORS, OUTDOORS, Rig
-from mbtrack_ros.bench.scenes import ROOMS, Scene, make_scene
+from mbtrack_ros.bench.scenery.scenes import ROOMS, Scene, make_scene
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.rigid import transform
 from mbtrack_ros.io.calibration.mounts import Mount
-from mbtrack_ros.io.imu import RecordedGyro
-from mbtrack_ros.io.recorded import RecordedImage
+from mbtrack_ros.io.recordings.imu import RecordedGyro
+from mbtrack_ros.io.recordings.recorded import RecordedImage
 from mbtrack_ros.results import Tracks
 from mbtrack_ros.tracker import FrameLoop
 

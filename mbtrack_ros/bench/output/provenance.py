@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 from mbtrack_ros import __version__
-from mbtrack_ros.bench.datasets import Clip, Datasets
+from mbtrack_ros.bench.clips.datasets import Clip, Datasets
 from mbtrack_ros.bench.findings import plural
 from mbtrack_ros.config import usable_cores
 

@@ -9,7 +9,7 @@ import numpy as np
 from tqdm import tqdm
 
 from mbtrack_ros.bench.findings import Finding
-from mbtrack_ros.bench.scenes import make_scene
+from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.speed import tables
 from mbtrack_ros.bench.speed.footprint import Memory, peak_memory, start_seconds

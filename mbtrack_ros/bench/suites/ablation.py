@@ -6,14 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from mbtrack_ros.bench import metrics, selection
-from mbtrack_ros.bench.cases import Case, rendered
-from mbtrack_ros.bench.contenders import DEFAULT, NO_PRIOR, Contender, estimates, follow
+from mbtrack_ros.bench.clips import selection
+from mbtrack_ros.bench.clips.cases import Case, rendered
+from mbtrack_ros.bench.clips.selection import RENDERED
 from mbtrack_ros.bench.findings import Cell, Finding, Table
-from mbtrack_ros.bench.selection import RENDERED
+from mbtrack_ros.bench.scores import metrics
+from mbtrack_ros.bench.scores.survival import fate, percent
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.suites.accuracy import pair_errors
-from mbtrack_ros.bench.survival import fate, percent
+from mbtrack_ros.bench.trackers.contenders import DEFAULT, NO_PRIOR, Contender, estimates, follow
 from mbtrack_ros.tracking.admm import AdmmMethod, Parts
 
 _VARIANCES = (0.0, 0.02)

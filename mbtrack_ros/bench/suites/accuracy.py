@@ -4,13 +4,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mbtrack_ros.bench import metrics, selection
-from mbtrack_ros.bench.cases import Case, corners
-from mbtrack_ros.bench.contenders import DEFAULT, KLT, MAIN, PUBLISHED, Contender, estimates, follow
-from mbtrack_ros.bench.datasets import FlowPair
+from mbtrack_ros.bench.clips import selection
+from mbtrack_ros.bench.clips.cases import Case, corners
+from mbtrack_ros.bench.clips.datasets import FlowPair
 from mbtrack_ros.bench.findings import Cell, Finding, Table, Target
-from mbtrack_ros.bench.scenes import make_scene
+from mbtrack_ros.bench.scenery.scenes import make_scene
+from mbtrack_ros.bench.scores import metrics
 from mbtrack_ros.bench.session import Session
+from mbtrack_ros.bench.trackers.contenders import (
+    DEFAULT,
+    KLT,
+    MAIN,
+    PUBLISHED,
+    Contender,
+    estimates,
+    follow,
+)
 
 _CORNERS = 500
 _FRAMES, _THICKETS = 4, 8

@@ -4,11 +4,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from mbtrack_ros.bench import metrics, selection
-from mbtrack_ros.bench.cases import Case
-from mbtrack_ros.bench.contenders import DEFAULT, front_end
+from mbtrack_ros.bench.clips import selection
+from mbtrack_ros.bench.clips.cases import Case
 from mbtrack_ros.bench.findings import Cell, Finding, Table, Target
+from mbtrack_ros.bench.scores import metrics
 from mbtrack_ros.bench.session import Session
+from mbtrack_ros.bench.trackers.contenders import DEFAULT, front_end
 
 _VARIANCES = (0.0, 0.002, 0.02)
 

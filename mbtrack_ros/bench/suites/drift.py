@@ -4,9 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mbtrack_ros.bench import metrics, selection
-from mbtrack_ros.bench.cases import Case, rendered
-from mbtrack_ros.bench.contenders import (
+from mbtrack_ros.bench.clips import selection
+from mbtrack_ros.bench.clips.cases import Case, rendered
+from mbtrack_ros.bench.clips.selection import HOPKINS, KITTI, RENDERED
+from mbtrack_ros.bench.findings import Cell, Finding, Plot, Table, Target
+from mbtrack_ros.bench.scores import metrics
+from mbtrack_ros.bench.session import Session
+from mbtrack_ros.bench.trackers.contenders import (
     BFT,
     DEFAULT,
     DIS,
@@ -20,9 +24,6 @@ from mbtrack_ros.bench.contenders import (
     Contender,
     estimates,
 )
-from mbtrack_ros.bench.findings import Cell, Finding, Plot, Table, Target
-from mbtrack_ros.bench.selection import HOPKINS, KITTI, RENDERED
-from mbtrack_ros.bench.session import Session
 
 VARIANCES = (0.0, 0.01, 0.02, 0.03, 0.04)
 _PLOTTED_VARIANCE = 0.02
@@ -156,7 +157,7 @@ def _by_kind(session: Session) -> list[Finding]:
     method = (
         f"As above, at σ² = {' / '.join(f'{v:g}' for v in variances)}, over up to "
         f"{cases[0].frames} frames at 640×480, and all 300 of `long`. "
-        "`mbtrack_ros/bench/scenes.py` describes each kind."
+        "`mbtrack_ros/bench/scenery/scenes.py` describes each kind."
     )
     findings: list[Finding] = [
         Table(

@@ -3,12 +3,13 @@
 import cv2
 import numpy as np
 
-from mbtrack_ros.bench import metrics, selection
-from mbtrack_ros.bench.cases import Case
-from mbtrack_ros.bench.contenders import DEFAULT, front_end
+from mbtrack_ros.bench.clips import selection
+from mbtrack_ros.bench.clips.cases import Case
 from mbtrack_ros.bench.findings import Cell, Finding, Table, Target
+from mbtrack_ros.bench.scores import metrics
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.speed.peer import optical_flow
+from mbtrack_ros.bench.trackers.contenders import DEFAULT, front_end
 from mbtrack_ros.masker import ADVISED_MARGIN, Masker
 from mbtrack_ros.results import Tracks
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mbtrack_ros.bench import selection
-from mbtrack_ros.bench.cases import Case
+from mbtrack_ros.bench.clips import selection
+from mbtrack_ros.bench.clips.cases import Case
 from mbtrack_ros.bench.findings import Cell, Finding, Table, Target
-from mbtrack_ros.bench.label_history import body_labels, majority, through_scene
-from mbtrack_ros.bench.scenes import START_FRAME, STOP_FRAME
+from mbtrack_ros.bench.scenery.scenes import START_FRAME, STOP_FRAME
+from mbtrack_ros.bench.scores.label_history import body_labels, majority, through_scene
 from mbtrack_ros.bench.session import Session
 
 _LEAST_TRACKS = 8

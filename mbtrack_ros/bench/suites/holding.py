@@ -6,9 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from mbtrack_ros.bench import metrics, selection
-from mbtrack_ros.bench.cases import Case, corners
-from mbtrack_ros.bench.contenders import (
+from mbtrack_ros.bench.clips import selection
+from mbtrack_ros.bench.clips.cases import Case, corners
+from mbtrack_ros.bench.clips.datasets import SHAKY_RECORDING
+from mbtrack_ros.bench.clips.selection import KITTI, RENDERED
+from mbtrack_ros.bench.findings import Cell, Finding, Table, Target, plural
+from mbtrack_ros.bench.scenery.scenes import EVENT_FRAME
+from mbtrack_ros.bench.scores import metrics
+from mbtrack_ros.bench.scores.survival import Fate, fate, percent, tally
+from mbtrack_ros.bench.session import Session
+from mbtrack_ros.bench.trackers.contenders import (
     CHECKED_KLT,
     DEFAULT,
     DIS,
@@ -18,13 +25,7 @@ from mbtrack_ros.bench.contenders import (
     Contender,
     follow,
 )
-from mbtrack_ros.bench.datasets import SHAKY_RECORDING
-from mbtrack_ros.bench.findings import Cell, Finding, Table, Target, plural
-from mbtrack_ros.bench.scenes import EVENT_FRAME
-from mbtrack_ros.bench.selection import KITTI, RENDERED
-from mbtrack_ros.bench.session import Session
-from mbtrack_ros.bench.survival import Fate, fate, percent, tally
-from mbtrack_ros.io.sources import open_source
+from mbtrack_ros.io.recordings.sources import open_source
 
 _MAIN = (DEFAULT, NO_PRIOR, PLAIN_KLT, CHECKED_KLT)
 _HIDDEN_FRAMES = 3

@@ -6,13 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mbtrack_ros.bench import label_history, label_truth, metrics, selection
-from mbtrack_ros.bench.cases import Case
-from mbtrack_ros.bench.datasets import STILL_RECORDINGS, TRAFFIC_RECORDING
-from mbtrack_ros.bench.findings import Cell, Finding, Spread, Table, Target
-from mbtrack_ros.bench.label_history import SETTLED, changes
-from mbtrack_ros.bench.label_truth import MOVED, NEAR, RESTED
-from mbtrack_ros.bench.marked import (
+from mbtrack_ros.bench.clips import selection
+from mbtrack_ros.bench.clips.cases import Case
+from mbtrack_ros.bench.clips.datasets import STILL_RECORDINGS, TRAFFIC_RECORDING
+from mbtrack_ros.bench.clips.marked import (
     LEAST_BOX_HEIGHT,
     LEAST_MASK_PIXELS,
     MARGIN,
@@ -21,9 +18,13 @@ from mbtrack_ros.bench.marked import (
     marked_frames,
     tallies_of,
 )
-from mbtrack_ros.bench.perturbations import METHOD, Perturbation, perturbations, spread
+from mbtrack_ros.bench.clips.perturbations import METHOD, Perturbation, perturbations, spread
+from mbtrack_ros.bench.findings import Cell, Finding, Spread, Table, Target
+from mbtrack_ros.bench.scores import label_history, label_truth, metrics
+from mbtrack_ros.bench.scores.label_history import SETTLED, changes
+from mbtrack_ros.bench.scores.label_truth import MOVED, NEAR, RESTED
+from mbtrack_ros.bench.scores.survival import percent, tally
 from mbtrack_ros.bench.session import Session
-from mbtrack_ros.bench.survival import percent, tally
 from mbtrack_ros.results import Tracks
 
 _LEAST_TRACKS = 8

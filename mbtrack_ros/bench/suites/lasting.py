@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from mbtrack_ros.bench import metrics
-from mbtrack_ros.bench.cases import rendered
-from mbtrack_ros.bench.contenders import CHECKED_KLT, DEFAULT, PLAIN_KLT
+from mbtrack_ros.bench.clips.cases import rendered
 from mbtrack_ros.bench.findings import Cell, Finding, Table, Target
+from mbtrack_ros.bench.scores import metrics
+from mbtrack_ros.bench.scores.survival import Fate, fate, percent
 from mbtrack_ros.bench.session import Session
-from mbtrack_ros.bench.survival import Fate, fate, percent
+from mbtrack_ros.bench.trackers.contenders import CHECKED_KLT, DEFAULT, PLAIN_KLT
 
 _SIZES = ((320, 240), (640, 480), (1280, 720), (1920, 1080))
 _VARIANCES = (0.0, 0.02)

@@ -9,18 +9,26 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from mbtrack_ros.bench import selection
-from mbtrack_ros.bench.datasets import STILL_RECORDINGS, STILL_SEQUENCES
+from mbtrack_ros.bench.clips import selection
+from mbtrack_ros.bench.clips.datasets import STILL_RECORDINGS, STILL_SEQUENCES
+from mbtrack_ros.bench.clips.marked import MaskedVideo
+from mbtrack_ros.bench.clips.perturbations import METHOD, Perturbation, perturbations, spread
 from mbtrack_ros.bench.findings import Cell, Finding, Spread, Table, Target
-from mbtrack_ros.bench.label_history import MAX_RECORDING_FRAMES
-from mbtrack_ros.bench.marked import MaskedVideo
-from mbtrack_ros.bench.masks import PeerMasker, Shot, Staged, Video, hull_mask, scores, shots_of
-from mbtrack_ros.bench.perturbations import METHOD, Perturbation, perturbations, spread
-from mbtrack_ros.bench.scenes import make_scene
+from mbtrack_ros.bench.masking.masks import (
+    PeerMasker,
+    Shot,
+    Staged,
+    Video,
+    hull_mask,
+    scores,
+    shots_of,
+)
+from mbtrack_ros.bench.scenery.scenes import make_scene
+from mbtrack_ros.bench.scores.label_history import MAX_RECORDING_FRAMES
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.speed.process import KEEP_MEMORY, in_fresh_process
 from mbtrack_ros.bench.speed.timing import Race, Side
-from mbtrack_ros.io.sources import open_source
+from mbtrack_ros.io.recordings.sources import open_source
 from mbtrack_ros.masker import ADVISED_MARGIN, Masker
 from mbtrack_ros.tracker import Tracker
 

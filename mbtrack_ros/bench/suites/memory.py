@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mbtrack_ros.bench import marked
+from mbtrack_ros.bench.clips import marked
 from mbtrack_ros.bench.findings import Cell, Finding, Table, Target
 from mbtrack_ros.bench.metric.errors import end_error, poses_of, span_deviations
 from mbtrack_ros.bench.metric.posed import Posed

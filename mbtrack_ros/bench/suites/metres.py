@@ -7,18 +7,18 @@ from functools import partial
 import cv2
 import numpy as np
 
-from mbtrack_ros.bench import marked
-from mbtrack_ros.bench.cases import add_noise
+from mbtrack_ros.bench.clips import marked
+from mbtrack_ros.bench.clips.cases import add_noise
 from mbtrack_ros.bench.findings import Cell, Finding, Table, Target
 from mbtrack_ros.bench.metric import errors, sequences
 from mbtrack_ros.bench.metric.errors import Residual, poses_of, relative_pose_error
 from mbtrack_ros.bench.metric.peer import PeerOdometry
 from mbtrack_ros.bench.metric.posed import Posed
 from mbtrack_ros.bench.metric.sequences import Rendering
+from mbtrack_ros.bench.scores.survival import percent
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.speed.process import KEEP_MEMORY, in_fresh_process
 from mbtrack_ros.bench.speed.timing import Race, Side
-from mbtrack_ros.bench.survival import percent
 from mbtrack_ros.tracker import FrameLoop
 
 _CROWDED_KINDS, _COVERAGE_KINDS = ("vehicle", "convoy"), ("drive", "demo", "crossing", "parallax")

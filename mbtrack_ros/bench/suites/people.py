@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from mbtrack_ros.bench import marked
+from mbtrack_ros.bench.clips import marked
 from mbtrack_ros.bench.findings import Cell, Finding, Table, Target
 from mbtrack_ros.bench.metric.depth_only import followed
 from mbtrack_ros.bench.metric.people import Score, people_of, score
 from mbtrack_ros.bench.metric.posed import Posed
 from mbtrack_ros.bench.metric.sequences import BUDGETS, Rendering
-from mbtrack_ros.bench.scenes import PEOPLE
+from mbtrack_ros.bench.scenery.scenes import PEOPLE
 from mbtrack_ros.bench.session import Session
 
 _SEEDS = 4

@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from mbtrack_ros.bench import metrics, selection
-from mbtrack_ros.bench.cases import Case
-from mbtrack_ros.bench.datasets import Clip
+from mbtrack_ros.bench.clips import selection
+from mbtrack_ros.bench.clips.cases import Case
+from mbtrack_ros.bench.clips.datasets import Clip
+from mbtrack_ros.bench.clips.perturbations import METHOD, Perturbation, perturbations, spread
+from mbtrack_ros.bench.clips.selection import HOPKINS, KITTI, RENDERED, SHORT_RUN
 from mbtrack_ros.bench.findings import Cell, Finding, Spread, Table, Target
-from mbtrack_ros.bench.perturbations import METHOD, Perturbation, perturbations, spread
-from mbtrack_ros.bench.segmenters import SEGMENTERS
-from mbtrack_ros.bench.selection import HOPKINS, KITTI, RENDERED, SHORT_RUN
+from mbtrack_ros.bench.scores import metrics
 from mbtrack_ros.bench.session import Session
+from mbtrack_ros.bench.trackers.segmenters import SEGMENTERS
 from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
 
 _TENTH = "Ours, tenth frame"

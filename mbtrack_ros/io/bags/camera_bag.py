@@ -13,8 +13,8 @@ from mbtrack_ros.io.bags.storage.files import BagFiles
 from mbtrack_ros.io.bags.storage.records import Record, Topic
 from mbtrack_ros.io.bags.topics import static_frames_in
 from mbtrack_ros.io.calibration.camera_info import camera_info_topic
-from mbtrack_ros.io.frame_tree import FrameTree
 from mbtrack_ros.io.images.decode import MAX_IMAGE_BYTES
+from mbtrack_ros.io.streams.frame_tree import FrameTree
 
 IMAGE = "sensor_msgs/msg/Image"
 COMPRESSED_IMAGE = "sensor_msgs/msg/CompressedImage"

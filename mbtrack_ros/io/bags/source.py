@@ -11,10 +11,10 @@ from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.io.bags.camera_bag import CAMERA_INFO, IMAGE, BagMessage, CameraBag
 from mbtrack_ros.io.calibration.camera_info import camera_from_info, is_rectified
 from mbtrack_ros.io.calibration.mounts import mount_from_info
-from mbtrack_ros.io.frame_tree import FrameTree
 from mbtrack_ros.io.images.decode import ImageDecoder
 from mbtrack_ros.io.images.depth import DepthDecoder
-from mbtrack_ros.io.recorded import RecordedImage, Source, Unusable
+from mbtrack_ros.io.recordings.recorded import RecordedImage, Source, Unusable
+from mbtrack_ros.io.streams.frame_tree import FrameTree
 
 logger = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from mbtrack_ros.io.bags.storage.compression import ZSTD_MAGIC, decompress
 from mbtrack_ros.io.bags.storage.files import BagFiles
 from mbtrack_ros.io.bags.storage.records import Topic
-from mbtrack_ros.io.frame_tree import FrameTree
+from mbtrack_ros.io.streams.frame_tree import FrameTree
 from mbtrack_ros.io.text import listed
 
 logger = logging.getLogger(__name__)

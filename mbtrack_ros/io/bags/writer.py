@@ -14,7 +14,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from mbtrack_ros.config import NodeConfig
 from mbtrack_ros.geometry.rigid import quaternion
 from mbtrack_ros.io.message_fields import Placing, body_fields, motion_fields, tracks_fields
-from mbtrack_ros.io.recorded import RecordedImage
+from mbtrack_ros.io.recordings.recorded import RecordedImage
 from mbtrack_ros.results import Odometry, Tracks
 
 _TRACKS, _MOTIONS, _MOTION = (f"mbtrack_ros/msg/{name}" for name in ("Tracks", "Motions", "Motion"))

@@ -16,7 +16,7 @@ from mbtrack_ros.io.images.decode import ImageDecoder
 from mbtrack_ros.io.images.depth import picture_depth
 from mbtrack_ros.io.images.pictures import SUFFIXES, read_picture
 from mbtrack_ros.io.images.stamps import find_lists, listed_stamps, stamps_in_names, unnamed_lists
-from mbtrack_ros.io.recorded import RecordedImage, Source, Unusable
+from mbtrack_ros.io.recordings.recorded import RecordedImage, Source, Unusable
 from mbtrack_ros.io.text import listed, natural_key
 
 logger = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from mbtrack_ros.io.recorded import RecordedImage
+from mbtrack_ros.io.recordings.recorded import RecordedImage
 
 # A text chunk after the PNG's signature and header tells our pictures from those that are not ours
 # to replace.

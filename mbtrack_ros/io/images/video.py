@@ -11,7 +11,7 @@ import numpy as np
 
 from mbtrack_ros.frame import check_image_size
 from mbtrack_ros.io.images.decode import ImageDecoder
-from mbtrack_ros.io.recorded import RecordedImage, Source
+from mbtrack_ros.io.recordings.recorded import RecordedImage, Source
 
 logger = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from typing import TextIO
 import numpy as np
 
 from mbtrack_ros.geometry.rigid import quaternion
-from mbtrack_ros.io.recorded import RecordedImage
+from mbtrack_ros.io.recordings.recorded import RecordedImage
 from mbtrack_ros.io.tables.writers import seconds_text
 from mbtrack_ros.results import Tracks
 

@@ -2,10 +2,13 @@
 
 import csv
 import itertools
+import logging
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TextIO
+
+logger = logging.getLogger(__name__)
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _MAX_LINES_ABOVE_HEADER = 100
@@ -13,6 +16,7 @@ _MAX_LINE_CHARACTERS = 100_000
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"}
 _INVISIBLE = re.compile("[\ufeff\u200b\x1a\x00]")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+_SUMMARY = re.compile(r"((grand |sub-?)?totals?|sum|mean|average|median) *:?", re.IGNORECASE)
 
 
 class Table:
@@ -59,8 +63,10 @@ class Table:
             if len(row) < least or any(cell.strip() for cell in row[width:]):
                 raise self.error(f"the row has {len(row)} cells, but the header has {width}")
             cells = [row[place].strip() for place in places]
+            if summary := _summary_in(row, places):
+                logger.warning("%s, line %d: the row %r is left out", self.name, self.line, summary)
             # Files that were joined repeat their header.
-            if not (cells[0][:1].isalpha() and _column_name(cells[0]) == self._header[first]):
+            elif not (cells[0][:1].isalpha() and _column_name(cells[0]) == self._header[first]):
                 yield cells
 
     def number(self, cell: str, column: str) -> float:
@@ -158,3 +164,9 @@ def _is_comment(row: list[str], width: int) -> bool:
     """A row that starts with "#" is one, unless it is a full row with an id such as "#12"."""
     first = row[0].lstrip()
     return first.startswith("#") and (len(row) != width or first[1:2] in ("", " "))
+
+
+def _summary_in(row: list[str], places: list[int]) -> str:
+    """The heading of a spreadsheet's row of sums or means, in a column that is not read; or ""."""
+    others = (cell.strip() for place, cell in enumerate(row) if place not in places)
+    return next(filter(_SUMMARY.fullmatch, others), "")

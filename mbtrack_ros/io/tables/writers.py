@@ -7,7 +7,7 @@ from typing import TextIO
 import numpy as np
 
 from mbtrack_ros.io.message_fields import tracks_fields
-from mbtrack_ros.io.recorded import RecordedImage
+from mbtrack_ros.io.recordings.recorded import RecordedImage
 from mbtrack_ros.io.tables.trajectories import Observations
 from mbtrack_ros.results import Tracks
 

@@ -10,7 +10,7 @@ from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
 from mbtrack_ros.config import NodeConfig
 from mbtrack_ros.io.calibration.camera_info import camera_info_topic
-from mbtrack_ros.io.interleaving import Interleaving
+from mbtrack_ros.io.streams.interleaving import Interleaving
 from mbtrack_ros.ros.inputs.inlet import Inlet, InputGroup, Wanted
 from mbtrack_ros.ros.log import Log
 

@@ -12,7 +12,7 @@ from mbtrack_ros.geometry.stereo import RightCamera
 from mbtrack_ros.io.calibration.camera_info import camera_from_info, is_rectified
 from mbtrack_ros.io.calibration.mounts import mounted_pair
 from mbtrack_ros.io.images.depth import DepthDecoder
-from mbtrack_ros.io.registration import View, check_registered
+from mbtrack_ros.io.streams.registration import View, check_registered
 from mbtrack_ros.ros.inputs.calibration import CalibrationChoice
 from mbtrack_ros.ros.inputs.camera import DEPTH, Arrival, CameraInput
 from mbtrack_ros.ros.inputs.decoding import MessageDecoder, decoded, load_bridge

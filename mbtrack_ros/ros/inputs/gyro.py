@@ -8,7 +8,7 @@ import numpy as np
 from rclpy.node import Node
 from sensor_msgs.msg import Imu
 
-from mbtrack_ros.io.imu import ABSENT_RATES
+from mbtrack_ros.io.recordings.imu import ABSENT_RATES
 from mbtrack_ros.ros.inputs.inlet import Inlet, InputGroup, Wanted
 from mbtrack_ros.ros.log import Log
 from mbtrack_ros.ros.messages import seconds

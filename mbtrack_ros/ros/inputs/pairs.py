@@ -8,7 +8,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import CompressedImage, Image
 
 from mbtrack_ros.config import NodeConfig
-from mbtrack_ros.io.pairing import Pairing
+from mbtrack_ros.io.streams.pairing import Pairing
 from mbtrack_ros.ros.inputs.camera import DEPTH, RIGHT, Arrival, CameraInput
 from mbtrack_ros.ros.inputs.inlet import InputGroup
 from mbtrack_ros.ros.log import Log

@@ -10,7 +10,7 @@ import numpy as np
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from mbtrack_ros.io.frame_tree import FrameTree
+from mbtrack_ros.io.streams.frame_tree import FrameTree
 from mbtrack_ros.ros.events import subscription_events
 from mbtrack_ros.ros.inputs.inlet import InputGroup
 

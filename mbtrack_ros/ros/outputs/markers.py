@@ -8,7 +8,7 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from mbtrack_ros.geometry.camera import Camera, nearest_rays
-from mbtrack_ros.io.drawing import label_colour
+from mbtrack_ros.io.views.drawing import label_colour
 from mbtrack_ros.results import Tracks
 
 _FLOW_IN_FRAMES = 3

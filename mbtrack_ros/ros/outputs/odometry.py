@@ -12,8 +12,8 @@ from std_msgs.msg import Header
 
 from mbtrack_ros.config import NodeConfig
 from mbtrack_ros.geometry.rigid import inverse, twist_of
-from mbtrack_ros.io.frame_tree import USUAL_BASE, axes_doubt
 from mbtrack_ros.io.message_fields import Placing
+from mbtrack_ros.io.streams.frame_tree import USUAL_BASE, axes_doubt
 from mbtrack_ros.results import Odometry as Result
 from mbtrack_ros.ros.events import RESULTS_KEPT, plain_publisher
 from mbtrack_ros.ros.inputs.robot_frames import RobotFrames, tf_message

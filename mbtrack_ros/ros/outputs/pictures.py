@@ -8,7 +8,7 @@ from std_msgs.msg import Header
 
 from mbtrack_ros.config import NodeConfig
 from mbtrack_ros.geometry.depth_map import resized
-from mbtrack_ros.io.drawing import Overlay
+from mbtrack_ros.io.views.drawing import Overlay
 from mbtrack_ros.masker import MaskLoop
 from mbtrack_ros.results import Tracks
 from mbtrack_ros.ros.events import plain_publisher

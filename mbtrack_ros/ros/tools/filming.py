@@ -9,7 +9,7 @@ from rclpy.duration import Duration
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 
 from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, from_quaternion, inverse
-from mbtrack_ros.io.recorded import RecordedImage
+from mbtrack_ros.io.recordings.recorded import RecordedImage
 from mbtrack_ros.msg import Bodies, Body, Tracks
 from mbtrack_ros.ros.outputs.clouds import POINT
 from mbtrack_ros.ros.tools.child import Client

@@ -137,14 +137,16 @@ def _main_thread_seconds(pid: int) -> float:
     return int(Path(f"/proc/{pid}/task/{pid}/schedstat").read_text().split()[0]) * 1e-9
 
 
-def _idle_share(pid: int) -> float:
-    def cpu_seconds() -> float:
-        user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
-        return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+def cpu_seconds(pid: int) -> float:
+    """Those that a process has used, in all its threads."""
+    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
-    before = cpu_seconds()
+
+def _idle_share(pid: int) -> float:
+    before = cpu_seconds(pid)
     time.sleep(_IDLE_SECONDS)
-    return (cpu_seconds() - before) / _IDLE_SECONDS
+    return (cpu_seconds(pid) - before) / _IDLE_SECONDS
 
 
 def _start_seconds(pixels: np.ndarray) -> float:

@@ -21,9 +21,9 @@ from mbtrack_ros.io.bags.camera_bag import (
 )
 from mbtrack_ros.io.bags.source import BagSource
 from mbtrack_ros.io.images.video import DEFAULT_RATE
-from mbtrack_ros.io.imu import RecordedGyro
-from mbtrack_ros.io.partners import paired
-from mbtrack_ros.io.recorded import RecordedImage, Source
+from mbtrack_ros.io.recordings.imu import RecordedGyro
+from mbtrack_ros.io.recordings.partners import paired
+from mbtrack_ros.io.recordings.recorded import RecordedImage, Source
 from mbtrack_ros.ros.inputs.camera import DEPTH, LEFT, RIGHT
 from mbtrack_ros.ros.messages import (
     camera_info_message,

@@ -2,8 +2,8 @@ import cv2
 import numpy as np
 import pytest
 
-from mbtrack_ros.bench.cases import corners
-from mbtrack_ros.bench.scenes import Body, Scene, box, make_scene, panel, steady
+from mbtrack_ros.bench.clips.cases import corners
+from mbtrack_ros.bench.scenery.scenes import Body, Scene, box, make_scene, panel, steady
 
 SMALL = (320, 240)
 FOCAL = 250

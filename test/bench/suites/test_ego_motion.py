@@ -1,7 +1,7 @@
 import numpy as np
 
-from mbtrack_ros.bench.cases import corners
-from mbtrack_ros.bench.scenes import make_scene
+from mbtrack_ros.bench.clips.cases import corners
+from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.bench.suites.ego_motion import pose_error
 
 

@@ -12,7 +12,7 @@ from rosbags.rosbag2 import StoragePlugin
 
 from mbtrack_ros.io.bags.camera_bag import CAMERA_INFO, IMAGE, CameraBag
 from mbtrack_ros.io.bags.storage.compression import decompress, zstd
-from mbtrack_ros.io.sources import open_source
+from mbtrack_ros.io.recordings.sources import open_source
 
 # Noise does not compress, so that a share of a file holds the same share of the images.
 IMAGES = np.random.default_rng(0).integers(0, 256, (40, 120, 160), np.uint8)

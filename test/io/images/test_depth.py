@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from mbtrack_ros.io.images.depth import DepthDecoder
-from mbtrack_ros.io.sources import open_source
+from mbtrack_ros.io.recordings.sources import open_source
 
 HEADER = struct.pack("<iff", 0, 0, 0)
 

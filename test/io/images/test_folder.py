@@ -4,7 +4,7 @@ import pytest
 from encoding_cases import picture, plain
 from recordings import sliding_images, write_folder
 
-from mbtrack_ros.io.sources import open_source
+from mbtrack_ros.io.recordings.sources import open_source
 
 IMAGES = sliding_images(3)
 SENSOR = """%YAML:1.0

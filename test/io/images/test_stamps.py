@@ -10,7 +10,7 @@ from recordings import sliding_images, write_folder
 
 from mbtrack_ros.io.images import stamps as module
 from mbtrack_ros.io.images.stamps import listed_stamps
-from mbtrack_ros.io.sources import open_source
+from mbtrack_ros.io.recordings.sources import open_source
 
 NAMES = [f"{n:06}.png" for n in range(4)]
 OFFSETS = [0, 103_700_000, 207_500_000, 311_100_000]

@@ -6,7 +6,7 @@ import pytest
 from recordings import sliding_images
 
 from mbtrack_ros.io.images.video import CODECS, VideoWriter
-from mbtrack_ros.io.sources import open_source
+from mbtrack_ros.io.recordings.sources import open_source
 
 IMAGES = sliding_images(20, (161, 121))
 

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mbtrack_ros.geometry.rigid import quaternion
-from mbtrack_ros.io.imu import gyro_of_table
-from mbtrack_ros.io.truth import truth_of_file
+from mbtrack_ros.io.recordings.imu import gyro_of_table
+from mbtrack_ros.io.recordings.truth import truth_of_file
 
 TIMES = 1_700_000_000 + np.arange(3) * 0.005
 

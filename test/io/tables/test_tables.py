@@ -93,6 +93,13 @@ def test_an_id_that_returns_is_a_new_track_but_a_gap_in_frames_ends_none(saved):
     ]
 
 
+@pytest.mark.parametrize("heading", ["Total", "TOTAL:", "Grand Total", "sum", "Average"])
+def test_a_spreadsheets_row_of_sums_is_no_point(saved, caplog, heading):
+    path = saved(f"name,x,y\ndoor,1,2\nsummit,3,4\n{heading},4,6\n")
+    assert read_points(path).tolist() == [[1, 2], [3, 4]]
+    assert f"line 4: the row {heading!r} is left out" in caplog.text
+
+
 def test_lost_points_and_repeated_headers_are_left_out(saved, caplog):
     text = "frame,id,x,y\n0,1,nan,nan\n0,2,,\nframe,id,x,y\n,,,\n0,3,4,5\n"
     assert rows_of(saved(text)) == [(0, "3", 4, 5)]

@@ -6,12 +6,19 @@ import numpy as np
 import pytest
 
 from mbtrack_ros import Tracker
-from mbtrack_ros.bench import metrics
-from mbtrack_ros.bench.cases import add_noise, corners, recorded
-from mbtrack_ros.bench.contenders import CHECKED_KLT, DEFAULT, KLT, NO_PRIOR, Contender, follow
-from mbtrack_ros.bench.datasets import find_datasets
-from mbtrack_ros.bench.pictures import read_grey
-from mbtrack_ros.bench.scenes import Body, Scene, make_scene, panel, steady
+from mbtrack_ros.bench.clips.cases import add_noise, corners, recorded
+from mbtrack_ros.bench.clips.datasets import find_datasets
+from mbtrack_ros.bench.clips.pictures import read_grey
+from mbtrack_ros.bench.scenery.scenes import Body, Scene, make_scene, panel, steady
+from mbtrack_ros.bench.scores import metrics
+from mbtrack_ros.bench.trackers.contenders import (
+    CHECKED_KLT,
+    DEFAULT,
+    KLT,
+    NO_PRIOR,
+    Contender,
+    follow,
+)
 from mbtrack_ros.tracking.admm import AdmmMethod, Parts
 
 

@@ -4,8 +4,7 @@ The index is written last, so a recorder that is killed leaves none, and rosbags
 The layouts are those of wiki.ros.org/Bags/Format/2.0 and mcap.dev/spec.
 
 The `mcap` package reads no ROS 1 bag, and drops a chunk that is cut, which is unpacked here as far
-as it goes. Over 25 random cuts of a bag of compressed images, that cost it up to 18 images with
-chunks of 768 KiB, and up to 95, at three cuts all there were, with zstd chunks of 4 MiB.
+as it goes. A chunk can hold some seconds of compressed images.
 """
 
 import struct

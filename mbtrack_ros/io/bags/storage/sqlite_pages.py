@@ -3,10 +3,7 @@
 SQLite reaches rows through inner pages that may have been written long after them, so a cut can
 hide all that is left. The rows' own pages suffice. See sqlite.org/fileformat.html.
 
-That is why no library does this. Of 25 random cuts of a 27 MB bag of compressed images and IMU
-messages, sqlite3 finds no image at 11, and in all 73% of those found here; of a 136 MB one, it
-loses up to 140 images. Padding the file, patching its header and apsw change nothing, and rosbags
-opens no such file. Only in bags of raw VGA images did SQLite find as many.
+No library does this: sqlite3 and apsw often find no row in such a file, and rosbags opens none.
 """
 
 import struct

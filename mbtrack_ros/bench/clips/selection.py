@@ -1,0 +1,77 @@
+"""Which clips a session's suites use."""
+
+import re
+from collections.abc import Iterable
+
+from mbtrack_ros.bench.clips.cases import Case, recorded, rendered
+from mbtrack_ros.bench.scenery.scenes import KINDS
+from mbtrack_ros.bench.session import Session
+
+KITTI, HOPKINS, RENDERED = "KITTI", "Hopkins", "Rendered"
+SHORT_RUN = 10  # frames
+# The paper's Hopkins tables rest on 22 clips, and each takes half a minute of drift runs.
+MAX_HOPKINS_CLIPS = 22
+STILL_KINDS = ("parallax", "flat", "turning")
+# Those whose bodies are in view, and move, from the first frame to the last.
+MOVING_KINDS: tuple[str, ...] = (
+    "demo",
+    "checkerboard",
+    "occlusion",
+    "blur",
+    "fixed",
+    "small",
+    "crossing",
+)
+MOVING_KINDS += ("vehicle", "convoy")
+_QUICK_KINDS = ("demo", "checkerboard")
+
+
+def kitti(session: Session) -> list[Case]:
+    """The first ten frames of the clips that have images."""
+    clips = [c for c in session.data.kitti if c.footage and len(c.first(SHORT_RUN).labels)]
+    clips = session.scoring(clips[::5][:2] if session.quick else clips)
+    return [recorded(clip, SHORT_RUN, session.seed) for clip in clips]
+
+
+def hopkins(session: Session, frames: int | None = None) -> list[Case]:
+    """The clips that have images, evenly thinned to the limit.
+
+    Those named like "_g12" are left out: they repeat another's images with some of its points.
+    """
+    clips = [c for c in session.data.hopkins if c.footage and not re.search(r"_g\d+$", c.name)]
+    count = min(len(clips), 1 if session.quick else MAX_HOPKINS_CLIPS)
+    frames = SHORT_RUN if session.quick else frames
+    clips = session.scoring(clips[i * len(clips) // count] for i in range(count))
+    return [recorded(clip, frames, session.seed) for clip in clips]
+
+
+def real(session: Session, frames: int | None = None) -> dict[str, list[Case]]:
+    """`kitti` and `hopkins` by name, without an empty one."""
+    sets = {KITTI: kitti(session), HOPKINS: hopkins(session, frames)}
+    return {name: cases for name, cases in sets.items() if cases}
+
+
+def scenes(
+    session: Session, most_frames: int | None = 30, kinds: Iterable[str] = KINDS
+) -> list[Case]:
+    """A rendered scene of each of `kinds`; when quick, at most two, and short."""
+    kinds = list(kinds)
+    if session.quick:
+        kinds = [kind for kind in kinds if kind in _QUICK_KINDS] or kinds[:1]
+        most_frames = min(most_frames or SHORT_RUN, SHORT_RUN)
+    return [rendered(kind, most_frames, session.seed) for kind in kinds]
+
+
+def repeats(
+    session: Session, kind: str, most_frames: int | None = None, count: int = 4
+) -> list[Case]:
+    """One kind of scene with `count` seeds in a row; when quick, with one."""
+    seeds = range(session.seed, session.seed + (1 if session.quick else count))
+    return [rendered(kind, most_frames, seed) for seed in seeds]
+
+
+def named(cases: list[Case]) -> str:
+    """`cases` in a few words."""
+    if len(cases) <= 2:
+        return " and ".join(f"`{case.name}`" for case in cases)
+    return f"{len(cases)} {'clips' if cases[0].clip else 'scenes'}"

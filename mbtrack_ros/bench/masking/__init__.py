@@ -1,0 +1,1 @@
+"""Masks against the truth, and the fitting of their weights."""

@@ -1,0 +1,1 @@
+"""The rendered scenes, which `render` draws."""

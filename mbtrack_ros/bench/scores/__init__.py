@@ -1,0 +1,1 @@
+"""Tracks and labels against the truth."""

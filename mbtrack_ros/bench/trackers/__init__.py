@@ -1,0 +1,1 @@
+"""Who is compared: our methods, OpenCV's, and the paper's segmenters."""

@@ -1,0 +1,85 @@
+"""The trackers that are compared, and the two ways of running them."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mbtrack_ros.bench.cache import shared
+from mbtrack_ros.bench.clips.cases import Case
+from mbtrack_ros.bench.trackers import peers
+from mbtrack_ros.config import TrackerConfig
+from mbtrack_ros.frame import Frame
+from mbtrack_ros.results import Tracks
+from mbtrack_ros.tracker import FrameLoop, Tracker
+from mbtrack_ros.tracking.method import Method
+from mbtrack_ros.tracking.registry import create_method
+
+
+@dataclass(frozen=True)
+class Contender:
+    """A `Tracker` with `options`, or a `function` from images and points to positions.
+
+    `method` makes the tracking method from a config, and can make one that no option chooses.
+    """
+
+    name: str
+    options: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    function: Callable[..., np.ndarray] | None = field(default=None, repr=False, compare=False)
+    method: Callable[..., Method] = field(default=create_method, repr=False, compare=False)
+
+
+DEFAULT = Contender("admm")
+NO_PRIOR = Contender("admm, prior off", {"prior_weight": 0.0})
+KLT = Contender("KLT 21×21", {"method": "klt", "klt_window": 21})
+SMALL_KLT = Contender("KLT 7×7", {"method": "klt", "klt_window": 7})
+# The method `klt` ends tracks by a rule of ours, so where that matters OpenCV is called directly.
+PLAIN_KLT = Contender("KLT", function=peers.klt)
+CHECKED_KLT = Contender("KLT, checked", function=partial(peers.klt, checked=True))
+DIS = Contender("DIS flow", function=peers.dis)
+PAPER, L1, BFT, SEGMENTED = (
+    Contender(name, {"method": name}) for name in ("paper", "l1", "bft", "segmented")
+)
+MAIN = (DEFAULT, NO_PRIOR, KLT, SMALL_KLT, DIS)
+PUBLISHED = (PAPER, L1, BFT, SEGMENTED)
+
+
+def follow(
+    contender: Contender, images: Sequence[np.ndarray], points: np.ndarray, *, keep_lost: bool
+) -> np.ndarray:
+    """(F, N, 2) positions of `points` through `images`, NaN after a track has ended."""
+    if contender.function:
+        return contender.function(images, points)
+    config = TrackerConfig(keep_lost=keep_lost, **contender.options)
+    loop = FrameLoop(config, points, contender.method)
+    return positions_by_id((loop.update(Frame(image)) for image in images), len(points))
+
+
+def positions_by_id(frames: Iterable[Tracks], count: int) -> np.ndarray:
+    """(F, count, 2) positions of the tracks with ids below `count`, NaN where there is none."""
+    positions = []
+    for tracks in frames:
+        positions.append(np.full((count, 2), np.nan))
+        positions[-1][tracks.ids] = tracks.points
+    return np.array(positions)
+
+
+@shared
+def estimates(contender: Contender, case: Case) -> np.ndarray:
+    """The best estimate of each true point in every frame: the paper's protocol."""
+    return follow(contender, case.images(), case.truth().positions[0], keep_lost=True)
+
+
+@shared
+def published(contender: Contender, case: Case) -> np.ndarray:
+    """As `estimates`, but NaN once the tracker has given a point up."""
+    return follow(contender, case.images(), case.truth().positions[0], keep_lost=False)
+
+
+@shared
+def front_end(contender: Contender, case: Case) -> list[Tracks]:
+    """What a user gets: the tracker detects and replaces its own features."""
+    tracker = Tracker(**contender.options)
+    return [tracker.update(image) for image in case.images()]

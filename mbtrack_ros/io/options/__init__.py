@@ -1,0 +1,1 @@
+"""Files of options, in ROS's form or as a plain list."""

@@ -1,0 +1,1 @@
+"""How a camera's streams and frames fit together, live or recorded."""

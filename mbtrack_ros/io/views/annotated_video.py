@@ -1,0 +1,46 @@
+"""A video of the tracks drawn over their images."""
+
+from pathlib import Path
+
+import numpy as np
+
+from mbtrack_ros.io.images.video import DEFAULT_RATE, VideoWriter
+from mbtrack_ros.io.recordings.recorded import RecordedImage
+from mbtrack_ros.io.views.drawing import Overlay
+from mbtrack_ros.results import Tracks
+
+_FRAMES_FOR_RATE = 6
+
+
+class AnnotatedVideo:
+    """Plays at the recording's rate, which the first few frames are held back to find."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._overlay = Overlay()
+        self._writer: VideoWriter | None = None
+        self._held: list[np.ndarray] = []
+        self._intervals: list[float] = []
+
+    def write(self, frame: RecordedImage, tracks: Tracks, labels: np.ndarray | None) -> None:
+        self._held.append(self._overlay.draw(frame.image, tracks, labels))
+        if self._writer is None and frame.stamp_ns is not None and tracks.interval > 0:
+            self._intervals.append(tracks.interval)
+        if self._writer or len(self._held) == _FRAMES_FOR_RATE:
+            self._flush()
+
+    def __enter__(self) -> "AnnotatedVideo":
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        if not failure:
+            self._flush()
+        if self._writer:
+            self._writer.close()
+
+    def _flush(self) -> None:
+        if self._writer is None:
+            rate = 1 / float(np.median(self._intervals)) if self._intervals else DEFAULT_RATE
+            self._writer = VideoWriter(self._path, rate)
+        while self._held:
+            self._writer.write(self._held.pop(0))
