@@ -1,6 +1,5 @@
 """One moment's inputs, and the checks on the arrays that users hand over."""
 
-import math
 from dataclasses import dataclass
 
 import cv2
@@ -15,6 +14,9 @@ from mbtrack_ros.geometry.stereo import RightCamera
 
 # Past the range of any gyro, even in degrees a second.
 _FASTEST_RATE = 1e5
+
+# Far past any clock, even one that counts nanoseconds, and safe to square.
+_LATEST_STAMP = 1e30
 
 
 @dataclass
@@ -49,8 +51,11 @@ class Frame:
 
     def __post_init__(self) -> None:
         self.image = _grey(self.image)
-        if self.stamp is not None and not math.isfinite(self.stamp):
-            raise ValueError(f"the stamp must be a finite number of seconds, not {self.stamp}")
+        if self.stamp is not None and not abs(self.stamp) < _LATEST_STAMP:
+            raise ValueError(
+                f"the stamp must be a finite number of seconds, under {_LATEST_STAMP:g}, "
+                f"not {self.stamp}"
+            )
         if self.right is not None and self.depth is not None:
             raise ValueError("give a right image or a depth image, not both")
         if self.gives_depth and self.camera is None:
@@ -129,7 +134,7 @@ def _checked_samples(samples: ArrayLike) -> np.ndarray:
 
 def _checked_rotation(rotation: ArrayLike) -> np.ndarray:
     matrix = _numbers(rotation, "imu_rotation")
-    if matrix.shape != (3, 3) or not (np.abs(matrix) < 2).all() or not is_rotation(matrix):
+    if matrix.shape != (3, 3) or not is_rotation(matrix):
         raise ValueError("imu_rotation must be a 3x3 rotation matrix")
     return best_rotation(matrix)
 

@@ -9,6 +9,8 @@ _COEFFICIENT_COUNTS = {
     "rational_polynomial": (0, 4, 5, 8, 12, 14),
     "equidistant": (4,),
 }
+# No entry of a calibration is larger, and no focal length shorter. Past these, products overflow.
+LARGEST, _SHORTEST_FOCAL = 1e9, 0.01
 # Within a degree of the image plane, a ray's place on the plane Z = 1 is all noise.
 _LEAST_Z = np.sin(np.radians(1.0))
 
@@ -38,6 +40,12 @@ class Camera:
             raise ValueError("the calibration holds values that are not finite")
         if self.matrix[0, 0] <= 0 or self.matrix[1, 1] <= 0:
             raise ValueError("the camera matrix needs positive focal lengths")
+        if max(np.abs(values).max(), np.abs(self.distortion).max(initial=0)) > LARGEST:
+            raise ValueError(f"the calibration holds values over {LARGEST:g}, as no camera's does")
+        if self.matrix.diagonal()[:2].min() < _SHORTEST_FOCAL:
+            raise ValueError(
+                f"the focal lengths are in pixels, and cannot be under {_SHORTEST_FOCAL}"
+            )
         if model not in _COEFFICIENT_COUNTS:
             known = ", ".join(_COEFFICIENT_COUNTS)
             raise ValueError(f"unknown distortion model {model!r}; known are {known}")

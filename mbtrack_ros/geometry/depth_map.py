@@ -10,6 +10,8 @@ import numpy as np
 
 # Some cameras send the greatest 16-bit value for no reading, and converters make metres of it.
 _SATURATED, _SATURATED_METRES, _HALF_A_MILLIMETRE = 65535, 65.535, 0.0005
+# Anything further stands for infinity, and would overflow in float32.
+_FURTHEST = 1e30
 # The density of readings is counted in squares of this side, on so many strips of them.
 _SQUARE, _STRIPS = 4, 8
 # Squares that have any reading are at least this full in a dense image, its holes' rims included.
@@ -21,7 +23,7 @@ def is_reading(depth: np.ndarray) -> np.ndarray:
     is_read = (depth > 0) & (depth != _SATURATED)
     if depth.dtype.kind != "f":
         return is_read
-    return is_read & (depth < np.inf) & (np.abs(depth - _SATURATED_METRES) > _HALF_A_MILLIMETRE)
+    return is_read & (depth < _FURTHEST) & (np.abs(depth - _SATURATED_METRES) > _HALF_A_MILLIMETRE)
 
 
 def shows_same_view(shape: tuple[int, ...], other: tuple[int, ...]) -> bool:

@@ -29,6 +29,8 @@ def moved(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 def is_rotation(matrix: np.ndarray) -> bool:
     """To the few digits that calibration files keep."""
+    if not (np.abs(matrix) < 2).all():
+        return False
     return bool(np.abs(matrix @ matrix.T - np.eye(3)).max() < 1e-2 and np.linalg.det(matrix) > 0)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mbtrack_ros.geometry.camera import Camera
+from mbtrack_ros.geometry.camera import LARGEST, Camera
 from mbtrack_ros.geometry.rigid import is_rotation, transform
 
 # Metres. No real pair is narrower than the first, and one that is wider than the last was
@@ -38,6 +38,10 @@ class RightCamera:
         turn = np.eye(3) if rotation is None else np.array(rotation, np.float64)
         if centre.size != 3 or not np.isfinite(centre).all():
             raise ValueError("the right camera's position must be one or three finite numbers")
+        if np.abs(centre).max() > LARGEST:
+            raise ValueError(
+                f"the right camera's position is over {LARGEST:g}, and must be in metres"
+            )
         if turn.size != 9 or not is_rotation(turn.reshape(3, 3)):
             raise ValueError("the right camera's rotation is no 3×3 rotation matrix")
         self.camera, self.pose = camera, transform(turn, centre)

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from mbtrack_ros.geometry.camera import LARGEST
 from mbtrack_ros.io.text import read_text
 from mbtrack_ros.io.yaml_files import MAX_YAML_CHARACTERS, parse_yaml
 
@@ -75,12 +76,14 @@ class Entries:
             if not _is_number(cell):
                 found = repr(cell[:40]) if isinstance(cell, str) else "something else"
                 raise ValueError(f"{name} must be {wanted}, but holds {found}")
+            if abs(float(cell)) > LARGEST:
+                raise ValueError(f"{name} holds {float(cell):g}, which is too large for any camera")
         return np.array([float(cell) for cell in cells])
 
     def pixels(self, name: str, count: int = 1) -> list[int]:
-        """Whole numbers, as CameraInfo's unsigned 32 bits hold them."""
+        """Whole numbers, from 0 on."""
         values = self.numbers(name, count)
-        if not all(0 <= value < 2**32 and value.is_integer() for value in values):
+        if not all(value >= 0 and value.is_integer() for value in values):
             raise ValueError(f"{name} must be in whole pixels")
         return [int(value) for value in values]
 

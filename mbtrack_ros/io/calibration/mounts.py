@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.geometry.camera import Camera
+from mbtrack_ros.geometry.camera import LARGEST, Camera
 from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, inverse, transform
 from mbtrack_ros.geometry.stereo import NARROWEST, RightCamera
 
@@ -49,6 +49,9 @@ def mounted_pair(
     Raises:
         ValueError: they make no pair.
     """
+    poses = left.pose, right.pose, ALONE.pose if by_tf is None else by_tf
+    if not (np.abs(poses) < LARGEST).all():
+        raise ValueError("the cameras' places, by their R and P or by TF, hold impossible values")
     length_by_tf = 0.0 if by_tf is None else float(np.linalg.norm(by_tf[:3, 3]))
     if left.is_rectifying or right.is_rectifying:
         place = left.pose[:3, 3] + _baseline(left.pose[:3, 3], right.pose[:3, 3], length_by_tf)
