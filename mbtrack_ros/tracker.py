@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.grid import Coarse
 from mbtrack_ros.geometry.inverse_depth import no_depths, positions_of
 from mbtrack_ros.geometry.stereo import RightCamera
-from mbtrack_ros.history import RAY, History
+from mbtrack_ros.history import RAY, Features, History
 from mbtrack_ros.kernels.warmup import made_up_images
 from mbtrack_ros.masking.outliner import warm_up_outliner
 from mbtrack_ros.odometry.gyro.gyro import Gyro
@@ -285,6 +286,13 @@ class Tracker:
         self._loop.warn = self.warn
         cameras = self.camera, right, self.right_camera
         return self._loop.update(Frame(image, stamp, *cameras, depth, "", gyro, self.imu_rotation))
+
+
+def warm_up_method(config: TrackerConfig) -> None:
+    """The part of `warm_up` that is the tracking method's own."""
+    method, points = create_method(config), np.random.default_rng(0).uniform(20, 140, (40, 2))
+    for index, image in enumerate(islice(made_up_images(), 3)):
+        method.track(image, Features.new(points if index else points[:0]))
 
 
 def warm_up(config: TrackerConfig) -> None:

@@ -58,7 +58,7 @@ def two_motions(
     trails: Trails, wide: Group, narrow: Group, errors: np.ndarray
 ) -> tuple[float, float]:
     """The score for two motions, and the cost that they save. `errors` are as for `fit`."""
-    seen = statistics_of(trails, wide.rows, wide.fit, narrow.rows, narrow.fit, errors)
+    seen = statistics_of(trails, wide, narrow, errors)
     fewest = min(len(wide.rows), len(narrow.rows), SAMPLE)
     score = PRIOR + WIDTH_PRIOR * narrow.look.width + RIM_PRIOR * narrow.look.rim
     if wide.fit.model["free"][0]:
@@ -70,6 +70,11 @@ def two_motions(
     score += LOSS_WEIGHT * seen.loss * math.log(fewest / FEWEST_TO_LIVE)
     score -= ROUGH_WEIGHT * max(narrow.roughness - ROUGHEST, 0)
     return score + PARALLAX_WEIGHT * seen.parallax, seen.saved
+
+
+def statistics_of(trails: Trails, wide: Group, narrow: Group, errors: np.ndarray) -> Statistics:
+    joint = fit(trails, _joint_sample(wide.rows, narrow.rows), errors, PARALLAX)
+    return _statistics(trails, wide.rows, wide.fit, narrow.rows, narrow.fit, joint)
 
 
 @kernel
@@ -101,7 +106,7 @@ def _border(points: np.ndarray, rows: np.ndarray, others: np.ndarray) -> np.ndar
 
 
 @kernel
-def _joint_fit(trails: Trails, wide: np.ndarray, narrow: np.ndarray, errors: np.ndarray) -> Fit:
+def _joint_sample(wide: np.ndarray, narrow: np.ndarray) -> np.ndarray:
     """Each group has at least a third of the sample, or it would pass for outliers."""
     share = min(max(len(narrow) / (len(narrow) + len(wide)), 1 / 3), 2 / 3)
     narrow = thinned(narrow, max(int(share * SAMPLE), SAMPLE - len(wide)))
@@ -109,7 +114,7 @@ def _joint_fit(trails: Trails, wide: np.ndarray, narrow: np.ndarray, errors: np.
     sample = np.empty(len(wide) + len(narrow), np.int64)
     for k in range(len(sample)):
         sample[k] = wide[k] if k < len(wide) else narrow[k - len(wide)]
-    return fit(trails, sample, errors, np.int64(PARALLAX))
+    return sample
 
 
 @inlined
@@ -127,20 +132,20 @@ def _deformation(h: np.ndarray, way: tuple[float, float, float]) -> tuple[float,
 
 
 @kernel
-def statistics_of(
+def _statistics(
     trails: Trails,
     wide: np.ndarray,
     wide_fit: Fit,
     narrow: np.ndarray,
     narrow_fit: Fit,
-    errors: np.ndarray,
+    joint: Fit,
 ) -> Statistics:
     of_wide, of_narrow, plane = wide_fit.table, narrow_fit.table, wide_fit.plane[0]
     inward = _rise(trails, of_wide, of_narrow, _border(trails.points, narrow, wide))
     outward = _rise(trails, of_narrow, of_wide, _border(trails.points, wide, narrow))
 
     # The joint fit can fail, as on a plane, and then either group's own model may serve better.
-    joint, loss, saved = _joint_fit(trails, wide, narrow, errors), 1e30, 1e30
+    loss = saved = 1e30
     for table in (joint.table, of_wide, of_narrow):
         rise = _rise(trails, table, of_narrow, narrow) + _rise(trails, table, of_wide, wide)
         cost = 0.0

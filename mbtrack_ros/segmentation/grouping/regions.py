@@ -116,7 +116,6 @@ def best_patch(
     return flood(graph, seeds, is_open, weakest, size)
 
 
-@kernel
 def grown(
     trails: Trails, graph: Graph, costs: np.ndarray, rows: np.ndarray, weakest: float, rounds: int
 ) -> tuple[np.ndarray, float]:
@@ -124,18 +123,32 @@ def grown(
 
     Also returns the mean cost that this saves.
     """
-    n, gain = len(costs), 0.0
-    errors, gains, is_open = np.zeros(n), np.empty(n), np.empty(n, np.bool_)
+    errors, gain, slack = np.zeros(len(costs)), 0.0, _SLACK * (rounds == 1)
     for _ in range(rounds):
-        table, before = fit(trails, rows, errors, np.int64(EITHER)).table, len(rows)
-        for i in range(n):
-            gains[i] = costs[i] - table[COST, i]
-            is_open[i] = gains[i] > 0 and trails.spans[i] > 0
-        for i in rows:
-            is_open[i] = gains[i] > -_SLACK * (rounds == 1)
-        rows, gain = flood(graph, rows, is_open, weakest, n), 0.0
-        for i in rows:
-            gain += gains[i] / len(rows)
+        table, before = fit(trails, rows, errors, EITHER).table, len(rows)
+        rows, gain = _spread(graph, trails.spans, costs, table, rows, weakest, slack)
         if len(rows) <= before:
             break
+    return rows, gain
+
+
+@kernel
+def _spread(
+    graph: Graph,
+    spans: np.ndarray,
+    costs: np.ndarray,
+    table: np.ndarray,
+    rows: np.ndarray,
+    weakest: float,
+    slack: float,
+) -> tuple[np.ndarray, float]:
+    gains, is_open, gain = np.empty(len(costs)), np.empty(len(costs), np.bool_), 0.0
+    for i in range(len(costs)):
+        gains[i] = costs[i] - table[COST, i]
+        is_open[i] = gains[i] > 0 and spans[i] > 0
+    for i in rows:
+        is_open[i] = gains[i] > -slack
+    rows = flood(graph, rows, is_open, weakest, len(costs))
+    for i in rows:
+        gain += gains[i] / len(rows)
     return rows, gain

@@ -22,16 +22,12 @@ def pair(scene, is_part, pixels=None):
     return trails, *groups, errors
 
 
-def statistics(trails, wide, narrow, errors):
-    return rigid.statistics_of(trails, wide.rows, wide.fit, narrow.rows, narrow.fit, errors)
-
-
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("camera", ["turning", "sideways", "forward", "walking"])
 def test_one_motion_runs_smoothly_across_any_border(world, camera, seed):
     scene = world(camera, frames=10, seed=seed)
     is_part = np.linalg.norm(scene.pixels(0)[-1] - (300, 220), axis=1) < 120
-    seen = statistics(*pair(scene, is_part))
+    seen = rigid.statistics_of(*pair(scene, is_part))
     assert seen.flow_break < 1 and seen.loss < 0.5
     assert rigid.two_motions(*pair(scene, is_part))[0] < -THRESHOLD
 
@@ -39,7 +35,7 @@ def test_one_motion_runs_smoothly_across_any_border(world, camera, seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_still_box_before_a_wall_breaks_the_flow_but_parallax_explains_it(world, seed):
     scene = world("walking", "flat", frames=10, seed=seed).add((300, 200), (0, 0, 0), depth=5)
-    seen = statistics(*pair(scene, scene.bodies > 0))
+    seen = rigid.statistics_of(*pair(scene, scene.bodies > 0))
     assert seen.flow_break > 1 and seen.loss < 0.5 and seen.misalignment < 0.15
 
 
