@@ -83,6 +83,6 @@ def _nearest(
     corners: np.ndarray, features: Features, among: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """`nearest_neighbours` of the `corners`, `among` the `features`."""
-    points = np.concatenate((features.points, corners)).T.copy()
+    points = np.concatenate((features.points, corners)).T
     is_member = np.concatenate((among, np.zeros(len(corners), bool)))
     return nearest_neighbours(points, is_member, len(features), count)

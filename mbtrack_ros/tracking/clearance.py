@@ -120,7 +120,7 @@ class Clearance:
         if len(faint):
             # Each is taken to have moved as the nearest guide did.
             (guides, steps), places = self._guides, points[faint]
-            both = np.concatenate((guides, places)).T.copy()
+            both = np.concatenate((guides, places)).T
             is_guide = np.arange(both.shape[1]) < len(guides)
             nearest = nearest_neighbours(both, is_guide, len(guides), 1)[0][:, 0]
             clear[faint] = self._stand_clear(places, steps[nearest], WEAKEST, ALWAYS)

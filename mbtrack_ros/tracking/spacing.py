@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from mbtrack_ros.geometry.neighbours import Grid, box_around, run_of, sort_into_grid
 from mbtrack_ros.history import Features
-from mbtrack_ros.kernels.jit import bare_kernel
+from mbtrack_ros.kernels.jit import bare_kernel, inlined
 
 
 def survivors(
@@ -35,22 +34,39 @@ def spaced(
 
     The first `settled` points are exempt. Returns `keep`.
     """
-    side = max(spacing, (shape[0] * shape[1] / (4 * len(points) + 1)) ** 0.5)
-    places = points.T.copy()
-    grid = sort_into_grid(places, keep, (0.0, 0.0, float(shape[1]), float(shape[0])), side)
-    _thin(grid, places, keep, settled, spacing)
+    side = max(2 * spacing, (shape[0] * shape[1] / (4 * len(points) + 1)) ** 0.5)
+    latest = np.full((int(shape[0] / side) + 1, int(shape[1] / side) + 1), -1, np.int32)
+    _thin(points, keep, settled, spacing, side, latest, np.empty(len(points), np.int32))
     return keep
 
 
+@inlined
+def _cell(position: float, side: float, count: int) -> int:
+    return min(max(int(position / side), 0), count - 1)
+
+
 @bare_kernel
-def _thin(grid: Grid, places: np.ndarray, keep: np.ndarray, settled: int, spacing: float) -> None:
-    """The cells of `grid` are at least `spacing` wide."""
-    for i in range(settled, len(keep)):
-        x, y = places[0, i], places[1, i]
-        top, bottom, left, right = box_around(grid, x, y, 1)
-        for row in range(top, bottom):
-            place, stop = run_of(grid, row, left, right)
-            while keep[i] and place < stop:
-                j, place = grid.order[place], place + 1
-                if j < i and keep[j]:
-                    keep[i] = (places[0, j] - x) ** 2 + (places[1, j] - y) ** 2 >= spacing**2
+def _thin(
+    points: np.ndarray,
+    keep: np.ndarray,
+    settled: int,
+    spacing: float,
+    side: float,
+    latest: np.ndarray,
+    earlier: np.ndarray,
+) -> None:
+    """Each cell of a grid lists its kept points, from its `latest` through the `earlier` ones."""
+    rows, columns = latest.shape
+    for i in range(len(points)):
+        x, y = points[i, 0], points[i, 1]
+        if keep[i] and i >= settled:
+            left, right = _cell(x - spacing, side, columns), _cell(x + spacing, side, columns)
+            for row in range(_cell(y - spacing, side, rows), _cell(y + spacing, side, rows) + 1):
+                for column in range(left, right + 1):
+                    j = latest[row, column]
+                    while j >= 0:
+                        keep[i] &= (points[j, 0] - x) ** 2 + (points[j, 1] - y) ** 2 >= spacing**2
+                        j = earlier[j]
+        if keep[i]:
+            row, column = _cell(y, side, rows), _cell(x, side, columns)
+            earlier[i], latest[row, column] = latest[row, column], i

@@ -40,18 +40,16 @@ _FIRST_ROW, _END_ROW = LANES, AREA - LANES
 
 @bare_kernel
 def align_anchors(
-    start: int,
-    stop: int,
     before: np.ndarray,
     after: np.ndarray,
     points: np.ndarray,
     anchors: np.ndarray,
     level: np.void,
 ) -> None:
-    """Correct the displacement and warp of points `start` to `stop` by one Gauss-Newton step."""
+    """Correct the displacement and warp of each point by one Gauss-Newton step."""
     sample, system = scratch(_SAMPLE), scratch_matrix(6, 7)
     noise = level["noise"]
-    for i in range(start, stop):
+    for i in range(len(points)):
         point, anchor = points[i], anchors[i]
         if point["anchor_frames"] == 0:
             point["anchor_xx"] = point["anchor_yy"] = point["anchor_frames"] = 1

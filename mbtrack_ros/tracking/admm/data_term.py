@@ -44,12 +44,12 @@ _NEIGHBOURS_TRIED, _MISFIT, _ANCHORED_MISFIT = 3, 0.1, 0.3
 # The variance that noise of variance 1 leaves in a gradient.
 _GRADIENT_NOISE = 0.3
 _LEAST_INFORMATION = 1e-4
+# A good prediction counts as a measurement to half a pixel of the level.
+_PREDICTION_INFORMATION = 4.0
 
 
 @bare_kernel
 def linearise(
-    start: int,
-    stop: int,
     before: np.ndarray,
     after: np.ndarray,
     points: np.ndarray,
@@ -58,18 +58,23 @@ def linearise(
     level: np.void,
     sweep: int,
 ) -> None:
-    """Renew û and H of points `start` to `stop`, by Gauss-Newton steps from m.
+    """Renew û and H of each point, by Gauss-Newton steps from m.
 
     A point first jumps to any candidate displacement of lower energy. In a level's sweep 0 the
     prior has yet to act, so m follows û. Later, a point that has not moved is passed over.
+    So is one that is well predicted, on a coarse level.
     """
     patch, candidates = scratch(PATCH), scratch(32)
-    for i in range(start, stop):
-        if sweep == 0 and level["scale"] == 1 and i + 1 < stop:
+    for i in range(len(points)):
+        if sweep == 0 and level["scale"] == 1 and i + 1 < len(points):
             ahead = points[i + 1]
             prefetch_patch(before, ahead["x"], ahead["y"])
             prefetch_patch(after, ahead["x"] + ahead["shift_x"], ahead["y"] + ahead["shift_y"])
         point = points[i]
+        if point["age"] > 1 and point["miss"] < level["least_miss"]:
+            if sweep == 0:
+                _take_prediction(point)
+            continue
         count = _propose(point, neighbours, i, shared, level, sweep, candidates)
         moved = (point["shift_x"] - point["linearised_x"]) ** 2
         moved += (point["shift_y"] - point["linearised_y"]) ** 2
@@ -83,6 +88,13 @@ def linearise(
         if sweep == 0 or level["prior_weight"] == 0:
             point["shift_x"], point["shift_y"] = point["data_x"], point["data_y"]
         point["linearised_x"], point["linearised_y"] = point["shift_x"], point["shift_y"]
+
+
+@inlined
+def _take_prediction(point: np.void) -> None:
+    point["data_x"], point["data_y"] = point["shift_x"], point["shift_y"]
+    point["information_xx"] = point["information_yy"] = _PREDICTION_INFORMATION
+    point["information_xy"] = point["residual"] = 0
 
 
 @inlined

@@ -33,8 +33,6 @@ _CLEARLY, _LEAST_COST = 0.85, 0.3
 
 @bare_kernel
 def check_edges(
-    start: int,
-    stop: int,
     before: np.ndarray,
     after: np.ndarray,
     points: np.ndarray,
@@ -42,9 +40,9 @@ def check_edges(
     shared: np.ndarray,
     level: np.void,
 ) -> None:
-    """Correct the displacements of points `start` to `stop`. One that moves loses its anchor."""
+    """Correct the displacements of `points`. One that moves loses its anchor."""
     patch, tried, noise = scratch(PATCH), scratch(16), level["noise"]
-    for i in range(start, stop):
+    for i in range(len(points)):
         point = points[i]
         if point["anchor_frames"] > _ANCHOR_FRAMES or point["residual"] < _CLEAN + noise:
             continue

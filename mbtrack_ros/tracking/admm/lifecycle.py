@@ -8,6 +8,8 @@ from mbtrack_ros.tracking.admm.state import information_of, set_coarse_informati
 
 # The newest displacement's share of the smoothed velocity.
 _VELOCITY_RATE = 0.4
+# The share of a prediction's miss that is remembered a frame later.
+_MISS_MEMORY = 0.7
 # How much the motion of a window may differ from that of one twice its size, in pixels².
 _COARSE_VARIANCE = 0.2
 
@@ -32,7 +34,7 @@ def begin_frame(
         point["velocity_x"] = point["velocity_x"] * pace + expected[i, 0] - steady[i, 0]
         point["velocity_y"] = point["velocity_y"] * pace + expected[i, 1] - steady[i, 1]
         if ages[i] == 0:
-            point["anchor_frames"] = point["slip"] = 0
+            point["anchor_frames"] = point["slip"] = point["miss"] = 0
             point["warp_xx"] = point["warp_xy"] = point["warp_yx"] = point["warp_yy"] = 0
 
 
@@ -54,9 +56,9 @@ def start_level(points: np.ndarray, level: np.void, turn_x: float, turn_y: float
 
 
 @bare_kernel
-def descend(start: int, stop: int, points: np.ndarray, level: np.void) -> None:
+def descend(points: np.ndarray, level: np.void) -> None:
     """Move to the next finer level, keeping this one's measurement as weak evidence for it."""
-    for i in range(start, stop):
+    for i in range(len(points)):
         point = points[i]
         evidence = widened(information_of(point), 4.0, _COARSE_VARIANCE)
         set_coarse_information(point, evidence if level["hands_down"] else (0.0, 0.0, 0.0))
@@ -74,6 +76,8 @@ def end_frame(points: np.ndarray, height: int, width: int, positions: np.ndarray
         y = min(max(point["shift_y"], -height - point["y"]), 2 * height - point["y"])
         positions[i, 0] += x
         positions[i, 1] += y
+        miss = abs(x - point["expected_x"]) + abs(y - point["expected_y"])
+        point["miss"] = max(miss, _MISS_MEMORY * point["miss"]) if point["age"] else 0.0
         rate = max(_VELOCITY_RATE, 1 / (point["age"] + 1))
         point["velocity_x"] += rate * (x - point["velocity_x"])
         point["velocity_y"] += rate * (y - point["velocity_y"])

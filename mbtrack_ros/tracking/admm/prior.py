@@ -30,9 +30,9 @@ _HALF_TRUST = 1 / 3
 
 
 @bare_kernel
-def u_step(start: int, stop: int, points: np.ndarray, shared: np.ndarray) -> None:
+def u_step(points: np.ndarray, shared: np.ndarray) -> None:
     """Set u between û and m - y, and share v = u + y with the neighbours."""
-    for i in range(start, stop):
+    for i in range(len(points)):
         point = points[i]
         shared[SHARED_X, i] = (point["data_x"] + point["shift_x"] + point["dual_x"]) * 0.5
         shared[SHARED_Y, i] = (point["data_y"] + point["shift_y"] + point["dual_y"]) * 0.5
@@ -43,21 +43,19 @@ def u_step(start: int, stop: int, points: np.ndarray, shared: np.ndarray) -> Non
 
 @bare_kernel
 def prior_steps(
-    start: int,
-    stop: int,
     points: np.ndarray,
     neighbours: np.ndarray,
     ties: np.ndarray,
     shared: np.ndarray,
     level: np.void,
 ) -> None:
-    """The C, E, m and dual steps of points `start`, a multiple of 16, to `stop`."""
+    """The C, E, m and dual steps."""
     expressed = scratch(EXPRESSED)
-    for first in range(start, stop, LANES):
+    for first in range(0, len(points), LANES):
         c_step(first // LANES, neighbours, ties, shared, level, expressed)
-        for i in range(first, min(first + LANES, stop)):
+        for i in range(first, min(first + LANES, len(points))):
             _take_prior(points[i], expressed, i - first)
-    for i in range(start, stop):
+    for i in range(len(points)):
         weight = _e_step(points[i]) * level["prior_weight"]
         _m_and_dual_steps(points[i], shared[SHARED_X, i], shared[SHARED_Y, i], weight)
 

@@ -148,11 +148,11 @@ def choose_misfits(points: np.ndarray, level: np.void) -> None:
 
 @bare_kernel
 def search_for_misfits(
-    start: int, stop: int, before: np.ndarray, after: np.ndarray, points: np.ndarray, level: np.void
+    before: np.ndarray, after: np.ndarray, points: np.ndarray, level: np.void
 ) -> None:
     """Search the next coarser images, `before` and `after`, for the points that are marked."""
     scores, scale = scratch(_SHIFTS), level["scale"] / 2
-    for i in range(start, stop):
+    for i in range(len(points)):
         point = points[i]
         if not point["searched"]:
             continue

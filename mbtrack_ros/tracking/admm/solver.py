@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from mbtrack_ros.config import TrackerConfig, usable_threads
+from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.history import Features
 from mbtrack_ros.kernels.lanes import LANES
-from mbtrack_ros.kernels.team import Team
 from mbtrack_ros.tracking.admm.lifecycle import begin_frame, end_frame
-from mbtrack_ros.tracking.admm.neighbours import prepare_neighbours
+from mbtrack_ros.tracking.admm.neighbours import find_neighbours
 from mbtrack_ros.tracking.admm.parts import Parts
 from mbtrack_ros.tracking.admm.patches import AREA
 from mbtrack_ros.tracking.admm.pyramid import Pyramid, blur_for, noise_left
@@ -25,6 +24,8 @@ _WARM_SHARE = 0.7
 # The window's radius: in a clean image; and at noise of 40 grey levels, or on a coarser level.
 _RADIUS, _WIDEST_RADIUS = 10.0, 15.0
 _EDGE_BLUR = 0.55
+# A coarse level cannot improve on a prediction that is good to this many of its pixels.
+_WELL_PREDICTED = 0.25
 
 
 class AdmmMethod:
@@ -33,7 +34,6 @@ class AdmmMethod:
     def __init__(self, config: TrackerConfig, parts: Parts | None = None) -> None:
         self._prior_weight = config.prior_weight
         self._parts = parts or Parts()
-        self._team = Team(usable_threads(config.threads))
         self._pyramids: list[Pyramid] = []
         self._settled = np.zeros(0, LEVEL)
         self._noise = 0.0
@@ -49,7 +49,7 @@ class AdmmMethod:
         if count:
             self._take_features(features, prediction)
             levels = self._levels()
-            self._solve(levels, image.shape)
+            self._solve(levels)
             end_frame(self._points, *image.shape, estimate.points)
             judge(self._points, levels[0], estimate.covariances, estimate.found)
         return estimate
@@ -79,6 +79,8 @@ class AdmmMethod:
         warm = coarsest > 2 and tracked > _WARM_SHARE * len(self._points)
         levels = self._settled[: coarsest + 1 - warm]
         levels["noise"] = [noise_left(self._noise, blur, index) for index in range(len(levels))]
+        # In noise a track follows its prediction more than the image, so a small miss says little.
+        levels["least_miss"][1:] = 0 if blur else _WELL_PREDICTED / levels["scale"][1:]
         levels["blur"], levels["radius"] = blur, _WIDEST_RADIUS
         levels[0]["radius"] = _RADIUS + (_WIDEST_RADIUS - _RADIUS) * min(self._noise / 40, 1)
         # A point's support is too few pixels to tell anything in heavy noise.
@@ -100,18 +102,15 @@ class AdmmMethod:
         levels["compensates"], levels["hands_down"] = parts.gain, parts.coarse_evidence
         return levels
 
-    def _solve(self, levels: np.ndarray, shape: tuple[int, ...]) -> None:
+    def _solve(self, levels: np.ndarray) -> None:
         points, parts, (before, after) = self._points, self._parts, self._pyramids
-        self._team.run(
-            solve,
-            len(points),
+        solve(
             before.levels,
             after.levels,
             levels,
             points,
-            parts.velocity_neighbours,
             before.coarsest if parts.search else -1,
-            *prepare_neighbours(points, shape),
+            *find_neighbours(points, parts.velocity_neighbours),
             np.zeros((3, len(points) + LANES), np.float32),
             self._anchors,
         )

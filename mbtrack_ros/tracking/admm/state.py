@@ -22,6 +22,7 @@ POINT = _record(
     "expected2",  # the displacement that was predicted
     "velocity2",  # displacements, smoothed over recent frames
     "slip",  # a running mean of how far it may slip in a frame
+    "miss",  # how far its predictions have lately been off
     "age",
     # In pixels of the current level.
     "data2",  # û, the displacement that the patch alone asks for
@@ -55,6 +56,7 @@ LEVEL = _record(
     "gain",  # brings the new image to the previous one's exposure
     "prior_weight",
     "turn2",  # the change of displacement that most points share, in pixels of the full image
+    "least_miss",  # in those too: a point that is predicted better than this is passed over
     # Whether, as 1 or 0, a part of the method acts on this level; see `Parts`.
     "searches",
     "aligns",

@@ -33,9 +33,7 @@ def by_point(table, count):
 
 
 def find_neighbours(points):
-    grid, indices, ties = neighbours.prepare_neighbours(points, (400, 400))
-    neighbours.pick_nearest(0, len(points), points, grid, True, indices, ties)
-    return indices, ties
+    return neighbours.find_neighbours(points, True)
 
 
 def scattered(rng, count):
@@ -135,8 +133,8 @@ def iterated(rng, iterations, count=100):
     indices, ties = find_neighbours(points)
     shared = np.zeros((3, count + 16), np.float32)
     for _ in range(iterations):
-        prior.u_step(0, count, points, shared)
-        prior.prior_steps(0, count, points, indices, ties, shared, level)
+        prior.u_step(points, shared)
+        prior.prior_steps(points, indices, ties, shared, level)
     return points, truth, by_point(indices, count), by_point(ties[:, 32:], count), shared
 
 
