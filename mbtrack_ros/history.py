@@ -9,7 +9,8 @@ import numpy as np
 from mbtrack_ros.clock import UNSTAMPED, Step
 from mbtrack_ros.geometry.camera import Camera, calibration_of, nearest_rays
 from mbtrack_ros.geometry.inverse_depth import Depths, Observations, no_depths, observations_of
-from mbtrack_ros.kernels.jit import bare_kernel, kernel
+from mbtrack_ros.kernels.jit import bare_kernel
+from mbtrack_ros.kernels.slots import next_slots
 
 # The frames that are kept, the present one among them: a third of a second at 90 Hz.
 FRAMES = 32
@@ -80,7 +81,7 @@ class Features:
 
     def select(self, keep: np.ndarray) -> "Features":
         """The tracks for which `keep`, (N,) bool, is true."""
-        rows = np.flatnonzero(keep)
+        rows = keep.nonzero()[0]
         return Features(*(values.take(rows, axis=0) for values in vars(self).values()))
 
     def joined(self, other: "Features") -> "Features":
@@ -127,7 +128,7 @@ class History:
         self.ticks.appendleft(self.ticks[0] + step.periods(step.seconds))
         if (lacking := len(features) - self._table.shape[1]) > 0:
             self._table = np.pad(self._table, ((0, 0), (0, lacking + len(features) // 4), (0, 0)))
-        self._slots = _find_slots(self._slots, features.previous, self._table.shape[1])
+        self._slots = next_slots(self._slots, features.previous, self._table.shape[1])
         self.is_recalibrated = False
         if (calibration := calibration_of(camera)) != self._calibration:
             self._calibration = calibration
@@ -185,23 +186,6 @@ class History:
         """The pixels are what was seen, so a new calibration holds for the past too."""
         seen = self._table.reshape(-1, _COLUMNS)
         seen[:, RAY], seen[:, HAS_RAY.start] = self._rays_of(seen[:, PIXEL])
-
-
-@kernel
-def _find_slots(before: np.ndarray, previous: np.ndarray, capacity: int) -> np.ndarray:
-    """Tracks that go on keep their slots of `before`, and new ones get those that are left."""
-    slots, is_taken = np.empty(len(previous), np.int64), np.zeros(capacity, np.bool_)
-    for i in range(len(previous)):
-        if previous[i] >= 0:
-            slots[i] = before[previous[i]]
-            is_taken[slots[i]] = True
-    free = 0
-    for i in range(len(previous)):
-        if previous[i] < 0:
-            while is_taken[free]:
-                free += 1
-            slots[i], free = free, free + 1
-    return slots
 
 
 @bare_kernel

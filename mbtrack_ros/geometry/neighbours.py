@@ -91,7 +91,7 @@ def _meet_outwards(
 def _meet(
     table: np.ndarray, j: int, asking: np.ndarray, count: int, best: np.ndarray, whose: np.ndarray
 ) -> None:
-    """Insert point `j` in each lane's list of the `best` squared distances, and `whose` they are."""
+    """Insert point `j` in each lane's list of `best` squared distances, and `whose` they are."""
     x, y = load(asking, _X * LANES) - table[_X, j], load(asking, _Y * LANES) - table[_Y, j]
     u = load(asking, _COURSE_X * LANES) - table[_COURSE_X, j]
     v = load(asking, _COURSE_Y * LANES) - table[_COURSE_Y, j]

@@ -6,6 +6,7 @@ import numpy as np
 
 from mbtrack_ros.geometry.neighbours import nearest_neighbours
 from mbtrack_ros.history import Features
+from mbtrack_ros.kernels.jit import inlined, kernel
 from mbtrack_ros.tracking.clearance import Clearance
 from mbtrack_ros.tracking.surprise import surprise
 
@@ -48,41 +49,48 @@ def unchanged(before: np.ndarray, image: np.ndarray, corners: np.ndarray) -> np.
 
 
 def boosts_of(
-    before: np.ndarray,
+    hints: Hints,
     image: np.ndarray,
     corners: np.ndarray,
     features: Features,
-    labels: np.ndarray,
+    is_scene: np.ndarray,
+    on_body: np.ndarray,
 ) -> np.ndarray:
     """How many times its strength each corner is worth, for not moving with the background."""
-    is_scene, boosts = labels == 0, np.ones(len(corners))
-    guides = _nearest(corners, features, is_scene, min(GUIDES, int(is_scene.sum())))[0]
+    points = np.concatenate((features.points, corners)).T
+    is_guide = np.concatenate((is_scene, np.zeros(len(corners), bool)))
+    count = min(GUIDES, np.count_nonzero(is_scene))
+    guides = nearest_neighbours(points, is_guide, len(features), count)[0]
     steps = features.displacements.take(guides, axis=0, mode="clip")
-    mismatches = surprise(before, image, corners, steps, DOUBTFUL)
-    if (labels > 0).any():
-        doubtful = np.flatnonzero(mismatches > DOUBTFUL)
-        squares = _nearest(corners[doubtful], features, labels > 0, 1)[1][:, 0]
-        boosts[doubtful[squares < NEAR_BODY**2]] = DOUBT_BOOST
-    boosts[mismatches > SURPRISING] = SURPRISE_BOOST
+    mismatches = surprise(hints.before, image, corners, steps, DOUBTFUL)
+    return _boosts(corners, mismatches, features.points.compress(on_body, axis=0), hints.suspects)
+
+
+@kernel
+def _boosts(
+    corners: np.ndarray, mismatches: np.ndarray, bodies: np.ndarray, suspects: np.ndarray
+) -> np.ndarray:
+    boosts = np.empty(len(corners))
+    for i in range(len(corners)):
+        is_doubtful = mismatches[i] > DOUBTFUL and _is_near(corners, i, bodies, NEAR_BODY)
+        boosts[i] = (
+            DOUBT_BOOST if is_doubtful or _is_near(corners, i, suspects, NEAR_SUSPECT) else 1
+        )
+        if mismatches[i] > SURPRISING:
+            boosts[i] = SURPRISE_BOOST
     return boosts
 
 
-def near_suspects(corners: np.ndarray, suspects: np.ndarray) -> np.ndarray:
-    """Which `corners` would help to judge them."""
-    among = np.ones(len(suspects), bool)
-    return _nearest(corners, Features.new(suspects), among, 1)[1][:, 0] < NEAR_SUSPECT**2
+def boosts_beside(corners: np.ndarray, bodies: np.ndarray) -> np.ndarray:
+    """The same for the background, where the tracks at `bodies` have taken its features."""
+    is_body = np.arange(len(bodies) + len(corners)) < len(bodies)
+    squares = nearest_neighbours(np.concatenate((bodies, corners)).T, is_body, len(bodies), 1)[1]
+    return np.where(squares[:, 0] < NEAR_BODY**2, 1.0, DOUBT_BOOST)
 
 
-def boosts_beside_bodies(corners: np.ndarray, features: Features, labels: np.ndarray) -> np.ndarray:
-    """The same for the background, where bodies have taken its features."""
-    squares = _nearest(corners, features, labels > 0, 1)[1][:, 0]
-    return np.where(squares < NEAR_BODY**2, 1.0, DOUBT_BOOST)
-
-
-def _nearest(
-    corners: np.ndarray, features: Features, among: np.ndarray, count: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """`nearest_neighbours` of the `corners`, `among` the `features`."""
-    points = np.concatenate((features.points, corners)).T
-    is_member = np.concatenate((among, np.zeros(len(corners), bool)))
-    return nearest_neighbours(points, is_member, len(features), count)
+@inlined
+def _is_near(corners: np.ndarray, i: int, others: np.ndarray, reach: float) -> bool:
+    for j in range(len(others)):
+        if (others[j, 0] - corners[i, 0]) ** 2 + (others[j, 1] - corners[i, 1]) ** 2 < reach**2:
+            return True
+    return False

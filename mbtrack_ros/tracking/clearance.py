@@ -8,7 +8,6 @@ A *strength* is a mean squared gradient along an axis, as a corner's is.
 """
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import cv2
@@ -66,6 +65,13 @@ class _Pair(NamedTuple):
     def compared(self, points: np.ndarray, steps: np.ndarray, enough: float) -> np.ndarray:
         return compare(self.before, self.image, points * self.scale, steps * self.scale, enough)
 
+    def compared_at_half(self, points: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """Only the part of the images that the patches lie in is halved."""
+        left, top, right, bottom = _box(points * self.scale, steps * self.scale, *self.image.shape)
+        part = slice(top, bottom), slice(left, right)
+        pair = _Pair(self.before[part], self.image[part], self.scale).halved()
+        return pair.compared(points - (left / self.scale, top / self.scale), steps, ALWAYS)
+
 
 class Clearance:
     """Judges patches of `image`, whose tracks moved by `steps` to `points` since `before`.
@@ -98,7 +104,7 @@ class Clearance:
             unrepeated, self.is_alike = _likeness(pair.compared(*guides, ALWAYS))
             if not self.is_alike:
                 # The blur of a fast turn changes from image to image, but less at half the size.
-                self.is_alike = _likeness(self._halved.compared(*guides, ALWAYS))[1]
+                self.is_alike = _likeness(pair.compared_at_half(*guides))[1]
         self._guides = points, steps
         # What differs only once is another scene, and not noise.
         self._peak = _PEAK_MARGIN * max(WHITE * noise**2, 0.0 if was_alike else unrepeated)
@@ -134,14 +140,9 @@ class Clearance:
         found = self._pair.compared(points, steps, enough)
         clear = found[measure] > np.maximum(_MARGIN * found[NOISE], _BANDING / 2)
         if len(rest := np.flatnonzero(~clear)):
-            found = self._halved.compared(points[rest], steps[rest], ALWAYS)
+            found = self._pair.compared_at_half(points[rest], steps[rest])
             clear[rest] = found[measure] > np.maximum(_MARGIN * found[NOISE], _BANDING * 2)
         return clear
-
-    @cached_property
-    def _halved(self) -> _Pair:
-        assert self._pair is not None
-        return self._pair.halved()
 
 
 def tracked_grid(before: np.ndarray, image: np.ndarray, side: int) -> tuple[np.ndarray, np.ndarray]:
@@ -151,6 +152,25 @@ def tracked_grid(before: np.ndarray, image: np.ndarray, side: int) -> tuple[np.n
     ends = places.astype(np.float32)
     starts = cv2.calcOpticalFlowPyrLK(image, before, ends, ends.copy())[0]
     return places, places - np.nan_to_num(starts)
+
+
+@bare_kernel
+def _box(points: np.ndarray, steps: np.ndarray, height: int, width: int) -> tuple[int, ...]:
+    """The left, top, right and bottom of what halved patches see, now and before their `steps`."""
+    left, top, right, bottom = width - 1.0, height - 1.0, 0.0, 0.0
+    for i in range(len(points)):
+        x, y = points[i, 0], points[i, 1]
+        across, down = abs(steps[i, 0]), abs(steps[i, 1])
+        left, right = min(left, x - across), max(right, x + across)
+        top, bottom = min(top, y - down), max(bottom, y + down)
+    # A box begins at an even pixel, and is large enough to be halved even in a corner.
+    first_x, first_y = max(int(left) - 2 * LEAST_SIDE, 0), max(int(top) - 2 * LEAST_SIDE, 0)
+    return (
+        first_x // 2 * 2,
+        first_y // 2 * 2,
+        int(right) + 2 * LEAST_SIDE,
+        int(bottom) + 2 * LEAST_SIDE,
+    )
 
 
 @bare_kernel

@@ -6,25 +6,16 @@ import numpy as np
 
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.history import Features
-from mbtrack_ros.kernels.jit import bare_kernel, kernel
-from mbtrack_ros.tracking.attention import (
-    DOUBT_BOOST,
-    Hints,
-    boosts_beside_bodies,
-    boosts_of,
-    near_suspects,
-    unchanged,
-)
-from mbtrack_ros.tracking.corners import TILE, find_corners
+from mbtrack_ros.kernels.jit import kernel
+from mbtrack_ros.tracking.attention import Hints, boosts_beside, boosts_of, unchanged
+from mbtrack_ros.tracking.cells import Cells, note_corners, note_passed_over, priority
+from mbtrack_ros.tracking.corners import find_corners
 from mbtrack_ros.tracking.spacing import allowed, spaced
 
-_FEATURES_A_CELL = 3
-# A corner's priority is its strength, times this for every share of features in its cell.
-_CROWDING = 0.45
 # New features keep more than the least distance, so that a little jitter does not end them.
 _HEADROOM = 1.25
-# Every cell is looked at once in this many frames, however barren or crowded it was.
-_ROUND = 10
+# While less than this share of the budget is free, so many frames in a row go without a scan.
+_LITTLE_ROOM, _MOST_IDLE = 0.05, 1
 # With the budget full, a corner of this many times the usual priority displaces a feature.
 _URGENT = 4.0
 _MOST_DISPLACED = _MOST_SUSPECTS = 8
@@ -37,7 +28,8 @@ class Detector:
     """Tops up a feature set, scanning only the cells of a grid that promise the most."""
 
     def __init__(self) -> None:
-        self._side = self._frame = 0
+        self._cells: Cells | None = None
+        self._idle, self._has_fixtures = 0, False
         self._bar = math.inf  # the priority at which the budget usually runs out
 
     def top_up(
@@ -49,137 +41,126 @@ class Detector:
         config: TrackerConfig,
     ) -> tuple[Features, np.ndarray]:
         """The `features` that stay, and the (M, 2) positions of new ones, within the budget."""
-        self._lay_out(image.shape, config.max_features)
-        labels = hints.labels
-        if len(features) > config.max_features and not config.keep_lost:
-            features = features.select(np.arange(len(features)) < config.max_features)
-            labels = labels[: len(features)]
-        if len(hints.fixtures):
-            self._has_fixture[self._cells(hints.fixtures)] = True
-        room = max(config.max_features - len(features), 0)
-        homes = self._cells(features.points)
-        counts = np.bincount(homes, minlength=len(self._promise))
-        scanned = self._choose_cells(counts, room, config.max_features)
-        scanned[self._cells(hints.suspects[:_MOST_SUSPECTS])] = True
-        points, strengths = self._corners(image, scanned, features.points, mask, hints, config)
-        apart = np.count_nonzero((labels != 0) & (features.ages > 1))
-        boosts, is_spare = np.ones(len(points)), labels == 0
-        if hints.before is not None and apart < _MOVERS_SHARE * config.max_features:
-            boosts = boosts_of(hints.before, image, points, features, labels)
-            if len(hints.suspects):
-                boosts = np.maximum(boosts, DOUBT_BOOST * near_suspects(points, hints.suspects))
-        elif np.count_nonzero(labels > 0) > _HOGGED_SHARE * config.max_features:
-            boosts, is_spare = boosts_beside_bodies(points, features, labels), labels > 0
-        strengths = np.minimum(strengths * boosts, self._strongest.max())
-        cells, order = self._cells(points), np.argsort(-strengths, kind="stable")
-        priorities = _prioritise(order, cells, strengths, counts, self._decay)
-        order = np.argsort(-priorities, kind="stable")
+        budget, labels = config.max_features, hints.labels
+        grid = self._grid_for(image.shape, budget, hints)
+        if len(features) > budget and not config.keep_lost:
+            features, labels = features.select(np.arange(len(features)) < budget), labels[:budget]
+        room = max(budget - len(features), 0)
+        if room < _LITTLE_ROOM * budget and self._idle < _MOST_IDLE and not len(hints.suspects):
+            self._idle += 1
+            return features, features.points[:0]
+        self._idle, homes = 0, grid.of(features.points)
+        points, strengths = find_corners(image, grid.to_scan(homes, room))
+        strongest = self._sift(grid, image, points, strengths, mask, hints)
+        # Noise alone makes corners of about this strength, but fine texture can pass for noise.
+        least = max(
+            config.quality * strongest, min(0.4 * hints.clearance.noise**2, 0.3 * strongest)
+        )
+        points, strengths = _good(
+            points, strengths, least, features.points, hints, image.shape, config.min_distance
+        )
+        boosts, is_spare = _attention(image, points, features, labels, hints, budget)
+        strengths, cells = np.minimum(strengths * boosts, strongest), grid.of(points)
+        order = (-strengths).argsort(kind="stable")
+        priorities = _prioritise(grid.table, order, cells, strengths, grid.decay)
+        order = (-priorities).argsort(kind="stable")
         waiting = order[room : room + _MOST_DISPLACED]
         if len(waiting) and not config.keep_lost:
-            urgent = waiting[priorities[waiting] > _URGENT * self._bar]
-            keep = _make_room(homes, is_spare, counts, cells[urgent], boosts[urgent])
-            if displaced := len(keep) - int(keep.sum()):
-                features, room = features.select(keep), room + displaced
+            if priorities[waiting[0]] > _URGENT * self._bar:
+                urgent = waiting[priorities[waiting] > _URGENT * self._bar]
+                keep = _make_room(grid.table, homes, is_spare, cells[urgent], boosts[urgent])
+                features = features.select(keep)
+                room = budget - len(features)
             lowest = priorities[waiting[-1]]
             self._bar = lowest if self._bar == math.inf else self._bar**0.95 * lowest**0.05
-        self._promise[scanned] = 0
-        _raise_to(self._promise, cells[order[room:]], strengths[order[room:]])
-        return features, points[order[:room]]
+        note_passed_over(grid.table, cells, strengths, order[room:])
+        return features, points.take(order[:room], axis=0)
 
-    def _lay_out(self, shape: tuple[int, ...], budget: int) -> None:
-        """Fit the grid to the image and the budget. Cells are whole numbers of tiles."""
-        area = shape[0] * shape[1]
-        side = TILE * max(1, round(math.sqrt(_FEATURES_A_CELL * area / budget) / TILE))
-        self._decay = _CROWDING ** min(1.0, area / (budget * side**2))
-        if side == self._side:
-            return
-        self._side, self._grid = side, (-(-shape[1] // side), -(-shape[0] // side))
-        self._tiles = np.mgrid[: shape[1] : TILE, : shape[0] : TILE].reshape(2, -1).T.copy()
-        self._tile_cells = self._cells(self._tiles)
-        cells = self._grid[0] * self._grid[1]
-        self._promise = np.zeros(cells)  # each cell's best corner that is not yet a feature
-        self._strongest = np.zeros(cells)
-        self._has_fixture = np.zeros(cells, bool)
-        self._bar = math.inf
+    def _grid_for(self, shape: tuple[int, ...], budget: int, hints: Hints) -> Cells:
+        """With the cells of the fixtures and of the suspects marked."""
+        if self._cells is None or self._cells.fitted_to != (shape, budget):
+            self._cells, self._bar = Cells(shape, budget), math.inf
+        grid = self._cells
+        if len(hints.fixtures):
+            grid.table["has_fixture"][grid.of(hints.fixtures)] = self._has_fixtures = True
+        if len(hints.suspects):
+            grid.table["is_wanted"][grid.of(hints.suspects[:_MOST_SUSPECTS])] = True
+        return grid
 
-    def _cells(self, points: np.ndarray) -> np.ndarray:
-        cells = np.empty(len(points), np.intp)
-        _locate(np.ascontiguousarray(points, np.float64), self._side, *self._grid, cells)
-        return cells
-
-    def _choose_cells(self, counts: np.ndarray, room: int, budget: int) -> np.ndarray:
-        """Which cells to scan: all after a great loss, or the most promising and a few in turn."""
-        self._frame += 1
-        scanned = np.full(len(counts), 2 * room > budget)
-        hopes = self._promise * self._decay**counts
-        best = np.argsort(-hopes, kind="stable")[: min(room + 2, 1 + len(counts) // 10)]
-        scanned[best[hopes[best] > 0]] = True
-        scanned[self._frame % _ROUND :: _ROUND] = True
-        return scanned
-
-    def _corners(
+    def _sift(
         self,
+        grid: Cells,
         image: np.ndarray,
-        scanned: np.ndarray,
-        taken: np.ndarray,
+        points: np.ndarray,
+        strengths: np.ndarray,
         mask: np.ndarray | None,
         hints: Hints,
-        config: TrackerConfig,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Good corners of the `scanned` cells, strongest first, clear of `taken` and each other."""
-        points, strengths = find_corners(image, self._tiles[scanned[self._tile_cells]])
+    ) -> float:
+        """Zero the `strengths` outside `mask` and on fixtures. Returns the image's highest."""
+        cells = grid.of(points)
         if mask is not None:
-            strengths = strengths * allowed(mask, points)
-        cells = self._cells(points)
-        suspects = np.flatnonzero(self._has_fixture[cells])
-        if hints.scene_moves and hints.before is not None and len(suspects):
-            strengths[suspects[unchanged(hints.before, image, points[suspects])]] = 0
-        self._strongest[scanned] = 0
-        _raise_to(self._strongest, cells, strengths)
-        strongest = self._strongest.max()
-        # Noise alone makes corners of about this strength, but fine texture can pass for noise.
-        from_noise = min(0.4 * hints.clearance.noise**2, 0.3 * strongest)
-        good = np.flatnonzero(strengths >= max(config.quality * strongest, from_noise))
-        good = good[hints.clearance.of_corners(points[good], strengths[good])]
-        good = good[np.argsort(-strengths[good])]
-        both = np.concatenate((taken, points[good]))
-        keep = np.ones(len(both), bool)
-        spaced(both, keep, len(taken), image.shape, _HEADROOM * config.min_distance)
-        good = good[keep[len(taken) :]]
-        return points[good], strengths[good]
+            strengths *= allowed(mask, points)
+        if self._has_fixtures and hints.scene_moves and hints.before is not None:
+            doubtful = np.flatnonzero(grid.table["has_fixture"][cells])
+            strengths[doubtful[unchanged(hints.before, image, points[doubtful])]] = 0
+        return note_corners(grid.table, cells, strengths)
 
 
-@bare_kernel
-def _locate(points: np.ndarray, side: int, columns: int, rows: int, cells: np.ndarray) -> None:
-    """Each point's cell, counted down the columns; the nearest for a point outside."""
-    for i in range(len(points)):
-        column, row = int((points[i, 0] + 0.5) / side), int((points[i, 1] + 0.5) / side)
-        cells[i] = min(max(column, 0), columns - 1) * rows + min(max(row, 0), rows - 1)
+def _good(
+    points: np.ndarray,
+    strengths: np.ndarray,
+    least: float,
+    taken: np.ndarray,
+    hints: Hints,
+    shape: tuple[int, ...],
+    min_distance: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The corners from the `least` strength on that are clear of noise, `taken` and each other."""
+    rows = (strengths >= least).nonzero()[0]
+    rows = rows.take((-strengths.take(rows)).argsort())
+    points, strengths = points.take(rows, axis=0), strengths.take(rows)
+    keep = np.ones(len(taken) + len(rows), bool)
+    keep[len(taken) :] = hints.clearance.of_corners(points, strengths)
+    spaced(np.concatenate((taken, points)), keep, len(taken), shape, _HEADROOM * min_distance)
+    rows = keep[len(taken) :].nonzero()[0]
+    return points.take(rows, axis=0), strengths.take(rows)
 
 
-@bare_kernel
-def _raise_to(highest: np.ndarray, cells: np.ndarray, values: np.ndarray) -> None:
-    for i in range(len(cells)):
-        highest[cells[i]] = max(highest[cells[i]], values[i])
+def _attention(
+    image: np.ndarray,
+    corners: np.ndarray,
+    features: Features,
+    labels: np.ndarray,
+    hints: Hints,
+    budget: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """How many times its strength each corner is worth, and which features may give way to it."""
+    is_scene, on_body = labels == 0, labels > 0
+    apart = np.count_nonzero((features.ages > 1) & ~is_scene)
+    if hints.before is not None and apart < _MOVERS_SHARE * budget:
+        return boosts_of(hints, image, corners, features, is_scene, on_body), is_scene
+    if np.count_nonzero(on_body) > _HOGGED_SHARE * budget:
+        return boosts_beside(corners, features.points[on_body]), on_body
+    return np.ones(len(corners)), is_scene
 
 
 @kernel
 def _prioritise(
-    order: np.ndarray, cells: np.ndarray, strengths: np.ndarray, counts: np.ndarray, decay: float
+    table: np.ndarray, order: np.ndarray, cells: np.ndarray, strengths: np.ndarray, decay: float
 ) -> np.ndarray:
     """Discount each corner by the features, and the corners before it in `order`, in its cell."""
-    priorities, ahead = np.empty(len(cells)), np.zeros(len(counts), np.int64)
+    priorities, ahead = np.empty(len(cells)), np.zeros(len(table), np.int64)
     for i in order:
-        priorities[i] = strengths[i] * decay ** (counts[cells[i]] + ahead[cells[i]])
+        priorities[i] = priority(table[cells[i]], strengths[i], decay) * decay ** ahead[cells[i]]
         ahead[cells[i]] += 1
     return priorities
 
 
 @kernel
 def _make_room(
+    table: np.ndarray,
     homes: np.ndarray,
     is_spare: np.ndarray,
-    counts: np.ndarray,
     needy: np.ndarray,
     boosts: np.ndarray,
 ) -> np.ndarray:
@@ -187,18 +168,18 @@ def _make_room(
 
     Each cell keeps one for a corner that was boosted, and otherwise more than the needy cell has.
     """
-    keep, spares = np.empty(len(homes), np.bool_), np.zeros(len(counts), np.int64)
+    keep, spares = np.empty(len(homes), np.bool_), np.zeros(len(table), np.int64)
     for i in range(len(homes)):
         keep[i] = True
         spares[homes[i]] += is_spare[i]
     for c in range(len(needy)):
-        youngest, most = -1, 2 if boosts[c] > 1 else counts[needy[c]] + 2
+        youngest, most = -1, 2 if boosts[c] > 1 else table[needy[c]]["count"] + 2
         for i in range(len(homes)):
             if keep[i] and is_spare[i] and spares[homes[i]] >= most:
                 youngest, most = i, spares[homes[i]]
         if youngest >= 0:
             keep[youngest] = False
             spares[homes[youngest]] -= 1
-            counts[homes[youngest]] -= 1
-            counts[needy[c]] += 1
+            table[homes[youngest]]["count"] -= 1
+            table[needy[c]]["count"] += 1
     return keep

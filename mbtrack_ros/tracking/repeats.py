@@ -20,8 +20,6 @@ _BLANK_NOISE = 0.3
 _FRAMES_TO_TRUST = 5
 # A video at another rate repeats single pictures. After more, no track can be predicted.
 _MOST_REPEATS = 1
-# Most pictures differ within these few rows.
-_ROW_STEP = 32
 
 
 class Repeats:
@@ -69,7 +67,9 @@ class Repeats:
 
 
 def _is_same(one: np.ndarray, other: np.ndarray) -> bool:
-    return np.array_equal(one[::_ROW_STEP], other[::_ROW_STEP]) and np.array_equal(one, other)
+    """Most pictures differ in their middle row already."""
+    middle = slice(len(one) // 2, len(one) // 2 + 1)
+    return one[middle].tobytes() == other[middle].tobytes() and np.array_equal(one, other)
 
 
 def _has_noise(pair: tuple[np.ndarray, np.ndarray] | None) -> bool:

@@ -14,8 +14,8 @@ def survivors(
     spacing: float,
 ) -> np.ndarray:
     """Which `found` features lie in the image and `mask`, `spacing` from every older survivor."""
-    x, y = features.points.T
-    keep = found & (np.minimum(x, y) >= 0) & (x <= shape[1] - 1) & (y <= shape[0] - 1)
+    keep = found.copy()
+    _keep_inside(features.points, shape[0], shape[1], keep)
     if mask is not None:
         keep[keep] = allowed(mask, features.points[keep])
     return spaced(features.points, keep, 0, shape, spacing) if spacing else keep
@@ -38,6 +38,12 @@ def spaced(
     latest = np.full((int(shape[0] / side) + 1, int(shape[1] / side) + 1), -1, np.int32)
     _thin(points, keep, settled, spacing, side, latest, np.empty(len(points), np.int32))
     return keep
+
+
+@bare_kernel
+def _keep_inside(points: np.ndarray, height: int, width: int, keep: np.ndarray) -> None:
+    for i in range(len(points)):
+        keep[i] &= 0 <= points[i, 0] <= width - 1 and 0 <= points[i, 1] <= height - 1
 
 
 @inlined

@@ -7,8 +7,8 @@ A *score* is one frame's log odds. Scores are summed, and a question is settled 
 # Odds of 3.5 to 1.
 THRESHOLD = 1.25
 # The sum stops here, so that no past outweighs a few frames of the present.
-_MOST = 5.0
+MOST_EVIDENCE = 5.0
 
 
 def accumulated(evidence: float, score: float) -> float:
-    return min(evidence + score, _MOST)
+    return min(evidence + score, MOST_EVIDENCE)

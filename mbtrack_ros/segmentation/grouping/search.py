@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mbtrack_ros.segmentation.decision.evidence import THRESHOLD, accumulated
+from mbtrack_ros.segmentation.decision.evidence import MOST_EVIDENCE, THRESHOLD, accumulated
 from mbtrack_ros.segmentation.grouping.graph import Graph
 from mbtrack_ros.segmentation.grouping.groups import FEWEST_TO_START, Group
 from mbtrack_ros.segmentation.grouping.looks import Look
@@ -16,6 +16,9 @@ from mbtrack_ros.segmentation.trails import WINDOW, Trails
 MOST_MOTIONS, MOST_CANDIDATES = 16, 4
 # The rounds in each of the first frames after a cold start. Later ones have one.
 COLD_ROUNDS = (4, 2, 1)
+# Once the split is a window old, a region is looked at in one of so many frames. A body with all
+# the evidence that it can have is tested in one of so many.
+FRAMES_A_LOOK, FRAMES_A_TEST = 2, 3
 # With the count given, a candidate must be worth this share more than the group that it replaces.
 WORTH_MARGIN = 0.1
 
@@ -68,8 +71,8 @@ class Search:
         groups, is_short = self.partition.groups, self._is_short()
         count = MOST_CANDIDATES - sum(group.parent is not None for group in groups)
         if self.age >= len(COLD_ROUNDS) and not is_short:
-            count = min(count, 2 if self.age < WINDOW else 1)
-        if groups and self._motions != 1:
+            count = min(count, 2 if self.age < WINDOW else int(self.age % FRAMES_A_LOOK == 0))
+        if count > 0 and groups and self._motions != 1:
             for rows in self._proposer.regions(count, is_short):
                 self._admit(rows)
 
@@ -100,6 +103,8 @@ class Search:
         """With the count unknown, accept or merge each group whose evidence settles the matter."""
         partition = self.partition
         for group in partition.groups[1:]:
+            if group.evidence == MOST_EVIDENCE and not group.parent and group.age % FRAMES_A_TEST:
+                continue
             score, _, rival = self._lowest(group)
             if score < 0 and not group.parent:
                 # One model suits almost any pair in which the rival has few tracks.

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbtrack_ros.kernels.jit import bare_kernel
 from mbtrack_ros.segmentation.decision.bending import bends
 from mbtrack_ros.segmentation.decision.evidence import THRESHOLD
 from mbtrack_ros.segmentation.decision.rigid import two_motions
@@ -37,7 +38,10 @@ def verdicts_on(partition: Partition, group: Group) -> Iterator[Verdict]:
     Differing from another candidate proves nothing, so that verdict comes only if it joins them.
     """
     groups = partition.groups
-    seniors = sorted(groups[: groups.index(group)], key=lambda other: _remoteness(group, other))
+    if len(seniors := groups[: groups.index(group)]) > 1:
+        seniors.sort(
+            key=lambda old: _remoteness(group.fit.table, group.rows, old.fit.table, old.rows)
+        )
     if seniors[0].parent and (verdict := _weigh(partition, group, seniors[0])).score < -THRESHOLD:
         yield verdict
         return
@@ -70,7 +74,14 @@ def _weigh(partition: Partition, group: Group, rival: Group) -> Verdict:
     return Verdict(score, saved + fewest * (score + THRESHOLD), rival)
 
 
-def _remoteness(one: Group, other: Group) -> float:
-    """A cheap guess at the score: how badly either's model does on the other's tracks."""
-    rises = one.fit.table[MISFIT] - other.fit.table[MISFIT]
-    return min(rises[other.rows].sum() / len(other.rows), -rises[one.rows].sum() / len(one.rows))
+@bare_kernel
+def _remoteness(
+    table: np.ndarray, rows: np.ndarray, other: np.ndarray, others: np.ndarray
+) -> float:
+    """A cheap guess at two groups' score: how badly either's model does on the other's tracks."""
+    there = here = 0.0
+    for i in others:
+        there += table[MISFIT, i] - other[MISFIT, i]
+    for i in rows:
+        here += other[MISFIT, i] - table[MISFIT, i]
+    return min(there / len(others), here / len(rows))

@@ -44,13 +44,17 @@ def align_anchors(
     after: np.ndarray,
     points: np.ndarray,
     anchors: np.ndarray,
+    slots: np.ndarray,
     level: np.void,
 ) -> None:
-    """Correct the displacement and warp of each point by one Gauss-Newton step."""
+    """Correct the displacement and warp of each point by one Gauss-Newton step.
+
+    `slots` are the points' rows of `anchors`.
+    """
     sample, system = scratch(_SAMPLE), scratch_matrix(6, 7)
     noise = level["noise"]
     for i in range(len(points)):
-        point, anchor = points[i], anchors[i]
+        point, anchor = points[i], anchors[slots[i]]
         if point["anchor_frames"] == 0:
             point["anchor_xx"] = point["anchor_yy"] = point["anchor_frames"] = 1
             point["anchor_xy"] = point["anchor_yx"] = 0

@@ -14,6 +14,12 @@ _MISS_MEMORY = 0.7
 _COARSE_VARIANCE = 0.2
 
 
+def carried_on(points: np.ndarray, previous: np.ndarray) -> np.ndarray:
+    """The `points` at the rows `previous`. As plain numbers they are copied many times as fast."""
+    numbers = points.view(np.float32).reshape(len(points), -1)
+    return numbers.take(previous, axis=0, mode="clip").reshape(-1).view(points.dtype)
+
+
 @bare_kernel
 def begin_frame(
     points: np.ndarray,

@@ -39,10 +39,3 @@ def blur_for(noise: float) -> float:
     """The smoothing, in pixels, that suits `noise` grey levels: none for a clean camera."""
     blur = min(1.0, max(noise - 2, 0) / 30) ** 0.5
     return blur if blur > 0.3 else 0.0
-
-
-def noise_left(noise: float, blur: float, level: int) -> float:
-    """What remains of white `noise` on `level` of a pyramid filled with `blur`."""
-    if level:
-        return noise * 0.27 * 0.45 ** (level - 1)
-    return noise / max(1.0, 3.54 * blur)

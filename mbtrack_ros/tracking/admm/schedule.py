@@ -28,6 +28,7 @@ def solve(
     ties: np.ndarray,
     shared: np.ndarray,
     anchors: np.ndarray,
+    slots: np.ndarray,
 ) -> None:
     """Find the displacements of `points`, starting on the last of `levels`.
 
@@ -53,6 +54,6 @@ def solve(
         if index:
             descend(points, level)
         if level["aligns"]:
-            align_anchors(before, after, points, anchors, level)
+            align_anchors(before, after, points, anchors, slots, level)
         if level["checks_edges"]:
             check_edges(before, after, points, neighbours, shared, level)

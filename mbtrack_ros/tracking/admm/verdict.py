@@ -12,12 +12,12 @@ from mbtrack_ros.tracking.admm.state import information_of, precision_of
 # factors, and a least deviation in pixels, calibrate it on rendered scenes.
 _UNDERSTATED, _UNDERSTATED_BY_BLUR, _LEAST_DEVIATION = 2.5, 1.5, 0.03
 # The limit on mismatch is a multiple of the frame's usual mismatch, within bounds.
-_MISMATCH_MULTIPLE, _LEAST_MISMATCH_LIMIT, _MOST_MISMATCH = 6.0, 0.22, 0.6
+_MISMATCH_MULTIPLE, _LEAST_MISMATCH_LIMIT, _MOST_MISMATCH = 7.5, 0.18, 0.7
 # A point more than this many pixels from what its neighbours express must match better.
 _AGREEMENT, _MOST_LONE_MISMATCH = 3.0, 0.33
 # A patch is being dragged if it leaves both its neighbours and its own course by more than so many
 # pixels, so many of its deviations and this share of its step, together.
-_DRAG, _DRAG_DEVIATIONS, _DRAG_SHARE = 0.03, 2.0, 0.025
+_DRAG, _DRAG_DEVIATIONS, _DRAG_SHARE = 0.06, 3.0, 0.025
 # It may then have only this share of the mismatch.
 _DRAGGED_SHARE = 0.25
 # Its course counts this many times, since that has taken in some of the drag already.

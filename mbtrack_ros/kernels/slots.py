@@ -1,0 +1,22 @@
+"""Rows of a table that tracks keep for life, so that a frame need not move what they hold."""
+
+import numpy as np
+
+from mbtrack_ros.kernels.jit import kernel
+
+
+@kernel
+def next_slots(before: np.ndarray, previous: np.ndarray, capacity: int) -> np.ndarray:
+    """Tracks that go on keep their slots of `before`, and new ones get those that are left."""
+    slots, is_taken = np.empty(len(previous), np.int64), np.zeros(capacity, np.bool_)
+    for i in range(len(previous)):
+        if previous[i] >= 0:
+            slots[i] = before[previous[i]]
+            is_taken[slots[i]] = True
+    free = 0
+    for i in range(len(previous)):
+        if previous[i] < 0:
+            while is_taken[free]:
+                free += 1
+            slots[i], free = free, free + 1
+    return slots
