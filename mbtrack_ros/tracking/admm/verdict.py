@@ -12,19 +12,19 @@ from mbtrack_ros.tracking.admm.state import information_of, precision_of
 # factors, and a least deviation in pixels, calibrate it on rendered scenes.
 _UNDERSTATED, _UNDERSTATED_BY_BLUR, _LEAST_DEVIATION = 2.5, 1.5, 0.03
 # The limit on mismatch is a multiple of the frame's usual mismatch, within bounds.
-_MISMATCH_MULTIPLE, _LEAST_MISMATCH_LIMIT, _MOST_MISMATCH = 7.5, 0.18, 0.7
+_MISMATCH_MULTIPLE, _LEAST_MISMATCH_LIMIT, _MOST_MISMATCH = 7.5, 0.2, 0.8
 # A point more than this many pixels from what its neighbours express must match better.
-_AGREEMENT, _MOST_LONE_MISMATCH = 3.0, 0.33
+_AGREEMENT, _MOST_LONE_MISMATCH = 3.0, 0.3
 # A patch is being dragged if it leaves both its neighbours and its own course by more than so many
-# pixels, so many of its deviations and this share of its step, together.
-_DRAG, _DRAG_DEVIATIONS, _DRAG_SHARE = 0.06, 3.0, 0.025
+# of its deviations and this share of its step, together.
+_DRAG_DEVIATIONS, _DRAG_SHARE = 2.5, 0.027
 # It may then have only this share of the mismatch.
-_DRAGGED_SHARE = 0.25
+_DRAGGED_SHARE = 0.36
 # Its course counts this many times, since that has taken in some of the drag already.
 _COURSE_WEIGHT = 2.0
 # Blur stays below this usual mismatch. Above it, matches are chance likenesses in another scene.
 _CUT_MISMATCH = 0.42
-_SLIP_MULTIPLE, _LEAST_SLIP_LIMIT, _SLIP_RATE = 1.4, 0.38, 0.25
+_SLIP_MULTIPLE, _LEAST_SLIP_LIMIT, _SLIP_RATE = 1.4, 0.45, 0.25
 # A patch that places itself no better than this many pixels, or has faded this much, is not seen.
 _BLIND, _FADED = 4.0, 4.0
 
@@ -45,7 +45,7 @@ def judge(points: np.ndarray, level: np.void, covariances: np.ndarray, found: np
         covariances[i, 0, 0] = scale * xx + _LEAST_DEVIATION**2
         covariances[i, 1, 1] = scale * yy + _LEAST_DEVIATION**2
         covariances[i, 0, 1] = covariances[i, 1, 0] = scale * xy
-        slip = _slip(point, math.sqrt(xx + yy))
+        slip = _slip(point, math.sqrt(xx + yy), _drag(point) * (level["prior_weight"] > 0))
         point["slip"] += (slip - point["slip"]) * _SLIP_RATE
         usual_slip += min(slip, 2.0) / len(points)
         lasting_slip += min(point["slip"], 2.0) / len(points)
@@ -91,23 +91,29 @@ def _agrees(point: np.void) -> bool:
 
 
 @inlined
-def _composure(point: np.void, deviation: float) -> float:
-    """1, or less for a point that the edge of a covering surface is taking with it."""
+def _drag(point: np.void) -> float:
+    """The pixels by which the patch leaves both its neighbours and its own course."""
     x, y = point["data_x"], point["data_y"]
     swerve = _COURSE_WEIGHT * _length(x - point["velocity_x"], y - point["velocity_y"])
-    drag = min(_length(x - point["mean_x"], y - point["mean_y"]), swerve)
-    usual = _DRAG + _DRAG_DEVIATIONS * deviation + _DRAG_SHARE * _length(x, y)
-    return _DRAGGED_SHARE + (1 - _DRAGGED_SHARE) / (1 + (drag / usual) ** 4)
+    return min(_length(x - point["mean_x"], y - point["mean_y"]), swerve)
 
 
 @inlined
-def _slip(point: np.void, deviation: float) -> float:
+def _composure(point: np.void, deviation: float) -> float:
+    """1, or less for a point that the edge of a covering surface is taking with it."""
+    usual = _DRAG_DEVIATIONS * deviation + _DRAG_SHARE * _length(point["data_x"], point["data_y"])
+    return _DRAGGED_SHARE + (1 - _DRAGGED_SHARE) / (1 + (_drag(point) / usual) ** 4)
+
+
+@inlined
+def _slip(point: np.void, deviation: float, drag: float) -> float:
     """How far the point may have slipped in this frame, in pixels.
 
     Slips are likely where the result is vague, where the patch disagrees with the prior or with
-    the level above, and at speed.
+    the level above, where it is dragged, and at speed.
     """
     x, y = point["data_x"], point["data_y"]
     slip = deviation + 0.5 * _length(x - point["shift_x"], y - point["shift_y"])
     slip += 0.15 * min(_length(x - point["coarse_x"], y - point["coarse_y"]), 2.0)
+    slip += 0.14 * min(drag, 2.0)
     return slip * math.sqrt(min(0.3 + _length(point["shift_x"], point["shift_y"]) / 10, 2.5))
