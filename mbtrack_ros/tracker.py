@@ -3,7 +3,9 @@
 import logging
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -11,7 +13,7 @@ import numpy as np
 
 from mbtrack_ros.bodies.census import Census
 from mbtrack_ros.clock import FrameClock, Step
-from mbtrack_ros.config import TrackerConfig
+from mbtrack_ros.config import TrackerConfig, usable_threads
 from mbtrack_ros.depth.meter import DepthMeter
 from mbtrack_ros.frame import Frame, check_mask_size, checked_mask, checked_points
 from mbtrack_ros.geometry.camera import Camera
@@ -29,7 +31,7 @@ from mbtrack_ros.report import report
 from mbtrack_ros.results import NO_DEPTH, Tracks
 from mbtrack_ros.segmentation.labeller import Labeller, no_labels, relabelled
 from mbtrack_ros.tracking.feature_set import FeatureSet, Labels
-from mbtrack_ros.tracking.method import Method
+from mbtrack_ros.tracking.method import Estimate, Method
 from mbtrack_ros.tracking.prediction import Prediction, Turn
 from mbtrack_ros.tracking.projector import PROJECTOR, Projector
 from mbtrack_ros.tracking.registry import create_method
@@ -70,6 +72,8 @@ class FrameLoop:
         self._labelling = no_labels()
         self._gyro: Gyro | None = None  # from the first frame that has samples
         self._census: Census | None = None  # from the first frame that gives depth
+        has_helper = usable_threads(self.config.threads) > 1
+        self._helper = ThreadPoolExecutor(1, "mbtrack-helper") if has_helper else None
         self._end_tracks()
 
     @property
@@ -99,8 +103,7 @@ class FrameLoop:
         self.stage_seconds, self._lap_start = {}, time.perf_counter()
         step = self._advance(frame)
         prediction = self._predict(frame, step)
-        points, covariances, found = self._method.track(frame.image, history.features, prediction)
-        self._lap("track")
+        points, covariances, found = self._track(frame, step, prediction)
         features, last = history.features.moved(points, covariances), self._labelling
         suspects = history.features.points[last.suspects]
         labels = Labels(last.labels, last.fixed, last.scene_moves, suspects)
@@ -154,6 +157,26 @@ class FrameLoop:
             if frame.camera and (turns := self._gyro.prediction):
                 return Prediction(pace, Turn(frame.camera, turns[0].T, turns[1].T))
         return Prediction(pace)
+
+    def _track(self, frame: Frame, step: Step, prediction: Prediction) -> Estimate:
+        """Also does the chores that need none of the new tracks: beside, if there is a helper."""
+        chores = {"label": partial(self._labeller.review, self._history)}
+        if frame.gives_depth and not step.is_repeat:
+            chores["depth"] = partial(self._depth_meter.survey, frame, self.config.depth_scale)
+        self._lap("track")
+        pending = []
+        for stage, chore in chores.items():
+            if self._helper:
+                pending.append(self._helper.submit(chore))
+            else:
+                chore()
+                self._lap(stage)
+        try:
+            return self._method.track(frame.image, self._history.features, prediction)
+        finally:
+            for future in pending:
+                future.result()
+            self._lap("track")
 
     def _rotation_of_tracks(self) -> Rotation | None:
         """The camera's, without depth. With depth it is the odometer's to say."""
@@ -210,7 +233,7 @@ class FrameLoop:
 
     def _lap(self, stage: str) -> None:
         start, self._lap_start = self._lap_start, time.perf_counter()
-        self.stage_seconds[stage] = self._lap_start - start
+        self.stage_seconds[stage] = self.stage_seconds.get(stage, 0.0) + self._lap_start - start
 
     def _warn_once(self, text: str) -> None:
         if text not in self._warned:

@@ -28,7 +28,10 @@ _UNMATCHED = "no feature is found in the right image"
 
 
 class DepthMeter:
-    """Measures the frames of one stream."""
+    """Measures the frames of one stream: call `survey` for each, and then `measure`.
+
+    Their `scale` is the option `depth_scale`.
+    """
 
     def __init__(self, warn: Callable[[str], None]) -> None:
         self._warn = warn
@@ -37,49 +40,59 @@ class DepthMeter:
         self._grid: Grid | None = None
         self._stereo: Stereo | None = None
         self._rows = _NO_ROWS  # of the last pair
+        self._is_rebased = False
 
-    def measure(self, frame: Frame, history: History, scale: float) -> Coarse | None:
-        """Add its depths to `history`, whose present frame is `frame`. `scale` is `depth_scale`.
-
-        Returns the depth everywhere, unless it has a fault.
-        """
+    def survey(self, frame: Frame, scale: float) -> None:
+        """Do what needs no tracks, and so may run beside the tracking."""
         assert frame.camera is not None
         if (basis := _basis(frame, scale)) != self._basis:
-            self._basis, self._stereo, self._rows = basis, None, _NO_ROWS
-            history.forget_depths()
+            self._basis, self._stereo, self._rows, self._is_rebased = basis, None, _NO_ROWS, True
         if self._grid is None or (calibration_of(frame.camera), frame.image.shape) != self._lens:
             self._lens = calibration_of(frame.camera), frame.image.shape
             self._grid = Grid(frame.camera, frame.image.shape)
-        depth = None if frame.depth is None else dense(frame.depth)
-        if depth is None:
-            depths = self._from_pair(frame, history, self._grid)
-        else:
-            scale = scale or _unit_of(frame)
-            zoom = np.divide(depth.shape, frame.image.shape)[::-1]
-            points = (history.features.points + 0.5) * zoom - 0.5
-            focal = frame.camera.matrix[0, 0] * zoom[0]
-            depths = sample_depths(depth, scale, points, history.rays, focal)
-        if len(history.rays) and not (depths.fault or depths.deviations.any()):
-            depths = depths._replace(fault=_UNMATCHED if depth is None else _HOLES)
-        history.add_depths(depths)
-        if depths.fault:
-            return None
-        if depth is None:
-            return self._stereo.coarse() if self._stereo else None
-        return coarse_depths(depth, scale, self._grid)
+        if frame.depth is not None:
+            self._depth = dense(frame.depth)
+            self._coarse = coarse_depths(self._depth, scale or _unit_of(frame), self._grid)
+            return
+        assert frame.right_camera and frame.right is not None
+        if self._stereo is None:
+            self._stereo = Stereo(frame.camera, frame.right_camera, frame.image.shape, self._grid)
+        self._coarse = self._stereo.coarse(frame.image, frame.right)
 
-    def _from_pair(self, frame: Frame, history: History, grid: Grid) -> Depths:
-        assert frame.camera and frame.right_camera and frame.right is not None
+    def measure(self, frame: Frame, history: History, scale: float) -> Coarse | None:
+        """Add its depths to `history`, whose present frame is `frame`.
+
+        Returns the depth everywhere, unless it has a fault.
+        """
+        if self._is_rebased:
+            self._is_rebased = False
+            history.forget_depths()
+        if frame.depth is None:
+            depths = self._from_pair(frame, history)
+        else:
+            depths = self._from_image(frame, history, scale or _unit_of(frame))
+        if len(history.rays) and not (depths.fault or depths.deviations.any()):
+            depths = depths._replace(fault=_UNMATCHED if frame.depth is None else _HOLES)
+        history.add_depths(depths)
+        return None if depths.fault else self._coarse
+
+    def _from_image(self, frame: Frame, history: History, scale: float) -> Depths:
+        assert frame.camera
+        zoom = np.divide(self._depth.shape, frame.image.shape)[::-1]
+        points = (history.features.points + 0.5) * zoom - 0.5
+        focal = frame.camera.matrix[0, 0] * zoom[0]
+        return sample_depths(self._depth, scale, points, history.rays, focal)
+
+    def _from_pair(self, frame: Frame, history: History) -> Depths:
+        assert self._stereo and frame.right_camera and frame.right is not None
         left, right = self._rows
         self._rows = frame.image[::_ROW_STEP].copy(), frame.right[::_ROW_STEP].copy()
         is_repeat = np.array_equal(right, self._rows[1]) and np.ptp(right) > 0
         if is_repeat and np.mean(left != self._rows[0]) > _CHANGED_SHARE:
             return no_depths(len(history.rays), "the right camera repeats its last picture")
-        if self._stereo is None:
-            self._stereo = Stereo(frame.camera, frame.right_camera, frame.image.shape, grid)
-            if doubt := unit_doubt(frame.right_camera.baseline):
-                self._warn(doubt)
-        return self._stereo.depths(frame.image, frame.right, history.rays)
+        if doubt := unit_doubt(frame.right_camera.baseline):
+            self._warn(doubt)
+        return self._stereo.depths(history.rays)
 
 
 def _unit_of(frame: Frame) -> float:

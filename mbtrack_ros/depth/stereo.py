@@ -27,15 +27,25 @@ class Stereo:
         self._rectification = Rectification(left, right, shape)
         self._matcher = BlockMatcher(self._rectification, right.baseline, grid)
         self._images: list[np.ndarray] = []
+        self._are_same = False
         self._pixel_metres = self._rectification.focal * right.baseline
         self._reach = int(_WIDEST_SHARE * shape[1])
 
-    def depths(self, left: np.ndarray, right: np.ndarray, rays: np.ndarray) -> Depths:
-        """Of the tracks on the left camera's unit `rays`."""
-        if left.shape == right.shape and np.ptp(left[::8]) and np.array_equal(left, right):
+    def coarse(self, left: np.ndarray, right: np.ndarray) -> Coarse:
+        """Take a pair, and give its depth everywhere."""
+        self._are_same = (
+            np.array_equal(left[::8], right[::8])
+            and bool(np.ptp(left[::8]))
+            and np.array_equal(left, right)
+        )
+        self._images = self._rectification.images(left, right)
+        return self._matcher.coarse(*self._images)
+
+    def depths(self, rays: np.ndarray) -> Depths:
+        """Of the tracks on the left camera's unit `rays`, in the pair that was taken last."""
+        if self._are_same:
             return no_depths(len(rays), "the left and right images are the same")
-        self._images = images = self._rectification.images(left, right)
-        offset = self._rectification.offset
+        images, offset = self._images, self._rectification.offset
         points, z = self._rectification.points(rays)
         far = round(offset)
         values, deviations = disparities(*images, points, far - _BEYOND_PIXELS, far + self._reach)
@@ -50,10 +60,6 @@ class Stereo:
                 return no_depths(len(rays), _UNMATCHED)
         scale = found * z / self._pixel_metres
         return Depths((values - offset) * scale, deviations * scale)
-
-    def coarse(self) -> Coarse:
-        """Of the last pair that gave `depths`."""
-        return self._matcher.coarse(*self._images)
 
 
 _UNMATCHED = (

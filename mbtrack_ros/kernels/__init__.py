@@ -1,1 +1,1 @@
-"""What compiled code stands on: decorators, cache, vector lanes, algebra, threads, warm-up."""
+"""What compiled code stands on: decorators, cache, vector lanes, algebra, slots, warm-up."""

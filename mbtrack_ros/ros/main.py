@@ -16,7 +16,7 @@ def main() -> int:
     """Run the node until Ctrl-C or SIGTERM; returns the exit status."""
     # Before any library starts a thread, so that all inherit it and only our watcher is told.
     signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
-    # These are read on import. The tracker has a pool of its own, which `threads` sizes.
+    # These are read on import. Those pools would only spin beside the tracker.
     os.environ.update({f"{pool}_NUM_THREADS": "1" for pool in _THREAD_POOLS})
     # Start-up makes many objects and little garbage.
     gc.disable()

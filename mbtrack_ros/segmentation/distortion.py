@@ -10,6 +10,8 @@ from mbtrack_ros.segmentation.trails import WINDOW, Trails, sample_trails
 # The coefficient changes in steps, up to the second, if the background's variance falls by this
 # factor.
 STEP, MOST, GAIN = 0.2, 0.6, 1.1
+# Frames. An odd number, so that the trials at its multiples still take turns.
+_PATIENCE = 5 * WINDOW
 
 
 def through_lens(history: History, trails: Trails, barrel: float) -> Trails:
@@ -25,10 +27,11 @@ def next_barrel(
     """`barrel`, or a step from it if that suits the background at `rows`, of that `age`, better.
 
     Trials go up and down in turn: in each frame at first, to reach a wide lens before it splits
-    the scene, and then once a window.
+    the scene, then once a window, and in a scene that has lasted once in several.
     """
     rises = barrel < STEP / 2 or (barrel < MOST - STEP / 2 and (age % 2 == 0 or age < WINDOW / 2))
-    if len(rows) < 2 * DEPTH_POINTS or (age > WINDOW / (1 if barrel else 2) and age % WINDOW):
+    every = WINDOW if age < _PATIENCE else _PATIENCE
+    if len(rows) < 2 * DEPTH_POINTS or (age > WINDOW / (1 if barrel else 2) and age % every):
         return barrel
     other = round(barrel + (STEP if rises else -STEP), 3)
     before, after = (

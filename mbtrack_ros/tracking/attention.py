@@ -59,7 +59,7 @@ def boosts_of(
     """How many times its strength each corner is worth, for not moving with the background."""
     points = np.concatenate((features.points, corners)).T
     is_guide = np.concatenate((is_scene, np.zeros(len(corners), bool)))
-    count = min(GUIDES, np.count_nonzero(is_scene))
+    count = min(GUIDES, int(np.count_nonzero(is_scene)))
     guides = nearest_neighbours(points, is_guide, len(features), count)[0]
     steps = features.displacements.take(guides, axis=0, mode="clip")
     mismatches = surprise(hints.before, image, corners, steps, DOUBTFUL)

@@ -51,6 +51,9 @@ class Projector:
         if len(rows) < _FEWEST_TRACKS:
             return
         riders = now[drift < _KEPT]
+        if len(riders) <= _EXCESS_IN_MOTION * len(rows):
+            self.is_seen = False
+            return
         dots = max(_bright_less_dark(image[::step, ::step], riders / step) for step in _STRIDES)
         scene_moves = np.count_nonzero(drift > _LEFT) > len(riders) - dots
         self.is_seen = dots > (_EXCESS_IN_MOTION if scene_moves else _EXCESS) * len(rows)

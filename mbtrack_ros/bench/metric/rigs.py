@@ -67,3 +67,15 @@ def gyro_samples(
     rates = np.array(turns) * _GYRO_RATE @ mounting + bias
     rates += np.random.default_rng(seed).normal(0, _GYRO_NOISE, rates.shape)
     return np.column_stack((1 + times + 0.5 / _GYRO_RATE + lag, rates))
+
+
+def gyro_along(poses: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+    """(M, 4) of a gyro in the camera's own axes, which has `poses` at those `seconds`."""
+    turns = np.array([rotation_vector(inverse(a) @ b) for a, b in pairwise(poses)])
+    times, middles = (
+        np.arange(seconds[0] - 0.2, seconds[-1] + 0.2, 1 / _GYRO_RATE),
+        seconds[:-1] + np.diff(seconds) / 2,
+    )
+    rates = np.transpose([np.interp(times, middles, axis / np.diff(seconds)) for axis in turns.T])
+    rates += np.random.default_rng(0).normal(0, _GYRO_NOISE, rates.shape)
+    return np.column_stack((times, rates))

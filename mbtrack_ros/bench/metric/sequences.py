@@ -1,5 +1,6 @@
 """Stereo and depth sequences with the camera's true path, and how rendered ones are made."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from mbtrack_ros.bench.metric.rigs import INDOORS, OUTDOORS, Rig
 from mbtrack_ros.bench.scenery.scenes import ROOMS, Scene, make_scene
 from mbtrack_ros.config import TrackerConfig
+from mbtrack_ros.frame import Frame
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.rigid import transform
 from mbtrack_ros.io.calibration.mounts import Mount
@@ -36,13 +38,17 @@ class Footage:
     def part(self, rows: slice) -> "Footage":
         return replace(self, frames=self.frames[rows], poses=self.poses[rows])
 
-    def tracked(self, budget: int = BUDGETS[0], uses_gyro: bool = False) -> list[Tracks]:
+    def inputs(self, uses_gyro: bool = False) -> Iterator[Frame]:
         """The gyro's mounting is not given, even where the recording knows it."""
-        loop, frames = FrameLoop(TrackerConfig(max_features=budget)), iter(self.frames)
+        frames = iter(self.frames)
         if uses_gyro and self.gyro is not None:
             gyro = RecordedGyro(self.gyro)
             frames = (gyro.attached(replace(frame, imu_mount=None)) for frame in frames)
-        return [loop.update(recorded.frame()) for recorded in frames]
+        return (recorded.frame() for recorded in frames)
+
+    def tracked(self, budget: int = BUDGETS[0], uses_gyro: bool = False) -> list[Tracks]:
+        loop = FrameLoop(TrackerConfig(max_features=budget))
+        return [loop.update(frame) for frame in self.inputs(uses_gyro)]
 
 
 @dataclass(frozen=True)

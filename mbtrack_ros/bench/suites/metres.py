@@ -1,10 +1,7 @@
 """Odometry and bodies in metres, with a stereo pair or a depth image."""
 
-import time
 from dataclasses import replace
-from functools import partial
 
-import cv2
 import numpy as np
 
 from mbtrack_ros.bench.clips import marked
@@ -17,8 +14,7 @@ from mbtrack_ros.bench.metric.posed import Posed
 from mbtrack_ros.bench.metric.sequences import Rendering
 from mbtrack_ros.bench.scores.survival import percent
 from mbtrack_ros.bench.session import Session
-from mbtrack_ros.bench.speed.process import KEEP_MEMORY, in_fresh_process
-from mbtrack_ros.bench.speed.timing import Race, Side
+from mbtrack_ros.bench.speed.with_depth import time_with_depth
 from mbtrack_ros.tracker import FrameLoop
 
 _CROWDED_KINDS, _COVERAGE_KINDS = ("vehicle", "convoy"), ("drive", "demo", "crossing", "parallax")
@@ -34,12 +30,13 @@ def run(session: Session) -> list[Finding]:
     # The raw drive's poses come from GPS, and are too coarse to score odometry.
     posed = (p for p in session.data.posed if p.partners and p.name != marked.DRIVE)
     real: list[Source] = [*session.scoring(posed)]
+    timed = [*real, street, Rendering("two_crossing", session.seed, is_stereo=False)]
     return [
         *_against_peer(session, real or [street]),
         *_among_movers(session),
         *_vehicles(session),
         *_honesty(session),
-        *_time([*real, street, Rendering("two_crossing", session.seed, is_stereo=False)]),
+        *time_with_depth({_name(source): source.footage for source in timed}),
     ]
 
 
@@ -174,40 +171,4 @@ def _honesty(session: Session) -> list[Finding]:
         *targets,
         Target("Drift of a still camera, cm", shift, at_most=1),
         Target("Drift of a still camera, degrees", turn, at_most=0.1),
-    ]
-
-
-def _race(source: Source, passes: int = 3) -> tuple[Race, bool]:
-    footage, race = source.footage(), Race(Side(passes), Side(passes))
-    cv2.setNumThreads(1)
-    for _ in range(passes):
-        loop, peer = FrameLoop(), PeerOdometry()
-        for recorded in footage.frames:
-            frame = recorded.frame()
-            start = time.perf_counter()
-            loop.update(frame)
-            middle = time.perf_counter()
-            peer.update(frame)
-            if recorded.index:
-                race.ours.add(middle - start, 0, loop.stage_seconds)
-                race.peer.add(time.perf_counter() - middle, 0)
-    return race, footage.is_stereo
-
-
-def _time(sources: list[Source]) -> list[Finding]:
-    timed = {
-        _name(source): in_fresh_process(partial(_race, source), KEEP_MEMORY) for source in sources
-    }
-    rows: list[list[Cell]] = [
-        [n, r.ours.ms, r.peer.ms, r.ratio, r.ratio - r.ours.stage_ms()["bodies"] / r.peer.ms]
-        for n, (r, _) in timed.items()
-    ]
-    method = "A whole frame with labels, odometry and bodies on one thread, timed as in *Speed*."
-    columns = ["Sequence", "Ours, ms", "Peer, ms", "Ratio", "Without the bodies"]
-    return [
-        Table("Time with depth", method, columns, rows, 2),
-        *(
-            Target(f"Time with depth over the peer's, {n}", r.ratio, 0.5 if is_stereo else 1.0)
-            for n, (r, is_stereo) in timed.items()
-        ),
     ]
