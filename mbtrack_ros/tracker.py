@@ -1,4 +1,4 @@
-"""The frame loop: track, detect, measure depth, label, locate, follow bodies, report."""
+"""The frame loop: track, detect, label, measure depth, locate, follow bodies, report."""
 
 import logging
 import time
@@ -31,7 +31,7 @@ from mbtrack_ros.report import report
 from mbtrack_ros.results import NO_DEPTH, Tracks
 from mbtrack_ros.segmentation.labeller import Labeller, no_labels, relabelled
 from mbtrack_ros.tracking.feature_set import FeatureSet, Labels
-from mbtrack_ros.tracking.method import Estimate, Method
+from mbtrack_ros.tracking.method import Method
 from mbtrack_ros.tracking.prediction import Prediction, Turn
 from mbtrack_ros.tracking.projector import PROJECTOR, Projector
 from mbtrack_ros.tracking.registry import create_method
@@ -102,8 +102,9 @@ class FrameLoop:
             check_mask_size(mask, frame.image.shape)
         self.stage_seconds, self._lap_start = {}, time.perf_counter()
         step = self._advance(frame)
-        prediction = self._predict(frame, step)
-        points, covariances, found = self._track(frame, step, prediction)
+        complete_survey, prediction = self._survey(frame, step), self._predict(frame, step)
+        points, covariances, found = self._method.track(frame.image, history.features, prediction)
+        self._lap("track")
         features, last = history.features.moved(points, covariances), self._labelling
         suspects = history.features.points[last.suspects]
         labels = Labels(last.labels, last.fixed, last.scene_moves, suspects)
@@ -113,9 +114,10 @@ class FrameLoop:
         if self.doubt:
             self._warn_once(self.doubt)
         self._lap("detect")
-        coarse = self._measure(frame) if frame.gives_depth else None
         self._labelling = self._labeller.update(history, self._odometer.votes)
         self._lap("label")
+        complete_survey()
+        coarse = self._measure(frame) if frame.gives_depth else None
         faults = self._image_fault(), frame.depth_fault or history.depths.fault
         metres = (
             self._in_metres(self._census, frame, None if faults[0] else coarse)
@@ -158,25 +160,12 @@ class FrameLoop:
                 return Prediction(pace, Turn(frame.camera, turns[0].T, turns[1].T))
         return Prediction(pace)
 
-    def _track(self, frame: Frame, step: Step, prediction: Prediction) -> Estimate:
-        """Also does the chores that need none of the new tracks: beside, if there is a helper."""
-        chores = {"label": partial(self._labeller.review, self._history)}
-        if frame.gives_depth and not step.is_repeat:
-            chores["depth"] = partial(self._depth_meter.survey, frame, self.config.depth_scale)
-        self._lap("track")
-        pending = []
-        for stage, chore in chores.items():
-            if self._helper:
-                pending.append(self._helper.submit(chore))
-            else:
-                chore()
-                self._lap(stage)
-        try:
-            return self._method.track(frame.image, self._history.features, prediction)
-        finally:
-            for future in pending:
-                future.result()
-            self._lap("track")
+    def _survey(self, frame: Frame, step: Step) -> Callable[[], None]:
+        """Start on the dense depth if there is a helper. Returns what completes it."""
+        if not frame.gives_depth or step.is_repeat:
+            return lambda: None
+        survey = partial(self._depth_meter.survey, frame, self.config.depth_scale)
+        return self._helper.submit(survey).result if self._helper else survey
 
     def _rotation_of_tracks(self) -> Rotation | None:
         """The camera's, without depth. With depth it is the odometer's to say."""
@@ -233,7 +222,7 @@ class FrameLoop:
 
     def _lap(self, stage: str) -> None:
         start, self._lap_start = self._lap_start, time.perf_counter()
-        self.stage_seconds[stage] = self.stage_seconds.get(stage, 0.0) + self._lap_start - start
+        self.stage_seconds[stage] = self._lap_start - start
 
     def _warn_once(self, text: str) -> None:
         if text not in self._warned:

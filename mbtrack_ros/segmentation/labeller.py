@@ -95,24 +95,9 @@ class Labeller:
         self._anchors = np.empty((0, 3))
         self._view = NO_VIEW
         self._noise = self._barrel = 0.0
-        self._is_due = False  # whether the last frame has yet to be gone over
-
-    def review(self, history: History) -> None:
-        """Seek new motions and a better lens in the last frame, while it is `history`'s present.
-
-        Only the next frame needs them, so this may run beside that one's tracking.
-        """
-        partition, is_due, self._is_due = self._search.partition, self._is_due, False
-        if not is_due:
-            return
-        scene = [group.rows for group in partition.groups if group.home.label == 0]
-        self._search.propose()
-        if scene and not history.camera:
-            seen = np.concatenate(scene), partition.errors, self._search.age
-            self._barrel = next_barrel(history, partition.trails, *seen, self._barrel)
 
     def update(self, history: History, votes: np.ndarray | None = None) -> Labelling:
-        """Label the present frame of `history`. Every frame must come, and be `review`ed.
+        """Label the present frame of `history`. Every frame since the last reset must come.
 
         With `votes` for the last frame's tracks, the background is the motion that has most.
         """
@@ -142,7 +127,10 @@ class Labeller:
             group.label = label
         self._labels, confidences, suspects, self._noise = published(partition, groups, before)
         models = self._models(history, trails, sorted(names, key=names.__getitem__))
-        self._is_due = True
+        scene = [group.rows for group in groups if group.home.label == 0]
+        if scene and not camera:
+            seen = np.concatenate(scene), partition.errors, self._search.age
+            self._barrel = next_barrel(history, trails, *seen, self._barrel)
         return Labelling(self._labels.copy(), confidences, models, is_fixed, scene_moves, suspects)
 
     def _models(self, history: History, trails: Trails, groups: list[Group]) -> list[MotionModel]:
@@ -175,6 +163,5 @@ class TrajectoryLabeller:
         self, ids: np.ndarray, points: np.ndarray, camera: Camera | None = None
     ) -> Labelling:
         """Take one frame: distinct `ids`, ascending, at the pixels `points`, shape (N, 2)."""
-        self._labeller.review(self._history)
         self._history.add(self._history.features.followed_by(ids, points), camera)
         return self._labeller.update(self._history)

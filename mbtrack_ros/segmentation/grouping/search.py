@@ -42,7 +42,7 @@ class Search:
     def update(self, trails: Trails, graph: Graph, previous: np.ndarray) -> list[Group]:
         """Take a frame whose tracks were at the rows `previous`.
 
-        Returns the groups. Call `propose` before the next frame.
+        Returns the groups of the partition's last assignment. Newer ones wait for the next frame.
         """
         partition = self.partition
         partition.advance(trails, graph, previous)
@@ -56,16 +56,18 @@ class Search:
                 for group in partition.groups:
                     # A frame speaks for a candidate only once.
                     group.evidence *= group.parent is None
-                self.propose()
+                self._propose()
                 partition.refit()
                 self._settle()
-        return list(partition.groups)
+        groups = list(partition.groups)
+        self._propose()
+        return groups
 
     def _is_short(self) -> bool:
         return 0 < len(self.partition.accepted()) < self._motions
 
-    def propose(self) -> None:
-        """Add candidates for the next assignment. Fewer are looked for as the split settles."""
+    def _propose(self) -> None:
+        """Fewer regions are looked at as the split settles."""
         groups, is_short = self.partition.groups, self._is_short()
         count = MOST_CANDIDATES - sum(group.parent is not None for group in groups)
         if self.age >= len(COLD_ROUNDS) and not is_short:
