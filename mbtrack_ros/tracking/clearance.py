@@ -67,10 +67,14 @@ class _Pair(NamedTuple):
 
     def compared_at_half(self, points: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """Only the part of the images that the patches lie in is halved."""
-        left, top, right, bottom = _box(points * self.scale, steps * self.scale, *self.image.shape)
-        part = slice(top, bottom), slice(left, right)
+        ends = np.concatenate((points, points - steps)) * self.scale
+        ends = ends.clip(0, self.image.shape[::-1]).astype(np.intp)
+        # It begins at an even pixel, and is large enough to be halved even in a corner.
+        first = np.maximum(ends.min(axis=0) - 2 * LEAST_SIDE, 0) // 2 * 2
+        last = ends.max(axis=0) + 2 * LEAST_SIDE
+        part = slice(first[1], last[1]), slice(first[0], last[0])
         pair = _Pair(self.before[part], self.image[part], self.scale).halved()
-        return pair.compared(points - (left / self.scale, top / self.scale), steps, ALWAYS)
+        return pair.compared(points - first / self.scale, steps, ALWAYS)
 
 
 class Clearance:
@@ -152,25 +156,6 @@ def tracked_grid(before: np.ndarray, image: np.ndarray, side: int) -> tuple[np.n
     ends = places.astype(np.float32)
     starts = cv2.calcOpticalFlowPyrLK(image, before, ends, ends.copy())[0]
     return places, places - np.nan_to_num(starts)
-
-
-@bare_kernel
-def _box(points: np.ndarray, steps: np.ndarray, height: int, width: int) -> tuple[int, ...]:
-    """The left, top, right and bottom of what halved patches see, now and before their `steps`."""
-    left, top, right, bottom = width - 1.0, height - 1.0, 0.0, 0.0
-    for i in range(len(points)):
-        x, y = points[i, 0], points[i, 1]
-        across, down = abs(steps[i, 0]), abs(steps[i, 1])
-        left, right = min(left, x - across), max(right, x + across)
-        top, bottom = min(top, y - down), max(bottom, y + down)
-    # A box begins at an even pixel, and is large enough to be halved even in a corner.
-    first_x, first_y = max(int(left) - 2 * LEAST_SIDE, 0), max(int(top) - 2 * LEAST_SIDE, 0)
-    return (
-        first_x // 2 * 2,
-        first_y // 2 * 2,
-        int(right) + 2 * LEAST_SIDE,
-        int(bottom) + 2 * LEAST_SIDE,
-    )
 
 
 @bare_kernel

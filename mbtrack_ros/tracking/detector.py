@@ -66,9 +66,9 @@ class Detector:
         order = (-priorities).argsort(kind="stable")
         waiting = order[room : room + _MOST_DISPLACED]
         if len(waiting) and not config.keep_lost:
-            if priorities[waiting[0]] > _URGENT * self._bar:
-                urgent = waiting[priorities[waiting] > _URGENT * self._bar]
-                keep = _make_room(grid.table, homes, is_spare, cells[urgent], boosts[urgent])
+            urgent = waiting[priorities[waiting] > _URGENT * self._bar]
+            keep = _make_room(grid.table, homes, is_spare, cells[urgent], boosts[urgent])
+            if len(urgent):
                 features = features.select(keep)
                 room = budget - len(features)
             lowest = priorities[waiting[-1]]

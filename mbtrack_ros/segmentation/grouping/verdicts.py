@@ -38,10 +38,8 @@ def verdicts_on(partition: Partition, group: Group) -> Iterator[Verdict]:
     Differing from another candidate proves nothing, so that verdict comes only if it joins them.
     """
     groups = partition.groups
-    if len(seniors := groups[: groups.index(group)]) > 1:
-        seniors.sort(
-            key=lambda old: _remoteness(group.fit.table, group.rows, old.fit.table, old.rows)
-        )
+    seniors = groups[: groups.index(group)]
+    seniors.sort(key=lambda old: _remoteness(group.fit.table, group.rows, old.fit.table, old.rows))
     if seniors[0].parent and (verdict := _weigh(partition, group, seniors[0])).score < -THRESHOLD:
         yield verdict
         return
