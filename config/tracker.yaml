@@ -19,7 +19,7 @@
     klt_window: 21  # 3 to 101
     # A pause between stamps longer than this many seconds, and than five frames, resets.
     max_gap: 1.0  # 0.01 to 3600
-    # Most threads that work on a frame.
+    # Most threads that work on a frame. More than one helps only a stereo pair.
     threads: 1  # 1 to 64
     # With depth: seconds for which a body that has stopped stays one.
     body_hold: 10.0  # 0 to 3600

@@ -118,7 +118,12 @@ class TrackerConfig(Config):
         "A pause between stamps longer than this many seconds, and than five frames, resets.",
         limits=(0.01, 3600.0),
     )
-    threads: int = option(1, "Most threads that work on a frame.", limits=(1, 64), live=False)
+    threads: int = option(
+        1,
+        "Most threads that work on a frame. More than one helps only a stereo pair.",
+        limits=(1, 64),
+        live=False,
+    )
     body_hold: float = option(
         10.0,
         "With depth: seconds for which a body that has stopped stays one.",

@@ -3,7 +3,10 @@ import numpy as np
 import pytest
 
 from mbtrack_ros import Camera, Tracker
+from mbtrack_ros.bench.metric.sequences import Rendering
 from mbtrack_ros.bench.scenery.scenes import make_scene
+from mbtrack_ros.config import TrackerConfig
+from mbtrack_ros.tracker import FrameLoop
 
 
 @pytest.fixture(scope="module")
@@ -58,6 +61,16 @@ def test_threads_change_no_result(images, features):
         for name in ("ids", "points", "covariances", "labels"):
             np.testing.assert_array_equal(getattr(a, name), getattr(b, name))
     assert len(a) > 0.9 * features
+
+
+@pytest.mark.parametrize("is_stereo", [True, False])
+def test_the_helper_thread_changes_no_result_in_metres(is_stereo):
+    one, two = (FrameLoop(TrackerConfig(threads=n)) for n in (1, 2))
+    for frame in Rendering("vehicle", frames=8, is_stereo=is_stereo).footage().inputs():
+        a, b = one.update(frame), two.update(frame)
+        for name in ("positions", "labels", "coarse_labels"):
+            np.testing.assert_array_equal(getattr(a, name), getattr(b, name))
+    assert a.coarse_labels.any()
 
 
 @pytest.mark.parametrize("count", [1, 2, 5])

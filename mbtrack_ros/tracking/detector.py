@@ -15,7 +15,7 @@ from mbtrack_ros.tracking.spacing import allowed, spaced
 # New features keep more than the least distance, so that a little jitter does not end them.
 _HEADROOM = 1.25
 # While less than this share of the budget is free, so many frames in a row go without a scan.
-_LITTLE_ROOM, _MOST_IDLE = 0.05, 1
+_LITTLE_ROOM, _MOST_IDLE = 0.03, 1
 # With the budget full, a corner of this many times the usual priority displaces a feature.
 _URGENT = 4.0
 _MOST_DISPLACED = _MOST_SUSPECTS = 8

@@ -70,8 +70,8 @@ def test_a_disturbed_pass_does_not_move_the_mean():
 
 def test_targets_are_ratios_to_the_peer():
     one, two = Race(side([5]), side([20]), "a"), Race(side([4]), side([5]), "b")
-    findings = tables.frame_time({"x": one}, {"x": two}, {"x": two}, 1)
-    assert targets(findings) == [(0.25, True), (0.8, False), (0.8, True), (1, False)]
+    findings = tables.frame_time({"x": one}, {"x": one}, {"x": two}, {"x": two}, 1)
+    assert targets(findings) == [(0.25, True), (0.25, True), (0.8, False), (0.8, True), (1, False)]
     assert targets(tables.stages({"x": one})) == [(0.2, True)]
 
 

@@ -8,6 +8,7 @@ from mbtrack_ros import Tracker
 from mbtrack_ros.bench.clips.cases import add_noise
 from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.io.recordings.sources import open_source
+from mbtrack_ros.tracking import clearance
 
 LIT = sliding_images(16, (320, 240))
 
@@ -76,3 +77,13 @@ def test_so_is_the_papers_noisy_protocol(variance):
     points = cv2.goodFeaturesToTrack(images[0], 200, 0.01, 8)[:, 0]
     assert len(run(add_noise(images, variance, 0), points=points)[0][-1]) > 150
     assert min(lasting(run(add_noise(images, variance, 0))[0][1:])) > 250
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_halving_only_around_the_patches_changes_nothing(seed):
+    rng, pair = np.random.default_rng(seed), clearance._Pair(LIT[0], LIT[1], 1.0)
+    count = rng.integers(1, 4)
+    points = rng.uniform((-20, -20), (340, 260), (count, 2)).clip(0, (319, 239))
+    steps = rng.normal(0, 8, (count, 2))
+    whole = pair.halved().compared(points, steps, clearance.ALWAYS)
+    np.testing.assert_allclose(pair.compared_at_half(points, steps), whole, rtol=1e-4)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
+from mbtrack_ros.bench.clips.selection import SHORT_RUN
 from mbtrack_ros.bench.findings import Finding
 from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.bench.session import Session
@@ -72,14 +73,16 @@ def _against_peer(footage: dict[str, Clips], passes: int) -> list[Finding]:
     races: dict[Any, Callable[[], Race]] = {}
     for name, clips in footage.items():
         races[name, "one"] = partial(race_updates, clips, passes, max_features=FEW)
+        short = [clip[:SHORT_RUN] for clip in clips]
+        races[name, "cold"] = partial(race_updates, short, passes, max_features=FEW)
         races[name, "alone"] = partial(race_tracking, clips, passes, max_features=FEW)
         races[name, "two"] = partial(race_updates, clips, passes, max_features=FEW, threads=2)
     results = _time(races)
-    one, two, alone = (
-        {name: results[name, kind] for name in footage} for kind in ("one", "two", "alone")
+    one, cold, two, alone = (
+        {name: results[name, kind] for name in footage} for kind in ("one", "cold", "two", "alone")
     )
     return [
-        *tables.frame_time(one, two, alone, passes),
+        *tables.frame_time(one, cold, two, alone, passes),
         *tables.stages(one),
         *tables.spikes(one),
     ]

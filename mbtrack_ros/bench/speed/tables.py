@@ -2,6 +2,7 @@
 
 import math
 
+from mbtrack_ros.bench.clips.selection import SHORT_RUN
 from mbtrack_ros.bench.findings import Cell, Finding, Table, Target
 from mbtrack_ros.bench.speed.footprint import Memory
 from mbtrack_ros.bench.speed.timing import Race
@@ -18,11 +19,12 @@ def _times(race: Race) -> list[Cell]:
     return [race.ours.ms, race.peer.ms, race.ratio, race.ours.points, race.peer.points]
 
 
-def frame_time(one: Races, two: Races, alone: Races, passes: int) -> list[Finding]:
-    """Whole frames on `one` thread and on `two`, and the tracking `alone`."""
+def frame_time(one: Races, cold: Races, two: Races, alone: Races, passes: int) -> list[Finding]:
+    """Whole frames on `one` thread, in `cold` short clips and on `two`; tracking `alone`."""
     kinds = (
         ("whole frame, one thread", one, 0.35),
-        ("whole frame, two threads", two, 0.5),
+        (f"whole frame, one thread, clips of {SHORT_RUN} frames", cold, 0.38),
+        ("whole frame, two threads", two, 0.42),
         ("tracking alone, one thread", alone, 1.0),
     )
     entries = [(kind, *entry, most) for kind, races, most in kinds for entry in races.items()]

@@ -80,8 +80,8 @@ def trust(session: Session) -> list[Finding]:
     findings: list[Finding] = [Table("Published points", method, ["Method", *columns], rows)]
     if KITTI in tallies:
         findings += [
-            Target("KITTI points wrong, %", percent(tallies[KITTI][0, _WRONG]), at_most=3),
-            Target("KITTI points kept, %", percent(tallies[KITTI][0, _KEPT]), at_least=75),
+            Target("KITTI points wrong, %", percent(tallies[KITTI][0, _WRONG]), at_most=2.3),
+            Target("KITTI points kept, %", percent(tallies[KITTI][0, _KEPT]), at_least=83),
         ]
     hidden = percent(tallies[RENDERED][0, _HIDDEN])
     return [*findings, Target("Hidden points still published, %", hidden, at_most=4)]
