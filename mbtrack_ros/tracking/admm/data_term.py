@@ -71,9 +71,9 @@ def linearise(
             prefetch_patch(before, ahead["x"], ahead["y"])
             prefetch_patch(after, ahead["x"] + ahead["shift_x"], ahead["y"] + ahead["shift_y"])
         point = points[i]
-        if point["age"] > 1 and point["miss"] < level["least_miss"]:
+        if _is_well_predicted(point, level):
             if sweep == 0:
-                _take_prediction(point)
+                _take_prediction(point, level["scale"])
             continue
         count = _propose(point, neighbours, i, shared, level, sweep, candidates)
         moved = (point["shift_x"] - point["linearised_x"]) ** 2
@@ -91,8 +91,19 @@ def linearise(
 
 
 @inlined
-def _take_prediction(point: np.void) -> None:
-    point["data_x"], point["data_y"] = point["shift_x"], point["shift_y"]
+def _is_well_predicted(point: np.void, level: np.void) -> bool:
+    """Lately, and now: a turn of the camera or its neighbours' pull would have taken it off."""
+    x, y = point["shift_x"] / level["scale"], point["shift_y"] / level["scale"]
+    off = abs(x - point["expected_x"]) + abs(y - point["expected_y"])
+    return point["age"] > 1 and max(point["miss"], off) < level["least_miss"]
+
+
+@inlined
+def _take_prediction(point: np.void, scale: float) -> None:
+    """Without the turn that the search found, as one so small is mostly its own error."""
+    x, y = point["expected_x"] * scale, point["expected_y"] * scale
+    point["data_x"] = point["shift_x"] = point["linearised_x"] = x
+    point["data_y"] = point["shift_y"] = point["linearised_y"] = y
     point["information_xx"] = point["information_yy"] = _PREDICTION_INFORMATION
     point["information_xy"] = point["residual"] = 0
 

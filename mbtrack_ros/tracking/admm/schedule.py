@@ -13,8 +13,6 @@ from mbtrack_ros.tracking.admm.search import choose_misfits, search_for_misfits,
 
 # The finest level gets one more sweep of linearisation and ADMM than the others.
 _FINE_SWEEPS, _COARSE_SWEEPS = 3, 2
-# After a turn of this many pixels of the level on which it is sought, no point is well predicted.
-_SUDDEN_TURN = 0.5
 
 
 @bare_kernel
@@ -37,12 +35,10 @@ def solve(
     x = y = 0.0
     if turn_level >= 0:
         x, y = search_for_turn(befores[turn_level], afters[turn_level], points, 0.5**turn_level)
-    is_calm = abs(x) + abs(y) < _SUDDEN_TURN * 2.0**turn_level
     start_level(points, levels[len(levels) - 1], x, y)
     for index in range(len(levels) - 1, -1, -1):
         before, after, level = befores[index], afters[index], levels[index]
         measure_gain_and_turn(before, after, points, level)
-        level["least_miss"] *= is_calm
         for sweep in range(_COARSE_SWEEPS if index else _FINE_SWEEPS):
             linearise(before, after, points, neighbours, shared, level, sweep)
             if sweep == 0 and level["searches"]:

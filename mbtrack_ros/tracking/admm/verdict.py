@@ -14,17 +14,17 @@ _UNDERSTATED, _UNDERSTATED_BY_BLUR, _LEAST_DEVIATION = 2.5, 1.5, 0.03
 # The limit on mismatch is a multiple of the frame's usual mismatch, within bounds.
 _MISMATCH_MULTIPLE, _LEAST_MISMATCH_LIMIT, _MOST_MISMATCH = 7.5, 0.2, 0.6
 # A point more than this many pixels from what its neighbours express must match better.
-_AGREEMENT, _MOST_LONE_MISMATCH = 3.0, 0.3
+_AGREEMENT, _MOST_LONE_MISMATCH = 3.0, 0.33
 # A patch is being dragged if it leaves both its neighbours and its own course by more than so many
 # of its deviations and this share of its step, together.
 _DRAG_DEVIATIONS, _DRAG_SHARE = 2.5, 0.027
 # It may then have only this share of the mismatch.
-_DRAGGED_SHARE = 0.36
+_DRAGGED_SHARE = 0.3
 # Its course counts this many times, since that has taken in some of the drag already.
 _COURSE_WEIGHT = 2.0
 # Blur stays below this usual mismatch. Above it, matches are chance likenesses in another scene.
 _CUT_MISMATCH = 0.42
-_SLIP_MULTIPLE, _LEAST_SLIP_LIMIT, _SLIP_RATE = 1.4, 0.44, 0.25
+_SLIP_MULTIPLE, _LEAST_SLIP_LIMIT, _SLIP_RATE = 1.4, 0.45, 0.25
 # A patch that places itself no better than this many pixels, or has faded this much, is not seen.
 _BLIND, _FADED = 4.0, 4.0
 
