@@ -36,6 +36,8 @@ _BANDING = 0.4
 # In noise of more grey levels than this, patches are judged on a halved image, as the tracker
 # smooths them too. So much of the noise's deviation is left after each halving.
 _HEAVY_NOISE, _NOISE_LEFT = 4.5, (0.27, 0.45)
+# The exposure changes by at most this factor from one image to the next.
+_MOST_GAIN = 2.0
 # With fewer tracks than this to align the images by, a grid of places is tracked for the purpose.
 _FEWEST_GUIDES, _GRID_SIDE = 16, 8
 # A patch is 16 pixels wide and so many high. Its rim serves only its gradients.
@@ -188,16 +190,24 @@ def _moments(values: np.ndarray, at: int, stride: int) -> Symmetric:
 def _subtract(
     before: np.ndarray, image: np.ndarray, at: int, x: float, y: float, patch: np.ndarray
 ) -> None:
-    """Fill `patch` with that of `image` at `at`, less that of `before` from (x, y) on."""
+    """Fill `patch` with that of `image` at `at`, less that of `before` from (x, y) on.
+
+    That is first brought to the same exposure.
+    """
     width, then = image.shape[1], int(y) * image.shape[1] + int(x)
     across, down = spread(x - math.floor(x)), spread(y - math.floor(y))
     upper = load(before, then) + (load(before, then + 1) - load(before, then)) * across
+    nows = thens = spread(0)
     for row in range(_HEIGHT):
         then += width
         lower = load(before, then) + (load(before, then + 1) - load(before, then)) * across
         aligned = upper + (lower - upper) * down
-        store(patch, (row + 1) * LANES, load(image, at + row * width) - aligned)
-        upper = lower
+        store(patch, (row + 1) * LANES, aligned)
+        upper, nows, thens = lower, nows + load(image, at + row * width), thens + aligned
+    gain = min(max((total(nows) + 1) / (total(thens) + 1), 1 / _MOST_GAIN), _MOST_GAIN)
+    for row in range(_HEIGHT):
+        difference = load(image, at + row * width) - load(patch, (row + 1) * LANES) * gain
+        store(patch, (row + 1) * LANES, difference)
 
 
 @inlined

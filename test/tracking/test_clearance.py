@@ -87,3 +87,14 @@ def test_halving_only_around_the_patches_changes_nothing(seed):
     steps = rng.normal(0, 8, (count, 2))
     whole = pair.halved().compared(points, steps, clearance.ALWAYS)
     np.testing.assert_allclose(pair.compared_at_half(points, steps), whole, rtol=1e-4)
+
+
+@pytest.mark.parametrize("gain", [0.5, 2])
+def test_a_step_of_exposure_is_not_taken_for_noise(gain):
+    before = LIT[0] // 4 + 20
+    image, points = (
+        (before * gain).astype(np.uint8),
+        np.mgrid[40:280:20, 40:200:20].reshape(2, -1).T,
+    )
+    found = clearance.compare(before, image, points * 1.0, points * 0.0, clearance.ALWAYS)
+    assert (found[clearance.NOISE] < 0.02 * found[clearance.MEAN]).all()
