@@ -14,8 +14,6 @@ from mbtrack_ros.tracking.spacing import allowed, spaced
 
 # New features keep more than the least distance, so that a little jitter does not end them.
 _HEADROOM = 1.25
-# While less than this share of the budget is free, so many frames in a row go without a scan.
-_LITTLE_ROOM, _MOST_IDLE = 0.03, 1
 # With the budget full, a corner of this many times the usual priority displaces a feature.
 _URGENT = 4.0
 _MOST_DISPLACED = _MOST_SUSPECTS = 8
@@ -29,7 +27,7 @@ class Detector:
 
     def __init__(self) -> None:
         self._cells: Cells | None = None
-        self._idle, self._has_fixtures = 0, False
+        self._has_fixtures = False
         self._bar = math.inf  # the priority at which the budget usually runs out
 
     def top_up(
@@ -46,10 +44,7 @@ class Detector:
         if len(features) > budget and not config.keep_lost:
             features, labels = features.select(np.arange(len(features)) < budget), labels[:budget]
         room = max(budget - len(features), 0)
-        if room < _LITTLE_ROOM * budget and self._idle < _MOST_IDLE and not len(hints.suspects):
-            self._idle += 1
-            return features, features.points[:0]
-        self._idle, homes = 0, grid.of(features.points)
+        homes = grid.of(features.points)
         points, strengths = find_corners(image, grid.to_scan(homes, room))
         strongest = self._sift(grid, image, points, strengths, mask, hints)
         # Noise alone makes corners of about this strength, but fine texture can pass for noise.

@@ -16,9 +16,11 @@ from mbtrack_ros.segmentation.trails import WINDOW, Trails
 MOST_MOTIONS, MOST_CANDIDATES = 16, 4
 # The rounds in each of the first frames after a cold start. Later ones have one.
 COLD_ROUNDS = (4, 2, 1)
-# Once the split is a window old, a region is looked at in one of so many frames. A body with all
-# the evidence that it can have is tested in one of so many.
-FRAMES_A_LOOK, FRAMES_A_TEST = 2, 3
+# Once the split is a window old, only every second frame is searched if frames are under so many
+# seconds apart.
+BRIEF_PERIOD = 0.04
+# A body with all the evidence that it can have is tested in one of so many frames.
+FRAMES_A_TEST = 3
 # With the count given, a candidate must be worth this share more than the group that it replaces.
 WORTH_MARGIN = 0.1
 
@@ -71,7 +73,8 @@ class Search:
         groups, is_short = self.partition.groups, self._is_short()
         count = MOST_CANDIDATES - sum(group.parent is not None for group in groups)
         if self.age >= len(COLD_ROUNDS) and not is_short:
-            count = min(count, 2 if self.age < WINDOW else int(self.age % FRAMES_A_LOOK == 0))
+            is_due = self.age % 2 == 0 or self.partition.trails.seconds[0] >= BRIEF_PERIOD
+            count = min(count, 2 if self.age < WINDOW else int(is_due))
         if count > 0 and groups and self._motions != 1:
             for rows in self._proposer.regions(count, is_short):
                 self._admit(rows)
