@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 Result = TypeVar("Result")
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+# A signal that came at a moment when it cannot be raised is sent again after so long.
+_RETRY_SECONDS = 0.001
 
 
 class Interrupted(KeyboardInterrupt):
@@ -52,12 +54,26 @@ class Interrupts:
         self._has_results = True
         return result
 
-    def handle(self, number: int, _: FrameType | None) -> None:
+    def handle(self, number: int, frame: FrameType | None) -> None:
         self.number = number
-        if self._may_raise:
+        if self._may_raise and _serves_a_kernel(frame):
+            threading.Timer(_RETRY_SECONDS, signal.raise_signal, (number,)).start()
+        elif self._may_raise:
             # Impatient users and launchers send a second signal, which must not undo the saving.
             self._may_raise = False
             raise Interrupted(number)
+
+
+def _serves_a_kernel(frame: FrameType | None) -> bool:
+    """Whether Numba's machine code may be running `frame` to make a result, such as a named tuple.
+
+    That code does not expect an exception, and would crash.
+    """
+    while frame and frame.f_code.co_name != "_numba_unpickle":
+        if frame.f_globals.get("__name__", "").startswith("namedtuple_"):
+            return True
+        frame = frame.f_back
+    return frame is not None
 
 
 @contextmanager
