@@ -94,6 +94,12 @@ def test_a_small_body_is_not_dragged_along(seed):
     assert errors.max() < 2
 
 
+def test_points_on_a_small_bodys_rim_outlast_the_background_behind_it():
+    runs = [Run(make_scene("small", seed=seed, frames=20)) for seed in range(4)]
+    errors = [r.errors(keep_lost=False)[-1, (r.bodies == 1) & r.visible[-1]] for r in runs]
+    assert (np.concatenate(errors) < 2).mean() > 0.92
+
+
 def test_at_a_depth_edge_a_point_follows_its_own_surface():
     errors = []
     for scene in (make_scene("thicket", seed=seed) for seed in range(3)):
