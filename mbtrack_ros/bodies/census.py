@@ -77,9 +77,7 @@ class Census:
         follower, seconds = self._follower, history.step.seconds
         self._pose = self._pose if step is None else self._pose @ step
         has_movers = bool(follower.movers or config.motions)
-        paths = self._paths.update(
-            history, seen, self._pose, step is not None, groups > 0, has_movers
-        )
+        paths = self._paths.update(history, seen, self._pose, step is not None, groups, has_movers)
         # Without stamps, an interval is 1 and velocities are a frame's.
         unit = (
             seconds / history.step.interval if history.step.interval and step is not None else 0.0

@@ -18,8 +18,8 @@ _PIXELS = 0.5
 _LATE_SECONDS = 0.005
 # Velocities are taken over so many seconds, and at least so many frames.
 _SPAN, _FEWEST_LAGS = 0.25, 3
-# Tracks move together if so many lie within so many metres or radians, and at a like depth and
-# velocity: to within these shares.
+# Tracks move together if so many lie within so many metres or radians, or are one body to one
+# camera, and have a like depth and velocity: to within these shares.
 FEWEST, _NEAR_METRES, _NEAR_ANGLE, _LIKE_DEPTH, _LIKE_WAY = 3, 0.3, 0.06, 0.15, 0.6
 
 
@@ -30,7 +30,7 @@ class Paths(NamedTuple):
         places: (N, 3) metres; NaN without a depth.
         ways, paces: (N, 3) from their anchors, and that a second, for those that have moved.
         has_moved, is_still: (N,) what the test says, if it says either.
-        is_shared: (N,) is going, together with its neighbours.
+        is_shared: (N,) is going, together with others.
         velocities, variances: (N, 3) lately, against the still scene; NaN where unknown.
     """
 
@@ -55,10 +55,13 @@ class TrackPaths:
         seen: Observations,
         pose: np.ndarray,
         is_joined: bool,
-        hinted: np.ndarray,
+        groups: np.ndarray,
         wants_velocities: bool,
     ) -> Paths:
-        """Take every frame. Its `pose` `is_joined` to the last one's unless the scene was lost."""
+        """Take every frame. Its `pose` `is_joined` to the last one's unless the scene was lost.
+
+        `groups` are the tracks' labels by one camera.
+        """
         features, seconds = history.features, history.step.seconds
         if not is_joined or history.is_recalibrated:
             self._poses.clear()
@@ -75,8 +78,8 @@ class TrackPaths:
         blurs = np.hypot(_PIXELS * pixel, _LATE_SECONDS / (seconds or np.inf) * flows)
         places = _places(seen)
         has_place = places[:, 2] > 0
-        states, ways, paces = tested(anchors, seen, has_place, blurs, hinted, seconds)
-        is_shared = _shared(places, paces, states == GOING)
+        states, ways, paces = tested(anchors, seen, has_place, blurs, groups > 0, seconds)
+        is_shared = _shared(places, paces, states == GOING, groups)
         lately = (np.full_like(places, np.nan),) * 2
         if wants_velocities:
             lately = self._velocities(history, places, seen, blurs) or lately
@@ -105,7 +108,9 @@ def _places(seen: Observations) -> np.ndarray:
 
 
 @kernel
-def _shared(places: np.ndarray, velocities: np.ndarray, is_going: np.ndarray) -> np.ndarray:
+def _shared(
+    places: np.ndarray, velocities: np.ndarray, is_going: np.ndarray, groups: np.ndarray
+) -> np.ndarray:
     is_shared, rows = np.zeros(len(places), np.bool_), np.flatnonzero(is_going)
     for i in rows:
         depth, count = places[i, 2], 0
@@ -114,10 +119,11 @@ def _shared(places: np.ndarray, velocities: np.ndarray, is_going: np.ndarray) ->
             behind = places[j, 2] - depth
             across = places[j, 0] - places[i, 0] * (1 + behind / depth)
             apart = plus(own, (velocities[j, 0], velocities[j, 1], velocities[j, 2]), -1.0)
+            reach = max(_NEAR_METRES, _NEAR_ANGLE * depth)
+            is_near = across**2 + (places[j, 1] - places[i, 1]) ** 2 < reach**2
             count += (
                 abs(behind) < _NEAR_METRES + _LIKE_DEPTH * depth
-                and across**2 + (places[j, 1] - places[i, 1]) ** 2
-                < max(_NEAR_METRES, _NEAR_ANGLE * depth) ** 2
+                and (is_near or groups[i] == groups[j] > 0)
                 and dot(apart, apart) < _LIKE_WAY**2 * dot(own, own)
             )
             if count == FEWEST:
