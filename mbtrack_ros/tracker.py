@@ -14,7 +14,7 @@ import numpy as np
 from mbtrack_ros.bodies.census import Census
 from mbtrack_ros.clock import FrameClock, Step
 from mbtrack_ros.config import TrackerConfig, usable_threads
-from mbtrack_ros.depth.meter import DepthMeter
+from mbtrack_ros.depth.meter import DepthMeter, Survey
 from mbtrack_ros.frame import Frame, check_mask_size, checked_mask, checked_points
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.grid import Coarse
@@ -116,8 +116,7 @@ class FrameLoop:
         self._lap("detect")
         self._labelling = self._labeller.update(history, self._odometer.votes)
         self._lap("label")
-        complete_survey()
-        coarse = self._measure(frame) if frame.gives_depth else None
+        coarse = self._measure(frame, complete_survey()) if frame.gives_depth else None
         faults = self._image_fault(), frame.depth_fault or history.depths.fault
         metres = (
             self._in_metres(self._census, frame, None if faults[0] else coarse)
@@ -160,7 +159,7 @@ class FrameLoop:
                 return Prediction(pace, Turn(frame.camera, turns[0].T, turns[1].T))
         return Prediction(pace)
 
-    def _survey(self, frame: Frame, step: Step) -> Callable[[], None]:
+    def _survey(self, frame: Frame, step: Step) -> Callable[[], Survey | None]:
         """Start on the dense depth if there is a helper. Returns what completes it."""
         if not frame.gives_depth or step.is_repeat:
             return lambda: None
@@ -182,13 +181,14 @@ class FrameLoop:
         self._labelling, self._projector = no_labels(), Projector()
         self._labeller.reset()
 
-    def _measure(self, frame: Frame) -> Coarse | None:
+    def _measure(self, frame: Frame, survey: Survey | None) -> Coarse | None:
+        """A repeated image has no `survey`."""
         history, coarse = self._history, None
         self._census = self._census or Census(self._labeller.next_label)
-        if history.step.is_repeat:
+        if survey is None:
             history.add_depths(no_depths(len(history.features), _HANGING))
         else:
-            coarse = self._depth_meter.measure(frame, history, self.config.depth_scale)
+            coarse = self._depth_meter.measure(frame, history, survey)
             if history.depths.fault:
                 self._warn_once(NO_DEPTH + history.depths.fault)
         self._lap("depth")

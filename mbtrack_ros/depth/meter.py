@@ -1,11 +1,12 @@
 """The tracks' depths, from whichever of a right and a depth image a frame has."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from mbtrack_ros.depth.depth_image import coarse_depths, sample_depths
-from mbtrack_ros.depth.stereo import Stereo
+from mbtrack_ros.depth.stereo import Pair, Stereo
 from mbtrack_ros.frame import Frame
 from mbtrack_ros.geometry.camera import calibration_of
 from mbtrack_ros.geometry.depth_map import dense
@@ -27,11 +28,22 @@ _HOLES = (
 _UNMATCHED = "no feature is found in the right image"
 
 
-class DepthMeter:
-    """Measures the frames of one stream: call `survey` for each, and then `measure`.
+class Survey(NamedTuple):
+    """What a frame tells without its tracks.
 
-    Their `scale` is the option `depth_scale`.
+    Attributes:
+        source: of their depths: a pair, or a depth image with `unit` metres to a step.
+        is_rebased: whether earlier depths rest on another calibration or unit.
     """
+
+    coarse: Coarse
+    source: Pair | np.ndarray
+    unit: float
+    is_rebased: bool
+
+
+class DepthMeter:
+    """Measures the frames of one stream: call `survey` for each, and then `measure`."""
 
     def __init__(self, warn: Callable[[str], None]) -> None:
         self._warn = warn
@@ -40,59 +52,58 @@ class DepthMeter:
         self._grid: Grid | None = None
         self._stereo: Stereo | None = None
         self._rows = _NO_ROWS  # of the last pair
-        self._is_rebased = False
 
-    def survey(self, frame: Frame, scale: float) -> None:
-        """Do what needs no tracks, and so may run beside the tracking."""
+    def survey(self, frame: Frame, scale: float) -> Survey:
+        """This may run beside the tracking. `scale` is the option `depth_scale`."""
         assert frame.camera is not None
-        if (basis := _basis(frame, scale)) != self._basis:
-            self._basis, self._stereo, self._rows, self._is_rebased = basis, None, _NO_ROWS, True
+        basis = _basis(frame, scale)
+        if is_rebased := basis != self._basis:
+            self._basis, self._stereo, self._rows = basis, None, _NO_ROWS
         if self._grid is None or (calibration_of(frame.camera), frame.image.shape) != self._lens:
             self._lens = calibration_of(frame.camera), frame.image.shape
             self._grid = Grid(frame.camera, frame.image.shape)
         if frame.depth is not None:
-            self._depth = dense(frame.depth)
-            self._coarse = coarse_depths(self._depth, scale or _unit_of(frame), self._grid)
-            return
+            depth, unit = dense(frame.depth), scale or _unit_of(frame)
+            return Survey(coarse_depths(depth, unit, self._grid), depth, unit, is_rebased)
         assert frame.right_camera and frame.right is not None
         if self._stereo is None:
             self._stereo = Stereo(frame.camera, frame.right_camera, frame.image.shape, self._grid)
-        self._coarse = self._stereo.coarse(frame.image, frame.right)
+        pair = self._stereo.rectified(frame.image, frame.right)
+        return Survey(self._stereo.coarse(pair), pair, 1.0, is_rebased)
 
-    def measure(self, frame: Frame, history: History, scale: float) -> Coarse | None:
+    def measure(self, frame: Frame, history: History, survey: Survey) -> Coarse | None:
         """Add its depths to `history`, whose present frame is `frame`.
 
         Returns the depth everywhere, unless it has a fault.
         """
-        if self._is_rebased:
-            self._is_rebased = False
+        if survey.is_rebased:
             history.forget_depths()
-        if frame.depth is None:
-            depths = self._from_pair(frame, history)
+        if isinstance(survey.source, Pair):
+            depths = self._from_pair(frame, survey.source, history.rays)
         else:
-            depths = self._from_image(frame, history, scale or _unit_of(frame))
+            depths = _from_image(frame, survey.source, survey.unit, history)
         if len(history.rays) and not (depths.fault or depths.deviations.any()):
             depths = depths._replace(fault=_UNMATCHED if frame.depth is None else _HOLES)
         history.add_depths(depths)
-        return None if depths.fault else self._coarse
+        return None if depths.fault else survey.coarse
 
-    def _from_image(self, frame: Frame, history: History, scale: float) -> Depths:
-        assert frame.camera
-        zoom = np.divide(self._depth.shape, frame.image.shape)[::-1]
-        points = (history.features.points + 0.5) * zoom - 0.5
-        focal = frame.camera.matrix[0, 0] * zoom[0]
-        return sample_depths(self._depth, scale, points, history.rays, focal)
-
-    def _from_pair(self, frame: Frame, history: History) -> Depths:
+    def _from_pair(self, frame: Frame, pair: Pair, rays: np.ndarray) -> Depths:
         assert self._stereo and frame.right_camera and frame.right is not None
         left, right = self._rows
         self._rows = frame.image[::_ROW_STEP].copy(), frame.right[::_ROW_STEP].copy()
         is_repeat = np.array_equal(right, self._rows[1]) and np.ptp(right) > 0
         if is_repeat and np.mean(left != self._rows[0]) > _CHANGED_SHARE:
-            return no_depths(len(history.rays), "the right camera repeats its last picture")
+            return no_depths(len(rays), "the right camera repeats its last picture")
         if doubt := unit_doubt(frame.right_camera.baseline):
             self._warn(doubt)
-        return self._stereo.depths(history.rays)
+        return self._stereo.depths(pair, rays)
+
+
+def _from_image(frame: Frame, depth: np.ndarray, unit: float, history: History) -> Depths:
+    assert frame.camera
+    zoom = np.divide(depth.shape, frame.image.shape)[::-1]
+    points = (history.features.points + 0.5) * zoom - 0.5
+    return sample_depths(depth, unit, points, history.rays, frame.camera.matrix[0, 0] * zoom[0])
 
 
 def _unit_of(frame: Frame) -> float:

@@ -1,5 +1,7 @@
 """Depth from a stereo pair: each track's, and coarsely everywhere."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mbtrack_ros.depth.block_matching import BlockMatcher
@@ -18,6 +20,13 @@ _POOR_SHARE, _FEWEST_TO_TELL = 0.25, 30
 _CHANCE_SHARE = 0.05
 
 
+class Pair(NamedTuple):
+    """The rectified left and right `images`, and whether the cameras gave the same one."""
+
+    images: list[np.ndarray]
+    are_same: bool
+
+
 class Stereo:
     """Matches the images of a `left` camera, of `shape`, with those of its `right` one."""
 
@@ -26,26 +35,26 @@ class Stereo:
     ) -> None:
         self._rectification = Rectification(left, right, shape)
         self._matcher = BlockMatcher(self._rectification, right.baseline, grid)
-        self._images: list[np.ndarray] = []
-        self._are_same = False
         self._pixel_metres = self._rectification.focal * right.baseline
         self._reach = int(_WIDEST_SHARE * shape[1])
 
-    def coarse(self, left: np.ndarray, right: np.ndarray) -> Coarse:
-        """Take a pair, and give its depth everywhere."""
-        self._are_same = (
+    def rectified(self, left: np.ndarray, right: np.ndarray) -> Pair:
+        are_same = (
             np.array_equal(left[::8], right[::8])
             and bool(np.ptp(left[::8]))
             and np.array_equal(left, right)
         )
-        self._images = self._rectification.images(left, right)
-        return self._matcher.coarse(*self._images)
+        return Pair(self._rectification.images(left, right), are_same)
 
-    def depths(self, rays: np.ndarray) -> Depths:
-        """Of the tracks on the left camera's unit `rays`, in the pair that was taken last."""
-        if self._are_same:
+    def coarse(self, pair: Pair) -> Coarse:
+        """The depth everywhere."""
+        return self._matcher.coarse(*pair.images)
+
+    def depths(self, pair: Pair, rays: np.ndarray) -> Depths:
+        """Of the tracks on the left camera's unit `rays`."""
+        if pair.are_same:
             return no_depths(len(rays), "the left and right images are the same")
-        images, offset = self._images, self._rectification.offset
+        images, offset = pair.images, self._rectification.offset
         points, z = self._rectification.points(rays)
         far = round(offset)
         values, deviations = disparities(*images, points, far - _BEYOND_PIXELS, far + self._reach)
