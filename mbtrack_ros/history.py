@@ -10,7 +10,7 @@ from mbtrack_ros.clock import UNSTAMPED, Step
 from mbtrack_ros.geometry.camera import Camera, calibration_of, nearest_rays
 from mbtrack_ros.geometry.inverse_depth import Depths, Observations, no_depths, observations_of
 from mbtrack_ros.kernels.jit import bare_kernel
-from mbtrack_ros.kernels.slots import next_slots
+from mbtrack_ros.kernels.slots import next_slots, with_slots
 
 # The frames that are kept, the present one among them: a third of a second at 90 Hz.
 FRAMES = 32
@@ -126,8 +126,7 @@ class History:
         self.features, self.camera, self.step = features, camera, step
         self.times.appendleft(self.times[0] + step.seconds)
         self.ticks.appendleft(self.ticks[0] + step.periods(step.seconds))
-        if (lacking := len(features) - self._table.shape[1]) > 0:
-            self._table = np.pad(self._table, ((0, 0), (0, lacking + len(features) // 4), (0, 0)))
+        self._table = with_slots(self._table, len(features), 1)
         self._slots = next_slots(self._slots, features.previous, self._table.shape[1])
         self.is_recalibrated = False
         if (calibration := calibration_of(camera)) != self._calibration:

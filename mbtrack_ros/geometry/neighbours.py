@@ -35,6 +35,12 @@ def nearest_neighbours(
     return _sweep(table, table[_X].argsort(kind="stable"), is_member, first, count)
 
 
+def nearest_to(places: np.ndarray, others: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The same for (M, 2) `places`, among at least `count` `others`, (N, 2)."""
+    both = np.concatenate((others, places)).T
+    return nearest_neighbours(both, np.arange(both.shape[1]) < len(others), len(others), count)
+
+
 @kernel
 def _sweep(
     table: np.ndarray, order: np.ndarray, is_member: np.ndarray, first: int, count: int

@@ -5,6 +5,15 @@ import numpy as np
 from mbtrack_ros.kernels.jit import kernel
 
 
+def with_slots(table: np.ndarray, count: int, axis: int) -> np.ndarray:
+    """`table`, with at least `count` slots along `axis`. It grows by a quarter more, so seldom."""
+    if count <= table.shape[axis]:
+        return table
+    widths = [(0, 0)] * table.ndim
+    widths[axis] = 0, count + count // 4 - table.shape[axis]
+    return np.pad(table, widths)
+
+
 @kernel
 def next_slots(before: np.ndarray, previous: np.ndarray, capacity: int) -> np.ndarray:
     """Tracks that go on keep their slots of `before`, and new ones get those that are left."""

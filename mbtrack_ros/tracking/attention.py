@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.geometry.neighbours import nearest_neighbours
+from mbtrack_ros.geometry.neighbours import nearest_to
 from mbtrack_ros.history import Features
 from mbtrack_ros.kernels.jit import inlined, kernel
 from mbtrack_ros.tracking.clearance import Clearance
@@ -57,11 +57,9 @@ def boosts_of(
     on_body: np.ndarray,
 ) -> np.ndarray:
     """How many times its strength each corner is worth, for not moving with the background."""
-    points = np.concatenate((features.points, corners)).T
-    is_guide = np.concatenate((is_scene, np.zeros(len(corners), bool)))
-    count = min(GUIDES, int(np.count_nonzero(is_scene)))
-    guides = nearest_neighbours(points, is_guide, len(features), count)[0]
-    steps = features.displacements.take(guides, axis=0, mode="clip")
+    scene = is_scene.nonzero()[0]
+    guides = nearest_to(corners, features.points.take(scene, axis=0), min(GUIDES, len(scene)))[0]
+    steps = features.displacements.take(scene.take(guides), axis=0)
     mismatches = surprise(hints.before, image, corners, steps, DOUBTFUL)
     return _boosts(corners, mismatches, features.points.compress(on_body, axis=0), hints.suspects)
 
@@ -83,9 +81,7 @@ def _boosts(
 
 def boosts_beside(corners: np.ndarray, bodies: np.ndarray) -> np.ndarray:
     """The same for the background, where the tracks at `bodies` have taken its features."""
-    is_body = np.arange(len(bodies) + len(corners)) < len(bodies)
-    squares = nearest_neighbours(np.concatenate((bodies, corners)).T, is_body, len(bodies), 1)[1]
-    return np.where(squares[:, 0] < NEAR_BODY**2, 1.0, DOUBT_BOOST)
+    return np.where(nearest_to(corners, bodies, 1)[1][:, 0] < NEAR_BODY**2, 1.0, DOUBT_BOOST)
 
 
 @inlined

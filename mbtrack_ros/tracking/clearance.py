@@ -13,7 +13,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from mbtrack_ros.geometry.neighbours import nearest_neighbours
+from mbtrack_ros.geometry.neighbours import nearest_to
 from mbtrack_ros.kernels.algebra import ranked
 from mbtrack_ros.kernels.jit import bare_kernel, inlined, kernel
 from mbtrack_ros.kernels.lanes import LANES, load, ramp, scratch, spread, store, total
@@ -132,9 +132,7 @@ class Clearance:
         if len(faint):
             # Each is taken to have moved as the nearest guide did.
             (guides, steps), places = self._guides, points[faint]
-            both = np.concatenate((guides, places)).T
-            is_guide = np.arange(both.shape[1]) < len(guides)
-            nearest = nearest_neighbours(both, is_guide, len(guides), 1)[0][:, 0]
+            nearest = nearest_to(places, guides, 1)[0][:, 0]
             clear[faint] = self._stand_clear(places, steps[nearest], WEAKEST, ALWAYS)
         return clear
 

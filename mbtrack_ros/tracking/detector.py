@@ -27,7 +27,6 @@ class Detector:
 
     def __init__(self) -> None:
         self._cells: Cells | None = None
-        self._has_fixtures = False
         self._bar = math.inf  # the priority at which the budget usually runs out
 
     def top_up(
@@ -77,7 +76,7 @@ class Detector:
             self._cells, self._bar = Cells(shape, budget), math.inf
         grid = self._cells
         if len(hints.fixtures):
-            grid.table["has_fixture"][grid.of(hints.fixtures)] = self._has_fixtures = True
+            grid.table["has_fixture"][grid.of(hints.fixtures)] = True
         if len(hints.suspects):
             grid.table["is_wanted"][grid.of(hints.suspects[:_MOST_SUSPECTS])] = True
         return grid
@@ -95,8 +94,9 @@ class Detector:
         cells = grid.of(points)
         if mask is not None:
             strengths *= allowed(mask, points)
-        if self._has_fixtures and hints.scene_moves and hints.before is not None:
-            doubtful = np.flatnonzero(grid.table["has_fixture"][cells])
+        has_fixture = grid.table["has_fixture"]
+        if hints.scene_moves and hints.before is not None and np.count_nonzero(has_fixture):
+            doubtful = np.flatnonzero(has_fixture[cells])
             strengths[doubtful[unchanged(hints.before, image, points[doubtful])]] = 0
         return note_corners(grid.table, cells, strengths)
 

@@ -1,6 +1,6 @@
 """The sensors through which a rendered scene is recorded: a pair, a depth camera and a gyro."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -19,8 +19,8 @@ _ACTIVE_NOISE, _ACTIVE_GRAIN, _ACTIVE_RANGE, _NEAREST = 0.004, 12, 10.0, 0.28
 # deviations.
 _SMEAR, _HOLE_DEVIATIONS = 1.2, 1.7
 _ACTIVE_BASELINE = 0.05
-# A gyro's samples a second, and the noise of each in rad/s.
-_GYRO_RATE, _GYRO_NOISE = 200, 0.003
+# A gyro's samples a second, the noise of each in rad/s, and its seconds beyond the frames.
+_GYRO_RATE, _GYRO_NOISE, _GYRO_MARGIN = 200, 0.003, 0.2
 
 
 def _patchy(rng: np.random.Generator, shape: tuple[int, ...], grain: int) -> np.ndarray:
@@ -61,21 +61,28 @@ def gyro_samples(
     scene: Scene, rate: float, mounting: np.ndarray, bias: np.ndarray, lag: float, seed: int = 0
 ) -> np.ndarray:
     """(M, 4) for a `scene` whose frames come at `rate`, the first at 1 s. Stamps are `lag` late."""
-    times = np.arange(-0.2, len(scene) / rate + 0.2, 1 / _GYRO_RATE)
-    poses = [scene.pose_at(time * rate) for time in np.append(times, times[-1] + 1 / _GYRO_RATE)]
-    turns = [rotation_vector(inverse(a) @ b) for a, b in pairwise(poses)]
-    rates = np.array(turns) * _GYRO_RATE @ mounting + bias
-    rates += np.random.default_rng(seed).normal(0, _GYRO_NOISE, rates.shape)
-    return np.column_stack((1 + times + 0.5 / _GYRO_RATE + lag, rates))
+    times = _sample_times(0.0, len(scene) / rate)
+    ends = np.append(times, times[-1] + 1 / _GYRO_RATE)
+    rates = _rates([scene.pose_at(time * rate) for time in ends], ends) @ mounting + bias
+    return _noisy(1 + times + 0.5 / _GYRO_RATE + lag, rates, seed)
 
 
 def gyro_along(poses: np.ndarray, seconds: np.ndarray) -> np.ndarray:
     """(M, 4) of a gyro in the camera's own axes, which has `poses` at those `seconds`."""
-    turns = np.array([rotation_vector(inverse(a) @ b) for a, b in pairwise(poses)])
-    times, middles = (
-        np.arange(seconds[0] - 0.2, seconds[-1] + 0.2, 1 / _GYRO_RATE),
-        seconds[:-1] + np.diff(seconds) / 2,
-    )
-    rates = np.transpose([np.interp(times, middles, axis / np.diff(seconds)) for axis in turns.T])
-    rates += np.random.default_rng(0).normal(0, _GYRO_NOISE, rates.shape)
-    return np.column_stack((times, rates))
+    times, middles = _sample_times(seconds[0], seconds[-1]), seconds[:-1] + np.diff(seconds) / 2
+    rates = [np.interp(times, middles, axis) for axis in _rates(poses, seconds).T]
+    return _noisy(times, np.transpose(rates), 0)
+
+
+def _sample_times(first: float, last: float) -> np.ndarray:
+    return np.arange(first - _GYRO_MARGIN, last + _GYRO_MARGIN, 1 / _GYRO_RATE)
+
+
+def _rates(poses: Iterable[np.ndarray], seconds: np.ndarray) -> np.ndarray:
+    turns = [rotation_vector(inverse(a) @ b) for a, b in pairwise(poses)]
+    return np.array(turns) / np.diff(seconds)[:, None]
+
+
+def _noisy(times: np.ndarray, rates: np.ndarray, seed: int) -> np.ndarray:
+    noise = np.random.default_rng(seed).normal(0, _GYRO_NOISE, rates.shape)
+    return np.column_stack((times, rates + noise))

@@ -5,7 +5,7 @@ import numpy as np
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.history import Features
 from mbtrack_ros.kernels.lanes import LANES
-from mbtrack_ros.kernels.slots import next_slots
+from mbtrack_ros.kernels.slots import next_slots, with_slots
 from mbtrack_ros.tracking.admm.levels import levels_for, suit_noise
 from mbtrack_ros.tracking.admm.lifecycle import begin_frame, carried_on, end_frame
 from mbtrack_ros.tracking.admm.neighbours import find_neighbours
@@ -62,8 +62,7 @@ class AdmmMethod:
     def _take_features(self, features: Features, prediction: Prediction) -> None:
         """Keep the state of the tracks that go on, and make room for new ones."""
         self._points = carried_on(self._points, features.previous)
-        if (lacking := len(features) - len(self._anchors)) > 0:
-            self._anchors = np.pad(self._anchors, ((0, lacking + len(features) // 4), (0, 0)))
+        self._anchors = with_slots(self._anchors, len(features), 0)
         self._slots = next_slots(self._slots, features.previous, len(self._anchors))
         expected, pace = prediction.displacements(features), float(prediction.pace)
         steady = pace * features.displacements
