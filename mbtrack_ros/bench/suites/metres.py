@@ -6,7 +6,8 @@ import numpy as np
 
 from mbtrack_ros.bench.clips import marked
 from mbtrack_ros.bench.clips.cases import add_noise
-from mbtrack_ros.bench.findings import Cell, Finding, Table, Target
+from mbtrack_ros.bench.clips.perturbations import PERTURBATIONS, spread
+from mbtrack_ros.bench.findings import Cell, Finding, Spread, Table, Target
 from mbtrack_ros.bench.metric import errors, sequences
 from mbtrack_ros.bench.metric.errors import Residual, poses_of, relative_pose_error
 from mbtrack_ros.bench.metric.peer import PeerOdometry
@@ -91,12 +92,14 @@ def _among_movers(session: Session) -> list[Finding]:
     ]
 
 
-def _on_drive(drive: marked.BoxedDrive, posed: Posed) -> tuple[float, float, float]:
-    footage, marks = posed.footage(), drive.marks()
-    history = footage.tracked()
-    found, ghosts = marked.tallies_of(drive, marks, history)
-    speeds = errors.speed_errors(history, footage, marks, drive.labels)
-    return percent(found), percent(ghosts), float(np.median(speeds or [np.inf]))
+def _on_drive(drive: marked.BoxedDrive, posed: Posed) -> list[Spread]:
+    footage, marks, figures = posed.footage(), drive.marks(), []
+    for run in PERTURBATIONS:
+        history = footage.tracked(run.budget)
+        found, ghosts = marked.tallies_of(drive, marks, history)
+        speeds = errors.speed_errors(history, footage, marks, drive.labels)
+        figures.append((percent(found), percent(ghosts), float(np.median(speeds or [np.inf]))))
+    return [spread(values) for values in zip(*figures, strict=True)]
 
 
 def _vehicles(session: Session) -> list[Finding]:
@@ -107,14 +110,15 @@ def _vehicles(session: Session) -> list[Finding]:
     for found, ghosts, speed in session.workers.map(_on_drive, drives, "vehicles"):
         method = (
             f"`{marked.DRIVE}` in stereo, counted as for the marked videos. The true speed is from "
-            "the boxes and GPS, over seven frames."
+            "the boxes and GPS, over seven frames. Mean ± deviation over the budgets of the "
+            "perturbed runs."
         )
         columns = ["Found, %", "Still tracks on a body, %", "Median error of speed, m/s"]
         findings += [
             Table("Vehicles ahead", method, columns, [[found, ghosts, speed]], (1, 1, 2)),
-            Target("Vehicles found in stereo, %", found, at_least=90),
-            Target("Still tracks on a body in stereo, %", ghosts, at_most=1),
-            Target("Median error of the vehicles' speed, m/s", speed, at_most=0.5),
+            Target("Vehicles found in stereo, %", found.mean, at_least=90),
+            Target("Still tracks on a body in stereo, %", ghosts.mean, at_most=1),
+            Target("Median error of the vehicles' speed, m/s", speed.mean, at_most=0.5),
         ]
     return findings
 
