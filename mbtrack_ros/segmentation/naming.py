@@ -20,11 +20,16 @@ SECONDS_TO_REPLACE, SECONDS_AT_REST = 0.5, 5.0
 RECALL_SECONDS, RECALL_SPREADS = 2.0, 3.0
 # A body is in full view while it has this share of the tracks that it had then.
 FULL_VIEW = 0.8
+# A label that was in use for under so many seconds may have been a limb's, and yields to others.
+FLEETING_SECONDS = 0.3
 
 
 class _Sighting(NamedTuple):
+    """A body's last full view, and the seconds for which its label has been in use."""
+
     time: float
     look: Look
+    used: float
 
 
 class Namer:
@@ -62,15 +67,19 @@ class Namer:
             if group is background:
                 labels[group] = 0
                 continue
-            if group not in labels:
+            if is_new := group not in labels:
                 labels[group] = self._label_for(group, former, set(labels.values()))
-            self._note(labels[group], group.look)
+            self._note(labels[group], group.look, seconds, is_new)
         return labels
 
     def recalled(self, look: Look, in_use: set[int]) -> int:
         """The label of the hidden body that is expected to `look` so, or 0."""
-        misses = [(self._miss(s, look), n) for n, s in self._sightings.items() if n not in in_use]
-        return min([(math.inf, 0), *misses])[1]
+        due = [
+            (seen.used < FLEETING_SECONDS, miss, label)
+            for label, seen in self._sightings.items()
+            if label not in in_use and (miss := self._miss(seen, look)) < math.inf
+        ]
+        return min(due)[2] if due else 0
 
     def _broadest(self, groups: list[Group], seconds: float) -> Group | None:
         """The group that is spread most broadly over the image, however few its tracks."""
@@ -93,12 +102,18 @@ class Namer:
         self._challenge = 0.0
         return best
 
-    def _note(self, label: int, look: Look) -> None:
-        """Keep how a body looked when it was last in full view. That bar sinks while it is seen."""
-        last = self._sightings.get(label)
-        age = (self._time - last.time) / RECALL_SECONDS if last else 1.0
-        if not last or look.size >= FULL_VIEW * (1 - age) * last.look.size:
-            self._sightings[label] = _Sighting(self._time, look)
+    def _note(self, label: int, look: Look, seconds: float, is_new: bool) -> None:
+        """Keep how a body looked when it was last in full view. That bar sinks while it is seen.
+
+        If it `is_new`, even a part of it says more of where it is now than its last full view does,
+        though not of how large it is.
+        """
+        last = self._sightings.get(label, _Sighting(self._time, look, 0.0))
+        age = (self._time - last.time) / RECALL_SECONDS
+        if is_new or look.size >= FULL_VIEW * (1 - age) * last.look.size:
+            spread = max(look.spread, (1 - age) * last.look.spread)
+            last = _Sighting(self._time, look._replace(spread=spread), last.used)
+        self._sightings[label] = last._replace(used=last.used + seconds)
 
     def _label_for(self, body: Group, former: np.ndarray, in_use: set[int]) -> int:
         """Its old label for a body that had stopped or was hidden, or else a new one."""
@@ -106,9 +121,9 @@ class Namer:
         label = int(own[len(own) // 2])
         if not label or label in in_use or 2 * np.count_nonzero(own == label) <= len(own):
             label = self.recalled(body.look, in_use) or self.next_label
+        elif label in self._sightings and self._sightings[label].used < FLEETING_SECONDS:
+            label = self.recalled(body.look, in_use) or label
         self.next_label = max(self.next_label, label + 1)
-        # Even a part of it says more of where it is now than its last full view does.
-        self._sightings.pop(label, None)
         return label
 
     def _miss(self, seen: _Sighting, now: Look) -> float:

@@ -72,10 +72,7 @@ def test_one_set_of_defaults_suits_every_size(size):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("side", [1.1, 3.0])
-def test_a_fast_body_keeps_its_points_from_a_cold_start(side, seed, request):
-    if (side, seed) == (1.1, 0):
-        reason = "2 of its 8 tracks are doubted and ended, though they are in place"
-        request.applymarker(pytest.mark.xfail(strict=True, reason=reason))
+def test_a_fast_body_keeps_its_points_from_a_cold_start(side, seed):
     pace = 0.56 * (-1) ** seed  # The background moves 14 px a frame, and the body 40.
     wall = Body(panel((400, 40), (0, 0, 20), texel=0.022))
     path = steady((-3.6, -0.5, 10), (pace + 0.79, 0.126, 0))
