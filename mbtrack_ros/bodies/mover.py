@@ -11,7 +11,7 @@ from mbtrack_ros.geometry.rigid import moved
 
 # The variance that a velocity gains in a second, in m²/s³, and its first deviation in m/s. Both
 # grow with the distance beyond so many metres, where only vehicles are large enough to be found.
-_AGILITY, _FIRST_SPEED, _PEOPLES_RANGE = 0.5, 1.5, 6.0
+_AGILITY, _FIRST_SPEED, PEOPLES_RANGE = 0.5, 1.5, 6.0
 # From so many of those deviations away, the filter does not find a velocity.
 _OUT_OF_REACH = 2.0
 # A box leaves out this share of the points at each side, which fly between surfaces.
@@ -55,7 +55,7 @@ class Mover:
         self.age = self.unseen = self.resting = self.gone = self.furthest = 0.0
         self.proofs, self.is_whole = 0, True
         self.strangers: set[int] = set()
-        self._scale = max(self.centre[2] / _PEOPLES_RANGE, 1.0)
+        self._scale = max(self.centre[2] / PEOPLES_RANGE, 1.0)
         # The filter's error of place is `_ahead`: its own, less that which the steps add up to.
         self._ahead, self._covariance = np.zeros(3), self._first_covariance()
 

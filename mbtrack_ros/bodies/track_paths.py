@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mbtrack_ros.bodies.anchors import COLUMNS, GOING, MOVED, STILL, carry, tested
+from mbtrack_ros.bodies.mover import PEOPLES_RANGE
 from mbtrack_ros.geometry.inverse_depth import Observations
 from mbtrack_ros.geometry.rigid import inverse, moved, sizes
 from mbtrack_ros.history import FRAMES, History
@@ -18,8 +19,9 @@ _PIXELS = 0.5
 _LATE_SECONDS = 0.005
 # Velocities are taken over so many seconds, and at least so many frames.
 _SPAN, _FEWEST_LAGS = 0.25, 3
-# Tracks move together if so many lie within so many metres or radians, or are one body to one
-# camera, and have a like depth and velocity: to within these shares.
+# Tracks move together if so many lie within so many metres or radians, and at a like depth and
+# velocity: to within these shares. A plain vehicle's few lie further apart, so beyond people's
+# range it is enough that one camera takes them for one body's.
 FEWEST, _NEAR_METRES, _NEAR_ANGLE, _LIKE_DEPTH, _LIKE_WAY = 3, 0.3, 0.06, 0.15, 0.6
 
 
@@ -123,7 +125,7 @@ def _shared(
             is_near = across**2 + (places[j, 1] - places[i, 1]) ** 2 < reach**2
             count += (
                 abs(behind) < _NEAR_METRES + _LIKE_DEPTH * depth
-                and (is_near or groups[i] == groups[j] > 0)
+                and (is_near or (depth > PEOPLES_RANGE and groups[i] == groups[j] > 0))
                 and dot(apart, apart) < _LIKE_WAY**2 * dot(own, own)
             )
             if count == FEWEST:
