@@ -61,7 +61,10 @@ def test_a_person_without_corners_fills_the_cloud_and_the_ring_wipes_their_trail
         client.wait_for(
             lambda: all(got[-1].header.stamp == stamp for got in (movers, rings)), "all"
         )
-        assert rig.log.count(f"{wheels.topic_name} has another publisher") == 1
+        # The node looks for other publishers once a second, and the frames may take less.
+        warning = f"{wheels.topic_name} has another publisher"
+        rig.wait_for_log(warning)
+        assert rig.log.count(warning) == 1
     points = np.frombuffer(movers[-1].data, POINT)
     assert len(set(points["label"])) == 1 and points["label"][0] > 0
     assert np.count_nonzero(points["id"] == NO_TRACK) > 50 * MONITOR["movers_stop"]["min_points"]
