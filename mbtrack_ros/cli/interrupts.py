@@ -78,7 +78,9 @@ def _serves_a_kernel(frame: FrameType | None) -> bool:
 
 @contextmanager
 def handling_interrupts() -> Iterator[Interrupts]:
-    interrupts = Interrupts()
+    """Nested blocks share the outer one's, so what has been saved is still known after them."""
+    outer = getattr(signal.getsignal(signal.SIGINT), "__self__", None)
+    interrupts = outer if isinstance(outer, Interrupts) else Interrupts()
     previous: dict[int, Any] = {}
     if threading.current_thread() is threading.main_thread():
         for number in _SIGNALS:
