@@ -1,8 +1,7 @@
 import signal
 
-import cv2
-import numpy as np
 import pytest
+from recordings import sliding_images, write_folder
 
 from mbtrack_ros.cli.summary import Summary
 
@@ -17,10 +16,7 @@ def after_a_signal(method):
 
 @pytest.mark.parametrize("words", [("track", "clip"), ("segment", "tracks.csv")])
 def test_a_second_signal_leaves_the_word_on_what_was_saved(words, mbtrack, tmp_path, monkeypatch):
-    image = np.random.default_rng(0).integers(0, 256, (120, 160), np.uint8)
-    (tmp_path / "clip").mkdir()
-    for index in range(3):
-        cv2.imwrite(f"clip/{index}.png", image)
+    write_folder(tmp_path / "clip", sliding_images(3))
     assert mbtrack("track", "clip", "-o", "tracks.csv")[0] == 0
     (tmp_path / "out.csv").write_text("earlier")
     # One after the first frame, and one when the files are closed.
