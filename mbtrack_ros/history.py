@@ -79,6 +79,10 @@ class Features:
         after.ages[now], after.previous[now] = self.ages[before] + 1, before
         return after
 
+    def carried(self, values: np.ndarray, new: float) -> np.ndarray:
+        """The last frame's `values` of these tracks, and `new` for those that it did not have."""
+        return carried(values, self.previous, new)
+
     def select(self, keep: np.ndarray) -> "Features":
         """The tracks for which `keep`, (N,) bool, is true."""
         rows = keep.nonzero()[0]
@@ -87,6 +91,13 @@ class Features:
     def joined(self, other: "Features") -> "Features":
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return Features(*map(np.concatenate, pairs))
+
+
+def carried(values: np.ndarray, previous: np.ndarray, new: float) -> np.ndarray:
+    """The rows `previous` of `values`, and `new` where there is no such row."""
+    padded = np.empty((len(values) + 1, *values.shape[1:]), values.dtype)
+    padded[:-1], padded[-1] = values, new
+    return padded.take(np.minimum(previous, len(values)), axis=0)
 
 
 class History:
@@ -100,6 +111,8 @@ class History:
         ticks: the same in the camera's periods, which counts dropped images but not jitter.
         rays: (N, 3) the present frame's unit rays; 0 without a camera.
         depths: the present frame's.
+        camera_motions: (lags, 4, 4) the transforms from each lag's optical frame to the present
+            one. They reach back to the last loss of odometry.
         is_recalibrated: whether what was measured in metres before this frame no longer holds.
     """
 
@@ -108,6 +121,7 @@ class History:
         self.step = Step()
         self.times = deque([0.0] * FRAMES, FRAMES)
         self.ticks = deque([0] * FRAMES, FRAMES)
+        self.camera_motions = np.eye(4)[None]
         self.is_recalibrated = False
         self._calibration = calibration_of(None)
         # A track keeps its slot in the table for life, so that a frame writes only its own row.
@@ -143,6 +157,16 @@ class History:
         """Those of the present frame."""
         self.depths = depths
         self._table[self._row, self._slots, DEPTH] = np.column_stack(depths[:2])
+
+    def add_camera_motion(self, motion: np.ndarray | None) -> None:
+        """The transform from the last optical frame to the present one; None if it is not known."""
+        earlier = [] if motion is None else motion @ self.camera_motions[: FRAMES - 1]
+        self.camera_motions = np.array([np.eye(4), *earlier])
+
+    @property
+    def camera_motion(self) -> np.ndarray | None:
+        """The one that was last added."""
+        return self.camera_motions[1] if len(self.camera_motions) > 1 else None
 
     def forget_depths(self) -> None:
         """Drop all that were measured so far, as their calibration or unit has changed."""

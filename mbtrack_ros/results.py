@@ -47,6 +47,7 @@ class Odometry:
         twist_covariance: (6, 6); 9999 on the diagonal where the twist is not known.
         is_lost: too little of the still scene is seen. The pose stays, with a covariance of 9999.
         inliers: the still tracks that agree with this step; 0 if none was found.
+        loss_reason: why it is lost, or "".
     """
 
     pose: np.ndarray
@@ -55,6 +56,7 @@ class Odometry:
     twist_covariance: np.ndarray
     is_lost: bool
     inliers: int = 0
+    loss_reason: str = ""
 
 
 @dataclass(frozen=True)
@@ -111,6 +113,7 @@ class Tracks:
         image_fault: why the camera sees nothing, or nothing new, or "".
         coarse_labels: an int32 image with the bodies' labels, and 0 elsewhere, each of whose cells
             is a square of pixels; None if the frame gave no depth.
+        hidden_bodies: the bodies that are out of sight, where they are predicted to be.
     """
 
     ids: np.ndarray
@@ -133,6 +136,7 @@ class Tracks:
     bodies: tuple[Body, ...] = ()
     image_fault: str = ""
     coarse_labels: np.ndarray | None = None
+    hidden_bodies: tuple[Body, ...] = ()
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -11,21 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from mbtrack_ros.bodies.census import Census
 from mbtrack_ros.clock import FrameClock, Step
 from mbtrack_ros.config import TrackerConfig, usable_threads
 from mbtrack_ros.depth.meter import DepthMeter, Survey
 from mbtrack_ros.frame import Frame, check_mask_size, checked_mask, checked_points
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.grid import Coarse
-from mbtrack_ros.geometry.inverse_depth import no_depths, positions_of
+from mbtrack_ros.geometry.inverse_depth import no_depths
 from mbtrack_ros.geometry.stereo import RightCamera
 from mbtrack_ros.history import RAY, Features, History
 from mbtrack_ros.kernels.warmup import made_up_images
 from mbtrack_ros.masking.outliner import warm_up_outliner
+from mbtrack_ros.metric import MetricStages
 from mbtrack_ros.odometry.gyro.gyro import Gyro
 from mbtrack_ros.odometry.gyro.rotation import Rotation, rotation_of_rays
-from mbtrack_ros.odometry.odometer import Odometer
 from mbtrack_ros.odometry.pose import warm_up_ransac
 from mbtrack_ros.report import report
 from mbtrack_ros.results import NO_DEPTH, Tracks
@@ -67,11 +66,11 @@ class FrameLoop:
         given = None if points is None else checked_points(points)
         self._clock, self._repeats, self._history = FrameClock(), Repeats(), History()
         self._make_method, self._feature_set = make_method, FeatureSet(given, self._warn_once)
-        self._depth_meter, self._odometer = DepthMeter(self._warn_once), Odometer()
+        self._depth_meter = DepthMeter(self._warn_once)
         self._labeller = Labeller(self.config.motions)
         self._labelling = no_labels()
         self._gyro: Gyro | None = None  # from the first frame that has samples
-        self._census: Census | None = None  # from the first frame that gives depth
+        self._metric: MetricStages | None = None  # from the first frame that gives depth
         has_helper = usable_threads(self.config.threads) > 1
         self._helper = ThreadPoolExecutor(1, "mbtrack-helper") if has_helper else None
         self._end_tracks()
@@ -114,18 +113,20 @@ class FrameLoop:
         if self.doubt:
             self._warn_once(self.doubt)
         self._lap("detect")
-        self._labelling = self._labeller.update(history, self._odometer.votes)
+        self._labelling = self._labeller.update(history)
         self._lap("label")
         coarse = self._measure(frame, complete_survey()) if frame.gives_depth else None
         faults = self._image_fault(), frame.depth_fault or history.depths.fault
         metres = (
-            self._in_metres(self._census, frame, None if faults[0] else coarse)
-            if self._census
+            self._in_metres(self._metric, frame, None if faults[0] else coarse)
+            if self._metric
             else {}
         )
         tracks = replace(report(history, self._labelling, *faults), **metres)
         if self._gyro:
-            self._gyro.learn(self._odometer.seen or self._rotation_of_tracks())
+            self._gyro.learn(
+                self._metric.odometer.seen if self._metric else self._rotation_of_tracks()
+            )
             self._lap("gyro")
         return tracks
 
@@ -167,9 +168,9 @@ class FrameLoop:
         return self._helper.submit(survey).result if self._helper else survey
 
     def _rotation_of_tracks(self) -> Rotation | None:
-        """The camera's, without depth. With depth it is the odometer's to say."""
+        """The camera's, without depth."""
         history = self._history
-        if self._census or not (self._gyro and self._gyro.is_curious):
+        if not (self._gyro and self._gyro.is_curious):
             return None
         rows = np.flatnonzero((self._labelling.labels == 0) & (history.features.ages > 0))
         return rotation_of_rays(*history.past(RAY, (1, 0), rows))
@@ -184,7 +185,7 @@ class FrameLoop:
     def _measure(self, frame: Frame, survey: Survey | None) -> Coarse | None:
         """A repeated image has no `survey`."""
         history, coarse = self._history, None
-        self._census = self._census or Census(self._labeller.next_label)
+        self._metric = self._metric or MetricStages(self._labeller.next_label, self._lap)
         if survey is None:
             history.add_depths(no_depths(len(history.features), _HANGING))
         else:
@@ -201,23 +202,29 @@ class FrameLoop:
             self._warn_once(fault)
         return fault
 
-    def _in_metres(self, census: Census, frame: Frame, coarse: Coarse | None) -> dict[str, Any]:
+    def _in_metres(
+        self, stages: MetricStages, frame: Frame, depth: Coarse | None
+    ) -> dict[str, Any]:
         """Settle the labels by depth. Returns the fields of `Tracks` that are in metres."""
-        history, groups, odometer = self._history, self._labelling.labels, self._odometer
-        observations, turn = history.observations((0,)), self._gyro.turn if self._gyro else None
-        on_bodies = census.carried(history)
-        labels = np.where(on_bodies > 0, on_bodies, groups)
-        odometry = odometer.update(history, observations, labels, frame.image, turn)
-        self._lap("odometry")
-        count = census.update(history, observations, coarse, odometer.step, groups, self.config)
-        self._labelling = relabelled(self._labelling, count.labels)._replace(
-            suspects=count.suspects
+        labelling, turn = self._labelling, self._gyro.turn if self._gyro else None
+        result = stages.update(
+            self._history, frame.image, depth, labelling.labels, turn, self.config
         )
-        self._lap("bodies")
-        fields = {"odometry": odometry, "bodies": count.bodies, "coarse_labels": count.cells}
+        fused = result.fused
+        self._labelling = relabelled(labelling, result.groups, fused.labels)._replace(
+            suspects=fused.suspects, fixed=labelling.fixed & ~result.may_be_background
+        )
+        fields = {
+            "odometry": result.odometry,
+            "bodies": fused.bodies,
+            "hidden_bodies": fused.hidden_bodies,
+            "coarse_labels": fused.cells,
+        }
         if frame.gives_depth:
-            positions, covariances = (a.astype(np.float32) for a in positions_of(observations))
-            fields |= {"positions": positions, "position_covariances": covariances}
+            fields |= {
+                "positions": result.positions,
+                "position_covariances": result.position_covariances,
+            }
         return fields
 
     def _lap(self, stage: str) -> None:

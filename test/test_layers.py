@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "mbtrack_ros"
-RECORDS = {"config", "clock", "frame", "history", "results"}
+RECORDS = {"config", "clock", "frame", "history", "evidence", "results"}
 BASE = {"kernels", "geometry"} | RECORDS
-STAGES = {"tracking", "depth", "segmentation", "odometry", "bodies", "masking"}
-LOOP = {"tracker", "report", "masker"}
+STAGES = {"tracking", "depth", "segmentation", "odometry", "mapping", "bodies", "masking"}
+LOOP = {"tracker", "metric", "report", "masker"}
 MAY_IMPORT = {
     "kernels": set(),
     "geometry": {"kernels"},

@@ -1,157 +1,99 @@
-"""Which of the foreground's cells are each mover's, and which of the rest may be a new one."""
+"""Which cells of the depth belong to which object track."""
+
+import math
 
 import numpy as np
 
-from mbtrack_ros.bodies.blobs import Foreground
-from mbtrack_ros.bodies.free_space import HELD, RECEDED
-from mbtrack_ros.bodies.mover import Mover
-from mbtrack_ros.geometry.grid import Coarse, Lookup, cell_of
-from mbtrack_ros.kernels.algebra import Vector
-from mbtrack_ros.kernels.jit import inlined, kernel
+from mbtrack_ros.bodies.clusters import Clusters
+from mbtrack_ros.bodies.measurements import OwnedDepth
+from mbtrack_ros.bodies.object_track import OCCLUDED_FRACTION, WALKING_SPEED_MPS, ObjectTrack
+from mbtrack_ros.evidence import RECEDING, STATIC, UNKNOWN, ClassifiedDepth
+from mbtrack_ros.geometry.boxes import enclosing, gaps, moment_boxes, nearest_boxes
+from mbtrack_ros.geometry.rigid import moved
 
-NOBODY = -1
-# Besides its main blob, a mover has those with this share of their cells within its reach.
-_INSIDE = 0.6
-# They hang together across so many metres, plus its way in so many seconds, if one has under this
-# share of the other's cells, as a limb has, or if what lies between them may hide the rest.
-_GAP, _GAP_SECONDS, _LIMB = 0.4, 0.1, 0.3
-# What is within this share of their depth lies between them, and not behind.
-_THICKNESS = 0.1
-# Cells without evidence are its own only within so many metres of those with.
-_UNPROVEN = 0.2
-# A new mover needs so many cells within its outline, and at most so many start in a frame.
-_FEWEST, _MOST_NEW = 3, 3
-# One that is not confirmed, or partly hidden, gives way: it counts as so many reaches further.
-_UNCONFIRMED, _HIDDEN = 1.5, 0.25
+OCCLUDED_PENALTY = 0.25  # In gates. Where two gates overlap, the object in full view has the say.
+INSIDE_FRACTION = 0.6  # A cluster that lies less within a gate is something else that is close.
+LIMB_FRACTION = 0.3  # A cluster that is larger, against the main one, may be another object.
+UNKNOWN_MARGIN_M = 0.08  # Depth without evidence joins an object only this close to depth with it.
+ARRIVAL_S = 1.0  # Someone who stops is in their last place for this long before they stand.
 
 
-def owners_of(
-    coarse: Coarse, foreground: Foreground, movers: list[Mover], reaches: np.ndarray
+def associate(
+    view: ClassifiedDepth, clusters: Clusters, objects: list[ObjectTrack], gates: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The key of each cell's object or 0, and the ids of the clusters that none has a part of.
+
+    `gates` are (objects, 3). Confirmed objects choose first, and may share a cluster, as people who
+    touch do. A tentative one gets only what they leave.
+    """
+    owners = np.zeros(len(view.states), np.int64)
+    is_free = np.ones(clusters.ids.max(initial=-1) + 1, bool)
+    is_receding = view.states[clusters.cells] == RECEDING
+    for is_confirmed in (True, False):
+        rows = [row for row, each in enumerate(objects) if bool(each.label) == is_confirmed]
+        if rows and is_free.any():
+            chosen = [objects[row] for row in rows]
+            claims = _claims(clusters, is_free, chosen, gates[rows])
+            # What a passer-by uncovers seems to recede too.
+            claims[is_receding & np.array([_passes_by(each) for each in chosen])[claims]] = -1
+            keys = np.array([*(each.key for each in chosen), 0])[claims]
+            owners[clusters.cells] += keys
+            is_free[clusters.ids[keys > 0]] = False
+    return owners, np.flatnonzero(is_free)
+
+
+def _passes_by(track: ObjectTrack) -> bool:
+    centre = track.centre
+    is_receding = track.velocity @ centre > track.speed * math.hypot(*centre) / 2
+    return bool(track.label and track.speed > WALKING_SPEED_MPS and not is_receding)
+
+
+def _claims(
+    clusters: Clusters, is_free: np.ndarray, objects: list[ObjectTrack], gates: np.ndarray
 ) -> np.ndarray:
-    """(M,) each cell's place among `movers`, with those (movers, 3) `reaches`, or `NOBODY`."""
-    boxes = np.reshape([(mover.low, mover.high) for mover in movers], (-1, 2, 3))
-    handicaps = np.array(
-        [_HIDDEN * (not mover.is_whole) if mover.label else _UNCONFIRMED for mover in movers],
-        np.float64,
-    )
-    owners = _nearest_boxes(foreground.points, boxes, reaches, handicaps)
-    sizes = np.bincount(foreground.blobs)
-    for index, mover in enumerate(movers):
-        if len(rows := np.flatnonzero(owners == index)):
-            owners[rows[~_are_its_own(coarse, mover, foreground, rows, sizes, reaches[index])]] = (
-                NOBODY
-            )
-    return owners
+    """Each point's index among the `objects`, or -1.
+
+    An object has the cluster of which most is in its gate, and the fragments around that one: a
+    limb within two gates of it, and anything larger within half a gate.
+    """
+    (_, points, ids), shape = clusters, (len(objects), len(is_free))
+    penalties = np.array([0.0 if each.was_whole else OCCLUDED_PENALTY for each in objects])
+    gated = np.array([each.box for each in objects]), gates, penalties
+    claims = nearest_boxes(points, *gated, np.tile(is_free, (len(objects), 1)), ids)
+    counts, boxes = moment_boxes(points, claims * shape[1] + ids, shape[0] * shape[1])
+    counts, boxes = counts.reshape(shape), boxes.reshape(*shape, 2, 3)
+    main = np.arange(len(objects)), counts.argmax(axis=1)
+    is_limb = counts < LIMB_FRACTION * counts[main][:, None]
+    max_gaps = gates[:, None] * np.where(is_limb, 2.0, 0.5)[..., None]
+    is_allowed = (gaps(boxes, boxes[main][:, None]) < max_gaps).all(axis=2)
+    is_allowed &= counts > INSIDE_FRACTION * np.bincount(ids)
+    is_allowed[main] = is_free[main[1]]
+    return nearest_boxes(points, *gated, is_allowed, ids) if counts[~is_allowed].any() else claims
 
 
-def newcomers(foreground: Foreground, owners: np.ndarray) -> list[np.ndarray]:
-    """The rows of the largest blobs that are nobody's, in the parts that show evidence."""
-    blobs, has_evidence = foreground.blobs, foreground.verdicts >= RECEDED
-    counts = np.bincount(blobs, foreground.is_inner) * (np.bincount(blobs, owners != NOBODY) == 0)
-    largest = np.argsort(-counts)[:_MOST_NEW]
-    return [np.flatnonzero(has_evidence & (blobs == b)) for b in largest if counts[b] >= _FEWEST]
-
-
-def _are_its_own(
-    coarse: Coarse,
-    mover: Mover,
-    foreground: Foreground,
-    rows: np.ndarray,
-    sizes: np.ndarray,
-    reach: np.ndarray,
+def complete(
+    track: ObjectTrack, view: ClassifiedDepth, now: OwnedDepth, earlier: OwnedDepth | None
 ) -> np.ndarray:
-    """Which of the `rows` within its reach are, given the `sizes` of all blobs."""
-    blobs, points = foreground.blobs[rows], foreground.points.take(rows, axis=0)
-    has_evidence = foreground.verdicts[rows] >= (RECEDED if mover.may_recede else HELD)
-    gaps = np.maximum(_GAP + _GAP_SECONDS * mover.speed, reach)
-    view = coarse.grid.lookup, coarse.inverse_depths, coarse.is_matched
-    return _chosen(blobs, points, has_evidence, sizes, gaps, np.maximum(_UNPROVEN, reach), *view)
+    """Give the object its cells that have no evidence of motion. Returns all of its cells.
 
-
-@kernel
-def _nearest_boxes(
-    points: np.ndarray, boxes: np.ndarray, reaches: np.ndarray, handicaps: np.ndarray
-) -> np.ndarray:
-    """Each point's nearest box within reach. Where boxes overlap, their middles decide."""
-    owners = np.full(len(points), NOBODY)
-    for i in range(len(points)):
-        least = 1e30
-        for k in range(len(boxes)):
-            outside = squares = 0.0
-            for axis in range(3):
-                low, high, at = boxes[k, 0, axis], boxes[k, 1, axis], points[i, axis]
-                outside = max(outside, max(low - at, at - high) / reaches[k, axis])
-                squares += ((2 * at - low - high) / (high - low + 2 * reaches[k, axis])) ** 2
-            if outside < 1 and outside + squares + handicaps[k] < least:
-                owners[i], least = k, outside + squares + handicaps[k]
-    return owners
-
-
-@inlined
-def _include(box: np.ndarray, points: np.ndarray, i: int) -> None:
-    """`box` holds the greatest of each coordinate, and of its negative."""
-    for axis in range(3):
-        box[0, axis], box[1, axis] = (
-            max(box[0, axis], -points[i, axis]),
-            max(box[1, axis], points[i, axis]),
-        )
-
-
-@inlined
-def _between(one: np.ndarray, other: np.ndarray) -> Vector:
-    """The middle of the gap, or of the overlap, of two boxes."""
-    return (
-        (min(one[1, 0], other[1, 0]) - min(one[0, 0], other[0, 0])) / 2,
-        (min(one[1, 1], other[1, 1]) - min(one[0, 1], other[0, 1])) / 2,
-        (min(one[1, 2], other[1, 2]) - min(one[0, 2], other[0, 2])) / 2,
-    )
-
-
-@kernel
-def _chosen(
-    blobs: np.ndarray,
-    points: np.ndarray,
-    has_evidence: np.ndarray,
-    sizes: np.ndarray,
-    gaps: np.ndarray,
-    margins: np.ndarray,
-    lookup: Lookup,
-    depths: np.ndarray,
-    holes_hide: bool,
-) -> np.ndarray:
-    """The points of the blob with most evidence, and of those that hang together with it."""
-    counts, claims, main = np.zeros(len(sizes)), np.zeros(len(sizes)), 0
-    boxes, core = np.full((len(sizes), 2, 3), -1e30), np.full((2, 3), -1e30)
-    for i in range(len(blobs)):
-        _include(boxes[blobs[i]], points, i)
-        counts[blobs[i]] += 1
-        claims[blobs[i]] += 0.2 + has_evidence[i]
-        main = blobs[i] if claims[blobs[i]] > claims[main] else main
-    is_kept, queue, size = np.zeros(len(sizes), np.bool_), np.full(len(sizes), main), 1
-    is_kept[main], done = True, 0
-    while done < size:
-        kept, enough, done = boxes[queue[done]], _LIMB * counts[queue[done]], done + 1
-        for blob in range(len(sizes)):
-            is_close = not is_kept[blob] and counts[blob] > _INSIDE * sizes[blob]
-            for axis in range(3 * is_close):
-                overlap = min(
-                    kept[0, axis] + boxes[blob, 1, axis], kept[1, axis] + boxes[blob, 0, axis]
-                )
-                is_close &= overlap > -gaps[axis]
-            if is_close and counts[blob] > enough:
-                between = _between(kept, boxes[blob])
-                there = depths[max(cell_of(lookup, between), 0)]
-                is_close = there * between[2] > 1 - _THICKNESS if there else holes_hide
-            if is_close:
-                is_kept[blob], queue[size], size = True, blob, size + 1
-    chosen = np.empty(len(blobs), np.bool_)
-    for i in range(len(blobs)):
-        if is_kept[blobs[i]] and has_evidence[i]:
-            _include(core, points, i)
-    for i in range(len(blobs)):
-        chosen[i] = is_kept[blobs[i]]
-        for axis in range(3 * (core[0, 0] > -1e30)):
-            chosen[i] &= (
-                -core[0, axis] - margins[axis] < points[i, axis] < core[1, axis] + margins[axis]
-            )
-    return chosen
+    Those close to its other cells are its own if the map knows nothing of them. Where that leaves
+    too little of it, it also keeps what it had in the `earlier` frame. So it can stop in space that
+    was never seen free, though the map then takes it for a surface.
+    """
+    depth, cells = view.depth, np.flatnonzero(now.owners == track.key)
+    if not track.was_seen:
+        return cells
+    points = depth.points(cells)
+    core = moment_boxes(points, np.zeros(len(cells), np.int64), 1)[1][0]
+    is_open = view.states == UNKNOWN
+    added = depth.cells_within(core, UNKNOWN_MARGIN_M, is_open & (now.owners == 0))
+    now.owners[added] = track.key
+    if earlier and depth.area(points) < OCCLUDED_FRACTION * track.area:
+        if track.label and track.has_travelled_far:
+            is_open |= (view.states == STATIC) & (view.surface_ages_s <= track.dwell_s + ARRIVAL_S)
+        box, margin = enclosing(core, track.box), UNKNOWN_MARGIN_M if track.resting_s else 0.0
+        added = depth.cells_within(box, margin, is_open & (now.owners == 0))
+        before = moved(earlier.from_present, depth.points(added) - track.velocity * track.unseen_s)
+        is_kept = earlier.depth.is_on_surface(before, earlier.owners == track.key, view.tolerance)
+        now.owners[added[is_kept]] = track.key
+    return np.flatnonzero(now.owners == track.key)

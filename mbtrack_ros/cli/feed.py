@@ -1,6 +1,7 @@
 """A recording's frames on their way through a tracker, and what is wrong with the stream."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -31,7 +32,8 @@ class Feed:
     ) -> None:
         self.source, self._gyro = source, gyro
         self._tracker, self._partners, self._tolerance = tracker, partners, tolerance
-        self._resets = self._lost = 0
+        self._resets = 0
+        self._losses: Counter[str] = Counter()  # the frames without odometry, by cause
         self._has_depth, self._fault = False, ""
         # A fault of the depth is told once, at the end, when it is known how grave it was.
         tracker.warn = lambda text: None if text.startswith(NO_DEPTH) else logger.warning(text)
@@ -45,11 +47,9 @@ class Feed:
         yield from paired(self.source, self._partners, self._tolerance)
         if not self._has_depth:
             raise ValueError(f"no depth in any frame: {self._fault or 'no feature has one'}")
-        if self._lost:
-            cause = f" ({self._fault})" if self._fault else ""
-            logger.warning(
-                "the scene was lost in %d frames, where the pose stays%s", self._lost, cause
-            )
+        for cause, frames in self._losses.most_common():
+            count = "1 frame" if frames == 1 else f"{frames} frames"
+            logger.warning("odometry was lost in %s, because %s; the pose was held", count, cause)
 
     def track(self, recorded: RecordedImage) -> Tracks:
         tracks = self._tracker.update(
@@ -62,7 +62,8 @@ class Feed:
         if tracks.positions is not None:
             self._has_depth |= bool((tracks.positions[:, 2] > 0).any())
         self._fault = self._fault or tracks.depth_fault
-        self._lost += bool(tracks.odometry and tracks.odometry.is_lost)
+        if tracks.odometry and tracks.odometry.is_lost:
+            self._losses[tracks.odometry.loss_reason] += 1
         if tracks.reset_reason:
             self._resets += 1
             if self._resets <= _MAX_RESETS_LOGGED:

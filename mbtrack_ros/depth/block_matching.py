@@ -21,6 +21,8 @@ _DEVIATION, _FRACTIONS = 0.1, 16
 # Plain clothes match only at their edges. So a hole of up to so many metres in a row is filled if
 # its ends are level to within so many deviations.
 _WIDEST_HOLE, _LEVEL = 0.5, 5.0
+RELIEF_M = 0.25  # The ends may also differ by this, as two swinging arms do.
+MIN_RANGE_MARGIN = 1.3  # Matches thin out somewhat before the widest disparity that is sought.
 
 
 class BlockMatcher:
@@ -41,6 +43,7 @@ class BlockMatcher:
         count = _FRACTIONS * int(
             np.ceil(_WIDEST_SHARE * grid.shape[1] * grid.stride * scale / _FRACTIONS)
         )
+        self._min_range = MIN_RANGE_MARGIN * pixel_metres / count
         self._margin = max(self._first, 0) + count
         self._matcher = cv2.StereoBM.create(count, _BLOCK)
         self._matcher.setMinDisparity(self._first)
@@ -63,7 +66,7 @@ class BlockMatcher:
             values = np.maximum(disparities - self._offset, _DEVIATION) * self._factors * is_found
         values, grid = values.astype(np.float32), self._grid
         _span_holes(values.reshape(grid.shape), _WIDEST_HOLE / grid.angle, _LEVEL * self._deviation)
-        return Coarse(grid, values, self._deviation, True)
+        return Coarse(grid, values, self._deviation, True, self._min_range)
 
     def _small(self, image: np.ndarray) -> np.ndarray:
         """With a margin on the left, where OpenCV would match nothing."""
@@ -92,7 +95,11 @@ def _span_holes(inverse_depths: np.ndarray, widest: float, tolerance: float) -> 
         for column in range(len(row)):
             if row[column]:
                 left, right, width = row[last], row[column], column - last
-                if last >= 0 and abs(right - left) < tolerance and width < widest * right:
+                if (
+                    last >= 0
+                    and abs(right - left) < tolerance + RELIEF_M * left * right
+                    and width < widest * right
+                ):
                     for k in range(1, width):
                         row[last + k] = left + (right - left) * k / width
                 last = column

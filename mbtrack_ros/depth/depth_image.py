@@ -25,6 +25,7 @@ _ROUGHNESS, _GRAINS, _MOST_GRAIN = 0.02, 3.0, 0.01
 _STEEPEST = 20.0
 # A median depth outside these metres comes from a wrong unit.
 _USUAL_DEPTHS = (0.05, 200.0)
+MIN_RANGE_M = 0.75  # Common depth cameras go blind somewhere between 0.2 and 0.7 m.
 
 
 def sample_depths(
@@ -44,7 +45,7 @@ def sample_depths(
 
 def coarse_depths(depth: np.ndarray, scale: float, grid: Grid) -> Coarse:
     metres = _metres(sampled(depth, grid.size, grid.middles).ravel(), scale)
-    return Coarse(grid, _inverted(metres, grid.is_ahead), _NOISE, False)
+    return Coarse(grid, _inverted(metres, grid.is_ahead), _NOISE, False, MIN_RANGE_M)
 
 
 def _metres(values: np.ndarray, scale: float) -> np.ndarray:

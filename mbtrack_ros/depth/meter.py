@@ -22,8 +22,8 @@ _ROW_STEP = 16
 _CHANGED_SHARE = 0.25
 _NO_ROWS = np.empty(0, np.uint8), np.empty(0, np.uint8)
 _HOLES = (
-    "the depth image is empty at every feature: the sensor is covered or dazzled, "
-    "or all is out of its range"
+    "the depth image is empty at every feature: something is nearer than the sensor's minimum "
+    "range, all is beyond its maximum, or the sensor is covered or dazzled"
 )
 _UNMATCHED = "no feature is found in the right image"
 

@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from mbtrack_ros.geometry.camera import Camera, nearest_rays, pinhole_maps
-from mbtrack_ros.kernels.algebra import Vector
-from mbtrack_ros.kernels.jit import inlined, kernel
+from mbtrack_ros.kernels.algebra import Vector, row_of, scaled
+from mbtrack_ros.kernels.jit import bare_kernel, inlined, kernel
 
 # About so many cells, whatever the image's size: at 640×480 each has a side of 4 pixels.
 _CELLS = 160 * 120
@@ -16,6 +17,7 @@ _WIDEST = 2.14
 _ENTRIES, _MOST_ENTRIES = 3, 1500
 # A point with less Z is not ahead.
 _LEAST_Z = 1e-6
+SURFACE_THICKNESS_M = 0.12  # Depths that differ by less are one surface, such as a person's front.
 
 
 def stride_of(size: tuple[int, ...]) -> int:
@@ -45,7 +47,6 @@ class Grid:
         angle: the same in radians, at the image's middle.
         shape: the cells' rows and columns.
         rays: (cells, 3) float32 with Z = 1, through their middle pixels.
-        places: (2, cells) their X and Y.
         is_ahead: (cells,) whether a cell has such a ray.
     """
 
@@ -60,7 +61,6 @@ class Grid:
         self.is_ahead = has_ray & (np.abs(rays[:, :2]).max(axis=1) < _WIDEST * rays[:, 2])
         rays[~self.is_ahead] = (0, 0, 1)
         self.rays = (rays / rays[:, 2:]).astype(np.float32)
-        self.places = self.rays.T[:2].copy()
         self.lookup = self._lookup(camera)
 
     def cells_at(self, pixels: np.ndarray) -> np.ndarray:
@@ -68,6 +68,10 @@ class Grid:
         cells = np.maximum((pixels + 0.5) / self.stride, 0)
         columns, rows = np.minimum(cells, (self.shape[1] - 1, self.shape[0] - 1)).astype(np.int64).T
         return rows * self.shape[1] + columns
+
+    def cells_of(self, points: np.ndarray) -> np.ndarray:
+        """The cell in which each of the (N, 3) `points` is seen, or -1."""
+        return _cells_of(self.lookup, points)
 
     def _lookup(self, camera: Camera) -> Lookup:
         places = self.rays[:, :2].astype(np.float64)
@@ -93,12 +97,66 @@ class Coarse(NamedTuple):
         inverse_depths: (cells,) float32 1/Z; 0 in a hole.
         deviation: theirs at the least, in 1/m.
         is_matched: whether they come from a stereo pair, whose holes are mostly plain surfaces.
+        min_range: the metres within which a surface may give no reading.
     """
 
     grid: Grid
     inverse_depths: np.ndarray
     deviation: float
     is_matched: bool
+    min_range: float
+
+    def points(self, cells: np.ndarray) -> np.ndarray:
+        """(M, 3) metres in the optical frame, of `cells` that have a reading."""
+        return _points(self.grid.rays, self.inverse_depths, cells)
+
+    def cells_within(self, box: np.ndarray, margin: float, is_allowed: np.ndarray) -> np.ndarray:
+        """The allowed cells whose points lie within `margin` of the (2, 3) `box`."""
+        return _cells_within(self.grid.rays, self.inverse_depths, box, margin, is_allowed)
+
+    def is_on_surface(
+        self, points: np.ndarray, is_part: np.ndarray, tolerance: float
+    ) -> np.ndarray:
+        """Which `points` lie on the cells that are part of one surface, or just beside them."""
+        image = np.where(is_part, self.inverse_depths, 0).reshape(self.grid.shape)
+        return _is_on_surface(image, self.grid.cells_of(points), points, tolerance)
+
+    def with_holes_labelled(self, labels: np.ndarray, max_width: float) -> np.ndarray:
+        """The cells' `labels` as an image, and with them each hole that has one at both its ends.
+
+        A hole is a run of cells in a row, of up to `max_width` metres.
+        """
+        image = labels.reshape(self.grid.shape).copy()
+        _label_holes(image, self.inverse_depths.reshape(image.shape), max_width / self.grid.angle)
+        return image
+
+    def area(self, points: np.ndarray) -> float:
+        """The square metres that the cells of these `points` cover, facing the camera."""
+        return float(self.grid.angle**2 * points[:, 2] @ points[:, 2])
+
+
+def within_readings(depth: Coarse, margin: int = 0) -> np.ndarray:
+    """(cells,) which lie `margin` cells inside the box of all readings.
+
+    Many sensors have a border without any, which says nothing of the scene.
+    """
+    has_reading = (depth.inverse_depths > 0).reshape(depth.grid.shape)
+    x, y, width, height = cv2.boundingRect(has_reading.view(np.uint8))
+    inside = np.zeros(depth.grid.shape, bool)
+    inside[y : y + height, x : x + width][margin : -margin or None, margin : -margin or None] = True
+    return inside.ravel()
+
+
+@inlined
+def is_in_front(inverse_depth: float, other: float, tolerance: float) -> bool:
+    """Whether one inverse depth is clearly nearer than another, given the `tolerance` of noise."""
+    return inverse_depth - other > tolerance + SURFACE_THICKNESS_M * inverse_depth * other
+
+
+@inlined
+def is_same_surface(inverse_depth: float, other: float, tolerance: float) -> bool:
+    nearer, farther = max(inverse_depth, other), min(inverse_depth, other)
+    return farther > 0 and not is_in_front(nearer, farther, tolerance)
 
 
 @inlined
@@ -113,30 +171,64 @@ def cell_of(lookup: Lookup, point: Vector) -> int:
 
 
 @kernel
-def cells_after(
-    places: np.ndarray, lookup: Lookup, inverse_depths: np.ndarray, motion: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Where `motion` takes each cell's point: its cell, or -1, and its inverse depth.
+def _cells_of(lookup: Lookup, points: np.ndarray) -> np.ndarray:
+    cells = np.empty(len(points), np.int64)
+    for i in range(len(points)):
+        cells[i] = cell_of(lookup, row_of(points, i))
+    return cells
 
-    As `cell_of` does, but in float32 and with no branch, so that the first loop is vectorised.
-    """
-    cells, after = np.empty(len(inverse_depths), np.int32), np.empty_like(inverse_depths)
-    m, (height, width) = np.empty((3, 4), np.float32), lookup.table.shape
-    for c in range(4):
-        m[0, c] = (motion[0, c] - lookup.left * motion[2, c]) * lookup.scale
-        m[1, c] = (motion[1, c] - lookup.top * motion[2, c]) * lookup.scale
-        m[2, c] = motion[2, c]
-    right, bottom, zero = np.float32(width), np.float32(height), np.float32(0)
+
+@kernel
+def _points(rays: np.ndarray, inverse_depths: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    points = np.empty((len(cells), 3))
     for i in range(len(cells)):
-        x, y, q = places[0, i], places[1, i], inverse_depths[i]
-        z = m[2, 0] * x + m[2, 1] * y + m[2, 2] + m[2, 3] * q
-        ratio = np.float32(1) / max(z, np.float32(_LEAST_Z))
-        column = (m[0, 0] * x + m[0, 1] * y + m[0, 2] + m[0, 3] * q) * ratio
-        row = (m[1, 0] * x + m[1, 1] * y + m[1, 2] + m[1, 3] * q) * ratio
-        is_inside = (z > _LEAST_Z) & (min(column, row) >= zero) & (column < right) & (row < bottom)
-        cells[i] = np.int32(row) * np.int32(width) + np.int32(column) if is_inside else -1
-        after[i] = q * ratio
-    entries = lookup.table.ravel()
+        depth = 1 / np.float64(inverse_depths[cells[i]])
+        points[i, 0], points[i, 1], points[i, 2] = scaled(row_of(rays, cells[i]), depth)
+    return points
+
+
+@kernel
+def _cells_within(
+    rays: np.ndarray,
+    inverse_depths: np.ndarray,
+    box: np.ndarray,
+    margin: float,
+    is_allowed: np.ndarray,
+) -> np.ndarray:
+    cells, count = np.empty(len(rays), np.int64), 0
+    for cell in range(len(rays)):
+        if is_allowed[cell]:
+            scale, is_within = inverse_depths[cell], True
+            for axis in range(3):
+                low, high = (box[0, axis] - margin) * scale, (box[1, axis] + margin) * scale
+                is_within &= low < rays[cell, axis] < high
+            cells[count], count = cell, count + is_within
+    return cells[:count]
+
+
+@kernel
+def _is_on_surface(
+    image: np.ndarray, cells: np.ndarray, points: np.ndarray, tolerance: float
+) -> np.ndarray:
+    (height, width), is_on = image.shape, np.zeros(len(cells), np.bool_)
     for i in range(len(cells)):
-        cells[i] = entries[np.uint32(cells[i])] if cells[i] >= 0 else -1
-    return cells, after
+        for k in range(9 if cells[i] >= 0 else 0):
+            row = min(max(cells[i] // width + 2 * (k // 3 - 1), 0), height - 1)
+            column = min(max(cells[i] % width + 2 * (k % 3 - 1), 0), width - 1)
+            is_on[i] |= is_same_surface(image[row, column], 1 / points[i, 2], tolerance)
+    return is_on
+
+
+@bare_kernel
+def _label_holes(labels: np.ndarray, inverse_depths: np.ndarray, max_width: float) -> None:
+    """`max_width` is in cells at one metre."""
+    for row in range(len(labels)):
+        last = -1
+        for column in range(labels.shape[1]):
+            if inverse_depths[row, column]:
+                label = labels[row, column]
+                is_narrow = column - last < max_width * inverse_depths[row, column]
+                if label and last >= 0 and labels[row, last] == label and is_narrow:
+                    for between in range(last + 1, column):
+                        labels[row, between] = label
+                last = column

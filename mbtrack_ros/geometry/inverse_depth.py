@@ -61,19 +61,25 @@ def observations_of(rays: np.ndarray, on_plane: np.ndarray, depths: Depths) -> O
     return Observations(values, covariances, is_ahead, has_depth)
 
 
-def positions_of(observations: Observations) -> tuple[np.ndarray, np.ndarray]:
-    """(N, 3) metres in the optical frame and their (N, 3, 3) covariances; NaN where unknown."""
+def points_of(observations: Observations) -> np.ndarray:
+    """(N, 3) metres in the optical frame; NaN where unknown."""
     inverse = observations.values[:, 2]
     is_near = observations.has_depth & (
         inverse > _LEAST_DEVIATIONS * observations.covariances[:, 2, 2] ** 0.5
     )
     z = 1 / np.where(is_near, inverse, np.nan)
-    positions = observations.values * z[:, None]
-    positions[:, 2] = z
+    points = observations.values * z[:, None]
+    points[:, 2] = z
+    return points
+
+
+def position_covariances(observations: Observations, positions: np.ndarray) -> np.ndarray:
+    """(N, 3, 3) those of the `observations`' `positions`."""
+    z = positions[:, 2]
     jacobians = np.zeros((len(z), 3, 3))
     jacobians[:, 0, 0] = jacobians[:, 1, 1] = z
     jacobians[:, :, 2] = -positions * z[:, None]
-    return positions, jacobians @ observations.covariances @ jacobians.transpose(0, 2, 1)
+    return jacobians @ observations.covariances @ jacobians.transpose(0, 2, 1)
 
 
 def flow_jacobians(values: np.ndarray) -> np.ndarray:

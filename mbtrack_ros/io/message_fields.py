@@ -5,7 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, adjoint, both_turned, inverse, levered
+from mbtrack_ros.geometry.rigid import (
+    OPTICAL_TO_BODY,
+    adjoint,
+    both_turned,
+    inverse,
+    levered,
+    moved,
+)
 from mbtrack_ros.results import UNKNOWN_VARIANCE, Body, Motion, Odometry, Tracks
 
 # The constants of Motion.msg.
@@ -66,6 +73,35 @@ def body_fields(body: Body) -> dict[str, Any]:
     """Every field of Body.msg."""
     fields = {name: value for name, value in vars(body).items() if name != "points"}
     return {k: v.ravel() if isinstance(v, np.ndarray) else int(v) for k, v in fields.items()}
+
+
+def bodies_in_world(tracks: Tracks, origin: np.ndarray) -> list[Body]:
+    """The visible and the hidden bodies, in order of label, in a frame that stands still.
+
+    `origin` is the 4×4 from the first optical frame to that one. Their points stay as they are.
+    """
+    assert tracks.odometry is not None
+    pose, bodies = origin @ tracks.odometry.pose, []
+    rotation, unknown = pose[:3, :3], UNKNOWN_VARIANCE * np.eye(3)
+
+    def rotated(covariance: np.ndarray) -> np.ndarray:
+        is_unknown = covariance[0, 0] == UNKNOWN_VARIANCE
+        return unknown if is_unknown else rotation @ covariance @ rotation.T
+
+    for body in sorted(tracks.bodies + tracks.hidden_bodies, key=lambda body: body.label):
+        placed = replace(
+            body,
+            centre=moved(pose, body.centre),
+            # That of the ellipsoid within the box, which unlike the box does not swell when turned.
+            extent=np.sqrt(rotation**2 @ body.extent**2),
+            velocity=rotation @ body.velocity,
+            centre_covariance=unknown
+            if tracks.odometry.is_lost
+            else rotated(body.centre_covariance),
+            velocity_covariance=rotated(body.velocity_covariance),
+        )
+        bodies.append(placed)
+    return bodies
 
 
 class Placing(NamedTuple):

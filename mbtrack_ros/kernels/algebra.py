@@ -5,6 +5,7 @@ import numpy as np
 from mbtrack_ros.kernels.jit import bare_kernel, inlined
 
 Vector = tuple[float, float, float]
+MAD_TO_SIGMA = 1.483  # A Gaussian's standard deviation over its median absolute deviation.
 
 
 @bare_kernel
@@ -104,3 +105,9 @@ def ranked(values: np.ndarray, count: int, share: float) -> float:
 def quantile(values: np.ndarray, share: float) -> float:
     """`ranked`, for Python. NumPy's own takes ten times as long on a few hundred values."""
     return float(ranked(values.astype(np.float64), len(values), share))
+
+
+def median(rows: np.ndarray) -> np.ndarray:
+    """Of each column. NumPy's own takes five times as long on a few dozen rows."""
+    ordered = np.sort(rows, axis=0)
+    return (ordered[len(rows) // 2] + ordered[(len(rows) - 1) // 2]) / 2

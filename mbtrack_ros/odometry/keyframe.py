@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from mbtrack_ros.geometry.camera import Camera, nearest_rays, pixels_of
+from mbtrack_ros.geometry.grid import Coarse
 from mbtrack_ros.geometry.inverse_depth import no_depths, observations_of
 from mbtrack_ros.history import Features
 from mbtrack_ros.odometry.alignment import align
@@ -26,15 +27,35 @@ _LEAST_DEVIATION = 0.15
 _LEAST_Z, _MOST_SCALE = 0.2, 2.0
 # It has moved if it is missed so many times more often than it is found.
 _MOST_MISSES = 5
+OCCLUDER_DEPTH_FRACTION = (
+    0.75  # A reading that is less near may be the edge that the landmark is on.
+)
 
 
 class View:
-    """An image with its `camera`, that camera's `shutter`, and its `twist` a second."""
+    """An image with its `camera`, that camera's `shutter` and `twist` a second, and its `time`.
+
+    Its dense `depth`, if there is one, says which landmarks are hidden.
+    """
 
     def __init__(
-        self, image: np.ndarray, camera: Camera, shutter: Shutter, twist: np.ndarray
+        self,
+        image: np.ndarray,
+        camera: Camera,
+        shutter: Shutter,
+        twist: np.ndarray,
+        time: float,
+        depth: Coarse | None,
     ) -> None:
-        self.image, self.camera, self.shutter, self.twist = image, camera, shutter, twist
+        self.image, self.camera, self.shutter = image, camera, shutter
+        self.twist, self.time, self._depth = twist, time, depth
+
+    def hides(self, pixels: np.ndarray, inverse_depths: np.ndarray) -> np.ndarray:
+        """Which points, at these (N, 2) `pixels`, have something in front of them."""
+        if self._depth is None:
+            return np.zeros(len(pixels), bool)
+        readings = self._depth.inverse_depths[self._depth.grid.cells_at(pixels)]
+        return (readings - 3 * self._depth.deviation) * OCCLUDER_DEPTH_FRACTION > inverse_depths
 
     def skews(self, values: np.ndarray, pixels: np.ndarray) -> np.ndarray:
         return still_skews(values, pixels, len(self.image), self.twist)
@@ -47,18 +68,11 @@ class View:
         return image
 
 
-class Verdict(NamedTuple):
-    """The (N, 2) present pixels of a keyframe's landmarks: those that stayed, and that moved."""
-
-    stayed: np.ndarray = np.empty((0, 2))
-    moved: np.ndarray = np.empty((0, 2))
-
-
 class Match(NamedTuple):
-    """The `fit` of the motion from a keyframe, and what that says of its landmarks."""
+    """The `fit` of the motion from a keyframe, and the rows of the landmarks that agree with it."""
 
     fit: Fit
-    verdict: Verdict
+    inliers: np.ndarray
 
 
 class _Expected(NamedTuple):
@@ -117,13 +131,13 @@ class Keyframe:
         expected = self._predicted(view, motion)
         some = _Expected(*(each[::_COARSE_STRIDE] for each in expected))
         if is_rough and (coarse := self._aligned(view, some, 0.5**_COARSE_LEVEL, motion, rng)):
-            motion = coarse[0].fit.motion
+            motion = coarse.fit.motion
             expected = self._predicted(view, motion)
         if not (fine := self._aligned(view, expected, 1.0, motion, rng)):
             return None
         self._misses[expected.rows] += 1
-        self._misses[fine[1]] = np.maximum(self._misses[fine[1]] - 2, 0)
-        return fine[0]
+        self._misses[fine.inliers] = np.maximum(self._misses[fine.inliers] - 2, 0)
+        return fine
 
     def _predicted(self, view: View, motion: np.ndarray) -> _Expected:
         points = self._corners @ motion[:3, :3].T + self.landmarks.values[:, 2:] * motion[:3, 3]
@@ -136,6 +150,7 @@ class Keyframe:
             ((places > 0) & (places < view.image.shape[::-1])).all(axis=1)
             & (growth > _MOST_SCALE**-2)
             & (growth < _MOST_SCALE**2)
+            & ~view.hides(places, self.landmarks.values[rows, 2] / points[0, rows, 2])
         )
         warps = np.column_stack((d, -b, -c, a))[seen] / growth[seen, None]
         return _Expected(rows[seen], places[seen], warps.reshape(-1, 2, 2))
@@ -147,8 +162,8 @@ class Keyframe:
         scale: float,
         motion: np.ndarray,
         rng: np.random.Generator,
-    ) -> tuple[Match, np.ndarray] | None:
-        """The match at one `scale` of the images, and the rows of its inliers."""
+    ) -> Match | None:
+        """The match at one `scale` of the images."""
         images = (each.image if scale == 1 else each.coarse for each in (self.view, view))
         rows, places, warps = expected.rows, expected.places * scale, expected.warps
         found, covariances = align(*images, self.pixels[rows] * scale, warps.copy(), places)
@@ -170,4 +185,4 @@ class Keyframe:
             return None
         if scale == 1:
             view.shutter.learn(landmarks, seen, fit, skews - self._skews[rows])
-        return Match(fit, Verdict(places[inliers], places[~inliers])), rows[inliers]
+        return Match(fit, rows[inliers])

@@ -11,7 +11,7 @@ import numpy as np
 
 from mbtrack_ros.geometry.rigid import both_turned, inverse, levered
 from mbtrack_ros.history import Features
-from mbtrack_ros.odometry.keyframe import FEWEST_FOUND, Keyframe, Match, Verdict, View
+from mbtrack_ros.odometry.keyframe import FEWEST_FOUND, Keyframe, Match, View
 from mbtrack_ros.odometry.landmarks import Landmarks
 from mbtrack_ros.odometry.path import Path, difference
 from mbtrack_ros.odometry.relocalisation import described, guessed_motion
@@ -66,6 +66,12 @@ class Memory:
         self.keyframes, self._latest, self._failures = [], [], {}
         self._waited, self._searches = np.inf, 0
 
+    def forget_since(self, time: float) -> None:
+        """Give up the keyframes from that `time` on. Earlier ones must be found again."""
+        earlier = [each for each in self._sought + self.keyframes if each.view.time < time]
+        self.clear()
+        self._sought = earlier
+
     def drop(self, ids: np.ndarray) -> None:
         """Give up the landmarks of these tracks, which have moved."""
         for keyframe in self.keyframes:
@@ -78,33 +84,32 @@ class Memory:
         self._searched += seconds
         return self._waited >= 1
 
-    def look(self, view: View, path: Path) -> Verdict:
+    def look(self, view: View, path: Path) -> None:
         """Correct `path` by a keyframe."""
         self._waited, self._looks = 0.0, self._looks + 1
         if self._searched > _SEARCH_SECONDS:
             self._sought = []
-        if self._sought and (match := self._search(view, path)):
-            return match.verdict
+        if self._sought and self._search(view, path):
+            return
         keyframe, self._missed = self._chosen(path.estimate), None
         if keyframe is None:
-            return Verdict()
+            return
         # What is left of the last look's correction says where the same keyframe will be found.
         (last, rest), self._last = self._last, (None, np.eye(4))
         pose = path.estimate @ rest if last is keyframe else path.estimate
         motion = inverse(pose) @ keyframe.pose
         match = keyframe.match(view, motion, False, self._rng) if last is keyframe else None
         match = match or keyframe.match(view, motion, True, self._rng)
-        if match and (len(match.verdict.stayed) >= _AMPLE or _is_plausible(keyframe, match, path)):
+        if match and (len(match.inliers) >= _AMPLE or _is_plausible(keyframe, match, path)):
             self._failures.pop(keyframe, None)
             age = self._looks - keyframe.birth
             pose, covariance = _measured(keyframe, match)
             path.correct(pose, covariance, _GAIN * age**2 / (age**2 + _DRIFT_LOOKS**2))
             self._last = keyframe, inverse(path.estimate) @ pose
-            return match.verdict
+            return
         self._failures[keyframe], self._missed = self._failures.get(keyframe, 0) + 1, keyframe
         if self._failures[keyframe] == _MOST_FAILURES:
             self._remove(keyframe)
-        return Verdict()
 
     def offer(self, view: View, path: Path, features: Features, landmarks: Landmarks) -> None:
         """Keep `view`, whose still `features` have these `landmarks`, unless a keyframe serves."""

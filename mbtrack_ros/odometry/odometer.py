@@ -1,99 +1,130 @@
-"""Where the camera went: a step from the tracks and the gyro, then a correction from memory."""
+"""The camera's pose: a relative pose from the tracks and the gyro, corrected by keyframes."""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from mbtrack_ros.clock import Step
+from mbtrack_ros.evidence import MapQueries, TrackMotion
+from mbtrack_ros.geometry.grid import Coarse
 from mbtrack_ros.geometry.inverse_depth import Observations
 from mbtrack_ros.geometry.rigid import inverse, rotation_vector, sizes, twist_of
 from mbtrack_ros.history import History
+from mbtrack_ros.odometry.background import Background, Comparison
+from mbtrack_ros.odometry.competition import Selection
 from mbtrack_ros.odometry.gyro.rotation import Rotation, fused
 from mbtrack_ros.odometry.keyframe import View
 from mbtrack_ros.odometry.landmarks import Landmarks
+from mbtrack_ros.odometry.losses import cause_of_loss
 from mbtrack_ros.odometry.memory import Memory
-from mbtrack_ros.odometry.path import Path
+from mbtrack_ros.odometry.path import Path, isotropic_covariance
 from mbtrack_ros.odometry.pose import OUTLIER, Fit
 from mbtrack_ros.odometry.steps import Stepper
-from mbtrack_ros.odometry.stillness import Stillness
+from mbtrack_ros.odometry.track_motion import TrackMotionEstimator
 from mbtrack_ros.results import UNKNOWN_VARIANCE, Odometry
 
 # A track's errors of depth last, so its filter is this many times too sure for a keyframe.
 _LASTING_VARIANCE = 4.0
 
 
+class PoseEstimate(NamedTuple):
+    """One frame's result.
+
+    Attributes:
+        odometry: as users get it, with a pose that never jumps.
+        pose: the best estimate, which takes up each correction at once.
+        track_motion: what is left of the tracks' motion.
+        has_new_background: what was taken for the background until now has proved to move.
+    """
+
+    odometry: Odometry
+    pose: np.ndarray
+    track_motion: TrackMotion
+    has_new_background: bool
+
+
 class Odometer:
     """Follows one camera. Its pose goes on from where it was, whatever happens to the tracks.
 
     Attributes:
-        step: the last, as the pose of this optical frame in the one before; None if it was lost.
-        seen: its rotation by the images alone, or None.
+        seen: the last frame's rotation by the images alone, or None.
     """
 
     def __init__(self) -> None:
-        self.step: np.ndarray | None = None
         self.seen: Rotation | None = None
-        self._stepper, self._stillness = Stepper(), Stillness()
+        self._stepper, self._background = Stepper(), Background()
         self._path, self._memory = Path(), Memory()
-        self._on_body = np.empty(0, bool)
-        self._has_begun = False
-
-    @property
-    def votes(self) -> np.ndarray:
-        """(N,) how much each of the last frame's tracks speaks for its motion as the scene's."""
-        return self._stillness.votes
+        self._track_motion = TrackMotionEstimator()
+        self._has_begun, self._loss_reason = False, ""
 
     def update(
         self,
         history: History,
         observations: Observations,
-        labels: np.ndarray,
+        groups: np.ndarray,
         image: np.ndarray,
+        depth: Coarse | None,
+        static_map: MapQueries,
         turn: Rotation | None = None,
-    ) -> Odometry:
-        """Take the present frame of `history`, with its `observations`, and every later one.
+    ) -> PoseEstimate:
+        """Take the present frame of `history`, and add the camera's motion to it.
 
-        `image` is that frame's, and `turn` the gyro's since the last.
+        Args:
+            observations, groups, image: that frame's tracks, their segmentation, and its image.
+            turn: the gyro's rotation since the last frame.
         """
         step, features = history.step, history.features
         is_first, self._has_begun = not (self._has_begun or features.ages.any()), True
-        fit, agrees = self._fit(history, observations, labels, len(image), turn)
+        last = self._stepper.landmarks, self._track_motion.is_moving
+        selection = self._background.select(history, *last, groups, static_map)
+        fit, is_inlier = self._fit(history, observations, selection, len(image), turn)
+        history.add_camera_motion(fit.motion if fit else None)
         if fit:
             self._path.advance(inverse(fit.motion), fit.covariance, step.seconds)
         elif not is_first:
             self._miss(step, turn)
+        comparison = self._background.compare(
+            history, observations, selection, is_inlier, static_map
+        )
+        self._path.diverge(comparison.ambiguity, step.seconds)
+        if comparison.mistaken_s:
+            self._retract(history, comparison)
+        ambiguity = comparison.ambiguity
+        ambiguous_speed = 0.0 if ambiguity is None else math.hypot(*ambiguity[:3])
+        motion = self._track_motion.update(history, observations, selection.groups, ambiguous_speed)
         if history.is_recalibrated:
             self._memory.clear()
-        if agrees is not None:
-            self._remember(history, observations, labels, image, agrees)
+        if history.camera_motion is not None:
+            is_static = selection.is_used & is_inlier & ~motion.is_moving
+            self._remember(history, observations, image, depth, is_static, motion.is_coherent)
             self._path.glide(min(step.seconds, step.period))
-        self._stillness.update(
-            self._stepper.landmarks, labels, agrees, step.seconds * (not is_first)
-        )
-        return self._report(fit, turn, step.interval, not (fit or is_first))
+        if fit or is_first:
+            self._loss_reason = ""
+        elif not self._loss_reason:  # What follows is only the first cause's aftermath.
+            self._loss_reason = cause_of_loss(history, observations, selection, depth)
+        odometry = self._report(fit, turn, ambiguity, step.interval, self._loss_reason)
+        return PoseEstimate(odometry, self._path.estimate, motion, comparison.mistaken_s > 0)
 
     def _fit(
         self,
         history: History,
         observations: Observations,
-        labels: np.ndarray,
+        selection: Selection,
         height: int,
         turn: Rotation | None,
-    ) -> tuple[Fit | None, np.ndarray | None]:
-        step, stillness = history.step, self._stillness
-        previous = history.features.previous.clip(max=len(self._on_body))
-        stillness.carry(previous)
+    ) -> tuple[Fit | None, np.ndarray]:
+        step = history.step
         carried, fit = self._stepper.carried(history, observations, height), None
-        # A body that is new in this frame may be the scene itself, split by a jump.
-        offered = (stillness.seconds >= 0) & ~np.append(self._on_body, False)[previous]
-        still = stillness.serves(labels)[carried.rows]
-        if not (step.is_repeat or stillness.is_occluder(carried.landmarks, still)):
+        if not step.is_repeat:
             rotation = turn.matrix if turn and turn.is_sharp else None
-            fit = self._stepper.fit(carried, still, offered[carried.rows], step, rotation)
+            used, offered = selection.is_used[carried.rows], ~selection.is_rejected[carried.rows]
+            fit = self._stepper.fit(carried, used, offered, step, rotation)
         self.seen = Rotation(fit.motion[:3, :3].T, fit.covariance[3:, 3:]) if fit else None
         if fit:
             lasting = self._stepper.lasting_covariance(fit.motion, step.seconds)
             fit = fit._replace(covariance=fit.covariance + lasting)
             fit = fused(fit, turn) if turn else fit
-        self.step, self._on_body = inverse(fit.motion) if fit else None, labels > 0
         return fit, self._stepper.update(history, observations, height, carried, fit)
 
     def _miss(self, step: Step, turn: Rotation | None) -> None:
@@ -103,26 +134,35 @@ class Odometer:
         else:
             self._path.miss(step.seconds)
 
+    def _retract(self, history: History, comparison: Comparison) -> None:
+        """Distrust all that was measured against a background that has proved to move."""
+        self._path.retract(comparison.mistaken_s)
+        self._memory.forget_since(history.times[0] - comparison.mistaken_s - history.step.seconds)
+        if comparison.replacement is not None:
+            self._path.take_competing_pose()
+            self._track_motion.follow_instead(history.features.previous[comparison.replacement])
+            history.add_camera_motion(None)
+
     def _remember(
         self,
         history: History,
         observations: Observations,
-        labels: np.ndarray,
         image: np.ndarray,
-        agrees: np.ndarray,
+        depth: Coarse | None,
+        is_static: np.ndarray,
+        is_moving: np.ndarray,
     ) -> None:
-        features, stillness = history.features, self._stillness.seconds
-        assert history.camera is not None and self.step is not None
-        if not self._memory.is_due(history.step.seconds, sizes(self.step)[1]):
+        features, motion = history.features, history.camera_motion
+        assert history.camera is not None and motion is not None
+        if not self._memory.is_due(history.step.seconds, sizes(motion)[1]):
             return
-        if (moved := (stillness < 0) & (labels > 0)).any():
-            self._memory.drop(features.ids[moved])
-        twist = twist_of(self.step) / history.step.seconds
-        view = View(image, history.camera, self._stepper.shutter, twist)
-        self._stillness.judge(features.points, self._memory.look(view, self._path))
+        if is_moving.any():
+            self._memory.drop(features.ids[is_moving])
+        twist = twist_of(inverse(motion)) / history.step.seconds
+        view = View(image, history.camera, self._stepper.shutter, twist, history.times[0], depth)
+        self._memory.look(view, self._path)
         values, covariances, has_depth = self._stepper.landmarks
-        kept = has_depth & observations.is_ahead & (labels <= 0) & (stillness >= 0)
-        kept &= agrees >= 0
+        kept = has_depth & observations.is_ahead & is_static
         # A patch is cut where its track is seen, so only its depth is uncertain.
         values = np.column_stack((observations.values[:, :2], values[:, 2]))
         covariances = covariances * np.diag([0, 0, _LASTING_VARIANCE])
@@ -130,17 +170,23 @@ class Odometer:
         self._memory.offer(view, self._path, features.select(kept), landmarks)
 
     def _report(
-        self, fit: Fit | None, turn: Rotation | None, interval: float, is_lost: bool
+        self,
+        fit: Fit | None,
+        turn: Rotation | None,
+        ambiguity: np.ndarray | None,
+        interval: float,
+        loss_reason: str,
     ) -> Odometry:
         twist, twist_covariance = np.zeros(6), UNKNOWN_VARIANCE * np.eye(6)
         if fit and interval:
             twist = twist_of(inverse(fit.motion)) / interval
             twist_covariance = fit.covariance / interval**2
+            if ambiguity is not None:
+                twist_covariance += isotropic_covariance(ambiguity)
         elif turn and interval:
             twist[3:] = rotation_vector(turn.matrix) / interval
             twist_covariance[3:, 3:] = turn.covariance / interval**2
-        covariance = UNKNOWN_VARIANCE * np.eye(6) if is_lost else self._path.pose_covariance
+        covariance = UNKNOWN_VARIANCE * np.eye(6) if loss_reason else self._path.pose_covariance
         inliers = int(np.count_nonzero(fit.errors < OUTLIER)) if fit else 0
-        return Odometry(
-            self._path.pose.copy(), covariance, twist, twist_covariance, is_lost, inliers
-        )
+        pose, is_lost = self._path.pose.copy(), bool(loss_reason)
+        return Odometry(pose, covariance, twist, twist_covariance, is_lost, inliers, loss_reason)

@@ -37,12 +37,14 @@ class Path:
         self.estimate, self.covariance, self.pose = np.eye(4), np.zeros((6, 6)), np.eye(4)
         self._speeds = np.zeros(2)  # the last that were seen, linear and angular
         self._unseen = np.zeros(2)  # seconds for which the way, and the turn, were missed
+        # (6,) from the estimate to the pose that a competing motion would have given.
+        self._divergence = np.zeros(6)
 
     @property
     def pose_covariance(self) -> np.ndarray:
-        """With the correction that is still to come."""
+        """With the correction that is still to come, and every competing motion."""
         pending = difference(self.pose, self.estimate)
-        return self.covariance + np.outer(pending, pending)
+        return self.covariance + np.outer(pending, pending) + isotropic_covariance(self._divergence)
 
     def advance(self, step: np.ndarray, covariance: np.ndarray, seconds: float) -> None:
         """Take a `step` that was seen, whose `covariance` is along the new optical frame's axes."""
@@ -63,6 +65,25 @@ class Path:
         self._move(step, np.pad(covariance, (3, 0)) * max(2 * self._unseen[0] - 1, 1))
         if shown:
             self.pose = self.pose @ step
+
+    def diverge(self, twist: np.ndarray | None, seconds: float) -> None:
+        """Allow that the camera's twist, in its own frame, may have differed by this `twist`."""
+        if twist is not None:
+            self._divergence += both_turned(self.estimate) @ twist * seconds
+
+    def retract(self, seconds: float) -> None:
+        """Take the last `seconds` as missed, since they were measured against a moving object."""
+        self._unseen += seconds
+        self._allow_for_loss(self._speeds)
+
+    def take_competing_pose(self) -> None:
+        """The competing motion was the camera's own."""
+        translation, rotation = self._divergence.reshape(2, 3)
+        self.estimate = transform(
+            cv2.Rodrigues(rotation)[0] @ self.estimate[:3, :3], self.estimate[:3, 3] + translation
+        )
+        self.covariance = self.covariance + isotropic_covariance(self._divergence)
+        self._divergence = np.zeros(6)
 
     def correct(self, pose: np.ndarray, covariance: np.ndarray, gain: float) -> None:
         """Move the estimate the share `gain` of its way to `pose`, which has `covariance`."""
@@ -93,6 +114,11 @@ class Path:
             shift, turn = self._unseen * (np.maximum(before, speeds) + gained)
             missed = np.repeat([shift, min(turn, _ANY_TURN)], 3)
             self.covariance, self._unseen = self.covariance + np.diag(missed**2), np.zeros(2)
+
+
+def isotropic_covariance(error: np.ndarray) -> np.ndarray:
+    """(6, 6) that covers an `error` of this length and angle in any direction."""
+    return np.diag(np.repeat((error.reshape(2, 3) ** 2).sum(axis=1), 3))
 
 
 def difference(pose: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -30,8 +30,10 @@ _SPAN_SECONDS, _WAY_SHARE, _TURN_SHARE, _PARALLAX_SHARE, _SHUTTER_SHARE = (
 _STEP_VARIANCE = 1.25
 # Without new depths the landmarks have only followed the poses, and agree with them all too well.
 _UNMEASURED_VARIANCE = 4.0
-# Across more than so many of the camera's periods, no robot's speed changes faster, in m/s².
+# A gap has more than this many of the camera's periods. No robot accelerates faster, in m/s².
 _SHORT_GAP, _MOST_ACCELERATION = 4, 10.0
+AMPLE_INLIERS = 25  # A fit with more is believed even if the camera seems to have been knocked.
+SPEED_NOISE_MPS = 0.2  # By which the speeds of two weak fits may differ all the same.
 
 
 class Carried(NamedTuple):
@@ -95,10 +97,12 @@ class Stepper:
         offered = (offered | still) & (old.has_depth | seen.has_depth)
         if not (fit and is_supported(values, offered, rows[fit.errors < OUTLIER])):
             return None
-        # After a gap, a repeating pattern can make many false tracks agree on a crawl.
-        if step.periods(step.seconds) > _SHORT_GAP and self._motion[:3, 3].any():
-            change = sizes(fit.motion)[0] - sizes(start)[0]
-            if abs(change) > _MOST_ACCELERATION * step.seconds**2:
+        # After a gap, a repeating pattern can make many false tracks agree on a crawl. And a few
+        # tracks in one corner of the view can agree on a leap.
+        is_weak = np.count_nonzero(fit.errors < OUTLIER) < AMPLE_INLIERS
+        if (is_weak or step.periods(step.seconds) > _SHORT_GAP) and self._motion[:3, 3].any():
+            change = math.dist(fit.motion[:3, 3], start[:3, 3])
+            if change > _MOST_ACCELERATION * step.seconds**2 + step.seconds * SPEED_NOISE_MPS:
                 return None
         covariance = fit.covariance * (1 if seen.has_depth.any() else _UNMEASURED_VARIANCE)
         return fit._replace(covariance=_STEP_VARIANCE * covariance)
@@ -118,12 +122,13 @@ class Stepper:
         height: int,
         carried: Carried,
         fit: Fit | None,
-    ) -> np.ndarray | None:
-        """Refine the landmarks. With a `fit`, returns 1 for each inlier and -1 for each outlier."""
+    ) -> np.ndarray:
+        """Refine the landmarks. Returns which tracks agree with the `fit`, as new ones do."""
+        is_inlier = np.full(len(observations.values), fit is not None)
         self.landmarks = first_seen(observations, self._usual_inverse_depth)
         self._motion, self._step = fit.motion if fit else np.eye(4), history.step
         if fit is None:
-            return None
+            return is_inlier
         twist, values = twist_of(inverse(fit.motion)) / history.step.seconds, self.landmarks.values
         values[:] = self.shutter.straightened(
             values, still_skews(values, history.features.points, height, twist)
@@ -131,6 +136,5 @@ class Stepper:
         renewed, inliers = updated(carried.landmarks, carried.seen, fit.motion, fit.scale)
         for values, better in zip(self.landmarks, renewed, strict=True):
             values[carried.rows[inliers]] = better[inliers]
-        agrees = np.zeros(len(observations.values), np.int64)
-        agrees[carried.rows] = 2 * inliers - 1
-        return agrees
+        is_inlier[carried.rows] = inliers
+        return is_inlier

@@ -1,6 +1,7 @@
 """Our values as ROS messages."""
 
 import array
+from collections.abc import Iterable
 
 import numpy as np
 from builtin_interfaces.msg import Time
@@ -12,6 +13,7 @@ from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.rigid import quaternion
 from mbtrack_ros.io.message_fields import body_fields, motion_fields, tracks_fields
 from mbtrack_ros.msg import Bodies, Body, Motion, Motions, Tracks
+from mbtrack_ros.results import Body as BodyResult
 from mbtrack_ros.results import Tracks as Result
 
 _TYPE_CODES = {np.dtype(code): code for code in "Bifqd"}
@@ -54,8 +56,8 @@ def motions_message(header: Header, tracks: Result) -> Motions:
     return Motions(header=header, motions=[Motion(**motion_fields(m)) for m in tracks.motions])
 
 
-def bodies_message(header: Header, tracks: Result) -> Bodies:
-    return Bodies(header=header, bodies=[Body(**body_fields(body)) for body in tracks.bodies])
+def bodies_message(header: Header, bodies: Iterable[BodyResult]) -> Bodies:
+    return Bodies(header=header, bodies=[Body(**body_fields(body)) for body in bodies])
 
 
 def point_messages(points: np.ndarray) -> list[Point]:

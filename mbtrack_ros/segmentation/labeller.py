@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mbtrack_ros.geometry.camera import Camera
-from mbtrack_ros.history import PIXEL, History
+from mbtrack_ros.history import PIXEL, History, carried
 from mbtrack_ros.segmentation.distortion import next_barrel, through_lens
 from mbtrack_ros.segmentation.fixtures import fixtures_of
 from mbtrack_ros.segmentation.grouping.graph import neighbours_of
-from mbtrack_ros.segmentation.grouping.groups import NONE, Group, carried
+from mbtrack_ros.segmentation.grouping.groups import NONE, Group
 from mbtrack_ros.segmentation.grouping.search import Search
 from mbtrack_ros.segmentation.lens import (
     NO_VIEW,
@@ -51,16 +51,19 @@ class Labelling(NamedTuple):
     suspects: np.ndarray  # (N,) bool: may be on a body, and are too few to tell
 
 
-def relabelled(labelling: Labelling, labels: np.ndarray) -> Labelling:
-    """With other `labels`. Each motion has the model that most of its tracks had, if any."""
-    old, models = labelling.labels, []
-    known = {model.label: model for model in labelling.models}
+def relabelled(labelling: Labelling, groups: np.ndarray, labels: np.ndarray) -> Labelling:
+    """With other `labels`. Each motion has the model that most of its tracks had, if any.
+
+    `groups` are its own labels, but for which of its motions is the background.
+    """
+    known, models = {model.label: model for model in labelling.models}, []
     for label in np.unique(labels[labels >= 0]).tolist():
-        former = np.sort(old[labels == label])
-        most = int(former[len(former) // 2])
-        model = known.get(most) if (most > 0) == (label > 0) else None
+        rows = np.flatnonzero(labels == label)
+        typical = rows[groups[rows].argsort()[len(rows) // 2]]
+        is_same_kind = (groups[typical] > 0) == (label > 0)
+        model = known.get(int(labelling.labels[typical])) if is_same_kind else None
         models.append((model or _NO_MODEL)._replace(label=label))
-    agrees = np.sign(old) == np.sign(labels)
+    agrees = np.sign(groups) == np.sign(labels)
     confidences = np.where(agrees, labelling.confidences, _OVERRULED_CONFIDENCE * (labels >= 0))
     return labelling._replace(
         labels=labels, confidences=confidences.astype(np.float32), models=models
@@ -96,11 +99,8 @@ class Labeller:
         self._view = NO_VIEW
         self._noise = self._barrel = 0.0
 
-    def update(self, history: History, votes: np.ndarray | None = None) -> Labelling:
-        """Label the present frame of `history`. Every frame since the last reset must come.
-
-        With `votes` for the last frame's tracks, the background is the motion that has most.
-        """
+    def update(self, history: History) -> Labelling:
+        """Label the present frame of `history`. Every frame since the last reset must come."""
         camera, previous = history.camera, history.features.previous
         if self._is_calibrated != bool(camera):
             self._is_calibrated = bool(camera)
@@ -121,8 +121,7 @@ class Labeller:
             self._labels = np.full(len(before), NONE, np.int32)
             nothing = np.zeros(len(before), np.float32)
             return Labelling(self._labels.copy(), nothing, [], is_fixed, scene_moves, nothing > 0)
-        votes = None if votes is None else carried(votes, previous, 0)
-        names = self._namer.labels_of(groups, history.step.seconds, self._former, votes)
+        names = self._namer.labels_of(groups, history.step.seconds, self._former)
         for group, label in names.items():
             group.label = label
         self._labels, confidences, suspects, self._noise = published(partition, groups, before)

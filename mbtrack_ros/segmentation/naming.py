@@ -44,12 +44,11 @@ class Namer:
         self._sightings: dict[int, _Sighting] = {}
 
     def labels_of(
-        self, groups: list[Group], seconds: float, former: np.ndarray, votes: np.ndarray | None
+        self, groups: list[Group], seconds: float, former: np.ndarray
     ) -> dict[Group, int]:
         """For the accepted among `groups`, so many `seconds` after the last call.
 
-        `former` are the last labels of a body that the tracks had. With depth, they have `votes`
-        for their motion as the background's.
+        `former` are the last labels of a body that the tracks had.
         """
         self._time += seconds
         self._sightings = {
@@ -58,10 +57,7 @@ class Namer:
             if self._time - seen.time <= RECALL_SECONDS
         }
         accepted = [group for group in groups if not group.parent]
-        if votes is not None and votes.any():
-            background = _elected(groups, votes)
-        else:
-            background = self._broadest(accepted, seconds)
+        background = self._broadest(accepted, seconds)
         labels = {group: group.label for group in accepted if group.label > 0}
         for group in accepted:
             if group is background:
@@ -134,12 +130,3 @@ class Namer:
         way = math.hypot(then.vx, then.vy) * seconds
         miss = apart + swerve / 2
         return miss if miss < RECALL_SPREADS * then.spread + way / 2 else math.inf
-
-
-def _elected(groups: list[Group], votes: np.ndarray) -> Group | None:
-    """The accepted group with most votes, or None if they speak against every group."""
-    claims = {group: 0.0 for group in groups if not group.parent}
-    for group in groups:
-        claims[group.home] += votes[group.rows].sum()
-    best = max(claims, key=lambda group: claims[group] * (INCUMBENCY if group.label == 0 else 1))
-    return best if claims[best] >= 0 else None

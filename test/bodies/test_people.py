@@ -5,12 +5,14 @@ import numpy as np
 import pytest
 
 from mbtrack_ros import Masker
-from mbtrack_ros.bench.metric.depth_only import followed
+from mbtrack_ros.bench.metric.depth_only import speeds_by_label
 from mbtrack_ros.bench.metric.people import people_of, score
 from mbtrack_ros.bench.metric.posed import posed_in
 from mbtrack_ros.bench.metric.sequences import Rendering
 from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.config import TrackerConfig
+from mbtrack_ros.geometry.rigid import moved
+from mbtrack_ros.io.message_fields import bodies_in_world
 from mbtrack_ros.tracker import FrameLoop
 
 PLAIN = 1
@@ -93,6 +95,19 @@ def test_tracks_bodies_and_the_mask_give_one_answer():
             assert np.mean(mask[y, x] == body.label) > 0.9
 
 
+def test_a_hidden_person_is_predicted_in_the_world_under_their_label():
+    history, scene = tracked("pillar", 0), scene_of("pillar", 0)
+    places, hidden = people_of(scene).places[:, 0], 0
+    for tracks, place in zip(history[30:], places[30:], strict=True):
+        (body,) = bodies_in_world(tracks, np.eye(4))
+        assert body.label == 1 and len(tracks.bodies + tracks.hidden_bodies) == 1
+        error = (body.centre - moved(tracks.odometry.pose, place))[::2]
+        assert (np.abs(error) < 0.2 + 3 * body.centre_covariance.diagonal()[::2] ** 0.5).all()
+        assert np.linalg.norm(error) < 0.7
+        hidden += len(tracks.hidden_bodies)
+    assert hidden > 20
+
+
 def test_a_person_is_found_at_five_frames_a_second():
     history = footage("head_on", PLAIN).part(slice(0, 120, 6)).tracked()
     assert {tuple(body.label for body in tracks.bodies) for tracks in history[8:]} == {(1,)}
@@ -111,15 +126,12 @@ def test_a_body_outlasts_a_missing_depth_image():
 # Of the crowd's seven, one leaves the view and comes back.
 @pytest.mark.parametrize(("clip", "labels"), [("one_walker", [1]), ("crowd", [7, 8])])
 def test_real_walkers_keep_their_labels_at_a_walking_speed(data, clip, labels):
-    speeds = {}
-    for _, follower in followed(data / "people" / clip):
-        for mover in follower.movers:
-            if mover.label and not mover.unseen:
-                speeds.setdefault(mover.label, []).append(mover.speed)
+    speeds = speeds_by_label(data / "people" / clip)
     assert len(speeds) in labels
     assert all(len(own) > 30 and 0.7 < np.median(own) < 1.5 for own in speeds.values())
 
 
-@pytest.mark.parametrize("name", ["tum_fr1_rpy", "euroc_mh01"])
-def test_a_real_still_scene_has_no_body(data, name):
-    assert not any(t.bodies for t in posed_in(data / "depth" / name).footage().tracked())
+@pytest.mark.parametrize("rows", [np.s_[:], np.s_[::2], np.s_[1::2]])
+@pytest.mark.parametrize("name", ["tum_fr1_rpy", "euroc_mh01", "kitti_odometry"])
+def test_a_real_still_scene_has_no_body(data, name, rows):
+    assert not any(t.bodies for t in posed_in(data / "depth" / name).footage().part(rows).tracked())

@@ -5,7 +5,8 @@ import pytest
 
 from mbtrack_ros.bench.clips.datasets import find_datasets
 from mbtrack_ros.bench.clips.marked import tallies_of
-from mbtrack_ros.bodies.track_paths import _shared
+from mbtrack_ros.odometry.anchors import ADVANCING
+from mbtrack_ros.odometry.track_motion import in_moving_groups
 
 
 @pytest.mark.parametrize(
@@ -14,7 +15,7 @@ from mbtrack_ros.bodies.track_paths import _shared
 )
 def test_tracks_far_apart_go_together_only_on_a_vehicle(depth, groups, are_shared):
     places = np.array([(x, 0.0, depth) for x in (0, 1.5, 3)])
-    shared = _shared(places, np.ones((3, 3)), np.ones(3, bool), np.array(groups, np.int32))
+    shared = in_moving_groups(places, np.full(3, ADVANCING), np.array(groups, np.int32))
     assert shared.tolist() == [are_shared] * 3
 
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
-from rigs import indoors, swinging
+from rigs import blacked_out, indoors, swinging
 
 from mbtrack_ros.bench.metric.errors import (
     end_error,
@@ -20,11 +20,6 @@ from mbtrack_ros.odometry import memory
 from mbtrack_ros.tracker import FrameLoop
 
 both_kinds = pytest.mark.parametrize("is_stereo", [True, False])
-
-
-def blacked_out(footage, rows):
-    frames = [replace(f, image=f.image * (f.index not in rows)) for f in footage.frames]
-    return replace(footage, frames=frames)
 
 
 def corrections(history):
@@ -102,7 +97,7 @@ def test_the_landmarks_of_what_was_moved_are_dropped():
     for index in range(60):
         image = frame.image if index < 10 else moved
         pose = loop.update(replace(frame, image=image, stamp=index / 30)).odometry.pose
-    (keyframe,) = loop._odometer._memory.keyframes
+    (keyframe,) = loop._metric.odometer._memory.keyframes
     assert keyframe.alive[keyframe.pixels[:, 0] < 110].mean() < 0.1
     assert keyframe.alive[keyframe.pixels[:, 0] > 130].mean() > 0.8
     assert np.less(size_of(pose), (0.005, 0.05)).all()
@@ -113,7 +108,7 @@ def test_the_keyframes_are_bounded(monkeypatch):
     loop, counts = FrameLoop(), []
     for image in swinging().frames:
         loop.update(image.frame())
-        counts.append(len(loop._odometer._memory.keyframes))
+        counts.append(len(loop._metric.odometer._memory.keyframes))
     assert max(counts) == 3
 
 
@@ -134,7 +129,7 @@ def test_a_rolling_shutters_readout_is_found(readout):
             cv2.remap(each, *maps, cv2.INTER_LINEAR) for each in (frame.image, frame.depth)
         )
         loop.update(replace(frame, image=image, depth=depth * stretch, stamp=index / 30))
-    assert loop._odometer._stepper.shutter.readout == pytest.approx(readout, abs=0.006)
+    assert loop._metric.odometer._stepper.shutter.readout == pytest.approx(readout, abs=0.006)
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.geometry.inverse_depth import Depths
 from mbtrack_ros.geometry.rigid import from_quaternion, inverse, moved, quaternion, transform
 from mbtrack_ros.history import History
+from mbtrack_ros.mapping.static_map import StaticMap
 from mbtrack_ros.odometry import memory
 from mbtrack_ros.odometry.odometer import Odometer
 from mbtrack_ros.results import UNKNOWN_VARIANCE
@@ -30,9 +31,9 @@ def observe(odometer, history, points, noise):
     history.add(features, camera, Step(0.1))
     inverse_depths = 1 / np.linalg.norm(points, axis=1) + noise.normal(0, 1e-3, count)
     history.add_depths(Depths(inverse_depths, np.full(count, 1e-3)))
-    return odometer.update(
-        history, history.observations((0,)), np.zeros(count), np.zeros((9, 9), np.uint8)
-    )
+    groups, image = np.zeros(count, np.int32), np.zeros((9, 9), np.uint8)
+    seen = history.observations((0,))
+    return odometer.update(history, seen, groups, image, None, StaticMap()).odometry
 
 
 @pytest.mark.parametrize("seed", range(10))

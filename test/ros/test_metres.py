@@ -9,12 +9,12 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from harness import Rig, calibrate, play, private_tracker
 from mbtrack_ros.msg import Bodies
 from nav_msgs.msg import Odometry
-from rigs import drive, footage, millimetres, true_path, write_kitti
+from rigs import approaching_board, drive, footage, millimetres, true_path, write_kitti
 from sensor_msgs.msg import CompressedImage, Image, PointCloud, PointCloud2
 from sensors import noisy
 from visualization_msgs.msg import Marker, MarkerArray
 
-from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, inverse
+from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, inverse, moved
 from mbtrack_ros.ros.messages import image_message, sequence
 from mbtrack_ros.ros.tools.filming import pose_of
 from mbtrack_ros.ros.tools.recording import frame_shot
@@ -22,6 +22,7 @@ from mbtrack_ros.ros.tools.recording import frame_shot
 TOPICS = {
     "odom": Odometry,
     "bodies": Bodies,
+    "world_bodies": Bodies,
     "points": PointCloud2,
     "moving_points": PointCloud2,
     "world_markers": MarkerArray,
@@ -76,6 +77,11 @@ def test_a_stereo_pair_in_either_order_gives_what_python_gives():
     start, tip = shown["arrows", tracks.bodies[0].label].points
     assert tip.x - start.x == pytest.approx(tracks.bodies[0].velocity[2], abs=0.1)
     assert shown["boxes", tracks.bodies[0].label].pose.position.x == pytest.approx(start.x)
+    assert last["world_bodies"].header == odometry.header
+    for message, body in zip(last["world_bodies"].bodies, tracks.bodies, strict=True):
+        np.testing.assert_allclose(message.centre, moved(pose_of(odometry), body.centre), atol=1e-4)
+        assert message.label == body.label
+        assert message.velocity[0] == pytest.approx(body.velocity[2], abs=0.1)
     assert_in_vins_fusions_layout(last["point_cloud"], tracks)
 
 
@@ -172,6 +178,48 @@ def test_a_blind_camera_sends_no_cloud_and_says_why_once(fault, cause):
     assert (len(got["odom"]), len(got["points"]), len(got["moving_points"])) == (10, 4, 4)
     assert len(got["point_cloud"]) == (9 if fault == "holes" else 3)
     assert (got["odom"][-1].twist.covariance[0] == 9999) == (fault != "holes")
+
+
+def send_all(client, rig, footage, got):
+    shots, depths = [frame_shot(frame) for frame in footage.frames], client.connect("depth/image")
+    calibrate(rig, shots[0])
+    for shot in shots:
+        depths.publish(shot.partner.image)
+        client.track(rig.images, shot.image)
+    last = shots[-1].image.header.stamp
+    client.wait_for(lambda: all(m and m[-1].header.stamp == last for m in got), "the last results")
+
+
+def test_detections_are_the_bodies_in_the_odometrys_frame():
+    vision_msgs = pytest.importorskip("vision_msgs.msg", reason="needs vision_msgs")
+    with private_tracker("-p", "depth_source:=image") as client:
+        rig = Rig(client)
+        bodies = listen(rig, ["world_bodies"])["world_bodies"]
+        detections = rig.subscribe(vision_msgs.Detection3DArray, "detections")[0]
+        send_all(client, rig, footage(False), [bodies, detections])
+    assert detections[-1].header == bodies[-1].header and len(bodies[-1].bodies) == 2
+    for detection, body in zip(detections[-1].detections, bodies[-1].bodies, strict=True):
+        centre, size, (result,) = (
+            detection.bbox.center.position,
+            detection.bbox.size,
+            detection.results,
+        )
+        assert detection.id == str(body.label) and result.pose.pose == detection.bbox.center
+        assert [centre.x, centre.y, centre.z, size.x, size.y, size.z] == [
+            *body.centre,
+            *body.extent,
+        ]
+
+
+def test_a_body_that_covers_the_sensor_stays_in_the_cloud_and_nothing_is_cleared():
+    with private_tracker("-p", "depth_source:=image") as client:
+        rig = Rig(client)
+        moving, clearing = (
+            rig.subscribe(PointCloud2, t)[0] for t in ("moving_points", "clearing_points")
+        )
+        send_all(client, rig, approaching_board(width=0.9, seconds=3), [moving])
+    assert len(moving) == 45 and len(clearing) < 33
+    assert all(cloud.width > 500 and xyz(cloud)[:, 2].max() < 0.8 for cloud in moving[30:])
 
 
 def test_a_silent_partner_is_named_and_the_images_are_tracked(frames):

@@ -6,8 +6,11 @@ from functools import cache
 import cv2
 import numpy as np
 
-from mbtrack_ros.bench.metric.rigs import INDOORS, gyro_samples
+from mbtrack_ros.bench.metric.rigs import INDOORS, OUTDOORS, gyro_samples
 from mbtrack_ros.bench.metric.sequences import BASELINE, RATE, Footage, rendered_frame
+from mbtrack_ros.bench.render.bodies import Body, panel
+from mbtrack_ros.bench.render.paths import pose
+from mbtrack_ros.bench.render.scene import Scene
 from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.geometry.rigid import inverse, quaternion, transform
 
@@ -38,6 +41,50 @@ def indoors(kind, seed=0, frames=None, is_stereo=False):
     scene = make_scene(kind, seed=seed, frames=frames, size=(320, 240))
     images = [rendered_frame(scene, index, is_stereo, INDOORS) for index in range(len(scene))]
     return Footage(images, np.array([scene.pose(f.index) for f in images]), is_stereo)
+
+
+def blacked_out(footage, rows):
+    frames = [replace(f, image=f.image * (f.index not in rows)) for f in footage.frames]
+    return replace(footage, frames=frames)
+
+
+def room(depth=6.0, texture="natural"):
+    """The faces of a room around a camera that is 1 m above its floor."""
+    quarter, length = np.pi / 2, depth + 2
+    faces = panel((6, 3), (0, -0.5, depth), texture=texture)
+    for y, turn in ((1, -quarter), (-2, quarter)):
+        faces += panel((6, length), (0, y, depth - length / 2), (turn, 0, 0), texture)
+    for side in (-1, 1):
+        faces += panel(
+            (length, 3), (3 * side, -0.5, depth - length / 2), (0, side * quarter, 0), texture
+        )
+    return faces
+
+
+def filmed(faces, movers, seconds, camera=None, rate=15):
+    """Through a depth camera. `movers` are faces with a path. Paths are poses by seconds."""
+
+    def by_frame(path):
+        return lambda frame: path(frame / rate)
+
+    bodies = [Body(faces), *(Body(own, by_frame(path)) for own, path in movers)]
+    scene = Scene(bodies, camera and by_frame(camera), frames=int(seconds * rate), size=(320, 240))
+    rig = OUTDOORS._replace(rate=rate)
+    frames = [rendered_frame(scene, index, False, rig) for index in range(len(scene))]
+    return Footage(frames, np.array([scene.pose(f.index) for f in frames]), False)
+
+
+def approaching_board(width, seconds, leaves_at=np.inf):
+    """It comes from 2 m at 0.8 m/s and stops at 0.4 m. The sensor reads nothing under 0.5 m."""
+    board = panel((width, 1), texel=0.002)
+
+    def path(t):
+        return pose((0.8 * max(t - leaves_at, 0), 0, max(2 - 0.8 * t, 0.4)))
+
+    footage = filmed(room(), [(board, path)], seconds)
+    for frame in footage.frames:
+        frame.depth[frame.depth < 0.5] = 0
+    return footage
 
 
 GYRO_MOUNTING = cv2.Rodrigues(np.array([1.0, -2.0, 0.5]))[0]

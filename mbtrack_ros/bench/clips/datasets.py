@@ -11,6 +11,7 @@ from scipy.io import loadmat
 
 from mbtrack_ros.bench.clips.marked import DRIVE, BoxedDrive, MaskedVideo, find_marked
 from mbtrack_ros.bench.clips.pictures import image_files, read_grey, read_video
+from mbtrack_ros.bench.metric.crowd import BOXES_FILE, WHOLE_FOLDER, Crowd, find_crowds
 from mbtrack_ros.bench.metric.depth_only import DEPTH_FILES
 from mbtrack_ros.bench.metric.posed import Posed, posed_in
 
@@ -103,6 +104,7 @@ class Datasets:
     drives: list[BoxedDrive] = field(default_factory=list)
     posed: list[Posed] = field(default_factory=list)
     walks: list[Path] = field(default_factory=list)
+    crowds: list[Crowd] = field(default_factory=list)
 
     def among(self, chosen: list[object]) -> "Datasets":
         """Only the very items that are in `chosen`."""
@@ -127,14 +129,16 @@ def find_datasets(*folders: Path) -> Datasets:
                 f"(flow10.flo), DAVIS (Annotations) or true paths (TUM, EuRoC, KITTI) within "
                 f"{MAX_DEPTH} levels of {folder}"
             )
+    recordings = sorted({path for path in paths if path.is_dir() and path.name != WHOLE_FOLDER})
     found = Datasets(
         [_kitti_clip(path, name, paths) for name, path in _named(paths, "_tracks.mat")],
         [_hopkins_clip(path, name) for name, path in _named(paths, "_truth.mat")],
         _flow_pairs(paths),
         {p.name: p for p in paths if _is_recording(p)},
         *find_marked(paths),
-        [posed for path in sorted(set(paths)) if path.is_dir() and (posed := posed_in(path))],
+        [posed for path in recordings if (posed := posed_in(path))],
         sorted({path.parent for path in paths if path.match(DEPTH_FILES)}),
+        find_crowds(paths),
     )
     if folders and not any(vars(found).values()):
         raise ValueError(f"found images but no truth in {', '.join(map(str, folders))}")
@@ -166,6 +170,7 @@ def _is_known(path: Path) -> bool:
         "groundtruth.txt",
         "state_groundtruth_estimate0",
         "poses",
+        BOXES_FILE,
         TRAFFIC_RECORDING,
         *STILL_RECORDINGS,
     )

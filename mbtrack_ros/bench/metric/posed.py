@@ -39,13 +39,18 @@ _LAYOUTS = {
 
 @dataclass(frozen=True)
 class Posed:
-    """A recording's `folder`, and its other parts; None for one that it lacks."""
+    """A recording's `folder`, and its other parts; None for one that it lacks.
+
+    A depth camera without a `calibration` is the `camera` given, or else one of TUM's.
+    """
 
     folder: Path
     truth: Path
     partners: Path | None
     calibration: Path | None
     gyro: Path | None
+    camera: Camera | None = None
+    depth_unit: float = _TUM_DEPTH_SCALE
 
     @property
     def name(self) -> str:
@@ -77,8 +82,10 @@ class Posed:
                 frames = islice(paired(source, other, _TOLERANCE), MOST_FRAMES)
                 if not other.is_depth:
                     return list(frames)
-                camera = None if self.calibration else self._tum_camera()
-                return [_in_metres(frame, frame.camera or camera) for frame in frames]
+                camera = None if self.calibration else self.camera or self._tum_camera()
+                return [
+                    _in_metres(frame, frame.camera or camera, self.depth_unit) for frame in frames
+                ]
 
     def _tum_camera(self) -> Camera:
         with self.truth.open(errors="replace") as file:
@@ -100,11 +107,10 @@ def posed_in(folder: Path) -> Posed | None:
     if not (layout and (truth := next(filter(Path.is_file, truths), None))):
         return None
     parts = (folder / name if name else None for name in (*layout, "imu0/data.csv"))
-    return Posed(folder, truth, *(part if part and part.exists() else None for part in parts))
+    partners, calibration, gyro = (part if part and part.exists() else None for part in parts)
+    return Posed(folder, truth, partners, calibration, gyro)
 
 
-def _in_metres(frame: RecordedImage, camera: Camera | None) -> RecordedImage:
-    depth = frame.partner and replace(
-        frame.partner, image=frame.partner.image * np.float32(_TUM_DEPTH_SCALE)
-    )
+def _in_metres(frame: RecordedImage, camera: Camera | None, unit: float) -> RecordedImage:
+    depth = frame.partner and replace(frame.partner, image=frame.partner.image * np.float32(unit))
     return replace(frame, camera=camera, partner=depth, colour=None)

@@ -1,6 +1,6 @@
 """Stereo and depth sequences with the camera's true path, and how rendered ones are made."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,6 +38,15 @@ class Footage:
     def part(self, rows: slice) -> "Footage":
         return replace(self, frames=self.frames[rows], poses=self.poses[rows])
 
+    def replayed(self, rows: Sequence[int], is_mirrored: bool = False) -> "Footage":
+        """The frames at `rows`, in either direction, with no gyro. A pair cannot be mirrored."""
+        frames, first = [self.frames[row] for row in rows], self.frames[rows[0]].stamp_ns or 0
+        frames = [replace(f, stamp_ns=first + abs((f.stamp_ns or 0) - first)) for f in frames]
+        if not is_mirrored:
+            return Footage(frames, self.poses[list(rows)], self.is_stereo)
+        flip = np.diag([-1.0, 1, 1, 1])
+        return Footage(list(map(_mirrored, frames)), flip @ self.poses[list(rows)] @ flip, False)
+
     def inputs(self, uses_gyro: bool = False) -> Iterator[Frame]:
         """The gyro's mounting is not given, even where the recording knows it."""
         frames = iter(self.frames)
@@ -49,6 +58,17 @@ class Footage:
     def tracked(self, budget: int = BUDGETS[0], uses_gyro: bool = False) -> list[Tracks]:
         loop = FrameLoop(TrackerConfig(max_features=budget))
         return [loop.update(frame) for frame in self.inputs(uses_gyro)]
+
+
+def _mirrored(frame: RecordedImage) -> RecordedImage:
+    camera, width = frame.camera, frame.image.shape[1]
+    if camera:
+        matrix = camera.matrix.copy()
+        matrix[0, 2] = width - 1 - matrix[0, 2]
+        signs = np.where(np.arange(len(camera.distortion)) == 3, -1, 1)  # of the tangential p2
+        camera = Camera(matrix, signs * camera.distortion, camera.model)
+    depth = frame.partner and _mirrored(frame.partner)
+    return replace(frame, image=np.fliplr(frame.image).copy(), camera=camera, partner=depth)
 
 
 @dataclass(frozen=True)

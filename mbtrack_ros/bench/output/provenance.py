@@ -46,6 +46,8 @@ def data(found: Datasets) -> str:
     if found.posed:
         names = ", ".join(f"`{posed.name}`" for posed in found.posed)
         parts.append(f"with true paths, {names} (of KITTI, EuRoC or TUM RGB-D)")
+    if found.crowds:
+        parts.append("Bonn's `crowd` (Palazzolo et al., IROS 2019), with model-labelled boxes")
     if found.walks:
         parts.append(f"{plural(len(found.walks), 'clip')} of walkers (Song and Xiao, ICCV 2013)")
     credits = {

@@ -23,15 +23,16 @@ def time_with_depth(sources: dict[str, Callable[[], Footage]]) -> list[Finding]:
         name: in_fresh_process(partial(_race, source), KEEP_MEMORY)
         for name, source in sources.items()
     }
-    rows: list[list[Cell]] = [
-        [n, r.ours.ms, r.peer.ms, r.ratio, r.ratio - r.ours.stage_ms()["bodies"] / r.peer.ms]
-        for n, (r, _) in timed.items()
-    ]
+    rows: list[list[Cell]] = []
+    for name, (race, _) in timed.items():
+        stages = race.ours.stage_ms()
+        rest = race.ratio - (stages["map"] + stages["bodies"]) / race.peer.ms
+        rows.append([name, race.ours.ms, race.peer.ms, race.ratio, rest])
     method = (
         "A whole frame with labels, memory, gyro and bodies on one thread, timed as in *Speed*. A "
         "sequence without a gyro is given the rates of its true path."
     )
-    columns = ["Sequence", "Ours, ms", "Peer, ms", "Ratio", "Without the bodies"]
+    columns = ["Sequence", "Ours, ms", "Peer, ms", "Ratio", "Without the map and the bodies"]
     return [
         Table("Time with depth", method, columns, rows, 2),
         *(

@@ -1,13 +1,13 @@
 """Bodies from depth: among rendered people, among real ones, and where nothing walks."""
 
-from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 
 from mbtrack_ros.bench.clips import marked
 from mbtrack_ros.bench.findings import Cell, Finding, Table, Target
-from mbtrack_ros.bench.metric.depth_only import followed
+from mbtrack_ros.bench.metric.crowd import RUNS, WHOLE_FOLDER, Crowd, CrowdScore
+from mbtrack_ros.bench.metric.depth_only import speeds_by_label
 from mbtrack_ros.bench.metric.people import Score, people_of, score
 from mbtrack_ros.bench.metric.posed import Posed
 from mbtrack_ros.bench.metric.sequences import BUDGETS, Rendering
@@ -25,10 +25,52 @@ def run(session: Session) -> list[Finding]:
         return _rendered(session, ["crossing_ahead"], 1, 20)
     posed = (p for p in session.data.posed if p.partners and p.name != marked.DRIVE)
     return [
+        *(
+            found
+            for crowd in session.scoring(session.data.crowds)
+            for found in _crowd(session, crowd)
+        ),
         *_rendered(session, list(PEOPLE), _SEEDS, None),
         *_walks(session, session.scoring(session.data.walks)),
         *_empty(session, session.scoring(posed)),
     ]
+
+
+def _crowd_scores(crowd: Crowd, runs: list[range], is_mirrored: bool) -> list[CrowdScore]:
+    footage = crowd.footage()
+    return [crowd.score(footage, run, is_mirrored) for run in runs]
+
+
+def _crowd(session: Session, crowd: Crowd) -> list[Finding]:
+    """The excerpt has room only for a run in each direction."""
+    is_whole = crowd.name == WHOLE_FOLDER
+    runs = RUNS if is_whole else {name: RUNS[name] for name in ("whole", "backwards to frame 200")}
+    jobs = [(crowd, list(runs.values()), is_mirrored) for is_mirrored in (False, True)]
+    units = 100, 100, 100, 100, 100, 1, 1
+    plain, mirrored = np.array(session.workers.map(_crowd_scores, jobs, crowd.name)) * units
+    rows: list[list[Cell]] = [[name, *row] for name, row in zip(runs, plain, strict=True)]
+    rows += [["Mean", *plain.mean(axis=0)], ["Mean, mirrored", *mirrored.mean(axis=0)]]
+    method = (
+        f"`{crowd.name}`, against boxes of people in every fourth frame that are model-labelled by "
+        "DETR, after each run's first second. A person is *found* when bodies cover a quarter of a "
+        "box that is 80 px wide and scores 0.9. The *room* lies 16 px clear of every box, a *false "
+        "body* has most of its cells there, and a *leak* is over 2% of the room on a body."
+    )
+    heads = ["Run", "Frames with a false body, %", "With a leak, %", "People found, %"]
+    heads += ["Frames lost, %", "ATE, cm", "Rotation error over 1 s, degrees", "Labels"]
+    table = Table(
+        "Real people before a moving camera", method, heads, rows, (0, 1, 1, 1, 1, 2, 2, 1)
+    )
+    mean = CrowdScore(*plain.mean(axis=0))
+    targets: list[Finding] = [
+        Target("Bonn: frames with a false body, %", mean.false_bodies, at_most=1),
+        Target("Bonn: frames with a leak, %", mean.leaks, at_most=1),
+        Target("Bonn: people found, %", mean.found, at_least=92),
+        Target("Bonn: frames with odometry lost, %", mean.lost, at_most=1),
+        Target("Bonn: ATE, cm", mean.absolute_error, at_most=2),
+        Target("Bonn: rotation error over a second, degrees", mean.rotation_error, at_most=0.6),
+    ]
+    return [table, *targets] if is_whole else [table]
 
 
 def _score(rendering: Rendering) -> Score:
@@ -77,21 +119,11 @@ def _rendered(session: Session, kinds: list[str], seeds: int, frames: int | None
     return [Table("People", method, heads, cells, (0, 0, 1, 1, 2, 2)), *targets]
 
 
-def _speeds(folder: Path) -> list[list[float]]:
-    """Of each body, in the frames that show it."""
-    speeds = defaultdict(list)
-    for _, follower in followed(folder):
-        for mover in follower.movers:
-            if mover.label and not mover.unseen:
-                speeds[mover.label].append(mover.speed)
-    return list(speeds.values())
-
-
 def _walks(session: Session, folders: list[Path]) -> list[Finding]:
     rows: list[list[Cell]] = []
-    results = session.workers.map(_speeds, [(folder,) for folder in folders], "walkers")
+    results = session.workers.map(speeds_by_label, [(folder,) for folder in folders], "walkers")
     for folder, speeds in zip(folders, results, strict=True):
-        medians = [float(np.median(own)) for own in speeds] or [np.nan]
+        medians = [float(np.median(own)) for own in speeds.values()] or [np.nan]
         rows.append([folder.name, len(speeds), (min(medians), max(medians))])
     method = "Kinect depth images with no picture, through the depth stage alone with a fixed pose."
     columns = ["Clip", "Labels", "Their median speeds, least / greatest, m/s"]

@@ -13,6 +13,7 @@ from mbtrack_ros.ros.messages import sequence
 _RING_RADIUS, _RING_POINTS = 8.0, 2048
 # Fewer points than this, as odometry needs too, cannot say that nothing moves.
 _FEWEST_TO_CLEAR = 8
+BLINDING_RANGE_M = 1.0  # A body this near may be why the camera is blind, and is still sent.
 # The id of a point that is no track.
 NO_TRACK = 2**32 - 1
 POINT = np.dtype([("xyz", "<f4", 3), ("label", "<i4"), ("id", "<u4")])
@@ -36,7 +37,8 @@ class Clouds:
 
     def publish(self, header: Header, tracks: Tracks) -> None:
         placed = tracks_with_depth(tracks)
-        if not placed.any() and tracks.coarse_labels is None:
+        is_blind = not placed.any() and tracks.coarse_labels is None
+        if is_blind and not any(body.centre[2] < BLINDING_RANGE_M for body in tracks.bodies):
             return
         moving = placed & (tracks.labels > 0)
         # An empty cloud says that the way is clear, so a camera that is blind or lost sends none.
@@ -46,7 +48,7 @@ class Clouds:
             if self._moving.get_subscription_count():
                 parts = [_track_points(tracks, moving), *map(_surface_points, tracks.bodies)]
                 self._moving.publish(_cloud(header, np.concatenate(parts)))
-            if self._clearing.get_subscription_count():
+            if self._clearing.get_subscription_count() and not is_blind:
                 self._clearing.publish(_cloud(header, self._ring))
         if placed.any() and self._points.get_subscription_count():
             self._points.publish(_cloud(header, _track_points(tracks, placed)))
@@ -60,10 +62,10 @@ def _ring() -> np.ndarray:
 
 
 def _track_points(tracks: Tracks, chosen: np.ndarray) -> np.ndarray:
-    assert tracks.positions is not None
     rows = np.flatnonzero(chosen)
     points = np.empty(len(rows), POINT)
-    points["xyz"], points["label"] = tracks.positions[rows], tracks.labels[rows]
+    if tracks.positions is not None:
+        points["xyz"], points["label"] = tracks.positions[rows], tracks.labels[rows]
     points["id"] = tracks.ids[rows]
     return points
 

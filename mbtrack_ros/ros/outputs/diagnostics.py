@@ -18,7 +18,7 @@ from mbtrack_ros.ros.inputs.silence import explain_silence
 from mbtrack_ros.ros.log import Log
 from mbtrack_ros.ros.outputs.odometry import OdometryOutput
 
-_LOST = "odometry is lost, as too few still points have a depth; the pose stays"
+_LOST = "odometry is lost, because "
 
 
 @dataclass
@@ -32,7 +32,7 @@ class _Period:
     fault: str = ""
     image_fault: str = ""
     depth_fault: str = ""
-    is_lost: bool = False
+    loss_reason: str = ""
     is_loss_news: bool = False  # no fault has been logged that accounts for it
 
 
@@ -69,7 +69,8 @@ class Statistics:
         # The scene is found again only some frames after a fault has passed.
         fault = tracks.image_fault or tracks.depth_fault
         self._is_loss_explained = is_lost and bool(self._is_loss_explained or fault)
-        period.is_lost |= is_lost
+        if tracks.odometry and is_lost:
+            period.loss_reason = tracks.odometry.loss_reason
         period.is_loss_news |= is_lost and not self._is_loss_explained
         period.image_fault = tracks.image_fault or period.image_fault
         period.depth_fault = tracks.depth_fault or period.depth_fault
@@ -156,7 +157,7 @@ class Diagnostics:
             return level, f"skipping images: {period.fault}"
         blindness = period.image_fault or self._stats.image_fault
         if trouble := blindness or self._trouble_with_metres(period, config) or self._stats.doubt:
-            if trouble != _LOST or period.is_loss_news:
+            if not trouble.startswith(_LOST) or period.is_loss_news:
                 self._log.warn_once(trouble)
             return DiagnosticStatus.WARN, trouble
         if dropped:
@@ -175,8 +176,8 @@ class Diagnostics:
             return f"{NO_DEPTH}nothing comes from {partners.topic}: {explanation}"
         if cause := fault or period.depth_fault or self._stats.depth_fault:
             return NO_DEPTH + cause
-        if period.is_lost:
-            return _LOST
+        if period.loss_reason:
+            return f"{_LOST}{period.loss_reason}; the pose is held"
         return self._odometry.fault or partners.conflict
 
     def _publish(self, level: bytes, summary: str, values: dict[str, object]) -> None:

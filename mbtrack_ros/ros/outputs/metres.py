@@ -16,6 +16,7 @@ from mbtrack_ros.ros.inputs.robot_frames import tf_message
 from mbtrack_ros.ros.messages import bodies_message, pose_message, transform_message
 from mbtrack_ros.ros.outputs.clouds import Clouds
 from mbtrack_ros.ros.outputs.odometry import OdometryOutput
+from mbtrack_ros.ros.outputs.world_bodies import WorldBodies
 from mbtrack_ros.ros.outputs.world_markers import WorldMarkers
 
 
@@ -23,6 +24,7 @@ class MetricOutputs:
     def __init__(self, node: Node, config: NodeConfig, odometry: OdometryOutput) -> None:
         self._odom_frame, self._odometry = config.odom_frame, odometry
         self._bodies = plain_publisher(node, Bodies, "bodies", RESULTS_KEPT)
+        self._world_bodies = WorldBodies(node)
         self._clouds, self._markers = Clouds(node), WorldMarkers()
         self._marker_arrays = plain_publisher(node, MarkerArray, "world_markers", 10)
         self._view_frame, self._clock = config.view_frame, node.get_clock()
@@ -34,7 +36,10 @@ class MetricOutputs:
         if tracks.odometry is None:
             return
         self._odometry.publish(header, tracks.odometry, tracks.interval)
-        self._bodies.publish(bodies_message(header, tracks))
+        self._bodies.publish(bodies_message(header, tracks.bodies))
+        if (origin := self._odometry.origin) is not None:
+            in_odom = Header(stamp=header.stamp, frame_id=self._odom_frame)
+            self._world_bodies.publish(in_odom, tracks, origin)
         self._clouds.publish(header, tracks)
 
     def is_watched(self) -> bool:

@@ -43,10 +43,3 @@ class Group:
     def roughness(self) -> float:
         """The log of its variance about its own model, over that of the noise."""
         return math.log(self.fit.model["variance"][0] / self.look.tolerance + 1e-9)
-
-
-def carried(values: np.ndarray, previous: np.ndarray, fresh: float) -> np.ndarray:
-    """The last frame's `values` for the tracks that were at the rows `previous`, or are new."""
-    padded = np.empty(len(values) + 1, values.dtype)
-    padded[:-1], padded[-1] = values, fresh
-    return padded.take(np.minimum(previous, len(values)))

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbtrack_ros.history import carried
 from mbtrack_ros.segmentation.grouping.assignment import Assignment, Choices, assigned
 from mbtrack_ros.segmentation.grouping.graph import Graph, bonded
-from mbtrack_ros.segmentation.grouping.groups import FEWEST_TO_LIVE, NONE, Group, carried
+from mbtrack_ros.segmentation.grouping.groups import FEWEST_TO_LIVE, NONE, Group
 from mbtrack_ros.segmentation.grouping.looks import look_of
 from mbtrack_ros.segmentation.models.fitting import EITHER, fit
 from mbtrack_ros.segmentation.models.model import MODEL

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mbtrack_ros.history import carried
 from mbtrack_ros.segmentation.grouping.graph import leak
-from mbtrack_ros.segmentation.grouping.groups import FEWEST_TO_LIVE, FEWEST_TO_START, NONE, carried
+from mbtrack_ros.segmentation.grouping.groups import FEWEST_TO_LIVE, FEWEST_TO_START, NONE
 from mbtrack_ros.segmentation.grouping.partition import Partition
 from mbtrack_ros.segmentation.grouping.regions import (
     BARRED,

@@ -1,0 +1,145 @@
+"""One answer for the tracks, the bodies and the mask, from the objects and the segmentation."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mbtrack_ros.bodies.measurements import track_velocity
+from mbtrack_ros.bodies.object_track import ObjectTrack
+from mbtrack_ros.bodies.object_tracker import MAX_DEPTH_GAP_S, ObjectTracker
+from mbtrack_ros.evidence import MIN_COHERENT_TRACKS, ClassifiedDepth, TrackMotion
+from mbtrack_ros.geometry.kalman import VELOCITY
+from mbtrack_ros.history import History
+from mbtrack_ros.results import UNKNOWN_VARIANCE, Body
+
+BEYOND_FRACTION = 0.7  # A group with more of its tracks beyond the depth gets a label of its own.
+MAX_HOLE_WIDTH_M = 0.3  # Dark and shiny clothes leave holes up to this wide.
+ENOUGH_TRACKS = 8  # The detector is asked for more features on a body with fewer.
+MAX_POINTS = 2000  # Enough for a costmap.
+CENTRE_SIGMA_FRACTION = 0.25  # Of the extent, since only one side of a body is seen.
+SPEED_SIGMA_FRACTION = 0.1  # In a turn, that side moves unlike the centre.
+VELOCITY_LAG_MPS = 0.05  # The filter lags by 0.1 s, in which a velocity changes by about this.
+
+
+class FusedLabels(NamedTuple):
+    """One frame's answer.
+
+    Attributes:
+        labels: (N,) the tracks'.
+        cells: the image of the cells' labels, or None if the frame has no depth.
+        suspects: (N,) the tracks around which more features would help.
+    """
+
+    labels: np.ndarray
+    bodies: tuple[Body, ...]
+    hidden_bodies: tuple[Body, ...]
+    cells: np.ndarray | None
+    suspects: np.ndarray
+
+
+class LabelFusion:
+    """Takes every frame, after the `tracker` has."""
+
+    def __init__(self, tracker: ObjectTracker) -> None:
+        self._tracker = tracker
+        self._group_labels: dict[int, int] = {}  # of the groups that are beyond the depth
+
+    def update(
+        self, history: History, view: ClassifiedDepth | None, motion: TrackMotion
+    ) -> FusedLabels:
+        tracker, time_unit = self._tracker, _time_unit(history)
+        bridged_s = min(tracker.without_depth_s + 1e-9, MAX_DEPTH_GAP_S)
+        confirmed = sorted(
+            (each for each in tracker.objects if each.label), key=lambda each: each.label
+        )
+        shown = [each.label for each in confirmed if each.unseen_s <= bridged_s]
+        on_bodies = tracker.track_labels * np.isin(tracker.track_labels, shown)
+        labels = self._track_labels(on_bodies, history.features.points, view, motion)
+        has_depth = motion.positions[:, 2] > 0
+        bodies = [
+            _body(each, int(np.count_nonzero(has_depth[labels == each.label])), time_unit, motion)
+            for each in confirmed
+        ]
+        few = [body.label for body in bodies if body.count < ENOUGH_TRACKS]
+        return FusedLabels(
+            labels,
+            tuple(body for body in bodies if body.label in shown),
+            tuple(body for body in bodies if body.label not in shown),
+            view.depth.with_holes_labelled(tracker.cell_labels, MAX_HOLE_WIDTH_M) if view else None,
+            motion.is_moving & ((labels <= 0) | np.isin(labels, few)),
+        )
+
+    def _track_labels(
+        self,
+        on_bodies: np.ndarray,
+        pixels: np.ndarray,
+        view: ClassifiedDepth | None,
+        motion: TrackMotion,
+    ) -> np.ndarray:
+        groups, lacks_depth = motion.groups, np.isnan(motion.positions[:, 2])
+        is_background = ((groups == 0) | motion.is_static) & ~motion.is_moving
+        labels = np.where(on_bodies > 0, on_bodies, np.where(is_background, 0, -1)).astype(np.int32)
+        is_open = lacks_depth & (on_bodies == 0)
+        is_beyond = lacks_depth & (self._tracker.without_depth_s > MAX_DEPTH_GAP_S)
+        if view:
+            cells = view.depth.grid.cells_at(pixels)
+            is_beyond = lacks_depth & (view.depth.inverse_depths[cells] < 3 * view.depth.deviation)
+        earlier, self._group_labels = self._group_labels, {}
+        for group in np.unique(groups[groups > 0]).tolist():
+            members = groups == group
+            joined, counts = np.unique(on_bodies[members & (on_bodies > 0)], return_counts=True)
+            if counts.sum() >= MIN_COHERENT_TRACKS:
+                # Tracks without a depth go with the rest of their group, if they lie close to it.
+                label = int(joined[counts.argmax()])
+                own = pixels[on_bodies == label]
+                margin = np.ptp(own, axis=0).min() / 2
+                is_near = (pixels > own.min(axis=0) - margin) & (pixels < own.max(axis=0) + margin)
+                labels[members & is_open & is_near.all(axis=1)] = label
+            elif (
+                np.mean((lacks_depth if group in earlier else is_beyond)[members]) > BEYOND_FRACTION
+            ):
+                self._group_labels[group] = earlier.get(group) or self._tracker.new_label()
+                labels[members & is_open] = self._group_labels[group]
+        return labels
+
+
+def labels_of_groups(history: History, motion: TrackMotion) -> FusedLabels:
+    """With the number of motions fixed, the bodies are the segmentation's groups."""
+    bodies, groups = [], motion.groups
+    for group in np.unique(groups[groups > 0]).tolist():
+        if len(rows := np.flatnonzero((groups == group) & (motion.positions[:, 2] > 0))) > 1:
+            track = ObjectTrack(motion.positions[rows], 0.0, group)
+            track.label = group
+            if velocity := track_velocity(motion, rows):
+                track.restart(velocity[0])
+                track.filter.update(VELOCITY, *velocity)
+            bodies.append(_body(track, len(rows), _time_unit(history) if velocity else 0.0, motion))
+    return FusedLabels(groups, tuple(bodies), (), None, motion.is_moving)
+
+
+def _time_unit(history: History) -> float:
+    """The seconds in which users get a velocity: 1, or a frame's without stamps; 0 if unknown."""
+    step = history.step
+    return (
+        step.seconds / step.interval if step.interval and history.camera_motion is not None else 0.0
+    )
+
+
+def _body(track: ObjectTrack, track_count: int, time_unit: float, motion: TrackMotion) -> Body:
+    extent, points = track.extent, track.points + track.velocity * track.unseen_s
+    unmodelled = (SPEED_SIGMA_FRACTION * track.speed) ** 2 + VELOCITY_LAG_MPS**2
+    unmodelled += motion.ambiguous_speed**2
+    velocity_covariance = track.filter.P[VELOCITY, VELOCITY] + unmodelled * np.eye(3)
+    centre_covariance = np.diag((CENTRE_SIGMA_FRACTION * extent) ** 2 + 1e-4)
+    return Body(
+        label=track.label,
+        count=track_count,
+        centre=track.centre,
+        extent=extent,
+        velocity=track.velocity * time_unit,
+        centre_covariance=centre_covariance + velocity_covariance * track.unseen_s**2,
+        velocity_covariance=velocity_covariance * time_unit**2
+        if time_unit
+        else UNKNOWN_VARIANCE * np.eye(3),
+        points=points[:: len(points) // MAX_POINTS + 1].astype(np.float32),
+    )

@@ -1,0 +1,142 @@
+"""One moving object: its box, its Kalman filter, and the counters of its life cycle.
+
+All is in the present optical frame, and velocities are relative to the background.
+"""
+
+import math
+
+import numpy as np
+
+from mbtrack_ros.geometry.boxes import enclosing
+from mbtrack_ros.geometry.kalman import POSITION, VELOCITY, ConstantVelocityFilter
+from mbtrack_ros.geometry.rigid import moved
+
+ACCELERATION_DENSITY = 0.5  # In m²/s³: a walker starts or stops within about a second.
+INITIAL_SPEED_SIGMA_MPS = 1.5  # A brisk walk.
+PEOPLE_RANGE_M = 6.0  # What is found beyond this may be a vehicle, so both of those grow with it.
+WALKING_SPEED_MPS = 0.35  # Anything slower is a shuffle on the spot.
+FAR_TRAVEL_M = 0.3  # No error of depth or odometry moves a static thing this far.
+
+BOX_OUTLIER_FRACTION = 0.02  # Of the points at each side: those that fly between two surfaces.
+BOX_SHRINK_S = 0.15  # The time constant with which a side moves in, so that limbs do not jerk it.
+OCCLUDED_BOX_SHRINK_S = 0.5  # The same while part of the object is hidden.
+AREA_MEMORY_S = 1.5  # The time constant with which its full area is forgotten.
+OCCLUDED_FRACTION = 0.7  # With less of that area in view, the object is partly hidden.
+
+GATE_MARGIN_M = 0.12  # A limb reaches this far out of the box from one frame to the next.
+GATE_TIME_S = 0.06  # The gate also grows by the distance that the object covers in this time.
+HIDDEN_DRIFT_MPS = 0.3  # Out of sight, it may depart from its prediction this fast.
+
+
+class ObjectTrack:
+    """Begins as a tentative track on (M, 3) `points`, which cover `area` square metres.
+
+    Attributes:
+        key: tells it from the others from the start.
+        label: 0 until it is confirmed.
+        box: (2, 3) the lowest and the highest corner.
+        points: those that were last seen of it, where the camera's motion has since put them.
+        area: the square metres that it has lately shown.
+        was_seen, was_whole: whether any of that, and most of it, was in view in the last frame.
+        displacement: the sum of its measured shifts.
+        travelled: the metres of that which the noise of depth cannot explain.
+        has_travelled_far: whether those have ever reached `FAR_TRAVEL_M`.
+        hit_s: the seconds with evidence that it moves, less those without.
+        age_s, unseen_s, resting_s, dwell_s: since it began, was seen, moved, and walked.
+        distinct_from: the labels of the objects that it has been seen apart from.
+    """
+
+    def __init__(self, points: np.ndarray, area: float, key: int) -> None:
+        self.key, self.label = key, 0
+        self.points, self.area, self.box = points, area, _box_of(points)
+        self.was_seen = self.was_whole = True
+        self.displacement, self.travelled, self.has_travelled_far = np.zeros(3), 0.0, False
+        self.hit_s = self.age_s = self.unseen_s = self.resting_s = self.dwell_s = 0.0
+        self.distinct_from: set[int] = set()
+        self._scale = max(self.centre[2] / PEOPLE_RANGE_M, 1.0)
+        self._position: np.ndarray  # the sum of the shifts, from where the filter began
+        self.restart(np.zeros(3))
+
+    @property
+    def centre(self) -> np.ndarray:
+        return (self.box[0] + self.box[1]) / 2
+
+    @property
+    def extent(self) -> np.ndarray:
+        return self.box[1] - self.box[0]
+
+    @property
+    def velocity(self) -> np.ndarray:
+        return self.filter.x[VELOCITY]
+
+    @property
+    def speed(self) -> float:
+        return math.hypot(*self.velocity)
+
+    def gate(self, cell_angle: float, tolerance: float) -> np.ndarray:
+        """(3,) how far its points may lie outside its box, given the depth's cells and noise."""
+        centre = self.centre
+        noise = abs(centre[2]) * (2 * cell_angle + tolerance / 2 * np.abs(centre))
+        return GATE_MARGIN_M + GATE_TIME_S * self.speed + HIDDEN_DRIFT_MPS * self.unseen_s + noise
+
+    def predict(self, camera_motion: np.ndarray, seconds: float) -> None:
+        self.was_seen = not self.unseen_s
+        self.was_whole &= self.was_seen
+        self.filter.predict(camera_motion, seconds)
+        centre = self.centre
+        self.box = self.box + (moved(camera_motion, centre) - centre + self.velocity * seconds)
+        self.points = moved(camera_motion, self.points)
+        self._position = moved(camera_motion, self._position)
+        self.displacement = camera_motion[:3, :3] @ self.displacement
+        self.age_s, self.unseen_s = self.age_s + seconds, self.unseen_s + seconds
+
+    def measure_shift(
+        self, shift: np.ndarray, variances: np.ndarray, slip: np.ndarray, tolerance: float
+    ) -> None:
+        """It has moved by `shift` since it was last seen.
+
+        The filter measures the sum of these shifts, in which the `variances` of a centroid do not
+        add up. The variances `slip` do: they are those of a change in which part is seen.
+        """
+        self._position, self.displacement = self._position + shift, self.displacement + shift
+        self.filter.P[POSITION, POSITION] += np.diag(slip)
+        self.filter.update(POSITION, self._position, variances)
+        centre = self.centre
+        radial = self.displacement @ centre / (centre @ centre) * centre
+        beyond_noise = max(math.hypot(*radial) - tolerance / 4 * centre[2] ** 2, 0)
+        self.travelled = math.hypot(*(self.displacement - radial), beyond_noise)
+        self.has_travelled_far |= self.travelled > FAR_TRAVEL_M
+
+    def fit_box(self, points: np.ndarray, area: float) -> None:
+        """Take the present frame's `points`, which cover `area` square metres."""
+        seen, seconds = _box_of(points), self.unseen_s
+        self.area = max(area, self.area * math.exp(-seconds / AREA_MEMORY_S))
+        self.was_whole = area > OCCLUDED_FRACTION * self.area
+        if self.label and self.resting_s:
+            # At rest it may not grow, or it would creep over the furniture beside it.
+            half = np.minimum(seen[1] - seen[0], self.extent) / 2
+            seen = (seen[0] + seen[1]) / 2 + np.array([-half, half])
+        # A box that no longer holds the points is pushed along, and grows only if it must.
+        box = self.box + np.maximum(seen[1] - self.box[1], 0) + np.minimum(seen[0] - self.box[0], 0)
+        box = enclosing(box, seen)
+        gain = -math.expm1(-seconds / (BOX_SHRINK_S if self.was_whole else OCCLUDED_BOX_SHRINK_S))
+        self.box, self.points, self.unseen_s = box + gain * (seen - box), points, 0.0
+        self.dwell_s = 0.0 if self.speed > WALKING_SPEED_MPS else self.dwell_s + seconds
+
+    def restart(self, velocity: np.ndarray) -> None:
+        """Begin the Kalman filter anew, at `velocity`."""
+        self._position = self.centre
+        noise = self._scale * INITIAL_SPEED_SIGMA_MPS, self._scale * ACCELERATION_DENSITY
+        self.filter: ConstantVelocityFilter = ConstantVelocityFilter(
+            self._position, velocity, *noise
+        )
+
+    def is_out_of_reach(self, velocity: np.ndarray) -> bool:
+        """Whether `velocity` is too far from the filter's own for it to converge there."""
+        return math.dist(velocity, self.velocity) > 2 * self._scale * INITIAL_SPEED_SIGMA_MPS
+
+
+def _box_of(points: np.ndarray) -> np.ndarray:
+    ordered = np.sort(points[:: len(points) // 500 + 1], axis=0)
+    rank = int(BOX_OUTLIER_FRACTION * len(ordered))
+    return ordered[[rank, -1 - rank]]

@@ -1,0 +1,1 @@
+"""A rolling voxel map of free space and static surfaces."""

@@ -1,0 +1,138 @@
+"""The comparison of the odometry's motion with a second rigid motion among the tracks.
+
+A moving object can hold most of the features and most of the image. But it hides something that
+lies behind it and is larger, so of two rigid motions, the background's is the one that more square
+metres follow. Both are measured over several frames, in which even a slow one shows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mbtrack_ros.evidence import MapQueries
+from mbtrack_ros.geometry.inverse_depth import Observations
+from mbtrack_ros.geometry.rigid import inverse, moved, stretched, twist_of
+from mbtrack_ros.history import History
+from mbtrack_ros.kernels.algebra import quantile
+from mbtrack_ros.odometry.landmarks import Landmarks, first_seen, problem_of
+from mbtrack_ros.odometry.pose import OUTLIER, refined, residuals
+from mbtrack_ros.odometry.registration import FEWEST, registered
+from mbtrack_ros.odometry.track_motion import velocity_lag
+
+BEHIND_FRACTION = 0.8  # Of the background's depth. Anything nearer is in front of it.
+REPLACEMENT_RATIO = 2.0  # Of the areas, so that two equal motions do not take turns.
+AMBIGUITY_RATIO = 8.0  # A motion that has less area by this factor is dismissed as an object's.
+# Two motions that differ by less than this speed, plus this fraction of the camera's own, differ
+# only by the errors of the lens and of the depth.
+MIN_SPEED_MPS = 0.08
+ODOMETRY_ERROR_FRACTION = 0.2
+LOOK_AHEAD_S = 1.0  # In this time, a wrong motion carries the depth off the map's surfaces.
+REFUTING_FRACTION = 0.5  # Of its own area. A smaller motion that carries off more is dismissed.
+
+
+class Selection(NamedTuple):
+    """Which of the present frame's N tracks the odometry uses. It is made before the pose is known.
+
+    Attributes:
+        points: (N, 3) their positions in the last frame, in metres; some are guesses.
+        areas: (N,) the square metres that each stands for; 0 without a depth.
+        groups: (N,) the segmentation's labels, with 0 for the group that is the background.
+        is_rejected: (N,) the track has moved, or lies where only a moving object can.
+        is_used: (N,) the pose is fitted to it.
+    """
+
+    points: np.ndarray
+    areas: np.ndarray
+    groups: np.ndarray
+    is_rejected: np.ndarray
+    is_used: np.ndarray
+
+    def typical_depth(self, rows: np.ndarray) -> float:
+        """The median depth of the tracks at `rows`, weighted by their areas."""
+        order = rows[self.points[rows, 2].argsort()]
+        areas = self.areas[order].cumsum()
+        return float(self.points[order[np.searchsorted(areas, areas[-1] / 2)], 2])
+
+
+class Competitor(NamedTuple):
+    """A motion that cannot be dismissed.
+
+    Attributes:
+        twist: (6,) what it would add to the camera's twist.
+        rows: those of the tracks that follow it.
+        has_won: it is the background's. Otherwise either may be.
+    """
+
+    twist: np.ndarray
+    rows: np.ndarray
+    has_won: bool
+
+
+def find_competitor(
+    history: History,
+    seen: Observations,
+    selection: Selection,
+    is_candidate: np.ndarray,
+    background_depth: float,
+    static_map: MapQueries,
+    rng: np.random.Generator,
+) -> Competitor | None:
+    """Among the candidates, which are tracks that the odometry does not use."""
+    lag, is_lost = velocity_lag(history), history.camera_motion is None
+    is_old = seen.is_ahead & (history.features.ages >= lag)
+    rows = np.flatnonzero(is_old & (is_candidate | selection.is_used))
+    is_candidate = is_candidate[rows]
+    span_s, is_joined = history.times[0] - history.times[lag], lag < len(history.camera_motions)
+    if is_candidate.sum() < FEWEST or not span_s or not (is_lost or is_joined):
+        return None
+    own = np.eye(4) if is_lost else history.camera_motions[lag]
+    before = first_seen(history.observations((lag,), rows), 1 / max(background_depth, 1.0))
+    if not (fitted := _rigid_motion(before, seen.of(rows), is_candidate, own, rng)):
+        return None
+    motion, agrees = fitted
+    # A far wall can agree with both motions, and then speaks for neither.
+    ours, theirs = rows[~agrees & ~is_candidate], rows[agrees & is_candidate]
+    if len(theirs) < FEWEST:
+        return None
+    difference, area = own @ inverse(motion), selection.areas[theirs].sum()
+    if len(ours) and not is_lost:
+        background_depth = selection.typical_depth(ours)
+    lies_behind = selection.typical_depth(theirs) > BEHIND_FRACTION * background_depth
+    competitor = Competitor(twist_of(difference) / span_s, rows[agrees], lies_behind)
+    if is_lost:
+        return competitor if lies_behind else None
+    points = selection.points[theirs]
+    apart, flow = (_median_shift(points, each) for each in (difference, own))
+    if apart < MIN_SPEED_MPS * span_s + ODOMETRY_ERROR_FRACTION * flow:
+        return None
+    displaced = static_map.displaced_area(stretched(difference, LOOK_AHEAD_S / span_s))
+    tracked_area = selection.areas[ours].sum()
+    own_area = tracked_area + displaced
+    is_refuted = displaced > REFUTING_FRACTION * area and tracked_area > REPLACEMENT_RATIO * area
+    if is_refuted or AMBIGUITY_RATIO * area <= own_area:
+        return None
+    is_larger = len(ours) >= FEWEST and area > REPLACEMENT_RATIO * own_area
+    return competitor._replace(has_won=bool(lies_behind and is_larger))
+
+
+def _rigid_motion(
+    before: Landmarks,
+    after: Observations,
+    is_candidate: np.ndarray,
+    start: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The candidates' motion, refined on all tracks that agree with it, and which those are."""
+    candidates = np.flatnonzero(is_candidate)
+    if not (fit := registered(before.of(candidates), after.of(candidates), start, rng)):
+        return None
+    problem, limit = problem_of(before, after, fit.motion)[0], OUTLIER * min(fit.scale, 1)
+    agrees = residuals(problem, fit.motion)[:, 3] < np.where(is_candidate, limit, OUTLIER)
+    if agrees.sum() < FEWEST:
+        return None
+    motion = refined(problem, fit.motion, np.flatnonzero(agrees)).motion
+    return motion, residuals(problem, motion)[:, 3] < limit
+
+
+def _median_shift(points: np.ndarray, motion: np.ndarray) -> float:
+    return quantile(np.linalg.norm(moved(motion, points) - points, axis=1), 0.5)

@@ -1,0 +1,137 @@
+"""How each track moves in three dimensions, once the camera's own motion is taken out."""
+
+import numpy as np
+
+from mbtrack_ros.evidence import MIN_COHERENT_TRACKS, TrackMotion
+from mbtrack_ros.geometry.inverse_depth import Observations, points_of
+from mbtrack_ros.geometry.rigid import moved, sizes
+from mbtrack_ros.history import History
+from mbtrack_ros.kernels.algebra import dot, plus, row_of
+from mbtrack_ros.kernels.jit import kernel
+from mbtrack_ros.odometry import anchors
+
+TRACK_SIGMA_PX = 0.5  # Over a long baseline, a patch changes with the viewpoint.
+SHUTTER_DELAY_S = 0.005  # By which a row of a rolling shutter is typically early or late.
+VELOCITY_SPAN_S = 0.25  # Long enough to average the noise of depth, and short against a stride.
+MIN_VELOCITY_FRAMES = 3  # For slow cameras.
+
+# Tracks are neighbours within this distance, or this angle for far ones.
+NEIGHBOUR_DISTANCE_M = 0.3
+NEIGHBOUR_ANGLE_RAD = 0.06
+NEIGHBOUR_DEPTH_FRACTION = 0.15  # Depth is far less precise than direction.
+VELOCITY_DIFFERENCE_FRACTION = 0.6  # The limbs of one walker differ by about this.
+VEHICLE_RANGE_M = 6.0  # Beyond this, the few tracks of a plain vehicle may lie far apart.
+
+
+class TrackMotionEstimator:
+    """Takes every frame of one stream.
+
+    Attributes:
+        is_moving: (N,) of the last frame's tracks, as in `TrackMotion`.
+    """
+
+    def __init__(self) -> None:
+        self.is_moving = np.empty(0, bool)
+        self._anchors = np.zeros((0, anchors.COLUMNS))
+
+    def follow_instead(self, rows: np.ndarray) -> None:
+        """The last frame's tracks at `rows` are the true background, so the static ones move."""
+        self.is_moving = ~self.is_moving
+        self.is_moving[rows] = False
+
+    def update(
+        self, history: History, seen: Observations, groups: np.ndarray, ambiguous_speed: float
+    ) -> TrackMotion:
+        """`history` has the camera's motion into the present frame, whose tracks are `seen` so."""
+        features, seconds, motion = history.features, history.step.seconds, history.camera_motion
+        assert history.camera is not None
+        pixel = 1 / history.camera.matrix[0, 0]
+        flows = np.hypot(*features.displacements.T) * pixel
+        if motion is None or history.is_recalibrated:
+            self._anchors = np.zeros((len(features), anchors.COLUMNS))
+        else:
+            self._anchors = features.carried(self._anchors, 0.0)
+            # An object that moves with the camera has no flow, but the odometry's rotation errs.
+            anchors.carry(self._anchors, motion, np.maximum(flows, sizes(motion)[1]), seconds)
+        sigmas = np.hypot(TRACK_SIGMA_PX * pixel, SHUTTER_DELAY_S / (seconds or np.inf) * flows)
+        positions = points_of(seen)
+        states, displacements, mean_velocities = anchors.compare_with_anchors(
+            self._anchors, seen, positions[:, 2] > 0, sigmas, groups > 0, seconds
+        )
+        is_static, was_moving = states == anchors.STATIC, features.carried(self.is_moving, False)
+        self.is_moving = (states >= anchors.JUMPED) | (was_moving & ~is_static)
+        is_coherent = coherent(positions, mean_velocities, states == anchors.ADVANCING)
+        is_coherent |= in_moving_groups(positions, states, groups)
+        return TrackMotion(
+            positions,
+            groups,
+            is_static,
+            self.is_moving,
+            is_coherent,
+            displacements,
+            mean_velocities,
+            *_velocities(history, positions, seen, sigmas, self._anchors[:, anchors.SURFACE_AGE_S]),
+            ambiguous_speed,
+        )
+
+
+def velocity_lag(history: History) -> int:
+    """The frames over which a velocity is taken, if the odometry reaches back so far."""
+    return history.frames_within(VELOCITY_SPAN_S, MIN_VELOCITY_FRAMES)
+
+
+def _velocities(
+    history: History,
+    positions: np.ndarray,
+    seen: Observations,
+    sigmas: np.ndarray,
+    ages_s: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Finite differences of the `positions`, and their variances."""
+    lag = min(velocity_lag(history), len(history.camera_motions) - 1)
+    seconds = (history.times[0] - history.times[lag]) or np.nan
+    before = points_of(history.observations((lag,)))
+    before[ages_s < seconds - history.step.period / 2] = np.nan
+    velocities = (positions - moved(history.camera_motions[lag], before)) / seconds
+    depths = positions[:, 2:]
+    variances = depths**2 * (positions**2 * seen.covariances[:, 2:, 2] + sigmas[:, None] ** 2)
+    return velocities, 2 * variances / seconds**2
+
+
+def in_moving_groups(positions: np.ndarray, states: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """The far, advancing tracks of each group that moves by the segmentation and in 3-D alike.
+
+    A plain vehicle's few tracks lie far apart, and in stereo many of them have no depth.
+    """
+    members = groups.clip(0)
+    moving, static = (
+        np.bincount(members, chosen)
+        for chosen in (states >= anchors.JUMPED, states == anchors.STATIC)
+    )
+    is_vehicle = (moving >= MIN_COHERENT_TRACKS) & (moving > static)
+    is_far = positions[:, 2] > VEHICLE_RANGE_M
+    return is_vehicle[members] & (groups > 0) & is_far & (states == anchors.ADVANCING)
+
+
+@kernel
+def coherent(positions: np.ndarray, velocities: np.ndarray, is_advancing: np.ndarray) -> np.ndarray:
+    """Which of the advancing tracks have enough neighbours with a similar velocity."""
+    is_coherent, rows = np.zeros(len(positions), np.bool_), np.flatnonzero(is_advancing)
+    for i in rows:
+        depth, own, count = positions[i, 2], row_of(velocities, i), 0
+        radius = max(NEIGHBOUR_DISTANCE_M, NEIGHBOUR_ANGLE_RAD * depth)
+        for j in rows:
+            behind = positions[j, 2] - depth
+            across = positions[j, 0] - positions[i, 0] * (1 + behind / depth)
+            is_near = across**2 + (positions[j, 1] - positions[i, 1]) ** 2 < radius**2
+            difference = plus(own, row_of(velocities, j), -1.0)
+            if (
+                abs(behind) < NEIGHBOUR_DISTANCE_M + NEIGHBOUR_DEPTH_FRACTION * depth
+                and is_near
+                and dot(difference, difference) < VELOCITY_DIFFERENCE_FRACTION**2 * dot(own, own)
+            ):
+                count += 1
+            if count == MIN_COHERENT_TRACKS:
+                is_coherent[i] = True
+                break
+    return is_coherent
