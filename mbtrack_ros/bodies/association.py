@@ -6,7 +6,12 @@ import numpy as np
 
 from mbtrack_ros.bodies.clusters import Clusters
 from mbtrack_ros.bodies.measurements import OwnedDepth
-from mbtrack_ros.bodies.object_track import OCCLUDED_FRACTION, WALKING_SPEED_MPS, ObjectTrack
+from mbtrack_ros.bodies.object_track import (
+    HEADING_COSINE,
+    OCCLUDED_FRACTION,
+    WALKING_SPEED_MPS,
+    ObjectTrack,
+)
 from mbtrack_ros.evidence import RECEDING, STATIC, UNKNOWN, ClassifiedDepth
 from mbtrack_ros.geometry.boxes import enclosing, gaps, moment_boxes, nearest_boxes
 from mbtrack_ros.geometry.rigid import moved
@@ -43,9 +48,11 @@ def associate(
 
 
 def _passes_by(track: ObjectTrack) -> bool:
-    centre = track.centre
-    is_receding = track.velocity @ centre > track.speed * math.hypot(*centre) / 2
-    return bool(track.label and track.speed > WALKING_SPEED_MPS and not is_receding)
+    """Whether it walks, and not away from the camera. Both are seen from above."""
+    centre, velocity = track.centre[::2], track.velocity[::2]
+    speed = math.hypot(*velocity)
+    is_receding = velocity @ centre > HEADING_COSINE * speed * math.hypot(*centre)
+    return bool(track.label and speed > WALKING_SPEED_MPS and not is_receding)
 
 
 def _claims(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.bodies.object_track import FAR_TRAVEL_M, ObjectTrack
+from mbtrack_ros.bodies.object_track import FAR_TRAVEL_M, HEADING_COSINE, ObjectTrack
 from mbtrack_ros.evidence import (
     INTRUDING,
     MIN_COHERENT_TRACKS,
@@ -27,7 +27,6 @@ INTRUDING_FRACTION = 0.15  # Of the evidence, for it to be the strong kind.
 MAX_FLATNESS = 4.5
 MIN_TRAVEL_M = 0.12  # More than noise and the odometry's error move a static cluster.
 MIN_TRAVEL_RAD = 0.06  # Those errors shrink with the distance.
-MIN_HEADING_COSINE = 0.8  # Noise wanders, but an object goes on in the direction that it came.
 
 
 class Hit(NamedTuple):
@@ -50,7 +49,9 @@ def hit_of(
     counts = np.bincount(view.states[cells], minlength=INTRUDING + 1)
     evidence = counts[RECEDING] + counts[PROBABLY_INTRUDING] + counts[INTRUDING]
     cell_area = (view.depth.grid.angle * depth) ** 2
-    by_depth = evidence > max(MIN_CELLS, min(MIN_AREA_M2 / cell_area, LARGE_VIEW_FRACTION * len(view.states)))
+    by_depth = evidence > max(
+        MIN_CELLS, min(MIN_AREA_M2 / cell_area, LARGE_VIEW_FRACTION * len(view.states))
+    )
     # Tracks that slip along the edges of depth lie scattered among static ones.
     static = (motion.is_static & is_inside(motion.positions, track.box)).sum()
     moving = rows[motion.is_coherent[rows]]
@@ -64,6 +65,7 @@ def hit_of(
         min_travel /= 2
     if counts[INTRUDING] > INTRUDING_FRACTION * evidence:
         return Hit(track.travelled > min_travel)
-    steady = MIN_HEADING_COSINE * track.speed * math.hypot(*track.displacement)
+    # Noise wanders, but an object goes on in the direction that it came.
+    steady = HEADING_COSINE * track.speed * math.hypot(*track.displacement)
     is_steady = track.velocity @ track.displacement > steady
     return Hit(is_steady and track.travelled > FAR_TRAVEL_M / MIN_TRAVEL_M * min_travel)
