@@ -31,7 +31,7 @@ def associate(
     `gates` are (objects, 3). Confirmed objects choose first, and may share a cluster, as people who
     touch do. A tentative one gets only what they leave.
     """
-    owners = np.zeros(len(view.states), np.int64)
+    owners = np.zeros(len(view.states), np.int32)
     is_free = np.ones(clusters.ids.max(initial=-1) + 1, bool)
     is_receding = view.states[clusters.cells] == RECEDING
     for is_confirmed in (True, False):

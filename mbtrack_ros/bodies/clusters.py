@@ -53,12 +53,14 @@ def _components(
     """
     (height, width), inverse_depths, cells = image.shape, image.ravel(), np.flatnonzero(is_chosen)
     parents, stack = np.arange(image.size), np.empty(height + width, np.int64)
-    for line in range(height + width if len(cells) else 0):
-        first, step, length = (
-            (line * width, 1, width) if line < height else (line - height, width, height)
-        )
-        size = 0
-        for cell in range(first, first + step * length, step):
+    # The first and the last chosen cell of each row, and then of each column.
+    firsts, lasts = np.full(height + width, image.size), np.zeros(height + width, np.int64)
+    for cell in cells:
+        for line in (cell // width, height + cell % width):
+            firsts[line], lasts[line] = min(firsts[line], cell), cell
+    for line in range(height + width):
+        step, size = 1 if line < height else width, 0
+        for cell in range(firsts[line], lasts[line] + 1, step):
             own = inverse_depths[cell]
             while size and own and is_in_front(inverse_depths[stack[size - 1]], own, tolerance):
                 size -= 1

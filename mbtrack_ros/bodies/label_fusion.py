@@ -1,10 +1,11 @@
 """One answer for the tracks, the bodies and the mask, from the objects and the segmentation."""
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.bodies.measurements import track_velocity
+from mbtrack_ros.bodies.measurements import MAX_POINTS, track_velocity
 from mbtrack_ros.bodies.object_track import ObjectTrack
 from mbtrack_ros.bodies.object_tracker import MAX_DEPTH_GAP_S, ObjectTracker
 from mbtrack_ros.evidence import MIN_COHERENT_TRACKS, ClassifiedDepth, TrackMotion
@@ -15,7 +16,6 @@ from mbtrack_ros.results import UNKNOWN_VARIANCE, Body
 BEYOND_FRACTION = 0.7  # A group with more of its tracks beyond the depth gets a label of its own.
 MAX_HOLE_WIDTH_M = 0.3  # Dark and shiny clothes leave holes up to this wide.
 ENOUGH_TRACKS = 8  # The detector is asked for more features on a body with fewer.
-MAX_POINTS = 2000  # Enough for a costmap.
 CENTRE_SIGMA_FRACTION = 0.25  # Of the extent, since only one side of a body is seen.
 SPEED_SIGMA_FRACTION = 0.1  # In a turn, that side moves unlike the centre.
 VELOCITY_LAG_MPS = 0.05  # The filter lags by 0.1 s, in which a velocity changes by about this.
@@ -53,7 +53,7 @@ class LabelFusion:
             (each for each in tracker.objects if each.label), key=lambda each: each.label
         )
         shown = [each.label for each in confirmed if each.unseen_s <= bridged_s]
-        on_bodies = tracker.track_labels * np.isin(tracker.track_labels, shown)
+        on_bodies = np.where(_is_among(tracker.track_labels, shown), tracker.track_labels, 0)
         labels = self._track_labels(on_bodies, history.features.points, view, motion)
         has_depth = motion.positions[:, 2] > 0
         bodies = [
@@ -66,7 +66,7 @@ class LabelFusion:
             tuple(body for body in bodies if body.label in shown),
             tuple(body for body in bodies if body.label not in shown),
             view.depth.with_holes_labelled(tracker.cell_labels, MAX_HOLE_WIDTH_M) if view else None,
-            motion.is_moving & ((labels <= 0) | np.isin(labels, few)),
+            motion.is_moving & ((labels <= 0) | _is_among(labels, few)),
         )
 
     def _track_labels(
@@ -85,12 +85,12 @@ class LabelFusion:
             cells = view.depth.grid.cells_at(pixels)
             is_beyond = lacks_depth & (view.depth.inverse_depths[cells] < 3 * view.depth.deviation)
         earlier, self._group_labels = self._group_labels, {}
-        for group in np.unique(groups[groups > 0]).tolist():
+        for group in sorted(set(groups[is_open & (groups > 0)].tolist())):
             members = groups == group
-            joined, counts = np.unique(on_bodies[members & (on_bodies > 0)], return_counts=True)
-            if counts.sum() >= MIN_COHERENT_TRACKS:
+            joined = Counter(on_bodies[members & (on_bodies > 0)].tolist())
+            if joined.total() >= MIN_COHERENT_TRACKS:
                 # Tracks without a depth go with the rest of their group, if they lie close to it.
-                label = int(joined[counts.argmax()])
+                label = joined.most_common(1)[0][0]
                 own = pixels[on_bodies == label]
                 margin = np.ptp(own, axis=0).min() / 2
                 is_near = (pixels > own.min(axis=0) - margin) & (pixels < own.max(axis=0) + margin)
@@ -117,6 +117,11 @@ def labels_of_groups(history: History, motion: TrackMotion) -> FusedLabels:
     return FusedLabels(groups, tuple(bodies), (), None, motion.is_moving)
 
 
+def _is_among(labels: np.ndarray, few: list[int]) -> np.ndarray:
+    """As `np.isin`, which takes ten times as long."""
+    return (labels == np.array(few, int)[:, None]).any(axis=0)
+
+
 def _time_unit(history: History) -> float:
     """The seconds in which users get a velocity: 1, or a frame's without stamps; 0 if unknown."""
     step = history.step
@@ -126,7 +131,7 @@ def _time_unit(history: History) -> float:
 
 
 def _body(track: ObjectTrack, track_count: int, time_unit: float, motion: TrackMotion) -> Body:
-    extent, points = track.extent, track.points + track.velocity * track.unseen_s
+    extent, points = track.extent, track.points[:: len(track.points) // MAX_POINTS + 1]
     unmodelled = (SPEED_SIGMA_FRACTION * track.speed) ** 2 + VELOCITY_LAG_MPS**2
     unmodelled += motion.ambiguous_speed**2
     velocity_covariance = track.filter.P[VELOCITY, VELOCITY] + unmodelled * np.eye(3)
@@ -141,5 +146,7 @@ def _body(track: ObjectTrack, track_count: int, time_unit: float, motion: TrackM
         velocity_covariance=velocity_covariance * time_unit**2
         if time_unit
         else UNKNOWN_VARIANCE * np.eye(3),
-        points=points[:: len(points) // MAX_POINTS + 1].astype(np.float32),
+        points=(points + track.velocity * track.unseen_s if track.unseen_s else points).astype(
+            np.float32
+        ),
     )

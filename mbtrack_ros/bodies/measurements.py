@@ -6,15 +6,15 @@ import numpy as np
 
 from mbtrack_ros.bodies.object_track import OCCLUDED_FRACTION, ObjectTrack
 from mbtrack_ros.evidence import MIN_COHERENT_TRACKS, TrackMotion
-from mbtrack_ros.geometry.grid import Coarse
-from mbtrack_ros.geometry.rigid import moved
-from mbtrack_ros.kernels.algebra import MAD_TO_SIGMA, median
+from mbtrack_ros.geometry.grid import Coarse, Lookup, cell_of
+from mbtrack_ros.kernels.algebra import MAD_TO_SIGMA, median, row_of, transformed
+from mbtrack_ros.kernels.jit import kernel
 
 CENTROID_SIGMA_M = 0.02  # A walker's centroid sways as the limbs swing.
 MIN_COVISIBLE_FRACTION = 0.2  # With less of the object where it was predicted, the velocity is off.
 PLAIN_CENTROID_WEIGHT = 0.15  # With both ends hidden, the part between would confirm any velocity.
 CORRELATED_CELLS = 20  # Neighbouring readings share their noise.
-MAX_COMPARED_POINTS = 1000  # Bounds the time for a near object.
+MAX_POINTS = 2000  # Of one object: enough for its centroid, and for a costmap.
 BEHIND_FRACTION = 0.1  # Of an object's depth. A reading that is farther beyond it is past it.
 SCATTER_FRACTION = 0.5  # The tracks sample the limbs unevenly, so their median errs by this.
 CORRELATED_FRAMES = 4.0  # The tracks' velocities overlap in time, and so repeat their errors.
@@ -44,22 +44,18 @@ def centroid_shift(
     something is no motion.
     """
     expected = track.velocity * track.unseen_s
-    before, after = (
-        each[:: len(each) // MAX_COMPARED_POINTS + 1] for each in (track.points, points)
-    )
-    stays = _can_show(now, before + expected, track.key, tolerance)
-    was_there = _can_show(earlier, after - expected, track.key, tolerance)
-    covisible = min(stays.sum() / len(stays), was_there.sum() / len(was_there))
-    centroid, extent = np.ones(len(after)) @ after / len(after), track.extent
-    shift = plain = centroid - np.ones(len(before)) @ before / len(before)
+    before, staying, staying_centroid = _covisible(track.points, expected, now, track, tolerance)
+    centroid, was_there, old_centroid = _covisible(points, -expected, earlier, track, tolerance)
+    covisible, extent = min(staying, was_there), track.extent
+    shift = plain = centroid - before
     if covisible > MIN_COVISIBLE_FRACTION:
-        shift = was_there @ after / was_there.sum() - stays @ before / stays.sum()
+        shift = old_centroid - staying_centroid
         # Leaving points out can only explain why all of them did not move as expected.
         shift = shift.clip(np.minimum(plain, expected), np.maximum(plain, expected))
         shift += PLAIN_CENTROID_WEIGHT * (plain - shift)
     along, across = centroid * centroid[2] * tolerance / 2, now.depth.grid.angle * centroid[2]
     fewer, more = sorted((len(points), len(track.points)))
-    noise = (along**2 + across**2) / (1 + min(fewer, MAX_COMPARED_POINTS) / CORRELATED_CELLS)
+    noise = (along**2 + across**2) / (1 + min(fewer, MAX_POINTS) / CORRELATED_CELLS)
     # The centroid of a part that changes, or is small, says less of the whole.
     sway = CENTROID_SIGMA_M + (1 - covisible) * extent / 4
     hidden = max(1 - now.depth.area(points) / (OCCLUDED_FRACTION * track.area), 0) * extent
@@ -67,13 +63,44 @@ def centroid_shift(
     return shift, sway**2 + noise + hidden**2, slip**2
 
 
-def _can_show(frame: OwnedDepth, points: np.ndarray, key: int, tolerance: float) -> np.ndarray:
-    """Which `points` fall on the object with `key` in that `frame`, or before what it shows."""
-    points = moved(frame.from_present, points)
-    cells = frame.depth.grid.cells_of(points)
-    readings = frame.depth.inverse_depths[cells]
-    is_clear = (readings + tolerance) * points[:, 2] < 1 - BEHIND_FRACTION
-    return (cells >= 0) & ((frame.owners[cells] == key) | (is_clear & frame.is_readable[cells]))
+def _covisible(
+    points: np.ndarray, shift: np.ndarray, frame: OwnedDepth, track: ObjectTrack, tolerance: float
+) -> tuple[np.ndarray, float, np.ndarray]:
+    """The centroid of the `points`, the fraction that the `frame` can show, and its centroid.
+
+    Those points, after the `shift`, fall on the object in that frame, or before what it shows.
+    """
+    to_frame = frame.from_present.copy()
+    to_frame[:3, 3] += to_frame[:3, :3] @ shift
+    cells = frame.depth.inverse_depths, frame.owners, frame.is_readable
+    sums = _sums(points, to_frame, frame.depth.grid.lookup, *cells, track.key, tolerance)
+    (count, shown), (whole, part) = sums[:, 3], sums[:, :3]
+    return whole / count, shown / count, part / max(shown, 1)
+
+
+@kernel
+def _sums(
+    points: np.ndarray,
+    to_frame: np.ndarray,
+    lookup: Lookup,
+    inverse_depths: np.ndarray,
+    owners: np.ndarray,
+    is_readable: np.ndarray,
+    key: int,
+    tolerance: float,
+) -> np.ndarray:
+    """(2, 4) the sum and the number of all points, and of the covisible ones."""
+    sums = np.zeros((2, 4))
+    for i in range(0, len(points), len(points) // MAX_POINTS + 1):
+        point = transformed(to_frame, row_of(points, i))
+        cell = cell_of(lookup, point)
+        is_clear = (inverse_depths[cell] + tolerance) * point[2] < 1 - BEHIND_FRACTION
+        is_shown = cell >= 0 and (owners[cell] == key or (is_clear and is_readable[cell]))
+        for row in range(2 if is_shown else 1):
+            sums[row, 3] += 1
+            for axis in range(3):
+                sums[row, axis] += points[i, axis]
+    return sums
 
 
 def track_velocity(motion: TrackMotion, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:

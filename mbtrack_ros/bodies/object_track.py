@@ -5,6 +5,7 @@ All is in the present optical frame, and velocities are relative to the backgrou
 
 import math
 
+import cv2
 import numpy as np
 
 from mbtrack_ros.geometry.boxes import enclosing
@@ -86,7 +87,7 @@ class ObjectTrack:
         self.filter.predict(camera_motion, seconds)
         centre = self.centre
         self.box = self.box + (moved(camera_motion, centre) - centre + self.velocity * seconds)
-        self.points = moved(camera_motion, self.points)
+        self.points = cv2.transform(self.points[None], camera_motion[:3])[0]
         self._position = moved(camera_motion, self._position)
         self.displacement = camera_motion[:3, :3] @ self.displacement
         self.age_s, self.unseen_s = self.age_s + seconds, self.unseen_s + seconds

@@ -14,7 +14,8 @@ def enclosing(box: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 
 def is_inside(points: np.ndarray, box: np.ndarray, margin: np.ndarray | float = 0.0) -> np.ndarray:
-    return ((points > box[0] - margin) & (points < box[1] + margin)).all(axis=1)
+    x, y, z = ((points > box[0] - margin) & (points < box[1] + margin)).T
+    return x & y & z
 
 
 def gaps(boxes: np.ndarray, others: np.ndarray) -> np.ndarray:

@@ -2,7 +2,12 @@
 
 import numpy as np
 
+from mbtrack_ros.geometry.rigid import both_turned
+from mbtrack_ros.kernels.jit import kernel
+
 POSITION, VELOCITY = slice(0, 3), slice(3, 6)
+# Each row is a flat 6×6 matrix with the identity in one of its four blocks.
+_BLOCKS = np.array([np.kron(each.reshape(2, 2), np.eye(3)).ravel() for each in np.eye(4)])
 
 
 class ConstantVelocityFilter:
@@ -27,18 +32,29 @@ class ConstantVelocityFilter:
 
     def predict(self, camera_motion: np.ndarray, dt: float) -> None:
         """Go on for `dt` seconds, and into the frame that the 4×4 `camera_motion` leads to."""
-        rotation, F = camera_motion[:3, :3], np.zeros((6, 6))
-        F[POSITION, POSITION] = F[VELOCITY, VELOCITY] = rotation
-        F[POSITION, VELOCITY] = dt * rotation
-        per_axis = self._density * np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
-        Q = (per_axis[:, None, :, None] * np.eye(3)[:, None]).reshape(6, 6)
+        F = both_turned(camera_motion)
+        F[POSITION, VELOCITY] = dt * F[POSITION, POSITION]
         self.x = F @ self.x
         self.x[POSITION] += camera_motion[:3, 3]
-        self.P = F @ self.P @ F.T + Q
+        Q = np.array([dt**3 / 3, dt**2 / 2, dt**2 / 2, dt]) @ _BLOCKS * self._density
+        self.P = F @ self.P @ F.T + Q.reshape(6, 6)
 
     def update(self, measured: slice, z: np.ndarray, variances: np.ndarray) -> None:
         """Take a measurement `z` of the `POSITION` or the `VELOCITY`, which H selects."""
-        HP, R = self.P[measured], np.diag(variances)
-        K = np.linalg.solve(HP[:, measured] + R, HP).T
-        self.x = self.x + K @ (z - self.x[measured])
-        self.P = self.P - K @ HP
+        self.x, self.P = _updated(self.x, self.P, measured.start, z, variances)
+
+
+@kernel
+def _updated(
+    x: np.ndarray, P: np.ndarray, first: int, z: np.ndarray, R: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """R is diagonal, so the states from `first` on can be measured one after the other."""
+    x, P = x.copy(), P.copy()
+    for k in range(len(z)):
+        HP, innovation = P[first + k].copy(), z[k] - x[first + k]
+        for row in range(len(x)):
+            K = HP[row] / (HP[first + k] + R[k])
+            x[row] += K * innovation
+            for column in range(len(x)):
+                P[row, column] -= K * HP[column]
+    return x, P

@@ -84,6 +84,12 @@ def product(matrix: np.ndarray, v: Vector) -> Vector:
     return dot(row_of(matrix, 0), v), dot(row_of(matrix, 1), v), dot(row_of(matrix, 2), v)
 
 
+@inlined
+def transformed(matrix: np.ndarray, point: Vector) -> Vector:
+    """The `point` under an affine 4×4 `matrix`."""
+    return plus(product(matrix, point), column(matrix, 3), 1.0)
+
+
 @bare_kernel
 def ranked(values: np.ndarray, count: int, share: float) -> float:
     """What `share` of the first `count` `values` lie below, by Hoare's selection. Reorders them."""

@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 
 from mbtrack_ros.geometry.grid import Coarse, Lookup, cell_of, within_readings
-from mbtrack_ros.geometry.rigid import inverse, moved
-from mbtrack_ros.kernels.algebra import plus, product, quantile
+from mbtrack_ros.geometry.rigid import moved
+from mbtrack_ros.kernels.algebra import column, plus, quantile, transformed
 from mbtrack_ros.kernels.jit import bare_kernel
 from mbtrack_ros.mapping.voxels import (
     IS_FREE,
@@ -20,8 +20,11 @@ from mbtrack_ros.mapping.voxels import (
     VOXEL_SIZE_M,
     Voxels,
     index_of,
+    to_grid,
 )
 
+SAMPLE_STRIDE = 13  # Statistics of the depth are taken from one in this many cells.
+OUTLIER_FRACTION = 0.01  # Of the readings: a stereo pair has about this many mismatches.
 FREE_UPDATES = 2  # One depth image can be wrong.
 VACATING_UPDATES = 3  # A surface outlasts a brief error of the pose.
 MIN_TOLERANCE = 0.008  # In 1/m. However low its noise, a sensor's depth is bent towards its border.
@@ -63,21 +66,30 @@ def add_free_space(
     updates: int,
 ) -> None:
     """Carve what `depth` sees through, from a camera at `pose` that turns at `angular_speed`."""
-    readings = depth.inverse_depths[depth.inverse_depths > 0][::16]
-    farthest = 1 / quantile(readings, 0.01) if len(readings) else 0.0
+    readings = depth.inverse_depths[depth.inverse_depths > 0][::SAMPLE_STRIDE]
+    farthest = 1 / quantile(readings, OUTLIER_FRACTION) if len(readings) else 0.0
     open_range = OPEN_RANGE_M[0], max(OPEN_RANGE_M[1], RELIABLE_RANGE_FRACTION * farthest)
     view, lookup = _sightlines(depth, angular_speed, open_range), depth.grid.lookup
     far = min(max(farthest, open_range[1]), RANGE_M)
     left, top = lookup.left, lookup.top
     bottom, right = np.divide(lookup.table.shape, lookup.scale) + np.array((top, left))
     planes = [(1, 0, -left, 0), (-1, 0, right, 0), (0, 1, -top, 0), (0, -1, bottom, 0)]
-    corners = [(0, 0, 0), *((x * far, y * far, far) for x in (left, right) for y in (top, bottom))]
-    in_voxels = moved(pose, np.array(corners)) / VOXEL_SIZE_M
-    bounds = np.array([in_voxels.min(axis=0), in_voxels.max(axis=0) + 1])
-    bounds = bounds.clip(voxels.corner, voxels.corner + SIDE_VOXELS).astype(np.int64)
-    to_camera = inverse(pose) * (VOXEL_SIZE_M, VOXEL_SIZE_M, VOXEL_SIZE_M, 1)
+    from_camera = to_grid(voxels, pose)
+    to_camera = np.linalg.inv(from_camera)
     frustum = np.array([*planes, (0, 0, -1, far)]) @ to_camera
+    bounds = _bounds(depth, view, far, from_camera)
     _carve(voxels, to_camera, bounds, frustum, view, max(tolerance, MIN_TOLERANCE), updates)
+
+
+def _bounds(depth: Coarse, view: Sightlines, far: float, from_camera: np.ndarray) -> np.ndarray:
+    """(2, 3) the box of the grid that holds the lines of sight, without the longest few."""
+    some = np.s_[::SAMPLE_STRIDE]
+    readings = depth.inverse_depths[some]
+    lengths = np.where(readings > 0, 1 / readings.clip(1 / far), view.is_open[some] * far)
+    ends = np.sort(moved(from_camera, depth.grid.rays[some] * lengths[:, None]), axis=0)
+    rank, camera = int(OUTLIER_FRACTION * len(ends)), from_camera[:3, 3]
+    bounds = np.array([np.minimum(ends[rank], camera), np.maximum(ends[-1 - rank], camera) + 1])
+    return bounds.clip(0, SIDE_VOXELS).astype(np.int64)
 
 
 def _sightlines(depth: Coarse, angular_speed: float, open_range: tuple[float, float]) -> Sightlines:
@@ -114,8 +126,7 @@ def _carve(
     `to_camera` takes the grid's coordinates to metres in the optical frame. The view's frustum lies
     within the (2, 3) `bounds`, where a · (x, y, z, 1) > 0 for each row a of `planes`.
     """
-    counts, flags = voxels.counts, voxels.flags
-    along = to_camera[0, 2], to_camera[1, 2], to_camera[2, 2]
+    counts, flags, _, offsets = voxels
     for x in range(bounds[0, 0], bounds[1, 0]):
         for y in range(bounds[0, 1], bounds[1, 1]):
             first, last = np.float64(bounds[0, 2]), np.float64(bounds[1, 2])
@@ -125,23 +136,20 @@ def _carve(
                     first = max(first, -offset / (planes[k, 2] + 1e-9))
                 else:
                     last = min(last, -offset / (planes[k, 2] - 1e-9))
-            start = plus(
-                product(to_camera, (x, y, 0)),
-                (to_camera[0, 3], to_camera[1, 3], to_camera[2, 3]),
-                1.0,
-            )
+            start = transformed(to_camera, (x, y, 0))
             for z in range(math.ceil(first), math.ceil(last)):
-                index = index_of(x, y, z)
+                index = index_of(offsets, x, y, z)
                 count, own = counts[index], flags[index]
                 if count <= -FREE_UPDATES:
                     continue
-                centre = plus(start, along, z)
-                cell, depth, level = cell_of(view.lookup, centre), centre[2], 0
+                centre = plus(start, column(to_camera, 2), z)
+                cell, depth = cell_of(view.lookup, centre), centre[2]
                 if cell < 0:
                     continue
                 if view.inverse_depths[cell]:
-                    while depth * 2**level < view.level_depth and level < len(view.nearest) - 1:
-                        level += 1
+                    level = 0
+                    for k in range(FOOTPRINT_LEVELS - 1):
+                        level += depth * (1 << k) < view.level_depth
                     if (depth + VOXEL_SIZE_M) * (view.nearest[level, cell] + tolerance) < 1:
                         own = own | IS_VACATED if count > 0 else own & ~IS_VACATED
                         count = min(count, VACATING_UPDATES) - updates

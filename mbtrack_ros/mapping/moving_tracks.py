@@ -64,6 +64,16 @@ def _is_occluded(image: np.ndarray, y: int, x: int, inverse_depth: float, tolera
     return False
 
 
+@inlined
+def _meets_moving(seeds: np.ndarray, radii: np.ndarray, moving: np.ndarray, seed: int) -> bool:
+    """Whether a seed's circle overlaps that of a `moving` one. If not, it need not grow."""
+    for other in moving:
+        squared = (seeds[other, 0] - seeds[seed, 0]) ** 2 + (seeds[other, 1] - seeds[seed, 1]) ** 2
+        if squared < (radii[other] + radii[seed]) ** 2:
+            return True
+    return False
+
+
 @kernel
 def _grow(
     image: np.ndarray,
@@ -80,10 +90,14 @@ def _grow(
     for seed in range(len(cells)):
         queue[seed, 0], queue[seed, 1] = cells[seed] // width, cells[seed] % width
         queue[seed, 2] = seed
+    moving = np.flatnonzero(is_moving)
     while done < size:
         y, x, seed, done = queue[done, 0], queue[done, 1], queue[done, 2], done + 1
         seed_y, seed_x = queue[seed, 0], queue[seed, 1]
-        if done <= len(cells) and _is_occluded(image, y, x, inverse_depths[seed], tolerance):
+        if done <= len(cells) and (
+            not _meets_moving(queue, radii, moving, seed)
+            or _is_occluded(image, y, x, inverse_depths[seed], tolerance)
+        ):
             continue
         for down, across in ((-1, 0), (1, 0), (0, -1), (0, 1)):
             row, column = y + down, x + across

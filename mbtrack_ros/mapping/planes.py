@@ -3,12 +3,14 @@
 A plane is a vector n, such that a ray r with Z = 1 meets it at the inverse depth n · r.
 """
 
+import math
+
 import numpy as np
 
 from mbtrack_ros.evidence import INTRUDING, STATIC
 from mbtrack_ros.geometry.grid import Coarse
-from mbtrack_ros.kernels.algebra import dot, quantile, row_of
-from mbtrack_ros.kernels.jit import bare_kernel
+from mbtrack_ros.kernels.algebra import dot, eliminate, quantile, row_of
+from mbtrack_ros.kernels.jit import bare_kernel, kernel
 from mbtrack_ros.mapping.voxels import RANGE_M
 
 MAX_PLANES = 3  # The floor and two walls.
@@ -24,36 +26,23 @@ FLATNESS = 0.025  # Of the depth. A sensor bends a large plane by about this.
 def large_planes(
     depth: Coarse, cells: np.ndarray, moving: np.ndarray, tolerance: float, rng: np.random.Generator
 ) -> np.ndarray:
-    """(planes, 3) among those `cells`."""
-    cells = cells[depth.inverse_depths[cells] * RANGE_M > 1]
+    """(planes, 3) among those `cells`, which few of the `moving` cells lie on."""
     stride, grid, planes = len(cells) // SAMPLES + 1, depth.grid, []
-    rays = grid.rays[cells[::stride]].astype(np.float64)
-    inverse_depths = depth.inverse_depths[cells[::stride]]
+    samples, moving_samples = (_samples(depth, each[::stride]) for each in (cells, moving))
     min_inliers = max(MIN_VIEW_FRACTION * len(grid.rays) / stride, 3)
-    for _ in range(MAX_PLANES):
-        if len(rays) < min_inliers:
+    for draws in rng.random((MAX_PLANES, HYPOTHESES, 4)):
+        if len(samples) < min_inliers:
             break
-        firsts = rng.integers(len(rays), size=(HYPOTHESES, 1))
-        samples = (firsts + rng.integers(SAMPLE_SPREAD, size=(HYPOTHESES, 3))) % len(rays)
-        hypotheses = _least_squares(rays[samples], inverse_depths[samples])
-        is_near = np.abs(hypotheses @ rays.T - inverse_depths) < tolerance
-        inliers = is_near[is_near.sum(axis=1).argmax()]
-        for _ in range(2):
-            plane = _least_squares(rays[inliers], inverse_depths[inliers])
-            inliers = np.abs(rays @ plane - inverse_depths) < tolerance
-        if inliers.sum() < min_inliers:
+        plane = _best_plane(samples, draws, tolerance)
+        is_inlier = _is_on(samples, plane, tolerance)
+        if (count := np.count_nonzero(is_inlier)) < min_inliers:
             break
         # By the median depth, since any plane slices through a few far things.
-        cell_area = (
-            grid.angle**2 * np.linalg.norm(plane) / quantile(inverse_depths[inliers], 0.5) ** 3
-        )
-        count = inliers.sum() * stride
-        moving_count = np.count_nonzero(
-            np.abs(grid.rays[moving] @ plane - depth.inverse_depths[moving]) < tolerance
-        )
-        if count * cell_area > MIN_AREA_M2 and moving_count < MAX_MOVING_FRACTION * count:
+        cell_area = grid.angle**2 * math.hypot(*plane) / quantile(samples[is_inlier, 3], 0.5) ** 3
+        moving_count = np.count_nonzero(_is_on(moving_samples, plane, tolerance))
+        if count * stride * cell_area > MIN_AREA_M2 and moving_count < MAX_MOVING_FRACTION * count:
             planes.append(plane)
-        rays, inverse_depths = rays[~inliers], inverse_depths[~inliers]
+        samples = samples[~is_inlier]
     return np.reshape(planes, (-1, 3))
 
 
@@ -72,16 +61,52 @@ def mark_static(
     tolerance: float,
 ) -> None:
     """Change the `states` of the points that lie on one of the `planes`, unless they intrude."""
-    for i in range(len(states)):
-        if STATIC <= states[i] < INTRUDING and inverse_depths[i] * RANGE_M > 1:
-            for k in range(len(planes)):
-                expected = dot(row_of(planes, k), row_of(rays, i))
-                if abs(inverse_depths[i] - expected) < tolerance + FLATNESS * expected:
-                    states[i], ages_s[i] = STATIC, 1e9
+    slack, flatness, farthest = np.float32(tolerance), np.float32(FLATNESS), np.float32(1 / RANGE_M)
+    for k in range(len(planes)):
+        x, y, z = np.float32(planes[k, 0]), np.float32(planes[k, 1]), np.float32(planes[k, 2])
+        for i in range(len(states)):
+            expected = x * rays[i, 0] + y * rays[i, 1] + z
+            is_on = abs(inverse_depths[i] - expected) < slack + flatness * expected
+            if is_on & (states[i] < INTRUDING) & (inverse_depths[i] > farthest):
+                states[i], ages_s[i] = STATIC, 1e9
 
 
-def _least_squares(rays: np.ndarray, inverse_depths: np.ndarray) -> np.ndarray:
-    """For (..., N, 3) `rays`. A slight ridge serves those that lie in one line."""
-    transposed = rays.swapaxes(-1, -2)
-    normal_matrix = transposed @ rays + 1e-9 * np.eye(3)
-    return np.linalg.solve(normal_matrix, transposed @ inverse_depths[..., None])[..., 0]
+def _samples(depth: Coarse, cells: np.ndarray) -> np.ndarray:
+    """(N, 4) the ray and the inverse depth of each of the `cells` that is within range."""
+    cells = cells[depth.inverse_depths[cells] * RANGE_M > 1]
+    return np.column_stack((depth.grid.rays[cells], depth.inverse_depths[cells]))
+
+
+@kernel
+def _is_on(samples: np.ndarray, plane: np.ndarray, tolerance: float) -> np.ndarray:
+    is_on, normal = np.empty(len(samples), np.bool_), (plane[0], plane[1], plane[2])
+    for i in range(len(samples)):
+        is_on[i] = abs(dot(normal, row_of(samples, i)) - samples[i, 3]) < tolerance
+    return is_on
+
+
+@kernel
+def _least_squares(samples: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    normal_equations = np.zeros((3, 4))
+    for row in rows:
+        for a in range(3):
+            for b in range(4):
+                normal_equations[a, b] += np.float64(samples[row, a]) * samples[row, b]
+    eliminate(normal_equations)
+    return normal_equations[:, 3].copy()
+
+
+@kernel
+def _best_plane(samples: np.ndarray, draws: np.ndarray, tolerance: float) -> np.ndarray:
+    """The plane with most inliers, refined on them. Each hypothesis has four `draws` in [0, 1)."""
+    best, most, rows = np.zeros(3), -1, np.empty(3, np.int64)
+    for k in range(len(draws)):
+        for j in range(3):
+            rows[j] = int(draws[k, 3] * len(samples) + draws[k, j] * SAMPLE_SPREAD) % len(samples)
+        plane = _least_squares(samples, rows)
+        count = _is_on(samples, plane, tolerance).sum()
+        if count > most:
+            best, most = plane, count
+    for _ in range(2):
+        best = _least_squares(samples, np.flatnonzero(_is_on(samples, best, tolerance)))
+    return best

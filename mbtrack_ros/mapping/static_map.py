@@ -17,7 +17,7 @@ from mbtrack_ros.geometry.grid import Coarse
 from mbtrack_ros.geometry.rigid import inverse, moved, sizes
 from mbtrack_ros.history import History
 from mbtrack_ros.kernels.algebra import quantile
-from mbtrack_ros.mapping.free_space import add_free_space
+from mbtrack_ros.mapping.free_space import SAMPLE_STRIDE, add_free_space
 from mbtrack_ros.mapping.moving_tracks import around_moving_tracks
 from mbtrack_ros.mapping.planes import large_planes, mark_static, seen_from
 from mbtrack_ros.mapping.surfaces import add_surfaces, classify
@@ -27,10 +27,10 @@ from mbtrack_ros.mapping.voxels import (
     VOXEL_SIZE_M,
     empty_voxels,
     recentre,
+    to_grid,
 )
 
 MAX_UPDATES_AT_ONCE = 2  # A single depth image must not make a surface, however slow the camera.
-SAMPLE_STRIDE = 13  # The noise and the areas are measured on one in this many cells.
 
 TOLERANCE_SIGMAS = 2.5  # Free space also ends at the nearest of several readings, which adds more.
 MAX_DEPTH_NOISE = 0.02  # In 1/m. A greater change between images is an object that fills the view.
@@ -169,9 +169,8 @@ class StaticMap:
         self._tolerance = tolerance = TOLERANCE_SIGMAS * noise
         updates = min(max(round(self._since_last_s / UPDATE_INTERVAL_S), 1), MAX_UPDATES_AT_ONCE)
         add_free_space(voxels, depth, pose, angular_speed, tolerance, updates)
-        add_surfaces(
-            voxels, pose, depth.grid.rays, depth.inverse_depths, is_moving, updates, hold_s
-        )
+        points = depth.grid.rays, depth.inverse_depths
+        add_surfaces(voxels, to_grid(voxels, pose), *points, is_moving, updates, hold_s)
         background = np.flatnonzero((states == STATIC) | (states == UNKNOWN))
         planes = large_planes(depth, background, np.flatnonzero(is_moving), tolerance, self._rng)
         self._last, self._since_last_s = _Update(depth, pose, planes), 0.0

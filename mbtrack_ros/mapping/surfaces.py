@@ -1,12 +1,10 @@
 """Points against the voxels: what the map says of each, and how they become static surfaces."""
 
-import math
-
 import numpy as np
 
 from mbtrack_ros.evidence import INTRUDING, NO_DEPTH, PROBABLY_INTRUDING, RECEDING, STATIC, UNKNOWN
-from mbtrack_ros.kernels.algebra import Vector, plus, product, row_of, scaled
-from mbtrack_ros.kernels.jit import inlined, kernel
+from mbtrack_ros.kernels.algebra import Vector, column, row_of, scaled, transformed
+from mbtrack_ros.kernels.jit import bare_kernel, inlined, kernel
 from mbtrack_ros.mapping.voxels import (
     IS_FREE,
     IS_OPEN,
@@ -17,6 +15,7 @@ from mbtrack_ros.mapping.voxels import (
     VOXEL_SIZE_M,
     Voxels,
     index_of,
+    to_grid,
 )
 
 STATIC_UPDATES = 5  # Half a second: a walker has left a voxel by then.
@@ -25,45 +24,42 @@ MAX_COUNT = 32_000  # The counts have 16 bits.
 
 
 @inlined
-def _in_voxels(pose: np.ndarray, point: Vector) -> Vector:
-    """A point of the optical frame in the grid's coordinates, whose whole numbers are centres."""
-    position = plus(product(pose, point), (pose[0, 3], pose[1, 3], pose[2, 3]), 1.0)
-    return scaled(position, 1 / VOXEL_SIZE_M)
+def _nearest_index(offsets: np.ndarray, at: Vector) -> np.uint64:
+    return index_of(offsets, at[0] + 0.5, at[1] + 0.5, at[2] + 0.5)
 
 
 @inlined
-def _nearest_index(at: Vector) -> int:
-    return index_of(math.floor(at[0] + 0.5), math.floor(at[1] + 0.5), math.floor(at[2] + 0.5))
+def _surrounding_index(offsets: np.ndarray, at: Vector, k: int) -> np.uint64:
+    """That of the `k`th of the eight voxels around a point."""
+    return index_of(offsets, int(at[0]) + (k >> 2), int(at[1]) + (k >> 1 & 1), int(at[2]) + (k & 1))
+
+
+@kernel
+def _located(to_grid: np.ndarray, rays: np.ndarray, inverse_depths: np.ndarray) -> np.ndarray:
+    """(3, N) the points in the grid's coordinates; negative for those that are out of range."""
+    located, matrix = np.empty((3, len(rays)), np.float32), to_grid.astype(np.float32)
+    for axis in range(3):
+        a, b, c, shift = matrix[axis, 0], matrix[axis, 1], matrix[axis, 2], matrix[axis, 3]
+        for i in range(len(rays)):
+            x, y, inverse_depth = rays[i, 0], rays[i, 1], inverse_depths[i]
+            is_in_range = x * x + y * y + np.float32(1) < (np.float32(RANGE_M) * inverse_depth) ** 2
+            located[axis, i] = (
+                (a * x + b * y + c) / inverse_depth + shift if is_in_range else np.float32(-1)
+            )
+    return located
 
 
 @inlined
-def _block_of(at: Vector) -> tuple[int, int, int]:
-    """The lowest of the eight voxels around a point."""
-    return math.floor(at[0]), math.floor(at[1]), math.floor(at[2])
-
-
-@inlined
-def _index_in(block: tuple[int, int, int], k: int) -> int:
-    return index_of(block[0] + (k >> 2), block[1] + (k >> 1 & 1), block[2] + (k & 1))
-
-
-@inlined
-def _is_in_range(point: Vector) -> bool:
-    return point[0] ** 2 + point[1] ** 2 + point[2] ** 2 < RANGE_M**2
-
-
-@inlined
-def _has_receded(flags: np.ndarray, pose: np.ndarray, point: Vector, tolerance: float) -> bool:
+def _has_receded(voxels: Voxels, to_grid: np.ndarray, point: Vector, tolerance: float) -> bool:
     """Whether a surface has just left the nearest free space in front of `point`."""
     for voxels_ahead in range(2, 4):
         ahead = voxels_ahead * VOXEL_SIZE_M + tolerance * point[2] ** 2
-        probe = scaled(point, max(1 - ahead / point[2], 0.0))
-        if flags[_nearest_index(_in_voxels(pose, probe))] & IS_VACATED:
+        probe = transformed(to_grid, scaled(point, max(1 - ahead / point[2], 0.0)))
+        if voxels.flags[_nearest_index(voxels.offsets, probe)] & IS_VACATED:
             return True
     return False
 
 
-@kernel
 def classify(
     voxels: Voxels, pose: np.ndarray, rays: np.ndarray, inverse_depths: np.ndarray, tolerance: float
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -71,38 +67,53 @@ def classify(
 
     The points lie along (N, 3) `rays` with Z = 1, from a camera at `pose`.
     """
-    states, ages_s = np.full(len(rays), NO_DEPTH, np.uint8), np.zeros(len(rays), np.float32)
-    flags, block, in_all, oldest = voxels.flags, (1 << 40, 0, 0), 0, 0
-    for i in range(len(rays)):
-        if inverse_depths[i] <= 0:
-            continue
-        point, states[i] = scaled(row_of(rays, i), 1 / np.float64(inverse_depths[i])), UNKNOWN
-        if not _is_in_range(point):
-            continue
-        at = _in_voxels(pose, point)
-        if _block_of(at) != block:  # Neighbouring points mostly share their voxels.
-            block, in_all, oldest = _block_of(at), 255, 0
-            for k in range(8):
-                index = _index_in(block, k)
-                in_all &= int(flags[index])
-                if flags[index] & IS_STATIC:
-                    oldest = max(oldest, voxels.counts[index], 1)
-        if oldest < SETTLED_UPDATES:
-            if in_all & IS_FREE:
-                states[i] = INTRUDING
-            elif in_all & IS_OPEN or flags[_nearest_index(at)] & IS_FREE:
-                states[i] = PROBABLY_INTRUDING
-            elif _has_receded(flags, pose, point, tolerance):
-                states[i] = RECEDING
-        if oldest and states[i] == UNKNOWN:
-            states[i], ages_s[i] = STATIC, oldest * UPDATE_INTERVAL_S
+    states, ages_s = np.empty(len(rays), np.uint8), np.zeros(len(rays), np.float32)
+    _classify(voxels, to_grid(voxels, pose), rays, inverse_depths, tolerance, states, ages_s)
     return states, ages_s
+
+
+@kernel
+def _classify(
+    voxels: Voxels,
+    to_grid: np.ndarray,
+    rays: np.ndarray,
+    inverse_depths: np.ndarray,
+    tolerance: float,
+    states: np.ndarray,
+    ages_s: np.ndarray,
+) -> None:
+    counts, flags, _, offsets = voxels
+    located = _located(to_grid, rays, inverse_depths)
+    for i in range(len(rays)):
+        at, state, in_all, oldest = column(located, i), UNKNOWN, 255, 0
+        if at[0] < 0:
+            states[i] = UNKNOWN if inverse_depths[i] > 0 else NO_DEPTH
+            continue
+        own = _nearest_index(offsets, at)
+        if flags[own] & IS_STATIC and counts[own] >= SETTLED_UPDATES:  # As most points do.
+            states[i], ages_s[i] = STATIC, counts[own] * UPDATE_INTERVAL_S
+            continue
+        for k in range(8):
+            index = _surrounding_index(offsets, at, k)
+            in_all &= int(flags[index])
+            oldest = max(oldest, counts[index] * int(flags[index] & IS_STATIC))
+        if oldest < SETTLED_UPDATES:
+            point = scaled(row_of(rays, i), 1 / np.float64(inverse_depths[i]))
+            if in_all & IS_FREE:
+                state = INTRUDING
+            elif in_all & IS_OPEN or flags[own] & IS_FREE:
+                state = PROBABLY_INTRUDING
+            elif _has_receded(voxels, to_grid, point, tolerance):
+                state = RECEDING
+        if oldest and state == UNKNOWN:
+            state, ages_s[i] = STATIC, oldest * UPDATE_INTERVAL_S
+        states[i] = state
 
 
 @kernel
 def add_surfaces(
     voxels: Voxels,
-    pose: np.ndarray,
+    to_grid: np.ndarray,
     rays: np.ndarray,
     inverse_depths: np.ndarray,
     is_moving: np.ndarray,
@@ -114,22 +125,21 @@ def add_surfaces(
     A voxel that was free needs `hold_s` seconds to become static. A point that is known to be
     moving erases the surfaces around it.
     """
-    counts, flags = voxels.counts, voxels.flags
+    counts, flags, _, offsets = voxels
     hold_updates = min(max(hold_s / UPDATE_INTERVAL_S, STATIC_UPDATES), MAX_COUNT)
-    indices, new_counts = np.full(len(rays), -1), np.empty(len(rays), np.int16)
+    indices, new_counts, size = np.empty(len(rays), np.uint64), np.empty(len(rays), np.int16), 0
     # Many points share a voxel, so all are read before any is written.
+    located = _located(to_grid, rays, inverse_depths)
     for i in range(len(rays)):
-        point = scaled(row_of(rays, i), 1 / max(np.float64(inverse_depths[i]), 1e-9))
-        if _is_in_range(point):
-            at = _in_voxels(pose, point)
+        at = column(located, i)
+        if at[0] >= 0:
             for k in range(8 if is_moving[i] else 0):
-                index = _index_in(_block_of(at), k)
+                index = _surrounding_index(offsets, at, k)
                 counts[index], flags[index] = min(counts[index], 0), flags[index] & ~IS_STATIC
-            indices[i] = _nearest_index(at)
-            new_counts[i] = min(max(counts[indices[i]], 0) + updates, MAX_COUNT)
-    for i in range(len(rays)):
-        index = indices[i]
-        if index >= 0:
-            counts[index], flags[index] = new_counts[i], flags[index] & ~IS_VACATED
-            if counts[index] >= (hold_updates if flags[index] & IS_FREE else STATIC_UPDATES):
-                flags[index] = IS_STATIC
+            indices[size] = _nearest_index(offsets, at)
+            new_counts[size] = min(max(counts[indices[size]], 0) + updates, MAX_COUNT)
+            size += 1
+    for i in range(size):
+        index, count = indices[i], new_counts[i]
+        is_static = count >= (hold_updates if flags[index] & IS_FREE else STATIC_UPDATES)
+        counts[index], flags[index] = count, IS_STATIC if is_static else flags[index] & ~IS_VACATED

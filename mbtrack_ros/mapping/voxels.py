@@ -17,8 +17,9 @@ from mbtrack_ros.kernels.jit import inlined
 
 VOXEL_SIZE_M = 0.1  # Fine enough to part a person from the furniture beside them.
 SIDE_VOXELS = 176  # At three bytes a voxel, the grid takes 16 MB.
-RECENTRE_VOXELS = 4  # Erasing a few slabs at once costs little more than erasing one.
-RANGE_M = (SIDE_VOXELS // 2 - RECENTRE_VOXELS - 1) * VOXEL_SIZE_M
+BRICK_VOXELS = 4  # A cube of this side is stored together, so that a surface takes few cache lines.
+SIDE_BRICKS = SIDE_VOXELS // BRICK_VOXELS
+RANGE_M = (SIDE_VOXELS // 2 - BRICK_VOXELS - 1) * VOXEL_SIZE_M
 
 UPDATE_INTERVAL_S = 0.1  # A walker crosses about one voxel in this time.
 
@@ -29,29 +30,59 @@ IS_OPEN = 8  # There was no reading in its direction, so it may be free.
 
 
 class Voxels(NamedTuple):
-    """The grid's flat arrays, and the (3,) coordinates of its lowest voxel."""
+    """The grid. Its own coordinates count voxels from its corner, and are whole at their centres.
+
+    Attributes:
+        counts, flags: flat arrays.
+        corner: (3,) the lowest voxel, in voxels from the world's origin.
+        offsets: (3, side) what each coordinate along each axis adds to a voxel's index.
+    """
 
     counts: np.ndarray
     flags: np.ndarray
     corner: np.ndarray
+    offsets: np.ndarray
 
 
 def empty_voxels() -> Voxels:
     size, corner = SIDE_VOXELS**3, np.full(3, -SIDE_VOXELS // 2)
-    return Voxels(np.zeros(size, np.int16), np.zeros(size, np.uint8), corner)
+    return Voxels(np.zeros(size, np.int16), np.zeros(size, np.uint8), corner, _offsets(corner))
 
 
 def recentre(voxels: Voxels, position: np.ndarray) -> None:
     """Keep the grid centred on the camera's `position`, in metres."""
-    wanted = np.rint(position / VOXEL_SIZE_M).astype(np.int64) - SIDE_VOXELS // 2
-    for axis in np.flatnonzero(np.abs(wanted - voxels.corner) >= RECENTRE_VOXELS):
-        low, high = sorted((voxels.corner[axis], wanted[axis]))
-        slabs = np.arange(low, min(high, low + SIDE_VOXELS)) % SIDE_VOXELS
-        for values in voxels[:2]:
-            np.moveaxis(values.reshape((SIDE_VOXELS,) * 3), axis, 0)[slabs] = 0
-        voxels.corner[axis] = wanted[axis]
+    for axis, metres in enumerate(position.tolist()):
+        wanted = metres / VOXEL_SIZE_M - SIDE_VOXELS // 2
+        if abs(wanted - voxels.corner[axis]) >= BRICK_VOXELS:
+            old, new = voxels.corner[axis] // BRICK_VOXELS, round(wanted / BRICK_VOXELS)
+            slabs = (min(old, new) + np.arange(min(abs(new - old), SIDE_BRICKS))) % SIDE_BRICKS
+            for values in (voxels.counts, voxels.flags):
+                np.moveaxis(values.reshape(*[SIDE_BRICKS] * 3, -1), axis, 0)[slabs] = 0
+            voxels.corner[axis] = new * BRICK_VOXELS
+            voxels.offsets[:] = _offsets(voxels.corner)
+
+
+def to_grid(voxels: Voxels, pose: np.ndarray) -> np.ndarray:
+    """The 4×4 that takes metres in the frame of a camera at `pose` to the grid's coordinates."""
+    matrix = pose.copy()
+    matrix[:3] /= VOXEL_SIZE_M
+    matrix[:3, 3] -= voxels.corner
+    return matrix
 
 
 @inlined
-def index_of(x: int, y: int, z: int) -> int:
-    return ((x % SIDE_VOXELS) * SIDE_VOXELS + y % SIDE_VOXELS) * SIDE_VOXELS + z % SIDE_VOXELS
+def _offset(offsets: np.ndarray, axis: int, coordinate: float) -> int:
+    """The limit keeps a coordinate off the grid within the array. Unsigned indices are fastest."""
+    return offsets[axis, min(np.uint64(int(coordinate)), np.uint64(SIDE_VOXELS - 1))]
+
+
+@inlined
+def index_of(offsets: np.ndarray, x: float, y: float, z: float) -> np.uint64:
+    """That of the voxel at the whole parts of these coordinates."""
+    return np.uint64(_offset(offsets, 0, x) + _offset(offsets, 1, y) + _offset(offsets, 2, z))
+
+
+def _offsets(corner: np.ndarray) -> np.ndarray:
+    coordinates = (corner[:, None] + np.arange(SIDE_VOXELS)) % SIDE_VOXELS
+    (bricks, within), powers = np.divmod(coordinates, BRICK_VOXELS), np.array([[2], [1], [0]])
+    return bricks * SIDE_BRICKS**powers * BRICK_VOXELS**3 + within * BRICK_VOXELS**powers
