@@ -321,10 +321,10 @@ def warm_up(config: TrackerConfig) -> None:
     for index, image in enumerate(made_up_images()):
         pair = Frame(image, None, camera, np.roll(image, -5, axis=1), RightCamera(camera, 0.1))
         loop.update(pair if index > 8 else Frame(image))
-    # Slowly enough for a look at a keyframe, and with something that comes into view.
-    for stamp in range(1, 6):
+    # Slowly enough for a look at a keyframe, and with something that comes into view and leaves.
+    for index, width in enumerate((0, 0, 0, 60, 30), start=1):
         depth = np.ones(image.shape, np.float32)
-        depth[40:80, : 10 * stamp] = 0.5
-        loop.update(Frame(image, stamp / 4, camera, depth=depth))
+        depth[40:80, :width] = 0.5
+        loop.update(Frame(image, index / 4, camera, depth=depth))
     warm_up_ransac()
     warm_up_outliner()

@@ -16,7 +16,6 @@ from mbtrack_ros.evidence import RECEDING, STATIC, UNKNOWN, ClassifiedDepth
 from mbtrack_ros.geometry.boxes import enclosing, gaps, moment_boxes, nearest_boxes
 from mbtrack_ros.geometry.rigid import moved
 
-OCCLUDED_PENALTY = 0.25  # In gates. Where two gates overlap, the object in full view has the say.
 INSIDE_FRACTION = 0.6  # A cluster that lies less within a gate is something else that is close.
 LIMB_FRACTION = 0.3  # A cluster that is larger, against the main one, may be another object.
 UNKNOWN_MARGIN_M = 0.08  # Depth without evidence joins an object only this close to depth with it.
@@ -64,8 +63,7 @@ def _claims(
     limb within two gates of it, and anything larger within half a gate.
     """
     (_, points, ids), shape = clusters, (len(objects), len(is_free))
-    penalties = np.array([0.0 if each.was_whole else OCCLUDED_PENALTY for each in objects])
-    gated = np.array([each.box for each in objects]), gates, penalties
+    gated = np.array([each.box for each in objects]), gates
     claims = nearest_boxes(points, *gated, np.tile(is_free, (len(objects), 1)), ids)
     counts, boxes = moment_boxes(points, claims * shape[1] + ids, shape[0] * shape[1])
     counts, boxes = counts.reshape(shape), boxes.reshape(*shape, 2, 3)

@@ -55,9 +55,9 @@ def _components(
     parents, stack = np.arange(image.size), np.empty(height + width, np.int64)
     # The first and the last chosen cell of each row, and then of each column.
     firsts, lasts = np.full(height + width, image.size), np.zeros(height + width, np.int64)
-    for cell in cells:
-        for line in (cell // width, height + cell % width):
-            firsts[line], lasts[line] = min(firsts[line], cell), cell
+    for chosen in cells:
+        for line in (chosen // width, height + chosen % width):
+            firsts[line], lasts[line] = min(firsts[line], chosen), chosen
     for line in range(height + width):
         step, size = 1 if line < height else width, 0
         for cell in range(firsts[line], lasts[line] + 1, step):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbtrack_ros.bodies.clusters import MAX_GAP_M
 from mbtrack_ros.bodies.measurements import MAX_POINTS, track_velocity
 from mbtrack_ros.bodies.object_track import ObjectTrack
 from mbtrack_ros.bodies.object_tracker import MAX_DEPTH_GAP_S, ObjectTracker
@@ -14,7 +15,6 @@ from mbtrack_ros.history import History
 from mbtrack_ros.results import UNKNOWN_VARIANCE, Body
 
 BEYOND_FRACTION = 0.7  # A group with more of its tracks beyond the depth gets a label of its own.
-MAX_HOLE_WIDTH_M = 0.3  # Dark and shiny clothes leave holes up to this wide.
 ENOUGH_TRACKS = 8  # The detector is asked for more features on a body with fewer.
 CENTRE_SIGMA_FRACTION = 0.25  # Of the extent, since only one side of a body is seen.
 SPEED_SIGMA_FRACTION = 0.1  # In a turn, that side moves unlike the centre.
@@ -65,7 +65,7 @@ class LabelFusion:
             labels,
             tuple(body for body in bodies if body.label in shown),
             tuple(body for body in bodies if body.label not in shown),
-            view.depth.with_holes_labelled(tracker.cell_labels, MAX_HOLE_WIDTH_M) if view else None,
+            view.depth.with_holes_labelled(tracker.cell_labels, MAX_GAP_M) if view else None,
             motion.is_moving & ((labels <= 0) | _is_among(labels, few)),
         )
 

@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.bodies.object_track import OCCLUDED_FRACTION, ObjectTrack
+from mbtrack_ros.bodies.object_track import MIN_VISIBLE_FRACTION, OCCLUDED_FRACTION, ObjectTrack
 from mbtrack_ros.evidence import MIN_COHERENT_TRACKS, TrackMotion
 from mbtrack_ros.geometry.grid import Coarse, Lookup, cell_of
 from mbtrack_ros.kernels.algebra import MAD_TO_SIGMA, median, row_of, transformed
 from mbtrack_ros.kernels.jit import kernel
 
 CENTROID_SIGMA_M = 0.02  # A walker's centroid sways as the limbs swing.
-MIN_COVISIBLE_FRACTION = 0.2  # With less of the object where it was predicted, the velocity is off.
 PLAIN_CENTROID_WEIGHT = 0.15  # With both ends hidden, the part between would confirm any velocity.
 CORRELATED_CELLS = 20  # Neighbouring readings share their noise.
 MAX_POINTS = 2000  # Of one object: enough for its centroid, and for a costmap.
@@ -48,7 +47,7 @@ def centroid_shift(
     centroid, was_there, old_centroid = _covisible(points, -expected, earlier, track, tolerance)
     covisible, extent = min(staying, was_there), track.extent
     shift = plain = centroid - before
-    if covisible > MIN_COVISIBLE_FRACTION:
+    if covisible > MIN_VISIBLE_FRACTION:
         shift = old_centroid - staying_centroid
         # Leaving points out can only explain why all of them did not move as expected.
         shift = shift.clip(np.minimum(plain, expected), np.maximum(plain, expected))

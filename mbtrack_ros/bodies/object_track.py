@@ -20,14 +20,13 @@ HEADING_COSINE = 0.8  # Two directions within 37° are the same heading, as a wa
 FAR_TRAVEL_M = 0.3  # No error of depth or odometry moves a static thing this far.
 
 BOX_OUTLIER_FRACTION = 0.02  # Of the points at each side: those that fly between two surfaces.
-BOX_SHRINK_S = 0.15  # The time constant with which a side moves in, so that limbs do not jerk it.
-OCCLUDED_BOX_SHRINK_S = 0.5  # The same while part of the object is hidden.
+BOX_SHRINK_S = 0.25  # The time constant with which a side moves in, so that limbs do not jerk it.
 AREA_MEMORY_S = 1.5  # The time constant with which its full area is forgotten.
 OCCLUDED_FRACTION = 0.7  # With less of that area in view, the object is partly hidden.
+MIN_VISIBLE_FRACTION = 0.15  # Less of it than this is more likely the edge of another object.
 
 GATE_MARGIN_M = 0.12  # A limb reaches this far out of the box from one frame to the next.
 GATE_TIME_S = 0.06  # The gate also grows by the distance that the object covers in this time.
-HIDDEN_DRIFT_MPS = 0.3  # Out of sight, it may depart from its prediction this fast.
 
 
 class ObjectTrack:
@@ -39,7 +38,7 @@ class ObjectTrack:
         box: (2, 3) the lowest and the highest corner.
         points: those that were last seen of it, where the camera's motion has since put them.
         area: the square metres that it has lately shown.
-        was_seen, was_whole: whether any of that, and most of it, was in view in the last frame.
+        was_seen: whether any of that was in view in the last frame.
         displacement: the sum of its measured shifts.
         travelled: the metres of that which the noise of depth cannot explain.
         has_travelled_far: whether those have ever reached `FAR_TRAVEL_M`.
@@ -51,7 +50,7 @@ class ObjectTrack:
     def __init__(self, points: np.ndarray, area: float, key: int) -> None:
         self.key, self.label = key, 0
         self.points, self.area, self.box = points, area, _box_of(points)
-        self.was_seen = self.was_whole = True
+        self.was_seen = True
         self.displacement, self.travelled, self.has_travelled_far = np.zeros(3), 0.0, False
         self.hit_s = self.age_s = self.unseen_s = self.resting_s = self.dwell_s = 0.0
         self.distinct_from: set[int] = set()
@@ -79,11 +78,11 @@ class ObjectTrack:
         """(3,) how far its points may lie outside its box, given the depth's cells and noise."""
         centre = self.centre
         noise = abs(centre[2]) * (2 * cell_angle + tolerance / 2 * np.abs(centre))
-        return GATE_MARGIN_M + GATE_TIME_S * self.speed + HIDDEN_DRIFT_MPS * self.unseen_s + noise
+        drift = WALKING_SPEED_MPS * self.unseen_s  # Out of sight, it may leave its prediction.
+        return GATE_MARGIN_M + GATE_TIME_S * self.speed + drift + noise
 
     def predict(self, camera_motion: np.ndarray, seconds: float) -> None:
         self.was_seen = not self.unseen_s
-        self.was_whole &= self.was_seen
         self.filter.predict(camera_motion, seconds)
         centre = self.centre
         self.box = self.box + (moved(camera_motion, centre) - centre + self.velocity * seconds)
@@ -113,7 +112,6 @@ class ObjectTrack:
         """Take the present frame's `points`, which cover `area` square metres."""
         seen, seconds = _box_of(points), self.unseen_s
         self.area = max(area, self.area * math.exp(-seconds / AREA_MEMORY_S))
-        self.was_whole = area > OCCLUDED_FRACTION * self.area
         if self.label and self.resting_s:
             # At rest it may not grow, or it would creep over the furniture beside it.
             half = np.minimum(seen[1] - seen[0], self.extent) / 2
@@ -121,7 +119,7 @@ class ObjectTrack:
         # A box that no longer holds the points is pushed along, and grows only if it must.
         box = self.box + np.maximum(seen[1] - self.box[1], 0) + np.minimum(seen[0] - self.box[0], 0)
         box = enclosing(box, seen)
-        gain = -math.expm1(-seconds / (BOX_SHRINK_S if self.was_whole else OCCLUDED_BOX_SHRINK_S))
+        gain = -math.expm1(-seconds / BOX_SHRINK_S)
         self.box, self.points, self.unseen_s = box + gain * (seen - box), points, 0.0
         self.dwell_s = 0.0 if self.speed > WALKING_SPEED_MPS else self.dwell_s + seconds
 

@@ -9,7 +9,12 @@ from mbtrack_ros.bodies.clusters import Clusters, find_clusters
 from mbtrack_ros.bodies.hits import Hit, hit_of
 from mbtrack_ros.bodies.measurements import OwnedDepth, centroid_shift, track_velocity
 from mbtrack_ros.bodies.near_field import NearField
-from mbtrack_ros.bodies.object_track import FAR_TRAVEL_M, WALKING_SPEED_MPS, ObjectTrack
+from mbtrack_ros.bodies.object_track import (
+    FAR_TRAVEL_M,
+    MIN_VISIBLE_FRACTION,
+    WALKING_SPEED_MPS,
+    ObjectTrack,
+)
 from mbtrack_ros.evidence import MIN_COHERENT_TRACKS, ClassifiedDepth, TrackMotion
 from mbtrack_ros.geometry.boxes import enclosing, gaps, is_inside
 from mbtrack_ros.geometry.grid import within_readings
@@ -18,9 +23,7 @@ from mbtrack_ros.geometry.rigid import inverse
 from mbtrack_ros.history import History
 from mbtrack_ros.kernels.algebra import median
 
-MAX_OBJECTS = 32  # Bounds the time of a frame, as does the next.
-MAX_NEW_OBJECTS = 3
-MIN_VISIBLE_FRACTION = 0.15  # Less of an object's area is more likely the edge of another.
+MAX_OBJECTS = 32  # Bounds the time of a frame.
 MIN_SHARED_FOOTPRINT = 0.4  # Seen from above, an object's parts overlap, and two people do not.
 RESTING_SPEED_MPS = 0.1  # The sway of a person who stands.
 CONFIRMATION_S = 0.09  # Three frames at 30 Hz.
@@ -140,7 +143,7 @@ class ObjectTracker:
         self, clusters: Clusters, unclaimed: np.ndarray, now: OwnedDepth
     ) -> list[ObjectTrack]:
         """Begin tentative tracks on the largest of the `unclaimed` clusters."""
-        room, started = min(MAX_NEW_OBJECTS, MAX_OBJECTS - len(self.objects)), []
+        room, started = MAX_OBJECTS - len(self.objects), []
         for cluster in unclaimed[np.argsort(-np.bincount(clusters.ids)[unclaimed])[:room]]:
             rows = np.flatnonzero(clusters.ids == cluster)
             points = clusters.points[rows]

@@ -54,13 +54,12 @@ def nearest_boxes(
     points: np.ndarray,
     boxes: np.ndarray,
     gates: np.ndarray,
-    penalties: np.ndarray,
     is_allowed: np.ndarray,
     ids: np.ndarray,
 ) -> np.ndarray:
     """For each point, the nearest box that it is within the (boxes, 3) `gates` of, or -1.
 
-    Distances count in gates, plus the box's penalty, and where boxes overlap their centres decide.
+    Distances count in gates, and where boxes overlap their centres decide.
     `is_allowed` is (boxes, ids): whether a box may have the points with that id.
     """
     nearest = np.full(len(points), -1)
@@ -74,7 +73,7 @@ def nearest_boxes(
                 distance = abs(points[i, axis] - centre[axis])
                 outside = max(outside, (distance - half[axis]) * per_gate[axis])
                 off_centre += (distance * per_reach[axis]) ** 2
-            cost = outside + off_centre + penalties[k]
+            cost = outside + off_centre
             if outside < 1 and cost < costs[i] and is_allowed[k, ids[i]]:
                 nearest[i], costs[i] = k, cost
     return nearest

@@ -4,7 +4,7 @@ import numpy as np
 
 from mbtrack_ros.evidence import INTRUDING, NO_DEPTH, PROBABLY_INTRUDING, RECEDING, STATIC, UNKNOWN
 from mbtrack_ros.kernels.algebra import Vector, column, row_of, scaled, transformed
-from mbtrack_ros.kernels.jit import bare_kernel, inlined, kernel
+from mbtrack_ros.kernels.jit import inlined, kernel
 from mbtrack_ros.mapping.voxels import (
     IS_FREE,
     IS_OPEN,
@@ -96,7 +96,7 @@ def _classify(
         for k in range(8):
             index = _surrounding_index(offsets, at, k)
             in_all &= int(flags[index])
-            oldest = max(oldest, counts[index] * int(flags[index] & IS_STATIC))
+            oldest = max(oldest, counts[index] if flags[index] & IS_STATIC else 0)
         if oldest < SETTLED_UPDATES:
             point = scaled(row_of(rays, i), 1 / np.float64(inverse_depths[i]))
             if in_all & IS_FREE:

@@ -22,9 +22,9 @@ def test_people_are_found_and_the_room_is_neither_a_body_nor_lost(data):
     crowd, footage = excerpt(data)
     scores = [crowd.score(footage, run, is_mirrored) for run in RUNS for is_mirrored in (0, 1)]
     mean = CrowdScore(*np.mean(scores, axis=0))
-    # In three of the judged frames, a box leaves out a person's outstretched arm.
-    assert mean.false_bodies < 0.03 and mean.leaks < 0.06 and mean.found > 0.9
-    assert mean.lost < 0.02 and mean.absolute_error < 0.025 and mean.rotation_error < 0.9
+    assert mean.false_bodies < 0.02 and mean.leaks < 0.03 and mean.found > 0.87
+    # The excerpt is the most crowded stretch, at half the size and half the rate.
+    assert mean.lost < 0.02 and mean.absolute_error < 0.045 and mean.rotation_error < 1.2
 
 
 @pytest.mark.parametrize("rows", [range(113), range(112, -1, -1)])

@@ -20,7 +20,7 @@ class Stage:
 
     def show(self, *bodies, frames=1, former=NO_FORMER):
         for _ in range(frames):
-            labels = self.namer.labels_of([self.scene, *bodies], PERIOD, former, None)
+            labels = self.namer.labels_of([self.scene, *bodies], PERIOD, former)
             for shown, label in labels.items():
                 shown.label = label
         return [body.label for body in bodies]
