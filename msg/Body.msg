@@ -1,5 +1,5 @@
 # The visible part of one body that moves on its own. Vectors are x, y, z along the axes of the
-# camera's optical frame: right, down, forward. Covariances are 3x3, by rows.
+# header's frame; in an optical frame, right, down, forward. Covariances are 3x3, by rows.
 
 # That of its points in the Tracks message [no unit].
 int32 label
