@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from statistics import median
 
 import cv2
 import numpy as np
@@ -19,9 +20,9 @@ from mbtrack_ros.results import Tracks
 ADVISED_MARGIN = 5
 # Whatever the image's size. At 854×480 a cell has a side of 4 pixels.
 _CELLS, _LEAST_SIDE = 25_600, 32
-# Where under this share of the tracks last from one frame to the next, masks miss most of a mover.
-# That is judged over more frames than a cut or a jolt spoils.
-_LEAST_LASTING, _FRAMES_JUDGED = 0.5, 3
+MIN_LASTING_FRACTION = 0.5  # If fewer tracks last into the next frame, masks miss most of a body.
+MIN_FRAMES_JUDGED = 3  # More than a cut spoils.
+MAX_FRAMES_JUDGED = 60  # Someone who passes close to the lens spoils under half of these.
 _FAR_APART = (
     "the frames are too far apart for masks: most tracks end at once, so what moves is left "
     "unmasked; give every frame of a video, and thin them out afterwards"
@@ -38,13 +39,13 @@ class MaskLoop:
         self._make_outliner = make_outliner
         self._outliner: Outliner | None = None
         self._last: tuple[tuple[int, ...], np.ndarray, np.ndarray] | None = None
-        self._lasting: deque[float] = deque(maxlen=_FRAMES_JUDGED)
+        self._lasting: deque[float] = deque(maxlen=MAX_FRAMES_JUDGED)
 
     @property
     def doubt(self) -> str:
         """Why the latest masks mean little, or ""."""
-        is_judged = len(self._lasting) == _FRAMES_JUDGED
-        return _FAR_APART if is_judged and max(self._lasting) < _LEAST_LASTING else ""
+        is_judged = len(self._lasting) >= MIN_FRAMES_JUDGED
+        return _FAR_APART if is_judged and median(self._lasting) < MIN_LASTING_FRACTION else ""
 
     def update(
         self, image: np.ndarray, tracks: Tracks, depth: np.ndarray | None = None

@@ -66,3 +66,10 @@ def test_frames_that_are_too_far_apart_for_masks_are_named(mbtrack, step, warnin
     write_folder(Path("in"), sliding_images(8 * step)[::step])
     status, _, messages = mbtrack("track", "in", "--write-masks", "masks", "-q")
     assert status == 0 and messages.count("too far apart") == warnings
+
+
+def test_something_that_sweeps_past_the_lens_is_not_taken_for_a_low_frame_rate(mbtrack):
+    images = sliding_images(1600)
+    write_folder(Path("in"), [*images[:12], *images[200::200], *images[-12:]])
+    status, _, messages = mbtrack("track", "in", "--write-masks", "masks", "-q")
+    assert status == 0 and "too far apart" not in messages
