@@ -1,6 +1,6 @@
-"""Put Numba and rosbags beside the installed package, where the system has none that works.
+"""Put Numba and rosbags into the installed package, where the system has none that works.
 
-Usage: provide_libraries.py FOLDER, which is on the workspace's PYTHONPATH.
+Usage: provide_libraries.py FOLDER, which only the package's own processes put on their path.
 
 Ubuntu has no usable package of either. pip runs in a scratch environment that sees the system's
 packages, so it adds only what is missing, and can remove nothing.
@@ -116,6 +116,7 @@ def _system_numpy(folder: Path) -> str:
 
 
 def main(folder: Path) -> int:
+    folder.mkdir(parents=True, exist_ok=True)
     numba, rosbags = libraries(platform.machine(), sys.version_info[:2], _system_numpy(folder))
     wanted = ["--only-binary", ":all:", *dict.fromkeys(numba.requirements + rosbags.requirements)]
     advice = (

@@ -1,4 +1,5 @@
 # Entries to merge into Nav2's parameters, so that it stops for what moves and plans round it.
+# Launch the tracker with odom:=visual_odom, since Nav2 reads the wheels on /odom.
 # A list replaces the one before it, so each list here repeats the stock entries. If yours differ,
 # keep your own and add the one whose name begins with "movers".
 local_costmap:

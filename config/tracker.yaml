@@ -23,7 +23,7 @@
     threads: 1  # 1 to 64
     # With depth: seconds for which a body that has stopped stays one.
     body_hold: 10.0  # 0 to 3600
-    # Metres in a unit of the depth image; 0 takes 1 for floats, and for 16 bits the calibration file's or else 0.001.
+    # Metres in a unit of the depth image; 0 takes 1 for floats, and for 16 bits the calibration file's, the recording's or else 0.001.
     depth_scale: 0.0  # 0 to 1000
     # Take Image from the image topic, or CompressedImage from its subtopic /compressed.
     image_transport: "raw"  # raw, compressed
@@ -34,7 +34,7 @@
     # Where metres come from: right/image, or depth/image.
     depth_source: "none"  # none, stereo, image
     # Take Image from the depth topic, or CompressedImage from its subtopic /compressedDepth.
-    depth_transport: "raw"  # raw, compressed
+    depth_transport: "raw"  # raw, compressed, compressedDepth
     # Most seconds between an image and its right or depth image.
     pair_tolerance: 0.02  # 0 to 1
     # Take a gyro from imu. Its mounting, lag and bias are found.
@@ -45,12 +45,14 @@
     calibration: ""
     # The same for the right camera, unless calibration holds both.
     right_calibration: ""
-    # Frame of the odometry.
-    odom_frame: "odom"
+    # Frame of the odometry; empty takes odom, or visual_odom if the robot has its own.
+    odom_frame: ""
     # Frame whose odometry is given, placed by TF; empty takes the image's.
     base_frame: ""
     # Also send the odometry on /tf.
     publish_tf: false
+    # For a ground robot: keep base_frame level, and at a height of 0.
+    planar: false
     # A frame at the camera for rviz to follow, sent on /tf with world_markers; empty for none.
     view_frame: ""
     # Pixels by which the mask of what moves is widened.

@@ -1,27 +1,16 @@
 """The tracker on a rendered stereo drive, which repeats until Ctrl-C."""
 
-from pathlib import Path
-
-from launch.actions import ExecuteProcess, IncludeLaunchDescription, OpaqueFunction
-from launch.substitutions import LaunchConfiguration
-from launch_ros.substitutions import ExecutableInPackage
-
-from launch import LaunchContext, LaunchDescription
+from launch import Action, LaunchContext, LaunchDescription
+from mbtrack_ros.ros.launching import Values, description, fed_by_mbtrack, mbtrack, tracker_and_rviz
 
 
-def scene(context: LaunchContext) -> list[ExecuteProcess]:
-    topic = f"{LaunchConfiguration('namespace').perform(context).rstrip('/')}/image"
-    command = [ExecutableInPackage("mbtrack", "mbtrack_ros"), "demo", "--to", topic]
-    return [ExecuteProcess(cmd=command, output="screen")]
+def tracker_and_scene(context: LaunchContext, values: Values) -> list[Action]:
+    for name in ("image", "right_image", "depth_image", "imu"):
+        if values[name]:
+            raise ValueError(f"the demo renders its own images, and takes no {name}")
+    tracker = tracker_and_rviz(context, fed_by_mbtrack(values | {"right_image": "rendered"}))
+    return [*tracker, mbtrack(["demo"], values)]
 
 
 def generate_launch_description() -> LaunchDescription:
-    tracker = IncludeLaunchDescription(
-        str(Path(__file__).with_name("tracker.launch.py")),
-        launch_arguments={
-            "image": "image",
-            "right_image": "right/image",
-            "image_transport": "raw",
-        }.items(),
-    )
-    return LaunchDescription([tracker, OpaqueFunction(function=scene)])
+    return description(__file__, tracker_and_scene, {})

@@ -34,5 +34,6 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that subscribers which import mbtrack_ros.msg do not load Numba.
     if name in _HOMES:
+        import_module(f"{__name__}.libraries").use_private_libraries()
         return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

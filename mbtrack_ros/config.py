@@ -16,6 +16,8 @@ MAX_IMAGE_SIDE = 8192
 MAX_IMAGE_PIXELS = 4096 * 4096
 # Every ROS node has these.
 ROS_PARAMETERS = ("use_sim_time", "qos_overrides", "start_type_description_service")
+ROBOT_ODOM = "odom"  # By REP 105, the frame of the robot's one odometry.
+OWN_ODOM = "visual_odom"  # Our topic and frame on a robot that has another odometry.
 
 ConfigT = TypeVar("ConfigT", bound="Config")
 
@@ -50,7 +52,9 @@ class Option:
             low, high = self.limits
             raise ValueError(f"{self.name} must be from {low} to {high}, not {value}")
         if self.choices:
-            value = value.strip().lower()
+            value = {choice.lower(): choice for choice in self.choices}.get(
+                value.strip().lower(), value
+            )
             if value not in self.choices:
                 raise ValueError(
                     f"{self.name} must be one of {', '.join(self.choices)}, not {value!r}"
@@ -132,7 +136,7 @@ class TrackerConfig(Config):
     depth_scale: float = option(
         0.0,
         "Metres in a unit of the depth image; 0 takes 1 for floats, and for 16 bits the "
-        "calibration file's or else 0.001.",
+        "calibration file's, the recording's or else 0.001.",
         limits=(0.0, 1000.0),
     )
 
@@ -172,7 +176,7 @@ class NodeConfig(Config):
     depth_transport: str = option(
         "raw",
         "Take Image from the depth topic, or CompressedImage from its subtopic /compressedDepth.",
-        choices=("raw", "compressed"),
+        choices=("raw", "compressed", "compressedDepth"),
     )
     pair_tolerance: float = option(
         0.02, "Most seconds between an image and its right or depth image.", limits=(0.0, 1.0)
@@ -189,13 +193,20 @@ class NodeConfig(Config):
     right_calibration: str = option(
         "", "The same for the right camera, unless calibration holds both."
     )
-    odom_frame: str = option("odom", "Frame of the odometry.", live=False)
+    odom_frame: str = option(
+        "",
+        f"Frame of the odometry; empty takes {ROBOT_ODOM}, or {OWN_ODOM} if the robot has its own.",
+        live=False,
+    )
     base_frame: str = option(
         "",
         "Frame whose odometry is given, placed by TF; empty takes the image's.",
         live=False,
     )
     publish_tf: bool = option(False, "Also send the odometry on /tf.", live=False)
+    planar: bool = option(
+        False, "For a ground robot: keep base_frame level, and at a height of 0.", live=False
+    )
     view_frame: str = option(
         "",
         "A frame at the camera for rviz to follow, sent on /tf with world_markers; empty for none.",
@@ -222,3 +233,6 @@ class NodeConfig(Config):
     image_timeout: float = option(
         3.0, "Warn when no image has come for this many seconds.", limits=(0.1, 3600.0)
     )
+
+
+OPTIONS = {each.name: each for each in TrackerConfig.options() + NodeConfig.options()}

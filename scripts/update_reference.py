@@ -5,10 +5,9 @@ import json
 import re
 from pathlib import Path
 
-from mbtrack_ros.config import NodeConfig, Option, TrackerConfig
+from mbtrack_ros.config import OPTIONS, Option
 
 ROOT = Path(__file__).resolve().parents[1]
-OPTIONS = TrackerConfig.options() + NodeConfig.options()
 
 
 def allowed(option: Option) -> str:
@@ -22,14 +21,14 @@ def table() -> str:
     rows += [
         f"| `{o.name}` | `{json.dumps(o.default)}` | {allowed(o)} | {'yes' if o.live else 'no'} "
         f"| {o.help} |"
-        for o in OPTIONS
+        for o in OPTIONS.values()
     ]
     return "\n".join(rows) + "\n"
 
 
 def parameter_file() -> str:
     lines = ["# Every parameter of tracker_node, at its default.", "/**:", "  ros__parameters:"]
-    for option in OPTIONS:
+    for option in OPTIONS.values():
         lines.append(f"    # {option.help}")
         values = f"  # {allowed(option)}" if allowed(option) else ""
         lines.append(f"    {option.name}: {json.dumps(option.default)}{values}")

@@ -8,11 +8,12 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "mbtrack_ros"
 RECORDS = {"config", "clock", "frame", "history", "evidence", "results"}
-BASE = {"kernels", "geometry"} | RECORDS
+BASE = {"libraries", "kernels", "geometry"} | RECORDS
 STAGES = {"tracking", "depth", "segmentation", "odometry", "mapping", "bodies", "masking"}
 LOOP = {"tracker", "metric", "report", "masker"}
 MAY_IMPORT = {
-    "kernels": set(),
+    "libraries": set(),
+    "kernels": {"libraries"},
     "geometry": {"kernels"},
     **dict.fromkeys(RECORDS | STAGES | {"io"}, BASE),
     **dict.fromkeys(LOOP, BASE | LOOP | STAGES),

@@ -2,6 +2,9 @@
 
 import configparser
 import runpy
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 from zipfile import ZipFile
 
@@ -62,3 +65,17 @@ def test_a_library_is_probed_again_after_it_is_fetched(fetched):
     assert "refuses this NumPy" in fetched("2.0", "raise ImportError('refuses this NumPy')")
     assert "is of version 3.0" in fetched("3.0")
     assert fetched("2.1") == ""
+
+
+def test_fetched_libraries_are_hidden_from_a_node_that_only_imports_the_package(tmp_path):
+    package = tmp_path / "mbtrack_ros"
+    shutil.copytree(ROOT / "mbtrack_ros" / "cli", package / "cli")
+    for name in ("__init__.py", "libraries.py"):
+        shutil.copy(ROOT / "mbtrack_ros" / name, package)
+    (package / "_libraries").mkdir()
+    (package / "_libraries" / "sample.py").touch()
+    statuses = [
+        subprocess.run([sys.executable, "-c", f"import {name}, sample"], cwd=tmp_path).returncode
+        for name in ("mbtrack_ros", "mbtrack_ros.cli")
+    ]
+    assert statuses == [1, 0]

@@ -23,7 +23,7 @@ def add_recording_flags(parser: argparse.ArgumentParser) -> None:
     add("--imu", metavar="IMU", help=gyro)
     for flag, text in {
         "--calibration": "The camera's calibration, or both cameras', as ROS, Kalibr, OpenCV, "
-        "EuRoC, KITTI or ORB-SLAM save it. It overrides the recording's own.",
+        "EuRoC, KITTI, ORB-SLAM, stella_vslam or VINS save it. It overrides the recording's own.",
         "--right-calibration": "The right camera's, if it is in a file of its own.",
     }.items():
         add(flag, type=user_path, metavar="FILE", help=text)

@@ -31,6 +31,7 @@ from mbtrack_ros.config import NodeConfig, TrackerConfig, usable_threads
 from mbtrack_ros.io.images.mask import read_mask
 from mbtrack_ros.io.options.parameters import read_parameters
 from mbtrack_ros.io.output import check_apart, is_stream
+from mbtrack_ros.io.ownership import check_replaceable
 from mbtrack_ros.io.recordings.recorded import RecordedImage
 from mbtrack_ros.io.tables.metric_writers import BodiesCsv, Trajectory
 from mbtrack_ros.io.tables.points import read_points
@@ -105,6 +106,10 @@ def run(args: argparse.Namespace) -> int:
             args.plot,
         ]
         check_apart(filter(None, outputs), filter(None, inputs))
+        folders = [args.input, source.root, partners.root if partners else None]
+        check_replaceable(filter(None, outputs), filter(None, folders))
+        # A truth often lies beside a bag or a video, and is the one table that looks like ours.
+        check_replaceable(filter(None, [args.trajectory]), [args.input.parent])
         with handling_interrupts() as interrupts, opening_destinations() as destinations:
             verdict = Verdict(args.plot and destinations.plot(args.plot), truth, frames)
             writers = _writers(args, destinations, partners is not None, verdict)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import cv2
 import numpy as np
 
 from mbtrack_ros.geometry.rigid import (
@@ -12,6 +13,7 @@ from mbtrack_ros.geometry.rigid import (
     inverse,
     levered,
     moved,
+    transform,
 )
 from mbtrack_ros.results import UNKNOWN_VARIANCE, Body, Motion, Odometry, Tracks
 
@@ -123,6 +125,13 @@ class Placing(NamedTuple):
         if optical_to_base is None:
             return cls(OPTICAL_TO_BODY, np.eye(4))
         return cls(optical_to_base, inverse(optical_to_base))
+
+    def levelled(self, pose: np.ndarray) -> "Placing":
+        """With the origin that puts the child level on the ground, for a camera at `pose`."""
+        child = self.origin @ pose @ self.child
+        heading = np.arctan2(child[1, 0], child[0, 0])
+        level = transform(cv2.Rodrigues(np.array([0, 0, heading]))[0], (*child[:2, 3], 0))
+        return self._replace(origin=level @ inverse(pose @ self.child))
 
     def placed(self, result: Odometry) -> Odometry:
         """`result` in ROS's frames (REP 103 and 105)."""

@@ -9,8 +9,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from llvmlite import binding
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 
 from mbtrack_ros.kernels.sources import source_version
 
@@ -23,6 +25,43 @@ def cache_folder(source: Path) -> Path | None:
     """The folder for the kernels of the module at `source`, or None if they cannot be kept."""
     root = cache_root()
     return root / _processor() / source_version(source) if root and source.is_file() else None
+
+
+class _Locator:
+    """Numba's own locators go by the source's path and time, which a copy or a container changes.
+
+    The folder's name already holds a digest of the sources.
+    """
+
+    def __init__(self, function: Any, source: str) -> None:
+        self._folder, self._line = str(cache_folder(Path(source))), function.__code__.co_firstlineno
+        self._py_file = source  # Numba names it in its warnings.
+
+    @classmethod
+    def from_function(cls, function: Any, source: str) -> "_Locator":
+        return cls(function, source)
+
+    def ensure_cache_path(self) -> None:
+        os.makedirs(self._folder, exist_ok=True)
+
+    def get_cache_path(self) -> str:
+        return self._folder
+
+    def get_source_stamp(self) -> int:
+        return 0
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
+
+
+class _Files(CompileResultCacheImpl):
+    _locator_classes: Any = (_Locator,)
+
+
+class KernelCache(FunctionCache):
+    """Numba's cache of one function, in `cache_folder`."""
+
+    _impl_class: Any = _Files
 
 
 @cache

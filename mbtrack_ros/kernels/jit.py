@@ -1,16 +1,14 @@
 """The one way kernels are compiled: cached on disk, and free of the interpreter lock."""
 
-import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
 
-from mbtrack_ros.kernels.cache import cache_folder
+from mbtrack_ros.kernels.cache import KernelCache, cache_folder
 from mbtrack_ros.kernels.dispatch import steady
 
-_WRAPPING = threading.Lock()
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "fastmath": True,
@@ -40,14 +38,7 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    folder = cache_folder(Path(function.__code__.co_filename))
-    if folder is None:
-        return numba.njit(function, **options)
-    # Numba reads this setting as it wraps the function; other libraries keep their own.
-    settings: Any = numba.config
-    with _WRAPPING:
-        shared, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
-        try:
-            return numba.njit(function, cache=True, **options)
-        finally:
-            settings.CACHE_DIR = shared
+    dispatcher: Any = numba.njit(function, **options)
+    if cache_folder(Path(function.__code__.co_filename)):
+        dispatcher._cache = KernelCache(function)
+    return dispatcher

@@ -2,10 +2,14 @@
 
 from typing import TYPE_CHECKING, Any
 
+from mbtrack_ros.libraries import use_private_libraries
+
 if TYPE_CHECKING:
     from mbtrack_ros.ros.node import TrackerNode
 
 __all__ = ["TrackerNode"]
+
+use_private_libraries()
 
 
 def __getattr__(name: str) -> Any:

@@ -7,6 +7,8 @@ from typing import Any
 
 from rclpy.node import Node
 
+from mbtrack_ros.ros.qos import profile
+
 try:
     from rclpy import event_handler as _events
 except ImportError:
@@ -25,4 +27,5 @@ def subscription_events(**callbacks: Any) -> Any:
 def plain_publisher(node: Node, kind: Any, topic: str, depth: int) -> Any:
     """A reliable publisher that watches no event. A subscriber that cannot match logs so itself."""
     events = _events.PublisherEventCallbacks(use_default_callbacks=False)
-    return node.create_publisher(kind, topic, depth, event_callbacks=events)
+    qos = profile(node, topic, "publisher", depth=depth)
+    return node.create_publisher(kind, topic, qos, event_callbacks=events)

@@ -26,6 +26,10 @@ class Log:
         if self._is_new(text):
             self.warn(text)
 
+    def error_once(self, text: str) -> None:
+        if self._is_new(text):
+            self._logger.error(text)
+
     def _is_new(self, text: str) -> bool:
         """Texts that differ only in a number, such as a buffer's length, count as one."""
         key = _NUMBER.sub("", text)

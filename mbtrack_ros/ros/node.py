@@ -18,8 +18,10 @@ from mbtrack_ros.ros.log import Log
 from mbtrack_ros.ros.outputs.diagnostics import Diagnostics, Statistics
 from mbtrack_ros.ros.outputs.odometry import OdometryOutput
 from mbtrack_ros.ros.outputs.publishers import Outputs
+from mbtrack_ros.ros.outputs.topics import Topics
 from mbtrack_ros.ros.parameters import Parameters, Settings, take_overrides
 from mbtrack_ros.ros.pipeline import Pipeline
+from mbtrack_ros.ros.qos import check_overrides
 from mbtrack_ros.ros.worker import Worker
 
 _REPORT_SECONDS = 1.0
@@ -39,19 +41,22 @@ class TrackerNode(Node):
         declares_all = "automatically_declare_parameters_from_overrides"
         keep_others, keywords[declares_all] = keywords.get(declares_all, False), True
         super().__init__(node_name, **keywords)
-        log, group = Log(self.get_logger()), InputGroup(self)
+        log, group, topics = Log(self.get_logger()), InputGroup(self), Topics(self)
         try:
             given = take_overrides(self, keep_others)
+            check_overrides(self)
             self._options = Parameters(self, given, self._check_fit)
             settings = self._options.settings
             frames, in_metres = RobotFrames(self, group), settings.node.depth_source != "none"
-            self._odometry = OdometryOutput(self, settings.node, frames, log) if in_metres else None
+            self._odometry = (
+                OdometryOutput(topics, settings.node, frames, log) if in_metres else None
+            )
         except ValueError:
             super().destroy_node()
             raise
         if in_metres or settings.node.use_imu:
             frames.listen()
-        self._outputs = Outputs(self, settings.node, self._odometry, log)
+        self._outputs = Outputs(topics, settings.node, self._odometry, log)
         self._changed = self.create_guard_condition(self._follow, group)
         stats = Statistics(self.create_guard_condition(self._alert, group).trigger)
         self._camera = CameraInput(self, group, log, LEFT, self._take, self._changed.trigger)
@@ -63,7 +68,9 @@ class TrackerNode(Node):
         self._gyro = GyroInput(self, group, log) if settings.node.use_imu else None
         reader = FrameReader(self._camera, second, self._gyro, frames, log)
         self._pipeline = Pipeline(settings, self._camera, reader, self._outputs, stats, log)
-        self._diagnostics = Diagnostics(self, self._camera, self._pairs, self._odometry, stats, log)
+        self._diagnostics = Diagnostics(
+            topics, self._camera, self._pairs, self._odometry, stats, log
+        )
         self.create_service(Trigger, "~/reset", self._reset, callback_group=group)
         # On the wall clock, so that reports go on while simulated time is paused.
         steady = Clock(clock_type=ClockType.STEADY_TIME)

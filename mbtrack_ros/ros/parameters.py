@@ -16,6 +16,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from mbtrack_ros.config import (
+    OPTIONS,
     ROS_PARAMETERS,
     NodeConfig,
     Option,
@@ -26,8 +27,6 @@ from mbtrack_ros.config import (
 from mbtrack_ros.io.calibration.files import Calibration, read_calibration, read_right_calibration
 from mbtrack_ros.io.images.mask import read_mask
 from mbtrack_ros.io.options.parameters import parsed
-
-OPTIONS = {option.name: option for option in TrackerConfig.options() + NodeConfig.options()}
 
 
 @dataclass(frozen=True, eq=False)

@@ -49,7 +49,8 @@ def test_a_frame_without_its_partner_still_has_a_row(mbtrack, tmp_path):
 def test_each_fault_gets_one_message_and_earlier_output_stays(
     mbtrack, tmp_path, words, baseline, cause
 ):
-    (write_kitti(tmp_path, baseline) / "path.txt").write_text("earlier")
+    earlier = "0" + " 0.000000000" * 6 + " 1.000000000\n"
+    (write_kitti(tmp_path, baseline) / "path.txt").write_text(earlier)
     status, _, messages = mbtrack("track", *words, "--trajectory", "path.txt", "-q")
     assert status == 1 and cause in messages and len(messages.splitlines()) == 1
-    assert Path("path.txt").read_text() == "earlier"
+    assert Path("path.txt").read_text() == earlier

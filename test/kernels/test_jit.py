@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from mbtrack_ros import kernels
+from mbtrack_ros import kernels, libraries
 
 CALLER = """
 from mbtrack_ros.constants import GAIN
@@ -30,6 +30,7 @@ def package(tmp_path):
     folder = tmp_path / "mbtrack_ros"
     unwanted = shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(kernels.__file__).parent, folder / "kernels", ignore=unwanted)
+    shutil.copy(libraries.__file__, folder)
     for name, text in {"__init__": "", "constants": "GAIN = 3\n", "caller": CALLER}.items():
         (folder / f"{name}.py").write_text(text)
     return folder
@@ -49,6 +50,14 @@ def test_a_kernel_is_cached_until_a_module_that_it_draws_on_changes(package):
     assert run(package)[:2] == (6, True)
     (package / "constants.py").write_text("GAIN = 5\n")
     assert run(package)[:2] == (10, False)
+
+
+def test_kernels_survive_a_moved_install_whose_files_have_other_times(package, tmp_path):
+    assert run(package)[:2] == (6, False)
+    moved = shutil.copytree(package, tmp_path / "image" / "mbtrack_ros", copy_function=shutil.copy)
+    shutil.rmtree(package)
+    os.utime(moved / "caller.py", (0, 0))
+    assert run(moved)[:2] == (6, True)
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,4 @@
+import os
 import shutil
 import signal
 import subprocess
@@ -98,7 +99,7 @@ def test_replay_takes_a_gyro_that_carries_the_heading(tmp_path):
                 "/zed/zed_node/imu/data",
             ],
         ),
-        ("oak_d", ["/oak/rgb/camera_info", "/oak/stereo/image_raw", "/oak/imu/data"]),
+        ("oak_d", ["/oak/rgb/image_rect", "/oak/stereo/image_raw", "/oak/imu/data"]),
         (
             "orbbec",
             ["/camera/color/camera_info", "/camera/depth/image_raw", "/camera/gyro_accel/sample"],
@@ -149,3 +150,26 @@ def test_the_demo_shows_bodies():
         return received and max(received[-1].labels) > 0
 
     assert shows_a_body(messages_from("shown", ["demo.launch.py"], shows_a_body))
+
+
+def test_a_parameter_is_an_argument():
+    words = ["demo.launch.py", "max_features:=20"]
+    assert 10 < len(messages_from("few", words, lambda received: received)[-1].ids) <= 20
+
+
+@pytest.mark.parametrize("file", ["tracker", "replay", "demo"])
+def test_an_unknown_argument_is_refused(file):
+    command = ["ros2", "launch", "mbtrack_ros", f"{file}.launch.py", "publishtf:=true"]
+    run = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert run.returncode and "did you mean 'publish_tf'" in run.stdout + run.stderr
+
+
+def test_ctrl_c_is_no_error(frames, tmp_path):
+    for index, frame in enumerate(frames):
+        cv2.imwrite(str(tmp_path / f"{index}.png"), frame)
+    command = ["ros2", "launch", "mbtrack_ros", "replay.launch.py", f"bag:={tmp_path}", "loop:=1"]
+    output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with subprocess.Popen(command, start_new_session=True, **output) as process:
+        assert any("receiving" in line for line in process.stdout)
+        os.killpg(process.pid, signal.SIGINT)  # as a terminal does
+        assert "ERROR" not in process.communicate(timeout=60)[0]

@@ -6,7 +6,6 @@ import cv2
 import numpy as np
 import yaml
 from harness import Rig
-from nav_msgs.msg import Odometry
 from rigs import indoors
 from sensor_msgs.msg import CameraInfo, PointCloud2
 
@@ -52,7 +51,6 @@ def test_a_person_without_corners_fills_the_cloud_and_the_ring_wipes_their_trail
             rig.subscribe(PointCloud2, layer[source]["topic"].lstrip("/"))[0]
             for source in layer["observation_sources"].split()
         )
-        wheels = client.node.create_publisher(Odometry, "odom", 1)
         client.connect("camera_info", CameraInfo).publish(shots[0].info)
         for shot in shots:
             depths.publish(shot.partner.image)
@@ -61,10 +59,6 @@ def test_a_person_without_corners_fills_the_cloud_and_the_ring_wipes_their_trail
         client.wait_for(
             lambda: all(got[-1].header.stamp == stamp for got in (movers, rings)), "all"
         )
-        # The node looks for other publishers once a second, and the frames may take less.
-        warning = f"{wheels.topic_name} has another publisher"
-        rig.wait_for_log(warning)
-        assert rig.log.count(warning) == 1
     points = np.frombuffer(movers[-1].data, POINT)
     assert len(set(points["label"])) == 1 and points["label"][0] > 0
     assert np.count_nonzero(points["id"] == NO_TRACK) > 50 * MONITOR["movers_stop"]["min_points"]

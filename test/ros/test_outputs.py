@@ -6,13 +6,13 @@ import pytest
 import yaml
 from harness import points
 from sensor_msgs.msg import CameraInfo, Image, PointCloud
-from std_msgs.msg import Header
+from std_msgs.msg import Bool, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from mbtrack_ros import Camera, Masker, Tracker
 from mbtrack_ros.io.views.drawing import label_colour
 from mbtrack_ros.ros.messages import camera_info_message
-from mbtrack_ros.ros.outputs.point_cloud import ID_PERIOD, RateLimit, point_cloud
+from mbtrack_ros.ros.outputs.point_cloud import ID_PERIOD, RateLimit, VinsFeatures
 
 CAMERA = Camera([[250, 0, 160], [0, 250, 120], [0, 0, 1]])
 RVIZ = yaml.safe_load((Path(__file__).parents[2] / "config" / "tracker.rviz").read_text())
@@ -91,8 +91,8 @@ def test_point_cloud_ids_stay_exact_and_distinct_past_float32s_range(frames):
     tracker.camera = CAMERA
     tracker.update(frames[0])
     ids = np.array([7, ID_PERIOD - 1, ID_PERIOD + 1, ID_PERIOD + 7])
-    cloud = point_cloud(
-        Header(), replace(tracker.update(frames[0]), ids=ids), True, "vins_mono", None, []
+    cloud = VinsFeatures().cloud(
+        Header(), replace(tracker.update(frames[0]), ids=ids), True, "vins_mono", None
     )
     assert list(cloud.channels[0].values) == [7, ID_PERIOD - 1, 1]
     assert cloud.channels[2].values[0] == pytest.approx(100, abs=0.1)
@@ -103,3 +103,26 @@ def test_the_point_clouds_rate_is_kept_under_jitter(rate, expected):
     stamps = 1e9 + np.arange(300) / 30 + np.random.default_rng(0).uniform(-0.002, 0.002, 300)
     limit = RateLimit()
     assert sum(limit.allows(stamp, rate) for stamp in stamps) == pytest.approx(expected, abs=2)
+
+
+def test_a_track_that_returns_to_the_point_cloud_has_a_new_id(frames):
+    tracker, features = Tracker(points=[[100, 100], [150, 100]], keep_lost=True), VinsFeatures()
+    tracker.camera = CAMERA
+    tracks = [tracker.update(frames[0]) for _ in range(2)][-1]
+    clouds = (
+        features.cloud(Header(), replace(tracks, labels=np.array(labels)), False, "vins_mono", None)
+        for labels in ((0, 0), (0, -1), (0, 0), (0, 0))
+    )
+    ids = [list(cloud.channels[0].values) for cloud in clouds]
+    assert ids == [[0, 1], [0], [0, ID_PERIOD - 1], [0, ID_PERIOD - 1]]
+
+
+def test_vins_is_told_to_restart_when_every_track_has_ended(rig, frames):
+    rig.track(frames[0])
+    restarts, subscription = rig.subscribe(Bool, "restart")
+    rig.track(frames[1])
+    rig.reset()
+    rig.track(frames[2])
+    rig.client.wait_for(lambda: restarts, "a restart")
+    rig.client.node.destroy_subscription(subscription)
+    assert [message.data for message in restarts] == [True]

@@ -17,3 +17,9 @@ def test_the_process_noise_is_given_whole_and_lets_a_robot_brake():
     seconds, braking = 1 / 30, 10.0
     deviations = np.sqrt(noise.diagonal()[6:9] * seconds)
     assert (braking * seconds < parameters["odom0_twist_rejection_threshold"] * deviations).all()
+
+
+def test_it_is_planar_and_reads_our_own_topic():
+    parameters = yaml.safe_load(FILE.read_text())["ekf_filter_node"]["ros__parameters"]
+    assert parameters["two_d_mode"] and parameters["odom0"] == "/visual_odom"
+    assert np.flatnonzero(parameters["odom0_config"]).tolist() == [6, 7, 11]

@@ -10,6 +10,7 @@ import numpy as np
 from mbtrack_ros.bench.metric.sequences import Footage
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.paths import interpolated
+from mbtrack_ros.io.images.folder import TUM_DEPTH_UNIT_M
 from mbtrack_ros.io.recordings.imu import gyro_of_table
 from mbtrack_ros.io.recordings.partners import paired
 from mbtrack_ros.io.recordings.recorded import RecordedImage
@@ -27,7 +28,6 @@ _TUM_LENSES = {
     "2": (520.9, 521.0, 325.1, 249.7, 0.2312, -0.7849, -0.0033, -0.0001, 0.9172),
     "3": (535.4, 539.2, 320.1, 247.6),
 }
-_TUM_DEPTH_SCALE = 0.0002
 # For each file that marks a layout: the right or depth images, and the calibration.
 _LAYOUTS = {
     "calib.txt": ("image_1", "calib.txt"),
@@ -50,7 +50,7 @@ class Posed:
     calibration: Path | None
     gyro: Path | None
     camera: Camera | None = None
-    depth_unit: float = _TUM_DEPTH_SCALE
+    depth_unit: float = TUM_DEPTH_UNIT_M
 
     @property
     def name(self) -> str:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from rosbags.typesys import Stores, get_typestore
 
+from mbtrack_ros.io.bags import realsense
 from mbtrack_ros.io.bags.storage.compression import ZSTD_MAGIC, decompress
 from mbtrack_ros.io.bags.storage.files import BagFiles
 from mbtrack_ros.io.bags.storage.records import Record, Topic
@@ -54,6 +55,7 @@ class CameraBag:
     Attributes:
         image_topic: the chosen topic, with `name` and `type`.
         info_topic: the CameraInfo topic beside it, or None.
+        depth_unit: the metres in a unit of its depths, or 0 if the bag does not say.
         count: the number of images.
         files: the bag's files.
 
@@ -77,7 +79,10 @@ class CameraBag:
             self.close()
             raise
         self.count = self._bag.counts[self.image_topic]
-        info = Topic(camera_info_topic(self.image_topic.name), CAMERA_INFO)
+        name = self.image_topic.name
+        self._is_realsense = self._bag.is_ros1 and bool(realsense.info_topic(name))
+        info = Topic(realsense.info_topic(name) or camera_info_topic(name), CAMERA_INFO)
+        self.depth_unit = realsense.depth_unit(self._bag, name) if is_depth else 0.0
         self.info_topic = info if self._bag.counts.get(info) else None
         self._types = get_typestore(Stores.ROS1_NOETIC if self._bag.is_ros1 else Stores.ROS2_JAZZY)
 
@@ -160,11 +165,12 @@ class CameraBag:
             return BagMessage(kind, record.recorded_ns, 0, "", SimpleNamespace(), reason)
         stamp = message.header.stamp
         stamp_ns = int(stamp.sec) * 10**9 + int(stamp.nanosec)
-        return BagMessage(
-            kind, record.recorded_ns, stamp_ns, message.header.frame_id, _fields(message)
-        )
+        frame_id = "" if self._is_realsense else message.header.frame_id
+        return BagMessage(kind, record.recorded_ns, stamp_ns, frame_id, _fields(message))
 
     def _message(self, data: bytes, kind: str) -> Any:
+        if self._is_realsense and kind == IMAGE:
+            data = realsense.without_depth_unit(data)
         if self._bag.is_ros1:
             return self._types.deserialize_ros1(data, kind)
         # CDR starts with a zero, so this needs no word from metadata.yaml.

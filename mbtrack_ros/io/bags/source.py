@@ -29,7 +29,7 @@ class BagSource(Source):
     ) -> None:
         self.bag, self.is_depth = CameraBag(path, topic, is_depth, other_topic), is_depth
         self.is_rectified = is_rectified(self.bag.image_topic.name)
-        self._warned = False
+        self.depth_unit, self._warned = self.bag.depth_unit, False
         super().__init__(f"{self.bag.image_topic.name} of {path}", self.bag.files, self.bag.count)
 
     def static_frames(self) -> FrameTree:

@@ -3,7 +3,7 @@
 import re
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -11,8 +11,9 @@ from typing import Any
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from mbtrack_ros.config import NodeConfig
+from mbtrack_ros.config import ROBOT_ODOM
 from mbtrack_ros.geometry.rigid import quaternion
+from mbtrack_ros.io.bags.storage.files import BagFiles
 from mbtrack_ros.io.message_fields import Placing, body_fields, motion_fields, tracks_fields
 from mbtrack_ros.io.recordings.recorded import RecordedImage
 from mbtrack_ros.results import Odometry, Tracks
@@ -93,7 +94,7 @@ class TracksBag:
         )
         twist = part("Twist", *(part("Vector3", *half) for half in placed.twist.reshape(2, 3)))
         return types[_ODOMETRY](
-            types[_HEADER](header.stamp, NodeConfig.odom_frame),
+            types[_HEADER](header.stamp, ROBOT_ODOM),
             header.frame_id,
             part("PoseWithCovariance", pose, placed.pose_covariance.ravel()),
             part("TwistWithCovariance", twist, placed.twist_covariance.ravel()),
@@ -129,6 +130,16 @@ def is_replaceable(folder: Path) -> bool:
         return not names
     metadata = folder / "metadata.yaml"
     return metadata.is_file() and ": ".join(_MARK).encode() in metadata.read_bytes()
+
+
+def holds_only_results(path: Path) -> bool:
+    """Whether the bag file at `path` has our tracks, and none of the sensors' messages."""
+    try:
+        with closing(BagFiles(path)) as bag:
+            packages = {topic.type.partition("/")[0] for topic in bag.counts}
+    except ValueError:
+        return False
+    return "mbtrack_ros" in packages and packages <= {"mbtrack_ros", "nav_msgs"}
 
 
 def _definition(name: str) -> str:

@@ -7,13 +7,17 @@ import numpy as np
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.io.calibration.regions import raw_region, rectified_regions, region_of_size
 
-# What Kalibr and some drivers call ROS's models.
+# What Kalibr, RealSense's recorder and some drivers call ROS's models.
 _MODEL_NAMES = {
     "none": "plumb_bob",
     "radtan": "plumb_bob",
     "radial-tangential": "plumb_bob",
     "equi": "equidistant",
     "fisheye": "equidistant",
+    "brown conrady": "plumb_bob",
+    "modified brown conrady": "plumb_bob",
+    "inverse brown conrady": "plumb_bob",
+    "kannala brandt4": "equidistant",
 }
 
 
@@ -23,15 +27,19 @@ def distortion_model(name: str) -> str:
     return _MODEL_NAMES.get(name, name)
 
 
+def without_transport(image_topic: str) -> str:
+    return image_topic.removesuffix("/compressed").removesuffix("/compressedDepth")
+
+
 def camera_info_topic(image_topic: str) -> str:
     """Where a camera publishes its calibration: beside its image, whatever the transport."""
-    namespace, slash, _ = image_topic.removesuffix("/compressed").rpartition("/")
+    namespace, slash, _ = without_transport(image_topic).rpartition("/")
     return f"{namespace}{slash}camera_info"
 
 
 def is_rectified(image_topic: str) -> bool:
     """Whether the topic is named as image_proc names its output: image_rect, image_rect_color."""
-    return "rect" in image_topic.removesuffix("/compressed").rpartition("/")[2].split("_")
+    return "rect" in without_transport(image_topic).rpartition("/")[2].split("_")
 
 
 def camera_from_info(info: Any, size: tuple[int, int], rectified: bool = False) -> Camera | None:

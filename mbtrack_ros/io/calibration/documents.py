@@ -13,7 +13,10 @@ from mbtrack_ros.io.yaml_files import MAX_YAML_CHARACTERS, parse_yaml
 
 # KITTI's tracking set leaves out some colons, so its files are not YAML.
 _KITTI_LINE = re.compile(r"(?m)^[ \t]*(\w+)[ \t]*[: \t](.*)")
-_KITTI_CAMERA = re.compile(r"(?mi)^[ \t]*(P[0-3]|P_rect_0[0-3]|K_0[0-3])[ \t]*[: \t][ \t]*[-+0-9]")
+# A row of numbers, where a distortion coefficient `p1` has only one.
+_KITTI_CAMERA = re.compile(
+    r"(?mi)^[ \t]*(P[0-3]|P_rect_0[0-3]|K_0[0-3])[ \t]*[: \t][ \t]*[-+0-9]\S*[ \t]+[-+0-9]"
+)
 _JSON_TEXT_OR_COMMENT = re.compile(r'("(?:\\.|[^"\\\n])*"?)|//.*')
 # OpenCV needs no space after a name's colon, and ORB-SLAM's settings have `data:[` and `Size:2`.
 _TIGHT_COLON = re.compile(r"(?m)^([ \t]*[\w.]+[ \t]*:)(?=\S)")
@@ -40,6 +43,16 @@ class Entries:
         joined._values = self._values | other._values
         return joined
 
+    def flattened(self) -> "Entries":
+        """With each section's entries under dotted names too, as `Camera.fx`."""
+        nested = {
+            f"{section}.{name}": value
+            for section, (content, *_) in self._values.items()
+            if isinstance(content, dict)
+            for name, value in content.items()
+        }
+        return self.with_those_of(Entries(nested))
+
     def first(self, *names: str) -> str:
         """The first of `names` that is here, or else the first of all, for an error to name."""
         return next((name for name in names if name in self), names[0])
@@ -49,11 +62,14 @@ class Entries:
             raise ValueError(f"{name} must have entries indented under it")
         return Entries(value)
 
-    def word(self, name: str, default: str) -> str:
-        """Text, in lower case."""
+    def text(self, name: str, default: str) -> str:
         if not isinstance(value := self._value(name) if name in self else default, str):
             raise ValueError(f"{name} takes one value, not a list or section")
-        return value.strip().strip('"').lower()
+        return value.strip().strip('"')
+
+    def word(self, name: str, default: str) -> str:
+        """Text, in lower case."""
+        return self.text(name, default).lower()
 
     def flag(self, name: str) -> bool:
         """False if it is absent."""
@@ -79,6 +95,9 @@ class Entries:
             if abs(float(cell)) > LARGEST:
                 raise ValueError(f"{name} holds {float(cell):g}, which is too large for any camera")
         return np.array([float(cell) for cell in cells])
+
+    def number(self, name: str, default: float | None = None) -> float:
+        return float(self.numbers(name, 1)[0]) if default is None or name in self else default
 
     def pixels(self, name: str, count: int = 1) -> list[int]:
         """Whole numbers, from 0 on."""

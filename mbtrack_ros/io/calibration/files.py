@@ -1,4 +1,4 @@
-"""Calibration files of ROS, Kalibr, OpenCV, EuRoC, KITTI and ORB-SLAM, told by their content."""
+"""Calibration files of ROS, other tools, data sets and SLAM systems, told by their content."""
 
 import os
 from dataclasses import dataclass
@@ -111,7 +111,7 @@ def _entries(path: Path) -> Entries:
 
 def _calibration(path: Path, entries: Entries, camera: str, is_right: bool) -> Calibration:
     try:
-        infos = read_infos(entries, camera, is_right and holds_pair(entries))
+        infos = read_infos(entries, camera, is_right and holds_pair(entries), path.parent)
         for info in infos:
             _check(info)
     except ValueError as error:

@@ -5,11 +5,12 @@ one in the file may have a model that we lack.
 """
 
 import re
+from pathlib import Path
 
 import numpy as np
 
 from mbtrack_ros.geometry.rigid import inverse, transform
-from mbtrack_ros.io.calibration import orb_slam
+from mbtrack_ros.io.calibration import orb_slam, stella_vslam, vins
 from mbtrack_ros.io.calibration.camera_info import distortion_model
 from mbtrack_ros.io.calibration.documents import Entries
 from mbtrack_ros.io.calibration.info import Info, Roi, imu_mount
@@ -29,6 +30,10 @@ _MATRIX_NAMES = {
 
 
 def holds_pair(entries: Entries) -> bool:
+    if vins.is_configuration(entries):
+        return vins.holds_pair(entries)
+    if stella_vslam.is_configuration(entries):
+        return stella_vslam.holds_pair(entries)
     if orb_slam.is_settings(entries):
         return orb_slam.holds_pair(entries)
     if "camera_matrix" in entries or "M1" in entries:
@@ -36,12 +41,18 @@ def holds_pair(entries: Entries) -> bool:
     return "cam1" in entries or max(map(len, _kitti_cameras(entries))) > 1
 
 
-def read_infos(entries: Entries, camera: str, second: bool = False) -> list[Info]:
+def read_infos(entries: Entries, camera: str, second: bool, folder: Path) -> list[Info]:
     """The camera called `camera`, or else the first or `second`: an `Info` for each image size.
+
+    Files that the entries name are in `folder`.
 
     Raises:
         ValueError: the entries are of no known format, or incomplete.
     """
+    if vins.is_configuration(entries):
+        return [vins.read_info(entries, second, folder)]
+    if stella_vslam.is_configuration(entries):
+        return [stella_vslam.read_info(entries, second)]
     if orb_slam.is_settings(entries):
         return [orb_slam.read_info(entries, second)]
     if any(name in entries for name in _MATRIX_NAMES):
@@ -61,7 +72,8 @@ def read_infos(entries: Entries, camera: str, second: bool = False) -> list[Info
         return [_projected(entries, f"P{_kitti_number(camera) or numbers[second]}", 0, 0)]
     raise ValueError(
         "it is no calibration that is known: it has no camera_matrix (ROS, OpenCV), "
-        "cam0 (Kalibr), intrinsics (EuRoC), Camera.fx (ORB-SLAM), P0 or K_00 (KITTI)"
+        "cam0 (Kalibr), intrinsics (EuRoC), Camera.fx (ORB-SLAM), Camera.model (stella_vslam), "
+        "projection_parameters or cam0_calib (VINS), P0 or K_00 (KITTI)"
     )
 
 

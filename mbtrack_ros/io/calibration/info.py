@@ -60,3 +60,9 @@ def imu_mount(entries: Entries) -> np.ndarray | None:
     except ValueError:
         return None
     return inverse(matrix) if name == "T_cam_imu" else matrix
+
+
+def depth_unit(entries: Entries, *names: str) -> float:
+    """From the units in a metre, under one of `names`. A factor of 1 is for images of floats."""
+    factor = entries.number(entries.first(*names), 0.0)
+    return 1 / factor if factor > 1 else 0.0

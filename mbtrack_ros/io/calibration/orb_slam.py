@@ -6,7 +6,7 @@ import numpy as np
 
 from mbtrack_ros.geometry.rigid import transform
 from mbtrack_ros.io.calibration.documents import Entries
-from mbtrack_ros.io.calibration.info import Info, imu_mount, rigid_entry
+from mbtrack_ros.io.calibration.info import Info, depth_unit, imu_mount, rigid_entry
 
 # ROS's name for each `Camera.type`, and its coefficients in ROS's order.
 _MODELS = {
@@ -34,16 +34,16 @@ def read_info(entries: Entries, second: bool) -> Info:
         info = _right_of(info, entries) if second else replace(info, mount=np.eye(4))
     if second:
         return info
-    return replace(info, imu_mount=imu_mount(entries), depth_unit=_depth_unit(entries))
+    unit = depth_unit(entries, "RGBD.DepthMapFactor", "DepthMapFactor")
+    return replace(info, imu_mount=imu_mount(entries), depth_unit=unit)
 
 
 def _camera(entries: Entries, prefix: str) -> Info:
     if (kind := entries.word("Camera.type", "pinhole")) not in _MODELS:
         raise ValueError(f"Camera.type is {kind[:40]!r}; known are {', '.join(_MODELS)}")
     model, coefficients = _MODELS[kind]
-    fx, fy, cx, cy = (_number(entries, f"{prefix}.{name}") for name in ("fx", "fy", "cx", "cy"))
-    names = (f"{prefix}.{name}" for name in coefficients)
-    distortion = np.array([_number(entries, name) if name in entries else 0.0 for name in names])
+    fx, fy, cx, cy = (entries.number(f"{prefix}.{name}") for name in ("fx", "fy", "cx", "cy"))
+    distortion = np.array([entries.number(f"{prefix}.{name}", 0.0) for name in coefficients])
     matrix = np.array([fx, 0, cx, 0, fy, cy, 0, 0, 1])
     return Info(*_size(entries, "Camera"), matrix, distortion, model)
 
@@ -53,10 +53,10 @@ def _right_of(left: Info, entries: Entries) -> Info:
     if pose in entries and entries.word("Camera.type", "") != "rectified":
         return replace(_camera(entries, "Camera2"), mount=rigid_entry(entries, pose))
     if "Stereo.b" in entries:
-        baseline = _number(entries, "Stereo.b")
+        baseline = entries.number("Stereo.b")
     else:
         # Any error in the focal length is named when the camera is checked.
-        baseline = _number(entries, "Camera.bf") / (left.k[0] or 1)
+        baseline = entries.number("Camera.bf") / (left.k[0] or 1)
     return replace(left, mount=transform(np.eye(3), (baseline, 0, 0)))
 
 
@@ -68,18 +68,7 @@ def _to_be_rectified(entries: Entries, side: str) -> Info:
     return Info(*_size(entries, side), k, entries.numbers(f"{side}.D"), r=r, p=p)
 
 
-def _depth_unit(entries: Entries) -> float:
-    """A factor of 1 is for images of floating-point metres."""
-    name = entries.first("RGBD.DepthMapFactor", "DepthMapFactor")
-    factor = _number(entries, name) if name in entries else 0.0
-    return 1 / factor if factor > 1 else 0.0
-
-
 def _size(entries: Entries, prefix: str) -> tuple[int, int]:
     if f"{prefix}.width" not in entries:
         return 0, 0
     return entries.pixels(f"{prefix}.width")[0], entries.pixels(f"{prefix}.height")[0]
-
-
-def _number(entries: Entries, name: str) -> float:
-    return float(entries.numbers(name, 1)[0])

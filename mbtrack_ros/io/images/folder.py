@@ -28,6 +28,7 @@ _LAYOUTS = (
     *("image_0", "image_00/data", "image_2", "image_02/data"),
 )
 _DEPTH_LAYOUTS = ("depth", "data")
+TUM_DEPTH_UNIT_M = 0.0002  # That of every set in TUM's layout, which has rgb.txt and depth.txt.
 
 
 class FolderSource(Source):
@@ -39,6 +40,9 @@ class FolderSource(Source):
         lists = find_lists(folder, images)
         self._stamps = _frames(images, lists)
         self.file_names = [path.name for path in self._stamps]
+        self.root = _data_set_folder(folder)
+        if is_depth and all((self.root / name).is_file() for name in ("rgb.txt", "depth.txt")):
+            self.depth_unit = TUM_DEPTH_UNIT_M
         camera_folder = _camera_folder(folder)
         self.camera_name = camera_folder.name
         sensor = camera_folder / "sensor.yaml"
@@ -145,3 +149,9 @@ def _camera_folder(folder: Path) -> Path:
     # KITTI's tracking set has a folder for each sequence in each camera's.
     is_sequence = re.fullmatch("image_0[0-3]/[0-9]{4}", f"{folder.parent.name}/{folder.name}")
     return folder.parent if folder.name == "data" or is_sequence else folder
+
+
+def _data_set_folder(folder: Path) -> Path:
+    """The one that holds a camera's `folder`, if that is named as in a data set; else itself."""
+    camera = _camera_folder(folder)
+    return camera.parent if re.fullmatch(r"rgb|depth|cam\d+|image_\d+", camera.name) else camera

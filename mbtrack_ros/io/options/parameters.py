@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from mbtrack_ros.config import (
+    OPTIONS,
     ROS_PARAMETERS,
-    NodeConfig,
     Option,
-    TrackerConfig,
     option_name,
     unknown_option,
 )
@@ -22,7 +21,6 @@ from mbtrack_ros.io.yaml_files import Pairs, read_yaml_documents
 logger = logging.getLogger(__name__)
 
 _NODE = "tracker_node"
-_OPTIONS = {option.name: option for option in TrackerConfig.options() + NodeConfig.options()}
 _TRUTH = {
     **dict.fromkeys(("true", "yes", "y", "on"), True),
     **dict.fromkeys(("false", "no", "n", "off"), False),
@@ -50,7 +48,7 @@ def read_parameters(path: Path) -> dict[str, Any]:
             texts = _texts(used)
         else:
             texts = _plain_texts(content)
-        return {name: parsed(_OPTIONS[name], text) for name, text in texts.items()}
+        return {name: parsed(OPTIONS[name], text) for name, text in texts.items()}
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -77,10 +75,10 @@ def _plain_texts(content: Pairs) -> dict[str, Any]:
         name = option_name(key)
         if name in texts:
             raise ValueError(f"{name} is given twice")
-        if name in _OPTIONS:
+        if name in OPTIONS:
             texts[name] = text
         elif not _is_ros_own(key):
-            raise ValueError(unknown_option(key, [*_OPTIONS, *ROS_PARAMETERS]))
+            raise ValueError(unknown_option(key, [*OPTIONS, *ROS_PARAMETERS]))
     return texts
 
 
@@ -90,7 +88,7 @@ def _is_ros_own(key: str) -> bool:
 
 def _is_ours(key: str, value: Any) -> bool:
     """To ROS, what is nested under `mask` is not `mask` but `mask.something`."""
-    return option_name(key) in _OPTIONS and not isinstance(value, Pairs)
+    return option_name(key) in OPTIONS and not isinstance(value, Pairs)
 
 
 def _texts(sections: list[Section]) -> dict[str, Any]:
@@ -149,7 +147,7 @@ def _is_mostly_ours(section: Section) -> bool:
     fitting = 0
     for name, text in _texts([section]).items():
         with suppress(ValueError):
-            parsed(_OPTIONS[name], text)
+            parsed(OPTIONS[name], text)
             fitting += 1
     return 2 * fitting > len({key for key, _ in section.entries if not _is_ros_own(key)})
 
@@ -160,10 +158,8 @@ def _warnings(sections: list[Section], used: list[Section]) -> Iterator[str]:
     foreign = []
     for key in dict.fromkeys(k for k, v in entries if not (_is_ours(k, v) or _is_ros_own(k))):
         name = option_name(key)
-        if name not in _OPTIONS and difflib.get_close_matches(
-            name, _OPTIONS, 1, _MISSPELT_LIKENESS
-        ):
-            yield f"ignoring the {unknown_option(key, _OPTIONS)}"
+        if name not in OPTIONS and difflib.get_close_matches(name, OPTIONS, 1, _MISSPELT_LIKENESS):
+            yield f"ignoring the {unknown_option(key, OPTIONS)}"
         else:
             foreign.append(key)
     if foreign:

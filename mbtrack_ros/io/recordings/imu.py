@@ -9,12 +9,15 @@ import numpy as np
 from mbtrack_ros.io.recordings.recorded import RecordedImage
 from mbtrack_ros.io.streams.frame_tree import FrameTree
 from mbtrack_ros.io.tables.series import Series, read_series
+from mbtrack_ros.io.text import listed
 
 ABSENT_RATES = "its messages say that they hold no angular velocity"
 # An image gets the samples up to so many seconds after it, which is past any lag that is sought.
 _LEAD = 0.16
 # No recording of a gyro begins or ends so many seconds from that of its camera.
 _OTHER_CLOCK = 600.0
+GRAVITY_UNITS = (9.81, 1.0)  # In m/s², and in g.
+GRAVITY_TOLERANCE = 0.1  # Most of the time, a robot accelerates by less than this fraction of it.
 _RATE_HEADING = r"(?:.*(?:gyro?|gyroscope|omega|ang.*vel(?:ocity)?)|[wg])(?:.*[^a-z])?{}(?![a-z]).*"
 
 
@@ -76,19 +79,33 @@ def gyro_of_topic(bag: Path, topic: str) -> RecordedGyro:
 
 def _rate_columns(series: Series) -> list[int]:
     """By their headings, or else the three after the stamp."""
+    headings = [(place, name) for place, name in enumerate(series.headings) if "bias" not in name]
     named = [
-        [
-            c
-            for c, name in enumerate(series.headings)
-            if re.fullmatch(_RATE_HEADING.format(axis), name)
-        ]
+        [place for place, name in headings if re.fullmatch(_RATE_HEADING.format(axis), name)]
         for axis in "xyz"
     ]
-    if all(named):
+    if all(len(columns) == 1 for columns in named):
         return [columns[0] for columns in named]
-    if series.width not in (4, 7) or any(name.startswith("a") for name in series.headings[1:4]):
-        raise ValueError(
-            f"{series.path} holds no gyro: it needs a stamp and then three rates, "
-            "or columns named such as gyro_x, gyro_y and gyro_z"
-        )
-    return [1, 2, 3]
+    if all(named):
+        repeated = listed([series.headings[place] for place in max(named, key=len)])
+        fault = f"has several columns for one rate ({repeated})"
+    elif series.width not in (4, 7) or any(name.startswith("a") for name in series.headings[1:4]):
+        fault = "holds no gyro that can be told by its columns"
+    elif _starts_with_accelerations(series):
+        fault = "seems to have accelerations in columns 2 to 4, where the gyro's rates are expected"
+    else:
+        return [1, 2, 3]
+    raise ValueError(
+        f"{series.path} {fault}. The expected order is the stamp, the rates about x, y and z, and "
+        "then any three accelerations; or name the columns gyro_x, gyro_y and gyro_z"
+    )
+
+
+def _starts_with_accelerations(series: Series) -> bool:
+    """An accelerometer shows gravity. A gyro that turns steadily at 1 rad/s looks alike."""
+    triples = series.numbers(list(range(1, series.width))).reshape(len(series.rows), -1, 3)
+    norms = np.linalg.norm(triples.clip(-1e9, 1e9), axis=2)[..., None]
+    is_gravity = (np.abs(norms / GRAVITY_UNITS - 1) < GRAVITY_TOLERANCE).mean(axis=0) > 0.5
+    if series.width == 4:
+        return bool(is_gravity[0, 0])
+    return bool(is_gravity[0].any() and not is_gravity[1, 0])

@@ -31,14 +31,15 @@ def paired(source: Source, partners: Source, tolerance: float) -> Iterator[Recor
     for frame, partner in _pairs(source, partners, pairing):
         doubts = [pairing.doubt, axes_doubt(frame.frame_id, pose(frame.frame_id, USUAL_BASE))]
         if partner and partners.is_depth:
-            doubts.append(check_registered(_view(frame), _view(partner)))
+            doubts.append(check_registered(_view(frame), _view(partner), not source.calibration))
         for doubt in doubts:
             if doubt not in said:
                 said.add(doubt)
                 logger.warning("%s", doubt)
         count, alone = count + 1, alone + (partner is None)
         by_tf = pose(partner.frame_id, frame.frame_id) if partner else None
-        yield replace(frame, partner=partner, partner_by_tf=by_tf)
+        unit = frame.depth_unit or partners.depth_unit
+        yield replace(frame, partner=partner, partner_by_tf=by_tf, depth_unit=unit)
     if alone == count:
         raise ValueError(pairing.fault(is_over=True))
     if alone:

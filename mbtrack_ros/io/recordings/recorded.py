@@ -113,6 +113,8 @@ class Source(ABC):
         camera_name: what a data set calls the camera, such as image_02 or cam1; else "".
         is_rectified: whether the recording says that its images are undistorted.
         is_depth: whether they are read as depths.
+        depth_unit: the metres in a unit of those, if the recording's format says; else 0.
+        root: for a folder of images, that of its data set; else None.
         file_names: in a folder, those of its images in their order; else none.
         has_clock: whether its stamps, if any, tell when a frame is missing. A video's do not.
         calibration: the file that overrides its own, or None.
@@ -122,6 +124,8 @@ class Source(ABC):
     is_rectified = is_depth = False
     file_names: Sequence[str] = ()
     has_clock = True
+    depth_unit = 0.0
+    root: Path | None = None
 
     def __init__(self, name: str, files: list[Path], count: int | None) -> None:
         self.name = name

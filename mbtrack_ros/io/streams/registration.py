@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.geometry.camera import Camera
+from mbtrack_ros.geometry.camera import Camera, calibration_of, nearest_rays, pixels_of
 from mbtrack_ros.io.recordings.recorded import NO_FRAME_ID
 
-# Two calibrations of one view put its corners within this share of its size of each other.
-_SAME_VIEW = 0.015
+# The points that are compared, in fractions of the image. In the corners, lens models diverge.
+SIDE_CENTRES = np.array([(0, 0.5), (1, 0.5), (0.5, 0), (0.5, 1)])
+MAX_OFFSET_FRACTION = 0.015  # Two calibrations of one view agree to this fraction of its size.
 
 
 class View(NamedTuple):
@@ -19,19 +20,26 @@ class View(NamedTuple):
     camera: Camera | None
 
 
-def check_registered(image: View, depth: View) -> str:
+def check_registered(image: View, depth: View, is_one_driver: bool) -> str:
     """A warning if the two are of one size but of two frames; else "".
 
+    Unless both cameras are calibrated by one driver, a difference between them at equal sizes may
+    only show that the user's calibration is the better.
+
     Raises:
-        ValueError: they are of two sizes, and of two frames or two fields of view.
+        ValueError: they have two fields of view, or are of two sizes and two frames.
     """
     advice, is_same_size = "use the driver's aligned depth", image.shape == depth.shape
-    if len({view.frame_id.lstrip("/") for view in (image, depth)} - {"", NO_FRAME_ID}) > 1:
-        cause = f"its frame is {depth.frame_id[:80]!r} and the image's is {image.frame_id[:80]!r}"
-        if is_same_size:
-            return f"the depth image may not be registered to the camera: {cause}; {advice}"
-    elif not is_same_size and _have_other_views(image, depth):
-        cause = "its CameraInfo has another field of view"
+    has_other_frame = (
+        len({view.frame_id.lstrip("/") for view in (image, depth)} - {"", NO_FRAME_ID}) > 1
+    )
+    frames = f"its frame is {depth.frame_id[:80]!r} and the image's is {image.frame_id[:80]!r}"
+    if has_other_frame and not is_same_size:
+        cause = frames
+    elif (is_one_driver or not is_same_size) and _have_other_views(image, depth):
+        cause = "its CameraInfo has another field of view or lens"
+    elif has_other_frame:
+        return f"the depth image may not be registered to the camera: {frames}; {advice}"
     else:
         return ""
     raise ValueError(f"the depth image is not registered to the camera: {cause}; {advice}")
@@ -40,11 +48,11 @@ def check_registered(image: View, depth: View) -> str:
 def _have_other_views(image: View, depth: View) -> bool:
     if image.camera is None or depth.camera is None:
         return False
-    # In shares of the size: the focal lengths, and the principal point.
-    ours, theirs = (
-        camera.matrix[:2] / np.reshape(shape[::-1], (2, 1))
-        for camera, shape in ((image.camera, image.shape), (depth.camera, depth.shape))
+    is_alike = image.shape == depth.shape and calibration_of(image.camera) == calibration_of(
+        depth.camera
     )
-    zoom = theirs.diagonal() / ours.diagonal()
-    corners = (np.array([[0], [1]]) - ours[:, 2]) * zoom + theirs[:, 2]
-    return bool(np.abs(corners - [[0], [1]]).max() > _SAME_VIEW)
+    if is_alike:
+        return False
+    rays = nearest_rays(image.camera, SIDE_CENTRES * image.shape[::-1])[0]
+    seen = pixels_of(depth.camera, rays) / depth.shape[::-1]
+    return bool(np.abs(seen - SIDE_CENTRES).max() > MAX_OFFSET_FRACTION)

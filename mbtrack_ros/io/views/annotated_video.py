@@ -5,11 +5,14 @@ from pathlib import Path
 import numpy as np
 
 from mbtrack_ros.io.images.video import DEFAULT_RATE, VideoWriter
+from mbtrack_ros.io.ownership import SIGNATURE
 from mbtrack_ros.io.recordings.recorded import RecordedImage
 from mbtrack_ros.io.views.drawing import Overlay
 from mbtrack_ros.results import Tracks
 
 _FRAMES_FOR_RATE = 6
+# OpenCV writes no metadata. This is MP4's box of free space, which AVI and Matroska skip as well.
+SIGNATURE_BOX = (8 + len(SIGNATURE)).to_bytes(4, "big") + b"free" + SIGNATURE.encode()
 
 
 class AnnotatedVideo:
@@ -37,6 +40,8 @@ class AnnotatedVideo:
             self._flush()
         if self._writer:
             self._writer.close()
+            with self._path.open("ab") as file:
+                file.write(SIGNATURE_BOX)
 
     def _flush(self) -> None:
         if self._writer is None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mbtrack_ros.io.ownership import SIGNATURE
 from mbtrack_ros.io.views.drawing import label_ink
 
 FORMATS = (".png", ".pdf", ".svg")
@@ -43,4 +44,4 @@ def draw_plot(
     axes.set_title(title, fontsize="medium")
     axes.grid(color="0.92")
     axes.legend(fontsize="small")
-    figure.savefig(path, dpi=110, format=path.suffix.lower()[1:])
+    figure.savefig(path, dpi=110, format=path.suffix.lower()[1:], metadata={"Creator": SIGNATURE})

@@ -71,7 +71,7 @@ class CameraInput:
             self.last_arrival = time.monotonic()
         name, info, transport, subtopic = self.stream
         images = Wanted(Image, name, config.reliability)
-        if getattr(config, transport) == "compressed":
+        if getattr(config, transport) != "raw":
             # As in image_transport, the subtopic is added after remapping.
             base = self._node.resolve_topic_name(name).removesuffix(subtopic)
             images = images._replace(type=CompressedImage, topic=base + subtopic)

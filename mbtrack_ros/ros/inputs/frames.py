@@ -60,7 +60,7 @@ class FrameReader:
             try:
                 view = View(header.frame_id, grey.shape, self._left.require())
                 if not self._right:
-                    return framed(depth=self._depth(message, view))
+                    return framed(depth=self._depth(message, view, not file))
                 right = self._right_decoder.decode(message)
                 self._right.camera(settings.right_calibration, _size(right))
                 by_tf = self._frames.pose(message.header.frame_id, header.frame_id)
@@ -71,10 +71,10 @@ class FrameReader:
                 fault = str(error)
         return framed(right_camera=self._right_camera, depth_fault=fault)
 
-    def _depth(self, message: Any, image: View) -> np.ndarray:
+    def _depth(self, message: Any, image: View, is_one_driver: bool) -> np.ndarray:
         depth = decoded(DepthDecoder(), message)
-        camera = None if depth.shape == image.shape else self._depth_camera(_size(depth))
-        if doubt := check_registered(image, View(message.header.frame_id, depth.shape, camera)):
+        view = View(message.header.frame_id, depth.shape, self._depth_camera(_size(depth)))
+        if doubt := check_registered(image, view, is_one_driver):
             self._log.warn_once(doubt)
         return depth
 

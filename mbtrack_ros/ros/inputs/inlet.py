@@ -9,6 +9,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPolicy
 
 from mbtrack_ros.ros.events import UnsupportedEventTypeError, subscription_events
+from mbtrack_ros.ros.qos import profile
 
 # A second of video: what an executor that is busy with other nodes may leave waiting.
 _DEPTH = 30
@@ -131,7 +132,10 @@ class Inlet:
             and all(offer.reliability != ReliabilityPolicy.BEST_EFFORT for offer in offers)
         )
         kept = {offer.durability for offer in offers} == {DurabilityPolicy.TRANSIENT_LOCAL}
-        return QoSProfile(
+        return profile(
+            self._node,
+            wanted.topic,
+            "subscription",
             history=HistoryPolicy.KEEP_LAST if wanted.depth else HistoryPolicy.KEEP_ALL,
             depth=wanted.depth or 1,
             reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,

@@ -36,11 +36,11 @@ class RobotFrames:
     tf2's own listener always takes all of /tf, which costs a Python node dearly.
 
     Attributes:
-        on_news: called by the executor after links have come.
+        on_links: called by the executor with the transforms that have come.
     """
 
     def __init__(self, node: Node, group: InputGroup) -> None:
-        self.on_news: Callable[[], None] = lambda: None
+        self.on_links: Callable[[list[Any]], None] = lambda _: None
         self._node, self._group = node, group
         self._tree, self._lock = FrameTree(), threading.Lock()
         self._joints: Any = None
@@ -79,4 +79,4 @@ class RobotFrames:
     def _take(self, is_fixed: bool, message: Any) -> None:
         with self._lock:
             self._tree.add(message.transforms, is_fixed)
-        self.on_news()
+        self.on_links(message.transforms)

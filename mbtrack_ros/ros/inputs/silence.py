@@ -32,7 +32,7 @@ def _cause(node: Node, camera: CameraInput, config: NodeConfig, seen: list[str])
             return f"it has no publisher; remap `{name}` to the camera's topic"
         return "it has no publisher; check the camera, and that ROS_DOMAIN_ID is the same"
     offered = publishers[0].topic_type
-    if offered != _TYPES[getattr(config, parameter)]:
+    if offered != _TYPES["raw" if getattr(config, parameter) == "raw" else "compressed"]:
         fitting = [transport for transport, kind in _TYPES.items() if kind == offered]
         return f"it carries {offered}" + "".join(f"; set {parameter} to {t}" for t in fitting)
     manners = {publisher.qos_profile.reliability for publisher in publishers}

@@ -1,13 +1,13 @@
 """The point clouds in metres: all tracks, what moves, and a ring that wipes a costmap's layer."""
 
 import numpy as np
-from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Header
 
 from mbtrack_ros.results import Body, Tracks, tracks_with_depth
-from mbtrack_ros.ros.events import RESULTS_KEPT, plain_publisher
+from mbtrack_ros.ros.events import RESULTS_KEPT
 from mbtrack_ros.ros.messages import sequence
+from mbtrack_ros.ros.outputs.topics import Topics
 
 # Metres, and points: rays to them cross every cell of 5 cm.
 _RING_RADIUS, _RING_POINTS = 8.0, 2048
@@ -28,9 +28,9 @@ _FIELDS = [
 
 
 class Clouds:
-    def __init__(self, node: Node) -> None:
+    def __init__(self, topics: Topics) -> None:
         self._points, self._moving, self._clearing = (
-            plain_publisher(node, PointCloud2, topic, RESULTS_KEPT)
+            topics.publisher(PointCloud2, topic, RESULTS_KEPT)
             for topic in ("points", "moving_points", "clearing_points")
         )
         self._ring = _ring()

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from rclpy.node import Node
 
 from mbtrack_ros.config import NodeConfig
 from mbtrack_ros.results import NO_DEPTH, Tracks, tracks_with_depth
@@ -17,6 +16,7 @@ from mbtrack_ros.ros.inputs.pairs import Pairs
 from mbtrack_ros.ros.inputs.silence import explain_silence
 from mbtrack_ros.ros.log import Log
 from mbtrack_ros.ros.outputs.odometry import OdometryOutput
+from mbtrack_ros.ros.outputs.topics import Topics
 
 _LOST = "odometry is lost, because "
 
@@ -88,15 +88,15 @@ class Statistics:
 class Diagnostics:
     def __init__(
         self,
-        node: Node,
+        topics: Topics,
         camera: CameraInput,
         pairs: Pairs | None,
         odometry: OdometryOutput | None,
         stats: Statistics,
         log: Log,
     ) -> None:
-        self._publisher = plain_publisher(node, DiagnosticArray, "/diagnostics", 10)
-        self._node = node
+        self._publisher = plain_publisher(topics.node, DiagnosticArray, "/diagnostics", 10)
+        self._node, self._topics = topics.node, topics
         self._camera = camera
         self._pairs, self._odometry = pairs, odometry
         self._stats = stats
@@ -141,6 +141,11 @@ class Diagnostics:
         return dropped
 
     def _state(self, period: _Period, dropped: int, config: NodeConfig) -> tuple[bytes, str]:
+        if conflict := self._topics.conflict() or (
+            self._odometry and self._odometry.frames.conflict
+        ):
+            self._log.error_once(conflict)
+            return DiagnosticStatus.ERROR, conflict
         quiet = time.monotonic() - self._camera.last_arrival
         if quiet > config.image_timeout:
             explanation = explain_silence(self._node, self._camera, config)

@@ -3,11 +3,12 @@
 import threading
 import time
 from collections import deque
-from typing import NamedTuple
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 from nav_msgs.msg import Odometry
-from rclpy.node import Node
 from std_msgs.msg import Header
 
 from mbtrack_ros.config import NodeConfig
@@ -15,10 +16,12 @@ from mbtrack_ros.geometry.rigid import inverse, twist_of
 from mbtrack_ros.io.message_fields import Placing
 from mbtrack_ros.io.streams.frame_tree import USUAL_BASE, axes_doubt
 from mbtrack_ros.results import Odometry as Result
-from mbtrack_ros.ros.events import RESULTS_KEPT, plain_publisher
-from mbtrack_ros.ros.inputs.robot_frames import RobotFrames, tf_message
+from mbtrack_ros.ros.events import RESULTS_KEPT
+from mbtrack_ros.ros.inputs.robot_frames import RobotFrames
 from mbtrack_ros.ros.log import Log
-from mbtrack_ros.ros.messages import nanoseconds, pose_message, transform_message, vector_message
+from mbtrack_ros.ros.messages import nanoseconds, pose_message, vector_message
+from mbtrack_ros.ros.outputs.odometry_frames import OdometryFrames
+from mbtrack_ros.ros.outputs.topics import Topics
 
 # Seconds for which a result waits for TF to reach its stamp. Joints come at 10 Hz or more.
 _LONGEST_WAIT = 0.5
@@ -38,23 +41,25 @@ class OdometryOutput:
 
     Attributes:
         origin: the 4×4 from the first optical frame to odom, or None until that is known.
+        frames: odom's place in the robot's tree.
         fault: why results go unpublished, or "".
 
     Raises:
-        ValueError: `config` asks for TF where there is none.
+        ValueError: `config` asks for TF where there is none, or for a planar camera.
     """
 
-    def __init__(self, node: Node, config: NodeConfig, frames: RobotFrames, log: Log) -> None:
+    def __init__(self, topics: Topics, config: NodeConfig, robot: RobotFrames, log: Log) -> None:
+        if config.planar and not config.base_frame:
+            raise ValueError("planar needs base_frame, such as base_link: a camera is seldom level")
         self.origin: np.ndarray | None = None
-        self.fault = ""
-        self._node, self._config, self._frames, self._log = node, config, frames, log
+        self.frames, self.fault = OdometryFrames(topics.node, config, log), ""
+        self._config, self._robot, self._log = config, robot, log
         self._waiting: deque[_Waiting] = deque()
         self._stamp = 0
         self._lock, self._needs_joints = threading.Lock(), bool(config.base_frame)
-        self._tf = config.publish_tf and plain_publisher(node, tf_message(), "/tf", RESULTS_KEPT)
-        self._odometry = plain_publisher(node, Odometry, "odom", RESULTS_KEPT)
-        frames.on_news = self._send_ready
-        frames.follow_joints(self._needs_joints)
+        self._odometry = topics.publisher(Odometry, "odom", RESULTS_KEPT)
+        robot.on_links = self._take_links
+        robot.follow_joints(self._needs_joints)
 
     def publish(self, header: Header, result: Result, interval: float) -> None:
         """`interval` is that of the `Tracks`."""
@@ -66,19 +71,22 @@ class OdometryOutput:
     def follow(self) -> None:
         """Keep up with the robot's other nodes."""
         self._send_ready()
-        self._frames.follow_joints(self._needs_joints)
-        topic = self._odometry.topic_name
-        if self.origin is not None and self._node.count_publishers(topic) > 1:
-            self._log.warn_once(
-                f"{topic} has another publisher, such as the wheels' driver, so its subscribers "
-                "get both mixed: move ours with the launch argument odom:=TOPIC, or remap odom"
-            )
+        # Where PyPI's ROS lacks tf2_msgs, other nodes may still publish TF.
+        with suppress(ValueError):
+            self._robot.follow_joints(self.frames.needs_tf() or self._needs_joints)
+
+    def _take_links(self, links: Iterable[Any]) -> None:
+        with self._lock:
+            self.frames.take(links)
+        self._send_ready()
 
     def _send_ready(self) -> None:
         with self._lock:
             while self._waiting:
                 header, result, _, since = self._waiting[0]
                 if placing := self._placing(self._waiting[0]):
+                    if self._config.planar:
+                        placing = placing.levelled(result.pose)
                     self.origin, self.fault = placing.origin, ""
                     self._send(header, result, placing)
                 elif time.monotonic() - since > _LONGEST_WAIT:
@@ -93,15 +101,15 @@ class OdometryOutput:
     def _placing(self, waiting: _Waiting) -> Placing | None:
         optical, base = waiting.header.frame_id, self._config.base_frame
         stamp = nanoseconds(waiting.header.stamp)
-        fixed = self._frames.pose(optical, base or USUAL_BASE)
+        fixed = self._robot.pose(optical, base or USUAL_BASE)
         self._needs_joints = bool(base) and fixed is None
-        mount = self._frames.pose(optical, base, stamp) if self._needs_joints else fixed
+        mount = self._robot.pose(optical, base, stamp) if self._needs_joints else fixed
         # A joint can turn a camera upwards, so only where it begins counts.
         if (fixed is not None or self.origin is None) and (doubt := axes_doubt(optical, mount)):
             self._log.warn_once(doubt)
         if not self._needs_joints:
             return Placing.of(fixed if base else None)
-        before = self._frames.pose(optical, base, waiting.start)
+        before = self._robot.pose(optical, base, waiting.start)
         if mount is None or before is None:
             return None
         origin = mount @ inverse(waiting.result.pose) if self.origin is None else self.origin
@@ -109,13 +117,11 @@ class OdometryOutput:
         return Placing(origin, inverse(mount), joint_step / (seconds or 1))
 
     def _send(self, header: Header, result: Result, placing: Placing) -> None:
-        in_odom = Header(stamp=header.stamp, frame_id=self._config.odom_frame)
+        in_odom = Header(stamp=header.stamp, frame_id=self.frames.name)
         child = self._config.base_frame or header.frame_id
         odometry = odometry_message(in_odom, child, result, placing)
         self._odometry.publish(odometry)
-        if self._tf:
-            link = transform_message(in_odom, child, odometry.pose.pose)
-            self._tf.publish(self._tf.msg_type(transforms=[link]))
+        self.frames.send(in_odom, child, odometry.pose.pose)
 
 
 def odometry_message(header: Header, child: str, result: Result, placing: Placing) -> Odometry:

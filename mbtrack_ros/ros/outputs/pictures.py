@@ -1,8 +1,6 @@
 """The images that the node publishes: the mask of what moves, the depth without it, the overlay."""
 
 import numpy as np
-from rclpy.node import Node
-from rclpy.publisher import Publisher
 from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 
@@ -11,9 +9,9 @@ from mbtrack_ros.geometry.depth_map import resized
 from mbtrack_ros.io.views.drawing import Overlay
 from mbtrack_ros.masker import MaskLoop
 from mbtrack_ros.results import Tracks
-from mbtrack_ros.ros.events import plain_publisher
 from mbtrack_ros.ros.log import Log
 from mbtrack_ros.ros.messages import image_message
+from mbtrack_ros.ros.outputs.topics import ExclusivePublisher, Topics
 from mbtrack_ros.ros.outputs.tracked import Tracked
 
 # A subscriber that pairs them with the camera's images needs every one, and a viewer only the last.
@@ -21,19 +19,19 @@ _MASKS_KEPT, _OVERLAYS_KEPT = 10, 2
 
 
 class Pictures:
-    def __init__(self, node: Node, config: NodeConfig, log: Log) -> None:
+    def __init__(self, topics: Topics, config: NodeConfig, log: Log) -> None:
         self._log = log
-        self._masks = plain_publisher(node, Image, "moving_mask", _MASKS_KEPT)
+        self._masks = topics.publisher(Image, "moving_mask", _MASKS_KEPT)
         self._depths = None
         if config.depth_source == "image":
-            self._depths = plain_publisher(node, Image, "still_depth", _MASKS_KEPT)
-        self._overlays = plain_publisher(node, Image, "overlay", _OVERLAYS_KEPT)
+            self._depths = topics.publisher(Image, "still_depth", _MASKS_KEPT)
+        self._overlays = topics.publisher(Image, "overlay", _OVERLAYS_KEPT)
         self._masker, self._overlay = MaskLoop(), OverlayMessage()
 
     def is_watched(self) -> bool:
         return any(self._watched())
 
-    def _watched(self) -> list[Publisher | None]:
+    def _watched(self) -> list[ExclusivePublisher | None]:
         return [
             publisher if publisher and publisher.get_subscription_count() else None
             for publisher in (self._masks, self._depths, self._overlays)

@@ -1,5 +1,7 @@
 """Tracks as the PointCloud that the estimators of VINS take from their own feature trackers."""
 
+from itertools import count
+
 import numpy as np
 from geometry_msgs.msg import Point32
 from sensor_msgs.msg import ChannelFloat32, PointCloud
@@ -21,38 +23,63 @@ _CHANNELS = {
 _ROW = np.dtype([(name, np.float32) for name in ("x", "y", *_CHANNELS["vins_fusion"])])
 
 
-def point_cloud(
-    header: Header,
-    tracks: Tracks,
-    with_movers: bool,
-    layout: str,
-    right: RightCamera | None,
-    spare: list[Point32],
-) -> PointCloud:
-    """The points in front that were seen at least twice: all, or only the background's.
+class VinsFeatures:
+    """Makes the clouds of one stream."""
 
-    The message borrows the points in `spare`, as making them anew takes three times as long. So it
-    holds only until the next call with that list.
-    """
+    def __init__(self) -> None:
+        self._spare_points: list[Point32] = []
+        # For each live track that has been sent: its id in the last cloud, or None if it has left.
+        self._ids: dict[int, int | None] = {}
+        self._fresh_ids = count(ID_PERIOD - 1, -1)  # from the other end than the tracks' own
+
+    def cloud(
+        self,
+        header: Header,
+        tracks: Tracks,
+        with_movers: bool,
+        layout: str,
+        right: RightCamera | None,
+    ) -> PointCloud:
+        """The points in front that were seen at least twice: all, or only the background's.
+
+        Its points are used again by the next call, as making them takes three times as long.
+        """
+        assert tracks.normalised_velocities is not None
+        in_front = np.isfinite(tracks.normalised_velocities[:, 0])
+        rows = np.flatnonzero(in_front & (tracks.ages > 0) & (with_movers | (tracks.labels == 0)))
+        ids = self._ids_of(tracks.ids.tolist(), tracks.ids[rows].tolist())
+        # A track that outlives a whole period keeps its id, and the newcomer is left out.
+        firsts = np.sort(np.unique(ids, return_index=True)[1])
+        table = _table(tracks, rows[firsts], ids[firsts])
+        if layout == "vins_fusion" and right and tracks.positions is not None:
+            table = np.concatenate(
+                (table, _seen_from(right, table, tracks.positions[rows[firsts]]))
+            )
+        return PointCloud(
+            header=header,
+            points=_points(table, self._spare_points),
+            channels=[
+                ChannelFloat32(name=name, values=sequence(table[name]))
+                for name in _CHANNELS[layout]
+            ],
+        )
+
+    def _ids_of(self, live: list[int], sent: list[int]) -> np.ndarray:
+        """VINS takes a feature's observations to be consecutive, so one that returns is new."""
+        known = (self._ids.get(track, track) for track in sent)
+        ids = [next(self._fresh_ids) if each is None else each for each in known]
+        self._ids = dict.fromkeys(self._ids.keys() & live) | dict(zip(sent, ids, strict=True))
+        return np.array(ids, np.int64) % ID_PERIOD
+
+
+def _table(tracks: Tracks, rows: np.ndarray, ids: np.ndarray) -> np.ndarray:
     assert tracks.normalised is not None and tracks.normalised_velocities is not None
-    in_front = np.isfinite(tracks.normalised_velocities[:, 0])
-    rows = np.flatnonzero(in_front & (tracks.ages > 0) & (with_movers | (tracks.labels == 0)))
-    # A track that outlives a whole period keeps its id, and the newcomer is left out.
-    rows = rows[np.sort(np.unique(tracks.ids[rows] % ID_PERIOD, return_index=True)[1])]
     table = np.zeros(len(rows), _ROW)
-    table["id"] = tracks.ids[rows] % ID_PERIOD
+    table["id"] = ids
     table["x"], table["y"] = tracks.normalised[rows].T
     table["u"], table["v"] = tracks.points[rows].T
     table["velocity_x"], table["velocity_y"] = tracks.normalised_velocities[rows].T
-    if layout == "vins_fusion" and right and tracks.positions is not None:
-        table = np.concatenate((table, _seen_from(right, table, tracks.positions[rows])))
-    return PointCloud(
-        header=header,
-        points=_points(table, spare),
-        channels=[
-            ChannelFloat32(name=name, values=sequence(table[name])) for name in _CHANNELS[layout]
-        ],
-    )
+    return table
 
 
 def _points(table: np.ndarray, spare: list[Point32]) -> list[Point32]:

@@ -2,40 +2,40 @@
 
 from functools import partial
 
-from geometry_msgs.msg import Point32
-from rclpy.node import Node
 from sensor_msgs.msg import PointCloud
-from std_msgs.msg import Header
+from std_msgs.msg import Bool, Header
 from visualization_msgs.msg import MarkerArray
 
 from mbtrack_ros.config import NodeConfig
 from mbtrack_ros.msg import Motions, Tracks
-from mbtrack_ros.ros.events import RESULTS_KEPT, plain_publisher
+from mbtrack_ros.ros.events import RESULTS_KEPT
 from mbtrack_ros.ros.log import Log
 from mbtrack_ros.ros.messages import motions_message, seconds, tracks_message
 from mbtrack_ros.ros.outputs.markers import Markers
 from mbtrack_ros.ros.outputs.metres import MetricOutputs
 from mbtrack_ros.ros.outputs.odometry import OdometryOutput
 from mbtrack_ros.ros.outputs.pictures import Pictures
-from mbtrack_ros.ros.outputs.point_cloud import RateLimit, point_cloud
+from mbtrack_ros.ros.outputs.point_cloud import RateLimit, VinsFeatures
 from mbtrack_ros.ros.outputs.sideline import Sideline
+from mbtrack_ros.ros.outputs.topics import Topics
 from mbtrack_ros.ros.outputs.tracked import Tracked
 
 
 class Outputs:
     def __init__(
-        self, node: Node, config: NodeConfig, odometry: OdometryOutput | None, log: Log
+        self, topics: Topics, config: NodeConfig, odometry: OdometryOutput | None, log: Log
     ) -> None:
         self._log = log
-        self._metres = MetricOutputs(node, config, odometry) if odometry else None
-        self._tracks = plain_publisher(node, Tracks, "tracks", RESULTS_KEPT)
-        self._motions = plain_publisher(node, Motions, "motions", RESULTS_KEPT)
-        self._clouds = plain_publisher(node, PointCloud, "point_cloud", RESULTS_KEPT)
-        self._marker_arrays = plain_publisher(node, MarkerArray, "markers", 10)
-        self._pictures = Pictures(node, config, log)
+        self._metres = MetricOutputs(topics, config, odometry) if odometry else None
+        self._tracks = topics.publisher(Tracks, "tracks", RESULTS_KEPT)
+        self._motions = topics.publisher(Motions, "motions", RESULTS_KEPT)
+        self._clouds = topics.publisher(PointCloud, "point_cloud", RESULTS_KEPT)
+        self._restarts = topics.publisher(Bool, "restart", RESULTS_KEPT)
+        self._marker_arrays = topics.publisher(MarkerArray, "markers", 10)
+        self._pictures = Pictures(topics, config, log)
         self._markers = Markers()
         self._cloud_rate = RateLimit()
-        self._spare_points: list[Point32] = []
+        self._features = VinsFeatures()
         self._sideline = Sideline(log)
 
     def publish(self, tracked: Tracked, config: NodeConfig) -> None:
@@ -45,6 +45,8 @@ class Outputs:
         self._motions.publish(motions_message(header, tracks))
         if self._metres:
             self._metres.publish(header, tracks)
+        if tracks.reset_reason:
+            self._restarts.publish(Bool(data=True))
         # An estimator would take the tracks of a repeated picture for a standstill.
         if self._clouds.get_subscription_count() and not tracks.image_fault:
             self._publish_cloud(tracked, config)
@@ -73,13 +75,5 @@ class Outputs:
             seconds(header.stamp), config.point_cloud_rate
         ):
             everything, layout = config.point_cloud == "all", config.point_cloud_layout
-            self._clouds.publish(
-                point_cloud(
-                    header,
-                    tracks,
-                    everything,
-                    layout,
-                    tracked.frame.right_camera,
-                    self._spare_points,
-                )
-            )
+            right = tracked.frame.right_camera
+            self._clouds.publish(self._features.cloud(header, tracks, everything, layout, right))

@@ -3,15 +3,15 @@
 from typing import Any
 
 import numpy as np
-from rclpy.node import Node
 from std_msgs.msg import Header
 
 from mbtrack_ros.geometry.rigid import transform
 from mbtrack_ros.io.message_fields import bodies_in_world
 from mbtrack_ros.msg import Bodies
 from mbtrack_ros.results import UNKNOWN_VARIANCE, Body, Tracks
-from mbtrack_ros.ros.events import RESULTS_KEPT, plain_publisher
+from mbtrack_ros.ros.events import RESULTS_KEPT
 from mbtrack_ros.ros.messages import bodies_message, pose_message, vector_message
+from mbtrack_ros.ros.outputs.topics import Topics
 
 try:
     from vision_msgs import msg as vision_msgs
@@ -22,10 +22,10 @@ CLASS_ID = "moving"  # Bodies are found by their motion alone, and have no other
 
 
 class WorldBodies:
-    def __init__(self, node: Node) -> None:
-        self._bodies = plain_publisher(node, Bodies, "world_bodies", RESULTS_KEPT)
-        self._detections = vision_msgs and plain_publisher(
-            node, vision_msgs.Detection3DArray, "detections", RESULTS_KEPT
+    def __init__(self, topics: Topics) -> None:
+        self._bodies = topics.publisher(Bodies, "world_bodies", RESULTS_KEPT)
+        self._detections = vision_msgs and topics.publisher(
+            vision_msgs.Detection3DArray, "detections", RESULTS_KEPT
         )
 
     def publish(self, header: Header, tracks: Tracks, origin: np.ndarray) -> None:

@@ -20,7 +20,7 @@ from visualization_msgs.msg import MarkerArray
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.ros.messages import camera_info_message
 from mbtrack_ros.ros.outputs.pictures import OverlayMessage
-from mbtrack_ros.ros.outputs.point_cloud import point_cloud
+from mbtrack_ros.ros.outputs.point_cloud import VinsFeatures
 from mbtrack_ros.ros.tools.child import Client, frame_message, private_tracker
 from mbtrack_ros.tracker import Tracker
 
@@ -85,10 +85,10 @@ def _camera(image: np.ndarray) -> Camera:
 
 def _drawing(frames: Sequence[np.ndarray]) -> dict[str, float]:
     """The median times of `update`, and of making and serialising the overlay and the cloud."""
-    tracker, overlay, spare, times = (
+    tracker, overlay, features, times = (
         Tracker(max_features=DRAWN_POINTS),
         OverlayMessage(),
-        list[Any](),
+        VinsFeatures(),
         [],
     )
     tracker.camera = _camera(frames[0])
@@ -97,7 +97,7 @@ def _drawing(frames: Sequence[np.ndarray]) -> dict[str, float]:
         start = time.perf_counter()
         tracks = tracker.update(image)
         middle = time.perf_counter()
-        serialize_message(point_cloud(Header(), tracks, True, "vins_mono", None, spare))
+        serialize_message(features.cloud(Header(), tracks, True, "vins_mono", None))
         serialize_message(overlay.draw(Header(), image, tracks, None))
         times.append((middle - start, time.perf_counter() - middle))
     update, drawing = (1e3 * np.median(times, axis=0)).tolist()

@@ -20,11 +20,12 @@ from mbtrack_ros.io.bags.camera_bag import (
     CameraBag,
 )
 from mbtrack_ros.io.bags.source import BagSource
+from mbtrack_ros.io.calibration.camera_info import without_transport
 from mbtrack_ros.io.images.video import DEFAULT_RATE
 from mbtrack_ros.io.recordings.imu import RecordedGyro
 from mbtrack_ros.io.recordings.partners import paired
 from mbtrack_ros.io.recordings.recorded import RecordedImage, Source
-from mbtrack_ros.ros.inputs.camera import DEPTH, LEFT, RIGHT
+from mbtrack_ros.ros.inputs.camera import DEPTH, RIGHT
 from mbtrack_ros.ros.messages import (
     camera_info_message,
     image_message,
@@ -125,7 +126,7 @@ def _shot(frame: RecordedImage, stamp: int, mount: np.ndarray | None = None) -> 
 
 def _topic(source: Source) -> str:
     name = source.bag.image_topic.name if isinstance(source, BagSource) else ""
-    return name.removesuffix(LEFT.subtopic).removesuffix(DEPTH.subtopic)
+    return without_transport(name)
 
 
 def _bag_shots(bag: CameraBag) -> Iterator[Shot]:

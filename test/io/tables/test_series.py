@@ -107,3 +107,31 @@ def test_any_table_is_read_or_refused_in_our_words(tmp_path_factory, rows):
         assert np.isfinite(truth_of_file(path).poses).all()
     except ValueError as error:
         assert str(path) in str(error)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("", "0.1,0.2,9.8,0.01,0.02,0.03"),
+        ("", "0.01,0.02,1.0,0.01,0.02,0.03"),
+        ("", "0.1,0.2,9.8"),
+        ("t,x,y,z,p,q,r", "0.1,0.2,9.8,0.01,0.02,0.03"),
+        ("t,gyro_x,gyro_y,gyro_z,gyro2_x,gyro2_y,gyro2_z", "1,2,3,4,5,6"),
+        ("", "1,2,3,4,5,6,7,8,9"),
+    ],
+)
+def test_ambiguous_columns_of_a_gyro_are_refused_with_the_expected_order(tmp_path, header, row):
+    with pytest.raises(ValueError, match="expected order is the stamp, the rates"):
+        gyro_of_table(written(tmp_path, "\n".join([header, *(f"{t},{row}" for t in TIMES)])))
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("", "0,0,1,0,0,9.8"),
+        ("t,gyro_bias_x,gyro_bias_y,gyro_bias_z,gyro_x,gyro_y,gyro_z", "5,5,5,0,0,1"),
+    ],
+)
+def test_a_steady_turn_is_no_gravity_and_a_bias_no_rate(tmp_path, header, row):
+    table = written(tmp_path, "\n".join([header, *(f"{t},{row}" for t in TIMES)]))
+    assert gyro_of_table(table).samples[0, 1:].tolist() == [0, 0, 1]

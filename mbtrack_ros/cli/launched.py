@@ -1,0 +1,15 @@
+"""`mbtrack` as the launch files run it, where Ctrl-C is the usual way to end and no error."""
+
+import os
+import signal
+import sys
+
+from mbtrack_ros.cli.main import main
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+if __name__ == "__main__":
+    for number in STOP_SIGNALS:  # for one that comes before or after the command's own handling
+        signal.signal(number, lambda *_: os._exit(0))
+    status = main()
+    sys.exit(0 if status - 128 in STOP_SIGNALS else status)
