@@ -1,12 +1,17 @@
 """The tracker's state after a frame, as the `Tracks` that users get."""
 
+from copy import deepcopy
+from dataclasses import replace
+
 import numpy as np
 
 from mbtrack_ros.geometry.camera import on_plane
 from mbtrack_ros.history import HAS_RAY, RAY, History
 from mbtrack_ros.kernels.jit import bare_kernel
-from mbtrack_ros.results import Motion, Tracks
+from mbtrack_ros.results import UNKNOWN_VARIANCE, Motion, Odometry, Tracks
 from mbtrack_ros.segmentation.labeller import Labelling
+
+STALE_BODIES_S = 0.35  # After this, a walker has left the box that was last seen.
 
 
 def report(history: History, labelling: Labelling, image_fault: str, depth_fault: str) -> Tracks:
@@ -38,6 +43,28 @@ def report(history: History, labelling: Labelling, image_fault: str, depth_fault
         depth_fault=depth_fault,
         image_fault=image_fault,
     )
+
+
+def repeated(last: Tracks, fault: str, hung_s: float) -> Tracks:
+    """The result for a picture that is the `last` one again, which was fresh `hung_s` seconds ago.
+
+    Nothing in it is measured, so no stage takes such a picture.
+    """
+    tracks, unknown = deepcopy(last), UNKNOWN_VARIANCE * np.eye(6)
+    for values in (tracks.displacements, tracks.velocities, tracks.normalised_velocities):
+        if values is not None:
+            values[np.isfinite(values)] = 0
+    motions = tuple(replace(each, velocity=(0.0, 0.0)) for each in tracks.motions)
+    tracks = replace(tracks, motions=motions, interval=0.0, reset_reason="", image_fault=fault)
+    if tracks.odometry is None:
+        return tracks
+    reason = "the camera repeated its last picture"
+    odometry = Odometry(tracks.odometry.pose, unknown, np.zeros(6), unknown.copy(), True, 0, reason)
+    tracks = replace(tracks, odometry=odometry, depth_fault=fault, coarse_labels=None)
+    for values in (tracks.positions, tracks.position_covariances):
+        if values is not None:
+            values[:] = np.nan
+    return tracks if hung_s < STALE_BODIES_S else replace(tracks, bodies=(), hidden_bodies=())
 
 
 def _motions(

@@ -17,7 +17,6 @@ from mbtrack_ros.depth.meter import DepthMeter, Survey
 from mbtrack_ros.frame import Frame, check_mask_size, checked_mask, checked_points
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.grid import Coarse
-from mbtrack_ros.geometry.inverse_depth import no_depths
 from mbtrack_ros.geometry.stereo import RightCamera
 from mbtrack_ros.history import RAY, Features, History
 from mbtrack_ros.kernels.warmup import made_up_images
@@ -26,7 +25,7 @@ from mbtrack_ros.metric import MetricStages
 from mbtrack_ros.odometry.gyro.gyro import Gyro
 from mbtrack_ros.odometry.gyro.rotation import Rotation, rotation_of_rays
 from mbtrack_ros.odometry.pose import warm_up_ransac
-from mbtrack_ros.report import report
+from mbtrack_ros.report import repeated, report
 from mbtrack_ros.results import NO_DEPTH, Tracks
 from mbtrack_ros.segmentation.labeller import Labeller, no_labels, relabelled
 from mbtrack_ros.tracking.feature_set import FeatureSet, Labels
@@ -66,9 +65,9 @@ class FrameLoop:
         given = None if points is None else checked_points(points)
         self._clock, self._repeats, self._history = FrameClock(), Repeats(), History()
         self._make_method, self._feature_set = make_method, FeatureSet(given, self._warn_once)
-        self._depth_meter = DepthMeter(self._warn_once)
+        self._depth_meter = DepthMeter(self._warn_once, lambda text: self.inform(text))
         self._labeller = Labeller(self.config.motions)
-        self._labelling = no_labels()
+        self._projector = Projector()
         self._gyro: Gyro | None = None  # from the first frame that has samples
         self._metric: MetricStages | None = None  # from the first frame that gives depth
         has_helper = usable_threads(self.config.threads) > 1
@@ -101,7 +100,15 @@ class FrameLoop:
             check_mask_size(mask, frame.image.shape)
         self.stage_seconds, self._lap_start = {}, time.perf_counter()
         step = self._advance(frame)
-        complete_survey, prediction = self._survey(frame, step), self._predict(frame, step)
+        if step.is_repeat and self._last:
+            self._warn_once(_HANGING)
+            if self._gyro:
+                self._gyro.advance(frame, step)
+            return repeated(self._last, _HANGING, self._repeats.hung_s)
+        complete_survey, raw_image = self._survey(frame), frame.image
+        if self._projector.is_seen and self._metric:
+            frame = replace(frame, image=self._projector.without_dots(raw_image))
+        prediction = self._predict(frame, step)
         points, covariances, found = self._method.track(frame.image, history.features, prediction)
         self._lap("track")
         features, last = history.features.moved(points, covariances), self._labelling
@@ -109,29 +116,29 @@ class FrameLoop:
         labels = Labels(last.labels, last.fixed, last.scene_moves, suspects)
         features = self._feature_set.renew(frame, features, found, labels, self.config)
         history.add(features, frame.camera, step)
-        self._projector.look(frame.image, history)
+        self._dotted_s = self._projector.look(raw_image, history)
         if self.doubt:
             self._warn_once(self.doubt)
         self._lap("detect")
         self._labelling = self._labeller.update(history)
         self._lap("label")
-        coarse = self._measure(frame, complete_survey()) if frame.gives_depth else None
+        coarse = self._measure(frame, survey) if (survey := complete_survey()) else None
         faults = self._image_fault(), frame.depth_fault or history.depths.fault
         metres = (
             self._in_metres(self._metric, frame, None if faults[0] else coarse)
             if self._metric
             else {}
         )
-        tracks = replace(report(history, self._labelling, *faults), **metres)
+        self._last = replace(report(history, self._labelling, *faults), **metres)
         if self._gyro:
             self._gyro.learn(
                 self._metric.odometer.seen if self._metric else self._rotation_of_tracks()
             )
             self._lap("gyro")
-        return tracks
+        return self._last
 
     def _advance(self, frame: Frame) -> Step:
-        """Step the clock, and end the tracks at a break in time or size."""
+        """Step the clock, and end the tracks at a break in time, in size or in what is tracked."""
         step = self._clock.advance(frame.stamp, self.config.max_gap)
         if step.is_stalled:
             self._warn_once(
@@ -146,6 +153,9 @@ class FrameLoop:
             old, new = (f"{image.shape[1]}x{image.shape[0]}" for image in (before, frame.image))
             reason = f"the image size changed from {old} to {new}"
             step = step._replace(interval=0.0, reset_reason=reason)
+        elif self._dotted_s and self._metric and not step.is_repeat:
+            self._metric.odometer.distrust(self._history, self._dotted_s)
+            step = step._replace(interval=0.0, reset_reason="they were on a projector's dots")
         if step.reset_reason:
             self._end_tracks()
         return step
@@ -160,9 +170,9 @@ class FrameLoop:
                 return Prediction(pace, Turn(frame.camera, turns[0].T, turns[1].T))
         return Prediction(pace)
 
-    def _survey(self, frame: Frame, step: Step) -> Callable[[], Survey | None]:
+    def _survey(self, frame: Frame) -> Callable[[], Survey | None]:
         """Start on the dense depth if there is a helper. Returns what completes it."""
-        if not frame.gives_depth or step.is_repeat:
+        if not frame.gives_depth:
             return lambda: None
         survey = partial(self._depth_meter.survey, frame, self.config.depth_scale)
         return self._helper.submit(survey).result if self._helper else survey
@@ -179,28 +189,24 @@ class FrameLoop:
         self._history.clear()
         self._method = self._make_method(self.config)
         self._feature_set.reset()
-        self._labelling, self._projector = no_labels(), Projector()
+        self._labelling, self._dotted_s = no_labels(), 0.0
+        self._last: Tracks | None = None
         self._labeller.reset()
 
-    def _measure(self, frame: Frame, survey: Survey | None) -> Coarse | None:
-        """A repeated image has no `survey`."""
-        history, coarse = self._history, None
+    def _measure(self, frame: Frame, survey: Survey) -> Coarse | None:
         self._metric = self._metric or MetricStages(self._labeller.next_label, self._lap)
-        if survey is None:
-            history.add_depths(no_depths(len(history.features), _HANGING))
-        else:
-            coarse = self._depth_meter.measure(frame, history, survey)
-            if history.depths.fault:
-                self._warn_once(NO_DEPTH + history.depths.fault)
+        coarse = self._depth_meter.measure(frame, self._history, survey)
+        if fault := self._history.depths.fault:
+            self._warn_once(NO_DEPTH + fault)
         self._lap("depth")
         return coarse
 
     def _image_fault(self) -> str:
-        """Why the present frame shows nothing, or nothing new."""
-        fault = _HANGING if self._history.step.is_repeat else _BLIND * self._feature_set.is_blind
-        if fault:
-            self._warn_once(fault)
-        return fault
+        """Why the present frame shows nothing, or ""."""
+        if not self._feature_set.is_blind:
+            return ""
+        self._warn_once(_BLIND)
+        return _BLIND
 
     def _in_metres(
         self, stages: MetricStages, frame: Frame, depth: Coarse | None

@@ -128,12 +128,13 @@ def _refine(
 @kernel
 def disparities(
     left: np.ndarray, right: np.ndarray, points: np.ndarray, least: int, most: int
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """How far left each of (N, 2) `points` lies in `right`, from `least` to `most` pixels.
 
-    Also returns the deviations, which are 0 where there is no sure match.
+    Also returns the deviations, which are 0 where there is no sure match, and how far down
+    each point lies.
     """
-    values, deviations = np.zeros(len(points)), np.zeros(len(points))
+    values, deviations, shifts = np.zeros(len(points)), np.zeros(len(points)), np.zeros(len(points))
     work = np.empty((WORK_ROWS, max(most - least + 1 + SIDE, SIDE * SIDE)), np.float32)
     planes, system = (
         np.empty((_SEEN + 1, _PIXELS), np.float32),
@@ -155,5 +156,5 @@ def disparities(
         variance = _prepare(left, x, y, planes, system)
         deviations[i] = _refine(right, column, y, variance, planes, system, warp)
         slant = warp[1] * (points[i, 0] - x) + warp[2] * (points[i, 1] - y)
-        values[i] = x - column - warp[0] - slant
-    return values, deviations
+        values[i], shifts[i] = x - column - warp[0] - slant, warp[3]
+    return values, deviations, shifts

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mbtrack_ros.depth.depth_image import coarse_depths, sample_depths
+from mbtrack_ros.depth.freezes import FreezeDetector
 from mbtrack_ros.depth.stereo import Pair, Stereo
 from mbtrack_ros.frame import Frame
 from mbtrack_ros.geometry.camera import calibration_of
@@ -16,11 +17,6 @@ from mbtrack_ros.geometry.stereo import unit_doubt
 from mbtrack_ros.history import History
 
 _MILLIMETRES = 0.001
-# So few of an image's rows tell it from another.
-_ROW_STEP = 16
-# What changes this share of the left image, as noise or a moving camera does, changes the right.
-_CHANGED_SHARE = 0.25
-_NO_ROWS = np.empty(0, np.uint8), np.empty(0, np.uint8)
 _HOLES = (
     "the depth image is empty at every feature: something is nearer than the sensor's minimum "
     "range, all is beyond its maximum, or the sensor is covered or dazzled"
@@ -45,20 +41,20 @@ class Survey(NamedTuple):
 class DepthMeter:
     """Measures the frames of one stream: call `survey` for each, and then `measure`."""
 
-    def __init__(self, warn: Callable[[str], None]) -> None:
-        self._warn = warn
+    def __init__(self, warn: Callable[[str], None], inform: Callable[[str], None]) -> None:
+        self._warn, self._inform = warn, inform
         self._basis: tuple[object, ...] = ()
         self._lens: tuple[object, ...] = ()  # for which the grid is
         self._grid: Grid | None = None
         self._stereo: Stereo | None = None
-        self._rows = _NO_ROWS  # of the last pair
+        self._freeze = FreezeDetector()
 
     def survey(self, frame: Frame, scale: float) -> Survey:
         """This may run beside the tracking. `scale` is the option `depth_scale`."""
         assert frame.camera is not None
         basis = _basis(frame, scale)
         if is_rebased := basis != self._basis:
-            self._basis, self._stereo, self._rows = basis, None, _NO_ROWS
+            self._basis, self._stereo, self._freeze = basis, None, FreezeDetector()
         if self._grid is None or (calibration_of(frame.camera), frame.image.shape) != self._lens:
             self._lens = calibration_of(frame.camera), frame.image.shape
             self._grid = Grid(frame.camera, frame.image.shape)
@@ -68,8 +64,10 @@ class DepthMeter:
         assert frame.right_camera and frame.right is not None
         if self._stereo is None:
             self._stereo = Stereo(frame.camera, frame.right_camera, frame.image.shape, self._grid)
+        if correction := self._stereo.recalibrate():
+            self._inform(correction)
         pair = self._stereo.rectified(frame.image, frame.right)
-        return Survey(self._stereo.coarse(pair), pair, 1.0, is_rebased)
+        return Survey(self._stereo.coarse(pair), pair, 1.0, is_rebased or bool(correction))
 
     def measure(self, frame: Frame, history: History, survey: Survey) -> Coarse | None:
         """Add its depths to `history`, whose present frame is `frame`.
@@ -78,25 +76,20 @@ class DepthMeter:
         """
         if survey.is_rebased:
             history.forget_depths()
-        if isinstance(survey.source, Pair):
-            depths = self._from_pair(frame, survey.source, history.rays)
+        coarse = survey.coarse
+        if fault := self._freeze.fault(frame, coarse, history.features):
+            depths = no_depths(len(history.rays), fault)
+        elif isinstance(survey.source, Pair):
+            assert self._stereo and frame.right_camera
+            if doubt := unit_doubt(frame.right_camera.baseline):
+                self._warn(doubt)
+            depths, coarse = self._stereo.depths(survey.source, coarse, history)
         else:
             depths = _from_image(frame, survey.source, survey.unit, history)
         if len(history.rays) and not (depths.fault or depths.deviations.any()):
             depths = depths._replace(fault=_UNMATCHED if frame.depth is None else _HOLES)
         history.add_depths(depths)
-        return None if depths.fault else survey.coarse
-
-    def _from_pair(self, frame: Frame, pair: Pair, rays: np.ndarray) -> Depths:
-        assert self._stereo and frame.right_camera and frame.right is not None
-        left, right = self._rows
-        self._rows = frame.image[::_ROW_STEP].copy(), frame.right[::_ROW_STEP].copy()
-        is_repeat = np.array_equal(right, self._rows[1]) and np.ptp(right) > 0
-        if is_repeat and np.mean(left != self._rows[0]) > _CHANGED_SHARE:
-            return no_depths(len(rays), "the right camera repeats its last picture")
-        if doubt := unit_doubt(frame.right_camera.baseline):
-            self._warn(doubt)
-        return self._stereo.depths(pair, rays)
+        return None if depths.fault else coarse
 
 
 def _from_image(frame: Frame, depth: np.ndarray, unit: float, history: History) -> Depths:

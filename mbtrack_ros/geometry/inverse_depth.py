@@ -12,6 +12,18 @@ LEAST_Z = 0.17
 _LEAST_DEVIATIONS = 3.0
 
 
+class Bias(NamedTuple):
+    """The error of inverse depth that all tracks share, from K errors of the calibration.
+
+    Attributes:
+        jacobian: (K,) by those errors, in the present frame.
+        second_moments: (K, K) their expected products.
+    """
+
+    jacobian: np.ndarray
+    second_moments: np.ndarray
+
+
 class Depths(NamedTuple):
     """Of N tracks.
 
@@ -19,11 +31,13 @@ class Depths(NamedTuple):
         inverse_depths: (N,) measured along the rays, not along Z, in 1/m; 0 where there is none.
         deviations: (N,) theirs; 0 where there is none.
         fault: what seems wrong with the input as a whole, or "".
+        bias: what the deviations leave out, or None.
     """
 
     inverse_depths: np.ndarray
     deviations: np.ndarray
     fault: str = ""
+    bias: Bias | None = None
 
 
 def no_depths(count: int, fault: str = "") -> Depths:

@@ -117,3 +117,9 @@ def median(rows: np.ndarray) -> np.ndarray:
     """Of each column. NumPy's own takes five times as long on a few dozen rows."""
     ordered = np.sort(rows, axis=0)
     return (ordered[len(rows) // 2] + ordered[(len(rows) - 1) // 2]) / 2
+
+
+def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
+    order = values.argsort()
+    sums = weights[order].cumsum()
+    return float(values[order[np.searchsorted(sums, sums[-1] / 2)]])

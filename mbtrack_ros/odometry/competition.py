@@ -13,7 +13,7 @@ from mbtrack_ros.evidence import MapQueries
 from mbtrack_ros.geometry.inverse_depth import Observations
 from mbtrack_ros.geometry.rigid import inverse, moved, stretched, twist_of
 from mbtrack_ros.history import History
-from mbtrack_ros.kernels.algebra import quantile
+from mbtrack_ros.kernels.algebra import quantile, weighted_median
 from mbtrack_ros.odometry.landmarks import Landmarks, first_seen, problem_of
 from mbtrack_ros.odometry.pose import OUTLIER, refined, residuals
 from mbtrack_ros.odometry.registration import FEWEST, registered
@@ -49,9 +49,7 @@ class Selection(NamedTuple):
 
     def typical_depth(self, rows: np.ndarray) -> float:
         """The median depth of the tracks at `rows`, weighted by their areas."""
-        order = rows[self.points[rows, 2].argsort()]
-        areas = self.areas[order].cumsum()
-        return float(self.points[order[np.searchsorted(areas, areas[-1] / 2)], 2])
+        return weighted_median(self.points[rows, 2], self.areas[rows])
 
 
 class Competitor(NamedTuple):

@@ -13,8 +13,6 @@ def cause_of_loss(
     history: History, seen: Observations, selection: Selection, depth: Coarse | None
 ) -> str:
     is_tracked = history.features.ages > 0
-    if history.step.is_repeat:
-        return "the camera repeated its last picture"
     if history.step.reset_reason:
         return f"all tracks were ended: {history.step.reset_reason}"
     if selection.is_rejected.sum() > max((selection.is_used & is_tracked).sum(), FEWEST):

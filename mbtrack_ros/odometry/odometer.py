@@ -8,7 +8,7 @@ import numpy as np
 from mbtrack_ros.clock import Step
 from mbtrack_ros.evidence import MapQueries, TrackMotion
 from mbtrack_ros.geometry.grid import Coarse
-from mbtrack_ros.geometry.inverse_depth import Observations
+from mbtrack_ros.geometry.inverse_depth import Bias, Observations
 from mbtrack_ros.geometry.rigid import inverse, rotation_vector, sizes, twist_of
 from mbtrack_ros.history import History
 from mbtrack_ros.odometry.background import Background, Comparison
@@ -18,6 +18,7 @@ from mbtrack_ros.odometry.keyframe import View
 from mbtrack_ros.odometry.landmarks import Landmarks
 from mbtrack_ros.odometry.losses import cause_of_loss
 from mbtrack_ros.odometry.memory import Memory
+from mbtrack_ros.odometry.noise import CameraNoise
 from mbtrack_ros.odometry.path import Path, isotropic_covariance
 from mbtrack_ros.odometry.pose import OUTLIER, Fit
 from mbtrack_ros.odometry.steps import Stepper
@@ -26,6 +27,7 @@ from mbtrack_ros.results import UNKNOWN_VARIANCE, Odometry
 
 # A track's errors of depth last, so its filter is this many times too sure for a keyframe.
 _LASTING_VARIANCE = 4.0
+MAX_SEGMENTATION_NOISE_RAD = 0.002  # With more noise, its groups are bands of the image's rows.
 
 
 class PoseEstimate(NamedTuple):
@@ -55,7 +57,7 @@ class Odometer:
         self.seen: Rotation | None = None
         self._stepper, self._background = Stepper(), Background()
         self._path, self._memory = Path(), Memory()
-        self._track_motion = TrackMotionEstimator()
+        self._track_motion, self._noise = TrackMotionEstimator(), CameraNoise()
         self._has_begun, self._loss_reason = False, ""
 
     def update(
@@ -76,12 +78,20 @@ class Odometer:
         """
         step, features = history.step, history.features
         is_first, self._has_begun = not (self._has_begun or features.ages.any()), True
+        if history.is_recalibrated:
+            self._memory.clear()
+            self._path.recalibrate()
+            self._background, self._track_motion = Background(), TrackMotionEstimator()
+        observations = self._noise.added_to(observations)
+        if self._noise.sigma > MAX_SEGMENTATION_NOISE_RAD:
+            groups = np.minimum(groups, 0)
         last = self._stepper.landmarks, self._track_motion.is_moving
         selection = self._background.select(history, *last, groups, static_map)
         fit, is_inlier = self._fit(history, observations, selection, len(image), turn)
         history.add_camera_motion(fit.motion if fit else None)
         if fit:
             self._path.advance(inverse(fit.motion), fit.covariance, step.seconds)
+            fit = self._with_bias(fit, history.depths.bias)
         elif not is_first:
             self._miss(step, turn)
         comparison = self._background.compare(
@@ -92,9 +102,9 @@ class Odometer:
             self._retract(history, comparison)
         ambiguity = comparison.ambiguity
         ambiguous_speed = 0.0 if ambiguity is None else math.hypot(*ambiguity[:3])
-        motion = self._track_motion.update(history, observations, selection.groups, ambiguous_speed)
-        if history.is_recalibrated:
-            self._memory.clear()
+        motion = self._track_motion.update(
+            history, observations, selection.groups, self._noise.sigma, ambiguous_speed
+        )
         if history.camera_motion is not None:
             is_static = selection.is_used & is_inlier & ~motion.is_moving
             self._remember(history, observations, image, depth, is_static, motion.is_coherent)
@@ -115,17 +125,30 @@ class Odometer:
         turn: Rotation | None,
     ) -> tuple[Fit | None, np.ndarray]:
         step = history.step
-        carried, fit = self._stepper.carried(history, observations, height), None
-        if not step.is_repeat:
-            rotation = turn.matrix if turn and turn.is_sharp else None
-            used, offered = selection.is_used[carried.rows], ~selection.is_rejected[carried.rows]
-            fit = self._stepper.fit(carried, used, offered, step, rotation)
+        carried = self._stepper.carried(history, observations, height)
+        rotation = turn.matrix if turn and turn.is_sharp else None
+        used, offered = selection.is_used[carried.rows], ~selection.is_rejected[carried.rows]
+        fit = self._stepper.fit(carried, used, offered, step, rotation)
+        self._noise.update(history, observations, selection, fit)
+        if fit:
+            noise = self._noise.covariance(self._stepper.usual_inverse_depth)
+            fit = fit._replace(covariance=fit.covariance + noise)
         self.seen = Rotation(fit.motion[:3, :3].T, fit.covariance[3:, 3:]) if fit else None
         if fit:
             lasting = self._stepper.lasting_covariance(fit.motion, step.seconds)
             fit = fit._replace(covariance=fit.covariance + lasting)
             fit = fused(fit, turn) if turn else fit
         return fit, self._stepper.update(history, observations, height, carried, fit)
+
+    def _with_bias(self, fit: Fit, bias: Bias | None) -> Fit:
+        """An error of all inverse depths scales the translation."""
+        if bias is None:
+            return fit
+        jacobian = np.outer(fit.motion[:3, 3], bias.jacobian) / self._stepper.usual_inverse_depth
+        self._path.allow_for_bias(jacobian, bias.second_moments)
+        covariance = fit.covariance.copy()
+        covariance[:3, :3] += jacobian @ bias.second_moments @ jacobian.T
+        return fit._replace(covariance=covariance)
 
     def _miss(self, step: Step, turn: Rotation | None) -> None:
         self._memory.lose()
@@ -134,10 +157,13 @@ class Odometer:
         else:
             self._path.miss(step.seconds)
 
+    def distrust(self, history: History, seconds: float) -> None:
+        """Give up all that was measured in the last `seconds`, as it was not of the background."""
+        self._path.retract(seconds)
+        self._memory.forget_since(history.times[0] - seconds - history.step.seconds)
+
     def _retract(self, history: History, comparison: Comparison) -> None:
-        """Distrust all that was measured against a background that has proved to move."""
-        self._path.retract(comparison.mistaken_s)
-        self._memory.forget_since(history.times[0] - comparison.mistaken_s - history.step.seconds)
+        self.distrust(history, comparison.mistaken_s)
         if comparison.replacement is not None:
             self._path.take_competing_pose()
             self._track_motion.follow_instead(history.features.previous[comparison.replacement])

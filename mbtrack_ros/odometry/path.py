@@ -39,18 +39,33 @@ class Path:
         self._unseen = np.zeros(2)  # seconds for which the way, and the turn, were missed
         # (6,) from the estimate to the pose that a competing motion would have given.
         self._divergence = np.zeros(6)
+        # (3, K) the position's Jacobian by the errors of the calibration, and its covariance so.
+        self._calibration_jacobian: np.ndarray | float = 0.0
+        self._calibration_covariance = np.zeros((6, 6))
 
     @property
     def pose_covariance(self) -> np.ndarray:
-        """With the correction that is still to come, and every competing motion."""
+        """With the correction that is still to come, competing motions, and the calibration."""
         pending = difference(self.pose, self.estimate)
-        return self.covariance + np.outer(pending, pending) + isotropic_covariance(self._divergence)
+        lasting = isotropic_covariance(self._divergence) + self._calibration_covariance
+        return self.covariance + np.outer(pending, pending) + lasting
 
     def advance(self, step: np.ndarray, covariance: np.ndarray, seconds: float) -> None:
         """Take a `step` that was seen, whose `covariance` is along the new optical frame's axes."""
         self._allow_for_loss(sizes(step) / seconds)
         self._move(step, covariance)
         self.pose = self.pose @ step
+
+    def allow_for_bias(self, jacobian: np.ndarray, second_moments: np.ndarray) -> None:
+        """The last translation has that (3, K) `jacobian` by errors that every step shares."""
+        total = self._calibration_jacobian + self.estimate[:3, :3] @ jacobian
+        self._calibration_jacobian = total
+        self._calibration_covariance[:3, :3] = total @ second_moments @ total.T
+
+    def recalibrate(self) -> None:
+        """Later steps have other errors, and what the earlier ones have done stays."""
+        self.covariance = self.covariance + self._calibration_covariance
+        self._calibration_jacobian, self._calibration_covariance = 0.0, np.zeros((6, 6))
 
     def miss(self, seconds: float) -> None:
         self._unseen += seconds

@@ -50,30 +50,29 @@ class Stepper:
     Attributes:
         landmarks: those of the present tracks, after `update`.
         shutter: whose skew is taken out of them.
+        usual_inverse_depth: the median of the last that were measured.
     """
 
     def __init__(self) -> None:
         self.landmarks = Landmarks(np.empty((0, 3)), np.empty((0, 3, 3)), np.empty(0, bool))
         self.shutter = Shutter()
         self._motion, self._step = np.eye(4), Step()
-        self._usual_inverse_depth = 0.0
+        self.usual_inverse_depth = FURTHEST
         self._rng = np.random.default_rng(0)
 
     def carried(self, history: History, observations: Observations, height: int) -> Carried:
         if observations.has_depth.any():
             measured = observations.values[observations.has_depth, 2]
-            self._usual_inverse_depth = abs(quantile(measured, 0.5))
+            self.usual_inverse_depth = max(abs(quantile(measured, 0.5)), FURTHEST)
         rows = np.flatnonzero(history.features.ages)
         if history.is_recalibrated:
             # The step is then found from the present depths alone.
-            old = first_seen(history.observations((1,), rows), self._usual_inverse_depth)
+            old = first_seen(history.observations((1,), rows), self.usual_inverse_depth)
         else:
             old = self.landmarks.of(history.features.previous[rows])
         seen, rays = observations.of(rows), history.past(RAY, (1,), rows)[0]
         steps = seen.values[:, :2] - rays[:, :2] / np.maximum(rays[:, 2:], LEAST_Z)
-        skews = (
-            steps / (history.step.seconds or np.inf) * delays(history.features.points[rows], height)
-        )
+        skews = steps / history.step.seconds * delays(history.features.points[rows], height)
         return Carried(
             rows, old, seen._replace(values=self.shutter.straightened(seen.values, skews))
         )
@@ -109,7 +108,7 @@ class Stepper:
 
     def lasting_covariance(self, motion: np.ndarray, seconds: float) -> np.ndarray:
         """What a step of so many `seconds` shares with its neighbours."""
-        (way, turn), inverse_depth = sizes(motion), max(self._usual_inverse_depth, FURTHEST)
+        (way, turn), inverse_depth = sizes(motion), self.usual_inverse_depth
         turn *= _TURN_SHARE + _SHUTTER_SHARE * self.shutter.reach
         along = math.hypot(_WAY_SHARE * way, turn / inverse_depth)
         about = math.hypot(turn, _PARALLAX_SHARE * way * inverse_depth)
@@ -125,7 +124,7 @@ class Stepper:
     ) -> np.ndarray:
         """Refine the landmarks. Returns which tracks agree with the `fit`, as new ones do."""
         is_inlier = np.full(len(observations.values), fit is not None)
-        self.landmarks = first_seen(observations, self._usual_inverse_depth)
+        self.landmarks = first_seen(observations, self.usual_inverse_depth)
         self._motion, self._step = fit.motion if fit else np.eye(4), history.step
         if fit is None:
             return is_inlier

@@ -40,20 +40,28 @@ class TrackMotionEstimator:
         self.is_moving[rows] = False
 
     def update(
-        self, history: History, seen: Observations, groups: np.ndarray, ambiguous_speed: float
+        self,
+        history: History,
+        seen: Observations,
+        groups: np.ndarray,
+        noise: float,
+        ambiguous_speed: float,
     ) -> TrackMotion:
-        """`history` has the camera's motion into the present frame, whose tracks are `seen` so."""
+        """`history` has the camera's motion into the present frame, whose tracks are `seen` so.
+
+        They err by `noise` radians more than usual.
+        """
         features, seconds, motion = history.features, history.step.seconds, history.camera_motion
         assert history.camera is not None
         pixel = 1 / history.camera.matrix[0, 0]
         flows = np.hypot(*features.displacements.T) * pixel
-        if motion is None or history.is_recalibrated:
+        if motion is None:
             self._anchors = np.zeros((len(features), anchors.COLUMNS))
         else:
             self._anchors = features.carried(self._anchors, 0.0)
             # An object that moves with the camera has no flow, but the odometry's rotation errs.
             anchors.carry(self._anchors, motion, np.maximum(flows, sizes(motion)[1]), seconds)
-        sigmas = np.hypot(TRACK_SIGMA_PX * pixel, SHUTTER_DELAY_S / (seconds or np.inf) * flows)
+        sigmas = np.hypot(TRACK_SIGMA_PX * pixel + noise, SHUTTER_DELAY_S / seconds * flows)
         positions = points_of(seen)
         states, displacements, mean_velocities = anchors.compare_with_anchors(
             self._anchors, seen, positions[:, 2] > 0, sigmas, groups > 0, seconds

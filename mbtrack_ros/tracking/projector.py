@@ -1,16 +1,18 @@
 """The dots of a depth camera's projector, which ride with the camera and pass for a still scene.
 
 They are small bright spots, where a scene has about as many dark ones. And as the projector stands
-beside the camera, each keeps its row of the image, however the camera moves.
+beside the camera, each keeps its row of the image, however the camera moves. Once they are found,
+a morphological opening takes them out of the image that is tracked.
 """
 
+import cv2
 import numpy as np
 
 from mbtrack_ros.history import PIXEL, History
 
 PROJECTOR = (
-    "many features seem to be the dots of a projector, which ride with the camera, so its motion "
-    "comes out too small: track the colour image, or switch the projector off"
+    "many features seem to be the dots of a projector, which ride with the camera. With depth they "
+    "are filtered out, which leaves less texture: track the colour image, or switch the projector off"
 )
 # It is looked for this often, in frames, and rows are compared over so many.
 _EVERY = 10
@@ -27,6 +29,11 @@ _FEWEST_TRACKS = 30
 # Captions ride with the camera too, but only in a few rows. So the image is cut into so many
 # bands, and so many with the most dots are left out.
 _BANDS, _CAPTIONS = 16, 2
+CHECKED_CORNERS = (
+    300  # While the dots are filtered out, this many show whether they are still there.
+)
+BLOTCH_FRACTION = 0.3  # Of the brightness of the dots.
+STAYING_FRACTION = 0.5  # Of those dots. If fewer keep their places, they were specks in the scene.
 
 
 class Projector:
@@ -38,25 +45,54 @@ class Projector:
 
     def __init__(self) -> None:
         self.is_seen = False
-        self._frames = 0
+        self._frames, self._stride = -1, 1
+        self._corners, self._dots = np.empty((0, 2)), 0  # of the last look, and the dots among them
 
-    def look(self, image: np.ndarray, history: History) -> None:
-        """`image` is the present frame of `history`."""
+    def without_dots(self, image: np.ndarray) -> np.ndarray:
+        side = 2 * _REACH * self._stride + 1
+        opened = cv2.morphologyEx(image, cv2.MORPH_OPEN, np.ones((side, side), np.uint8))
+        # Dots that overlap leave wider and fainter blotches, which a second opening finds.
+        ground = cv2.morphologyEx(opened, cv2.MORPH_OPEN, np.ones((3 * side,) * 2, np.uint8))
+        blotch = int(BLOTCH_FRACTION * np.quantile((image - opened)[::3, ::3], 0.99))
+        return opened - np.minimum(opened - ground, np.uint8(blotch))
+
+    def look(self, image: np.ndarray, history: History) -> float:
+        """`image` is the present frame of `history`, with its dots.
+
+        Returns the seconds for which dots that have just been found may have been tracked, or 0.
+        """
         self._frames += 1
         if self._frames % _EVERY:
-            return
-        rows = np.flatnonzero(history.features.ages >= _EVERY - 1)
-        now, before = history.past(PIXEL, (0, _EVERY - 1), rows)
+            return 0.0
+        was_seen = self.is_seen
+        if was_seen:
+            self.is_seen = self._count(image, self._corners) > STAYING_FRACTION * self._dots
+        else:
+            self.is_seen = self._are_tracked(image, history)
+        if self.is_seen:
+            corners = cv2.goodFeaturesToTrack(image, CHECKED_CORNERS, 0.01, 2 * _REACH)
+            self._corners = np.reshape([] if corners is None else corners, (-1, 2))
+            self._dots = self._count(image, self._corners)
+            self.is_seen = self._dots > _EXCESS_IN_MOTION * len(self._corners)
+        is_news = self.is_seen and not was_seen
+        return (min(self._frames, 2 * _EVERY) + 1) * history.step.period if is_news else 0.0
+
+    def _are_tracked(self, image: np.ndarray, history: History) -> bool:
+        lag = min(self._frames, _EVERY - 1)
+        rows = np.flatnonzero(history.features.ages >= lag)
+        now, before = history.past(PIXEL, (0, lag), rows)
         drift = np.abs(now - before)[:, 1]
-        if len(rows) < _FEWEST_TRACKS:
-            return
         riders = now[drift < _KEPT]
-        if len(riders) <= _EXCESS_IN_MOTION * len(rows):
-            self.is_seen = False
-            return
-        dots = max(_bright_less_dark(image[::step, ::step], riders / step) for step in _STRIDES)
+        if len(rows) < _FEWEST_TRACKS or len(riders) <= _EXCESS_IN_MOTION * len(rows):
+            return False
+        dots, self._stride = max(
+            (_bright_less_dark(image[::step, ::step], riders / step), step) for step in _STRIDES
+        )
         scene_moves = np.count_nonzero(drift > _LEFT) > len(riders) - dots
-        self.is_seen = dots > (_EXCESS_IN_MOTION if scene_moves else _EXCESS) * len(rows)
+        return dots > (_EXCESS_IN_MOTION if scene_moves else _EXCESS) * len(rows)
+
+    def _count(self, image: np.ndarray, points: np.ndarray) -> int:
+        return _bright_less_dark(image[:: self._stride, :: self._stride], points / self._stride)
 
 
 def _bright_less_dark(image: np.ndarray, points: np.ndarray) -> int:

@@ -1,7 +1,8 @@
-"""A driver that hangs, and sends its last picture again and again.
+"""A driver that sends its last picture again: for a while as it hangs, or to fill a higher rate.
 
 A real sensor's noise makes every picture differ. A simulator may have none, and then a camera that
-stands still repeats its picture too. So a repeat is a fault only if the last pictures had noise.
+stands still repeats its picture too. So a repeat is a fault only if the last pictures had noise,
+or if brief repeats keep coming between fresh pictures.
 """
 
 import numpy as np
@@ -18,18 +19,24 @@ _LEAST_NOISE = 0.5
 _BLANK_NOISE = 0.3
 # A stream that has stood without noise for so many frames is a simulator's for good.
 _FRAMES_TO_TRUST = 5
-# A video at another rate repeats single pictures. After more, no track can be predicted.
-_MOST_REPEATS = 1
+MAX_BRIEF_REPEATS = 3  # A driver that fills its rate sends no more. After more, the tracks end.
+MAX_FRESH_BETWEEN = 5  # From 25 to 30 Hz, every fifth picture is repeated.
 
 
 class Repeats:
-    """Follows the pictures of one camera."""
+    """Follows the pictures of one camera.
+
+    Attributes:
+        hung_s: for how long the present picture has been repeated.
+    """
 
     def __init__(self) -> None:
+        self.hung_s = 0.0
+        self._fresh_since_brief = MAX_FRESH_BETWEEN + 1  # the pictures since the last brief repeat
         self._last = np.empty((0, 0), np.uint8)
         self._earlier = self._last  # the last one that differs from that
         self._tracked: tuple[np.ndarray, np.ndarray] | None = None  # the last two of one scene
-        self._count, self._seconds = 0, 0.0  # of the present repeats
+        self._count = 0  # of the present repeats
         self._is_fault = self._is_noiseless = self._may_change = False
 
     def expect_another_stream(self) -> None:
@@ -39,14 +46,19 @@ class Repeats:
     def corrected(self, step: Step, image: np.ndarray, ages: np.ndarray) -> Step:
         """The `step` to `image` by what it shows. `ages` are those of the last image's tracks."""
         has_fresh_stamp = step is not UNSTAMPED and not step.is_stalled
+        believed = self._count if self._tracked is None else 0
         if self._is_hanging(image, ages) and has_fresh_stamp:
-            self._seconds += step.seconds
+            self.hung_s += step.seconds
             return step._replace(interval=0.0, seconds=0.0, is_repeat=True)
-        hung, self._seconds = self._seconds, 0.0
-        if hung and step.periods(hung) > _MOST_REPEATS:
-            step = step._replace(reset_reason=f"the camera hung for {hung:.3f} s")
-        # The first fresh picture shows all that has moved since, which is no present velocity.
-        return step._replace(interval=0.0, seconds=hung + step.seconds) if hung else step
+        hung_s, self.hung_s = self.hung_s, 0.0
+        if not hung_s:
+            # The first picture's repeats cannot be told, but a fresh one so soon gives them away.
+            was_filling = 0 < believed <= MAX_BRIEF_REPEATS and not self._count and has_fresh_stamp
+            return step._replace(interval=step.interval * (believed + 1)) if was_filling else step
+        if step.periods(hung_s) > MAX_BRIEF_REPEATS:
+            step = step._replace(interval=0.0, reset_reason=f"the camera hung for {hung_s:.3f} s")
+        interval = hung_s + step.interval if step.interval else 0.0
+        return step._replace(interval=interval, seconds=hung_s + step.seconds)
 
     def _is_hanging(self, image: np.ndarray, ages: np.ndarray) -> bool:
         if not self._count and 2 * np.count_nonzero(ages) > len(ages):
@@ -55,6 +67,8 @@ class Repeats:
         if not _is_same(self._last, image):
             if may_change:
                 self._tracked, self._is_noiseless = None, False
+            was_brief = 0 < self._count <= MAX_BRIEF_REPEATS
+            self._fresh_since_brief = 1 if was_brief else self._fresh_since_brief + 1
             self._earlier, self._last, self._count = self._last, image, 0
             return False
         self._count += 1
@@ -63,7 +77,10 @@ class Repeats:
         # A picture without features may be clipped to black or white, and has no noise either.
         if self._count >= _FRAMES_TO_TRUST and len(ages) and not self._is_fault:
             self._is_noiseless = True
-        return self._is_fault and len(ages) > 0
+        is_filling = (
+            self._fresh_since_brief <= MAX_FRESH_BETWEEN and self._count <= MAX_BRIEF_REPEATS
+        )
+        return (self._is_fault or is_filling) and len(ages) > 0
 
 
 def _is_same(one: np.ndarray, other: np.ndarray) -> bool:

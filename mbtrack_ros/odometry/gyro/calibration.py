@@ -1,8 +1,12 @@
-"""A gyro's mounting, lag, bias and unit, from the rotations that the camera saw.
+"""A gyro's mounting, time offset, bias and scale, from the rotations that the camera saw.
 
-Over a step of T seconds the camera turns by v = R (u g − b T), where g is the integral of the
-gyro's rates over the step, shifted by the lag. For each lag of a grid, the bias b is eliminated by
-centring both v and g, and R follows by Kabsch's method. The unit u is a radian or a degree.
+Over a step of T seconds the camera turns by v = M g − b T, where g is the integral of the gyro's
+rates over the step, shifted by the lag. For each lag of a grid, the bias b is eliminated by centring
+both v and g.
+
+A sound gyro has M = u R, where the unit u is a radian or a degree, and the mounting R follows by
+Kabsch's method. A linear fit of any M tests that, and replaces it if the gyro has a wrong scale or
+a flipped axis. Its covariance says about which axes the gyro has been tested.
 """
 
 from typing import NamedTuple
@@ -30,6 +34,10 @@ _MOST_LEFT, _NOISE_ALLOWANCE = 0.5, 4.0
 _KNEE = 4.0
 # The errors of neighbouring steps are alike: so many count as one.
 _STEPS_ALIKE = 2.0
+MAX_SCALE_ERROR = 0.04  # A rolling shutter makes the turns that are seen err by nearly this.
+# The standard deviations of M about an axis that the gyro has not been tested on, in its unit.
+UNTESTED_SIGMA = 1.0  # It may be flipped.
+UNTESTED_GIVEN_SIGMA = 0.1  # A gyro that has been calibrated with the camera is seldom far off.
 
 
 class Span(NamedTuple):
@@ -42,16 +50,28 @@ class Span(NamedTuple):
     measured: np.ndarray
 
 
+class _Sums(NamedTuple):
+    """Weighted and centred, at each of `LAGS`: Σ v gᵀ, Σ g gᵀ, and the gyro's mean rate."""
+
+    moments: np.ndarray
+    grams: np.ndarray
+    means: np.ndarray
+    mean_seen: np.ndarray
+    bias_variance: float
+
+
 class Calibration(NamedTuple):
     """
     Attributes:
         mounting: 3×3, from the gyro's axes to the optical frame's.
         mounting_covariance: of its angles, about the optical axes.
         unit: radians in one of the gyro's.
-        mean_measured, mean_seen: the rates at which the two are known to agree, in rad/s.
+        mean_measured, mean_seen: the rates at which the two are known to agree, each in its unit.
         bias_variance: that of their difference.
         axes: how many angles of the mounting the motion has shown: 2 after turns about one axis.
         contradicts: whether the motion shows that the given mounting is wrong.
+        error: 3×3, what M has beyond u R; zero for a sound gyro.
+        matrix_covariance: 3×3, of each row of M.
         follows: false if no mounting, lag and bias make the gyro agree with the camera.
     """
 
@@ -65,16 +85,29 @@ class Calibration(NamedTuple):
     bias_variance: float = _BIAS_DEVIATION**2
     axes: int = 0
     contradicts: bool = False
+    error: np.ndarray = np.zeros((3, 3))
+    matrix_covariance: np.ndarray = np.zeros((3, 3))
     follows: bool = True
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """M, from the gyro's rates to the camera's in rad/s."""
+        return self.unit * self.mounting + self.error
 
     @property
     def bias(self) -> np.ndarray:
         """rad/s about the gyro's axes."""
-        return self.mean_measured - self.mean_seen @ self.mounting
+        return (self.matrix @ self.mean_measured - self.mean_seen) @ self.mounting
 
     def turns(self, measured: np.ndarray, seconds: np.ndarray | float) -> np.ndarray:
         """The camera's rotation vectors, for (..., 3) integrals over so many `seconds`."""
-        return (self.unit * measured - np.multiply.outer(seconds, self.bias)) @ self.mounting.T
+        centred = measured - np.multiply.outer(seconds, self.mean_measured)
+        return centred @ self.matrix.T + np.multiply.outer(seconds, self.mean_seen)
+
+    def scale_variance(self, measured: np.ndarray, seconds: float) -> float:
+        """What M leaves open, about each axis, of the turn for one integral."""
+        centred = measured - seconds * self.mean_measured
+        return float(centred @ self.matrix_covariance @ centred)
 
     def covariance(self, turn: np.ndarray, seconds: float) -> np.ndarray:
         """What the mounting and the bias leave open of a rotation vector `turn`."""
@@ -86,7 +119,8 @@ class Calibration(NamedTuple):
 def uncalibrated(given: np.ndarray | None) -> Calibration:
     if given is None:
         return Calibration(np.eye(3), _UNKNOWN_ANGLE**2 * np.eye(3))
-    return Calibration(given, _MOUNTING_DEVIATION**2 * np.eye(3))
+    untested = UNTESTED_GIVEN_SIGMA**2 * np.eye(3)
+    return Calibration(given, _MOUNTING_DEVIATION**2 * np.eye(3), matrix_covariance=untested)
 
 
 def calibrated(spans: list[Span], given: np.ndarray | None) -> Calibration:
@@ -99,8 +133,11 @@ def calibrated(spans: list[Span], given: np.ndarray | None) -> Calibration:
         errors = (residuals**2).sum(axis=1) / (3 * variances)
         scale = max(float(np.median(errors)), 1.0)
         weights = 1 / (variances * (1 + errors / (_KNEE * scale)))
-    signals = ((seen - np.outer(seconds, found.mean_seen)) ** 2).sum(axis=1) / (3 * variances)
-    left = np.average(errors - _MOST_LEFT * signals, weights=weights * variances)
+    # About each principal axis of the turns, so that one dead axis shows.
+    signals = seen - np.outer(seconds, found.mean_seen)
+    axes = np.linalg.eigh(signals.T / variances @ signals)[1]
+    excesses = ((residuals @ axes) ** 2 - _MOST_LEFT * (signals @ axes) ** 2) / variances[:, None]
+    left = np.average(excesses, axis=0, weights=weights * variances).max() / 3
     return found if left < _NOISE_ALLOWANCE else uncalibrated(given)._replace(follows=False)
 
 
@@ -116,30 +153,65 @@ def _fitted(
     means = np.tensordot(weights * seconds, measured, 1) / bias_information
     moments = np.tensordot(seen.T * weights, measured, 1).transpose(1, 0, 2)
     moments -= bias_information * mean_seen[:, None] * means[:, None]
-    energies = (weights @ (measured**2).sum(axis=2)) - bias_information * (means**2).sum(axis=1)
+    grams = np.einsum("n,nli,nlj->lij", weights, measured, measured, optimize=True)
+    grams -= bias_information * means[:, :, None] * means[:, None]
+    # The lag is found at the best scale and handedness, so that a wrong one does not bias it.
     singular = np.linalg.svd(moments, compute_uv=False)
-    agreements = singular[:, :2].sum(axis=1) + singular[:, 2] * np.sign(np.linalg.det(moments))
-    radians, degrees = (
-        u * u * energies - 2 * u * agreements + (LAGS / _LAG_DEVIATION) ** 2 for u in (1, DEGREE)
-    )
-    # Degrees also make a gyro that does not follow harmless, so they must explain much of the
-    # turns.
-    best = degrees.argmin()
-    explains = agreements[best] > 0.5 * DEGREE * energies[best] and -degrees[best] > _SIGNIFICANT
-    is_degrees = explains and degrees[best] < radians.min() - _SIGNIFICANT
-    unit, costs = (DEGREE, degrees) if is_degrees else (1.0, radians)
-    lag, lag_variance = _vertex(costs)
-    moment, energy = unit * _at(moments[None], lag)[0], unit**2 * _at(energies[None], lag)[0]
+    explained = singular.sum(axis=1) ** 2 / (np.trace(grams, axis1=1, axis2=2) + 1e-12)
+    sums = _Sums(moments, grams, means, mean_seen, 1 / bias_information)
+    found = _at_best_lag(sums, explained, given)
+    if found.error.any():
+        ridge = np.eye(3) * _SIGNIFICANT / found.unit**2
+        explained = np.einsum(
+            "lij,lji->l", moments, np.linalg.solve(grams + ridge, moments.transpose(0, 2, 1))
+        )
+        found = _at_best_lag(sums, explained, given)
+    return found
+
+
+def _at_best_lag(sums: _Sums, explained: np.ndarray, given: np.ndarray | None) -> Calibration:
+    """At the lag for which a model has `explained` most of the turns' squares."""
+    lag, lag_variance = _vertex((LAGS / _LAG_DEVIATION) ** 2 - explained)
+    moment, gram, mean_measured = (_at(each[None], lag)[0] for each in sums[:3])
+    scale = np.linalg.norm(moment, "nuc") / (np.trace(gram) + 1e-12)
+    is_degrees = explained.max() > _SIGNIFICANT and 0.5 * DEGREE < scale < np.sqrt(DEGREE)
+    unit = DEGREE if is_degrees else 1.0
+    moment, gram = unit * moment, unit**2 * gram
     mounting, covariance, axes = _mounting(moment)
     contradicts = False
     if given is not None:
         excess = 2 * ((mounting - given) * moment).sum()
-        contradicts = bool(axes and excess > max(_SIGNIFICANT, _WRONG_ANGLE**2 * energy))
+        contradicts = bool(axes and excess > max(_SIGNIFICANT, _WRONG_ANGLE**2 * np.trace(gram)))
         if not contradicts:
             mounting, covariance, _ = _mounting(moment + given / (2 * _MOUNTING_DEVIATION**2))
-    mean_measured = unit * _at(means[None], lag)[0]
-    biases = mean_measured, mean_seen, 1 / bias_information
-    return Calibration(mounting, covariance, lag, lag_variance, unit, *biases, axes, contradicts)
+    untested = UNTESTED_SIGMA if given is None or contradicts else UNTESTED_GIVEN_SIGMA
+    error, matrix_covariance = _linear_error(moment, gram, mounting, untested)
+    biases = mean_measured, sums.mean_seen, sums.bias_variance
+    linear = unit * error, unit**2 * matrix_covariance
+    return Calibration(
+        mounting, covariance, lag, lag_variance, unit, *biases, axes, contradicts, *linear
+    )
+
+
+def _linear_error(
+    moment: np.ndarray, gram: np.ndarray, mounting: np.ndarray, untested_sigma: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """What the M of least squares has beyond the `mounting`, if that is significant, and the
+    covariance of M's rows. The `moment` is Σ v gᵀ, and the `gram` matrix is Σ g gᵀ."""
+    energies, axes = np.linalg.eigh(gram)
+    images = moment @ axes / np.maximum(energies, 1e-12)
+    # The gyro's noise has energy too, but the camera shows none of it.
+    is_tested = (images**2).sum(axis=0) * energies > _SIGNIFICANT
+    errors = (images - mounting @ axes) * is_tested
+    squares = (errors**2).sum(axis=0)
+    is_faulty = ((squares * energies > _SIGNIFICANT) & (squares > MAX_SCALE_ERROR**2)).any()
+    tested_variances = 1 / np.maximum(energies, untested_sigma**-2)
+    if is_faulty:
+        variances = np.where(is_tested, tested_variances, UNTESTED_SIGMA**2)
+        return errors @ axes.T, (axes * variances) @ axes.T
+    # An error that is not significant yet may still be real.
+    variances = np.where(is_tested, tested_variances + squares / 3, untested_sigma**2)
+    return np.zeros((3, 3)), (axes * variances) @ axes.T
 
 
 def _mounting(moment: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:

@@ -36,6 +36,8 @@ _SETTLED_STRIDE = 4
 _LOGGED_ANGLE, _LOGGED_LAG, _MOST_MISFITS = 0.03, 0.003, 3
 _NO_CAMERA = "the gyro is not used, as that needs the camera's calibration"
 _DEGREES = "the gyro's rates are in degrees a second, where radians are due; they are converted"
+_SCALED = "the gyro's rates have a wrong scale, which is corrected; check its range in the driver"
+_MIRRORED = "one of the gyro's axes is flipped, which is corrected; check its axes in the driver"
 _CONTRADICTED = "the motion contradicts the gyro's given mounting, which is replaced by one found"
 _MISFIT = (
     "the gyro does not follow the images, and is not used while that lasts: it is not fixed to the "
@@ -133,6 +135,8 @@ class Gyro:
         passing = (_NOISE**2 * seconds + unseen**2) * np.eye(3)
         passing += calibration.lag_variance * np.outer(change, change)
         deviation = np.sqrt(np.trace(lasting + passing))
+        # A wrong prediction soon shows, so only a turn that is relied on allows for a wrong scale.
+        lasting += calibration.scale_variance(measured.sum(axis=0), seconds) * np.eye(3)
         # Without a mounting, a still gyro says no more than that the camera is still.
         if not calibration.axes and self._given is None:
             return None
@@ -169,7 +173,9 @@ class Gyro:
         axes = int((np.linalg.eigvalsh(found.mounting_covariance) < _LOGGED_ANGLE**2).sum())
         if found.unit == DEGREE and found.axes:
             self._warn(_DEGREES)
-        if found.contradicts and axes:
+        if found.error.any():
+            self._warn(_MIRRORED if np.linalg.det(found.matrix) < 0 else _SCALED)
+        elif found.contradicts and axes:
             self._warn(_CONTRADICTED)
         if (
             min(axes, found.axes) > max(self._logged_axes, 1)

@@ -17,6 +17,8 @@ _VOTERS = 12
 # The vote ends early if the first few match this well where they were expected.
 _FIRST_VOTERS, _CLEAR_CORRELATION = 4, 0.75
 _LEAST_CORRELATION = 0.6
+# On a repeating pattern, peaks differ only by aliasing. One with this fraction of the best is as good.
+AMBIGUOUS_FRACTION = 0.7
 
 
 @bare_kernel
@@ -95,6 +97,22 @@ def _peak(scores: np.ndarray) -> tuple[float, float, float]:
 
 
 @inlined
+def _keep_nearest_peak(scores: np.ndarray) -> None:
+    """Of the peaks that are as good as the best, leave only that of the smallest shift."""
+    bar, nearest, min_distance = AMBIGUOUS_FRACTION * _peak(scores)[2], 0, _SHIFTS
+    for at in range(_SIDE + 1, _SHIFTS - _SIDE - 1):
+        distance = (at % _SIDE - LANES) ** 2 + (at // _SIDE - LANES) ** 2
+        is_peak = distance < min_distance and scores[at] > bar
+        for k in range(9 if is_peak else 0):
+            is_peak &= scores[at] >= scores[at + (k // 3 - 1) * _SIDE + k % 3 - 1]
+        if is_peak:
+            nearest, min_distance = at, distance
+    for at in range(_SHIFTS if nearest else 0):
+        if max(abs(at % _SIDE - nearest % _SIDE), abs(at // _SIDE - nearest // _SIDE)) > 1:
+            scores[at] = min(scores[at], bar)
+
+
+@inlined
 def _pixel(image: np.ndarray, x: float, y: float) -> tuple[int, int]:
     """The pixel of a padded `image` nearest to (x, y)."""
     height, width = image.shape[0] - 2 * PAD, image.shape[1] - 2 * PAD
@@ -118,6 +136,7 @@ def search_for_turn(
             turn_x, turn_y, score = _peak(scores)
             if score > _CLEAR_CORRELATION * _FIRST_VOTERS and abs(turn_x) + abs(turn_y) < 1:
                 break
+    _keep_nearest_peak(scores)
     turn_x, turn_y, _ = _peak(scores)
     return turn_x / scale, turn_y / scale
 

@@ -1,0 +1,153 @@
+"""Online calibration of a stereo pair, as in OpenVINS: a Kalman filter on its errors θ."""
+
+import cv2
+import numpy as np
+
+from mbtrack_ros.depth import rig_errors
+from mbtrack_ros.depth.rig_errors import MIN_TRACKS, TIME_OFFSET, Measurement
+from mbtrack_ros.geometry.inverse_depth import LEAST_Z
+from mbtrack_ros.geometry.stereo import RightCamera, rectifying_rotation
+from mbtrack_ros.history import FRAMES, RAY, History
+
+# Each of these is for θ, in radians and seconds.
+PRIOR_SIGMAS = np.array([1e-3, 1e-3, 1e-3, 0.008])
+KNOCK_SIZES = np.array([3e-3, 3e-3, 3e-3, 0.008])  # Once the rig is known to have changed.
+VIEW_SIGMAS = np.array([2e-4, 4e-4, 4e-4, 0.001])  # What errors of the lenses feign in one view.
+DRIFT_SIGMAS = np.array([3e-5, 3e-5, 3e-5, 1e-4])  # In a second, as by warmth or two clocks.
+# A correction ends the map and the keyframes, so a smaller error is left to the covariances.
+MIN_CORRECTIONS = np.array([8e-4, 6e-4, 1.5e-3, 0.002])
+
+SIGNIFICANT_SIGMAS = 3.0
+# The rig has changed when a fading sum of the normalised innovations exceeds this. Each counts for
+# less, so that one bad measurement is not enough.
+KNOCK_SIGMAS = 5.0
+MAX_INNOVATION_SIGMAS = 4.0
+INNOVATION_MEMORY = 0.7
+UPDATE_INTERVAL_S = 0.2
+EAGER_FRAMES = 5  # At the start, and after a correction, every frame is measured.
+BASELINE_S = 0.6  # The time between the two frames that are compared.
+MAX_TRACKS = 150  # Bounds the time.
+
+
+class RigCalibration:
+    """Follows one pair, whose `given` calibration may be wrong.
+
+    Attributes:
+        right: the camera with the corrections so far.
+        time_offset: the seconds by which its images are taken to be late.
+    """
+
+    def __init__(self, given: RightCamera) -> None:
+        self.right, self.time_offset = given, 0.0
+        self._given, self._rotation = given, rectifying_rotation(given)
+        self._errors, self._covariance = np.zeros(4), np.diag(PRIOR_SIGMAS**2)  # of what is left
+        self._is_corrected = np.zeros(4, bool)  # Those are real, and are refined further.
+        self._frames, self._waited_s, self._innovations = 0, 0.0, np.zeros(4)
+
+    @property
+    def second_moments(self) -> np.ndarray:
+        """(4, 4) the expected θθᵀ of the errors that are not corrected."""
+        return self._covariance + np.outer(self._errors, self._errors)
+
+    def correct(self) -> bool:
+        """Take up the errors if they are large and certain. Returns whether it did."""
+        sigmas, sizes = np.sqrt(self._covariance.diagonal()), np.abs(self._errors)
+        limits = np.where(self._is_corrected, MIN_CORRECTIONS / 2, MIN_CORRECTIONS)
+        if not (sizes > np.maximum(limits, SIGNIFICANT_SIGMAS * sigmas)).any():
+            return False
+        taken = np.where(sizes > np.maximum(MIN_CORRECTIONS / 2, sigmas), self._errors, 0.0)
+        rotation = cv2.Rodrigues(-taken[:3] @ self._rotation)[0] @ self.right.pose[:3, :3]
+        self.right = RightCamera(self.right.camera, self.right.pose[:3, 3], rotation)
+        self._rotation = rectifying_rotation(self.right)
+        self.time_offset += taken[TIME_OFFSET]
+        self._errors, self._frames = self._errors - taken, 0
+        self._is_corrected |= taken != 0
+        return True
+
+    def summary(self) -> str:
+        rotation = self.right.pose[:3, :3] @ self._given.pose[:3, :3].T
+        angles = " ".join(
+            f"{angle:.2f}" for angle in np.degrees(cv2.Rodrigues(rotation)[0].ravel())
+        )
+        return (
+            f"the right camera is rotated by {angles} degrees about x, y and z from its "
+            f"calibration, and its images are {1e3 * self.time_offset:.1f} ms late; both are corrected"
+        )
+
+    def rectified(self, rays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(..., 2) where the left camera's `rays` meet the rectified plane Z = 1; and their Z."""
+        rotated = rays @ self._rotation.T
+        depths = np.maximum(rotated[..., 2], LEAST_Z)
+        return rotated[..., :2] / depths[..., None], depths
+
+    def disparity_jacobians(self, points: np.ndarray, velocities: np.ndarray) -> np.ndarray:
+        """(N, 4) how θ changes the rectified 1/Z that is measured at `points`."""
+        return -rig_errors.displacement_jacobians(points, velocities)[:, 0] / self.right.baseline
+
+    def update(
+        self,
+        history: History,
+        points: np.ndarray,
+        velocities: np.ndarray,
+        shifts: np.ndarray,
+        sigmas: np.ndarray,
+    ) -> None:
+        """Take the present frame's matches: where they are, and their vertical `shifts`."""
+        self._frames, self._waited_s = self._frames + 1, self._waited_s + history.step.seconds
+        is_eager = (
+            self._frames <= EAGER_FRAMES or np.abs(self._innovations).max() >= MAX_INNOVATION_SIGMAS
+        )
+        if not is_eager and self._waited_s < UPDATE_INTERVAL_S - history.step.seconds / 2:
+            return
+        self._covariance += np.diag(DRIFT_SIGMAS**2) * self._waited_s
+        self._waited_s, measurements = 0.0, [self._from_motion(history)]
+        if len(points) >= MIN_TRACKS:
+            shifts = shifts - self.time_offset * velocities[:, 1]
+            measurements.append(rig_errors.from_rows(points, velocities, shifts, sigmas))
+        if found := [each for each in measurements if each]:
+            self._fuse(Measurement(*map(sum, zip(*found, strict=True))))  # type: ignore[arg-type]
+
+    def _fuse(self, measurement: Measurement) -> None:
+        matrix, vector = measurement
+        # However many tracks it has, one view is no better than its lenses.
+        damping = np.linalg.inv(np.eye(4) + matrix * VIEW_SIGMAS**2)
+        matrix, innovation = damping @ matrix, damping @ (vector - matrix @ self._errors)
+        posterior = np.linalg.inv(np.linalg.inv(self._covariance) + matrix)
+        change = posterior @ innovation
+        spread = np.sqrt((self._covariance - posterior).diagonal().clip(1e-20))
+        innovations = (change / spread).clip(-MAX_INNOVATION_SIGMAS, MAX_INNOVATION_SIGMAS)
+        self._innovations = INNOVATION_MEMORY * self._innovations + innovations
+        if np.abs(self._innovations).max() > KNOCK_SIGMAS:
+            self._covariance += np.diag(KNOCK_SIZES**2)
+            self._innovations, self._frames = np.zeros(4), 0
+        else:
+            self._errors, self._covariance = self._errors + change, posterior
+
+    def _from_motion(self, history: History) -> Measurement | None:
+        """Between the last frame and an earlier one. Their neighbours give their velocities."""
+        ages, has_motion = history.features.ages, len(history.camera_motions) > 1
+        if len(ages) < MIN_TRACKS or history.camera is None:
+            return None
+        limits = history.frames_within(BASELINE_S, 2), FRAMES - 2, int(np.median(ages)) - 1
+        lag = max(min(*limits, len(history.camera_motions), self._frames - 1), 2)
+        rows = np.flatnonzero(ages > lag)
+        before, after = (history.observations((each,), rows) for each in (lag, 1))
+        chosen = np.flatnonzero(before.has_depth & after.has_depth)
+        if len(chosen) < MIN_TRACKS:
+            return None
+        chosen, sensitivities = chosen[:: len(chosen) // MAX_TRACKS + 1], []
+        for each in (lag, 1):
+            rays = history.past(RAY, (each - 1, each, each + 1), rows[chosen])
+            (later, points, earlier), depths = self.rectified(rays)
+            velocities = (later - earlier) / (history.times[each - 1] - history.times[each + 1])
+            # Unequal focal lengths make a false disparity that grows with x.
+            jacobians = np.column_stack(
+                (self.disparity_jacobians(points, velocities), points[:, 0])
+            )
+            sensitivities.append(jacobians * (depths[1] / rays[1, :, 2])[:, None])
+        # A wrong calibration may be why the odometry is lost, so this must do without it.
+        motion, iterations = (history.camera_motions[lag - 1], 3) if has_motion else (np.eye(4), 8)
+        pixel = 1 / history.camera.matrix[0, 0]
+        return rig_errors.from_motion(
+            before.of(chosen), after.of(chosen), np.array(sensitivities), motion, pixel, iterations
+        )

@@ -1,0 +1,127 @@
+"""What a stereo pair's errors do to its matches, and how they are measured.
+
+The errors are θ = (ωx, ωy, ωz, τ): a small rotation of the right camera's view, and the seconds by
+which its image is late. On the rectified plane Z = 1, they displace a point in the right image by
+J(x, y) ω + τ u, where u is the point's velocity in the image.
+
+The vertical part of that is seen directly. The horizontal part is a false disparity, which shows
+when the camera moves: the depths of two frames then fit no rigid motion.
+"""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from mbtrack_ros.geometry.inverse_depth import Observations, flow_jacobians
+from mbtrack_ros.geometry.rigid import transform
+
+ERRORS = 4
+TIME_OFFSET = 3  # Its place in θ.
+MIN_TRACKS = 20  # Fewer leave the fits to chance.
+ROBUST_SCALE = 6.0  # Times the median squared residual. There a track has a quarter of its weight.
+ROBUST_ITERATIONS = 4
+CORRELATED_TRACKS = 10.0  # Neighbouring tracks err alike, so this many count as one.
+TRACK_SIGMA_PX = 0.1
+DRIFT_FRACTION = 0.01  # Of its path across the image, by which a track slides.
+# Far past any rig's θ. These only keep the steps finite where the motion leaves it open.
+WIDEST_SIGMAS = np.array([0.02, 0.02, 0.02, 0.1])
+
+
+class Measurement(NamedTuple):
+    """Of θ in information form: the (4, 4) `matrix` Λ, and the (4,) `vector` Λθ."""
+
+    matrix: np.ndarray
+    vector: np.ndarray
+
+
+def displacement_jacobians(points: np.ndarray, velocities: np.ndarray) -> np.ndarray:
+    """(N, 2, 4) the displacements' by θ, for (N, 2) rectified `points` with those `velocities`."""
+    rotational = flow_jacobians(np.column_stack((points, np.zeros(len(points)))))[..., 3:]
+    return np.dstack((rotational, velocities))
+
+
+def from_rows(
+    points: np.ndarray, velocities: np.ndarray, shifts: np.ndarray, sigmas: np.ndarray
+) -> Measurement:
+    """From the vertical `shifts` of N matches, with the standard deviations `sigmas`."""
+    (x, y), jacobians = points.T, displacement_jacobians(points, velocities)[:, 1]
+    # An error of a lens shifts rows in these ways too, and must not pass for one of the rig.
+    design = np.column_stack((jacobians, y, x * y, y * y)) / sigmas[:, None]
+    targets = shifts / sigmas
+    solution, weighted = robust_fit(design, targets)
+    median_square = np.median((targets - design @ solution) ** 2)
+    return _marginal(weighted @ design, weighted @ targets, median_square)
+
+
+def robust_fit(design: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The solution by iteratively reweighted least squares, and the weighted transposed design."""
+    weighted = design.T
+    for _ in range(ROBUST_ITERATIONS):
+        solution = np.linalg.lstsq(weighted @ design, weighted @ targets, rcond=None)[0]
+        weighted = design.T * _weights((targets - design @ solution) ** 2)
+    return solution, weighted
+
+
+def from_motion(
+    before: Observations,
+    after: Observations,
+    sensitivities: np.ndarray,
+    motion: np.ndarray,
+    pixel: float,
+    iterations: int,
+) -> Measurement:
+    """By Gauss-Newton steps on θ and on the `motion` between two frames' observations of N tracks.
+
+    `sensitivities` are (2, N, K): how each frame's inverse depths change with θ, and with K − 4
+    errors of the lenses. A `pixel` has that size on the plane Z = 1.
+    """
+    count, size = sensitivities.shape[1:]
+    errors, variances = np.zeros(size), [each.covariances[:, 2, 2] for each in (before, after)]
+    flows = np.linalg.norm((after.values - before.values)[:, :2], axis=1)
+    image_variances = (TRACK_SIGMA_PX * pixel) ** 2 + (DRIFT_FRACTION * flows) ** 2
+    noise = np.column_stack((image_variances, image_variances, variances[1]))
+    rays, jacobians = before.values * (1, 1, 0) + (0, 0, 1), np.zeros((count, 3, size + 6))
+    for _ in range(iterations):
+        first = before.values[:, 2] - sensitivities[0] @ errors
+        moved = rays @ motion[:3, :3].T + np.outer(first, motion[:3, 3])
+        ratios = 1 / np.maximum(moved[:, 2:], 0.1)
+        due = np.column_stack((moved[:, :2], first)) * ratios
+        residuals = after.values - due - np.outer(sensitivities[1] @ errors, (0, 0, 1))
+        by_depth = ((*motion[:2, 3], 1) - due * motion[2, 3]) * ratios
+        jacobians[..., :size] = -by_depth[..., None] * sensitivities[0][:, None]
+        jacobians[:, 2, :size] += sensitivities[1]
+        jacobians[:, :2, size:] = flow_jacobians(due)
+        x, y, q = due.T
+        jacobians[:, 2, size + 2 : size + 5] = np.column_stack((-q * q, -q * y, q * x))
+        information = 1 / (noise + by_depth**2 * variances[0][:, None])
+        squares = (residuals**2 * information).sum(axis=1)
+        design = jacobians.reshape(3 * count, -1)
+        weighted = design.T * (information * _weights(squares)[:, None]).ravel()
+        matrix, gradient = weighted @ design, weighted @ residuals.ravel()
+        vector = gradient + matrix[:, :size] @ errors
+        step = _solved(matrix, vector)
+        errors, (translation, rotation) = step[:size], step[size:].reshape(2, 3)
+        motion = transform(cv2.Rodrigues(rotation)[0], translation) @ motion
+    return _marginal(matrix, vector, np.median(squares) / 3)
+
+
+def _weights(squares: np.ndarray) -> np.ndarray:
+    """Geman and McClure's."""
+    return (1 + squares / (ROBUST_SCALE * np.median(squares) + 1e-12)) ** -2
+
+
+def _solved(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    prior = np.ones(len(matrix))
+    prior[:ERRORS] = WIDEST_SIGMAS**-2
+    return np.linalg.solve(matrix + np.diag(prior), vector)
+
+
+def _marginal(matrix: np.ndarray, vector: np.ndarray, median_square: float) -> Measurement:
+    """The Schur complement for θ, of normal equations whose residuals have that `median_square`."""
+    own, rest = np.s_[:ERRORS], np.s_[ERRORS:]
+    gain = matrix[own, rest] @ np.linalg.pinv(matrix[rest, rest])
+    # Residuals beyond the noise come from a fault, which is alike over much of the image.
+    scale = CORRELATED_TRACKS * max(2 * median_square, 1.0) ** 2
+    information = matrix[own, own] - gain @ matrix[rest, own]
+    return Measurement(information / scale, (vector[own] - gain @ vector[rest]) / scale)
