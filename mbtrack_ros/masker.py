@@ -39,7 +39,6 @@ class MaskLoop:
         self._make_outliner = make_outliner
         self._outliner: Outliner | None = None
         self._last: tuple[tuple[int, ...], np.ndarray, np.ndarray] | None = None
-        self._mask = np.empty((0, 0), np.int32)
         self._lasting: deque[float] = deque(maxlen=MAX_FRAMES_JUDGED)
 
     @property
@@ -63,14 +62,6 @@ class MaskLoop:
         check_image(image)
         shape = image.shape[:2]
         depth = None if depth is None else checked_depth(depth, shape)
-        if (
-            tracks.image_fault
-            and self._last
-            and np.array_equal(tracks.ids, self._last[1])
-            and self._mask.shape == shape
-            and len(tracks)
-        ):
-            return self._mask.copy()  # The camera has repeated its picture.
         if len(tracks) and not tracks.image_fault:
             self._lasting.append(float(np.mean(tracks.ages > 0)))
         size, grid = shape[::-1], _grid(shape)
@@ -84,8 +75,7 @@ class MaskLoop:
         cells = tracks.coarse_labels
         if cells is not None and cells.shape == cells_shape(shape) and (cells > 0).any():
             mask = with_cells(mask, cells, None if depth is None else resized(dense(depth), shape))
-        self._mask = _widened(mask, tracks, self.margin) if self.margin else mask
-        return self._mask.copy()
+        return _widened(mask, tracks, self.margin) if self.margin else mask
 
     def _follows(self, shape: tuple[int, ...], tracks: Tracks) -> bool:
         """Whether this is the frame after the last one."""

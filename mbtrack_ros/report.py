@@ -14,7 +14,9 @@ from mbtrack_ros.segmentation.labeller import Labelling
 STALE_BODIES_S = 0.35  # After this, a walker has left the box that was last seen.
 
 
-def report(history: History, labelling: Labelling, image_fault: str, depth_fault: str) -> Tracks:
+def report(
+    history: History, labelling: Labelling, ages: np.ndarray, image_fault: str, depth_fault: str
+) -> Tracks:
     """Gather the present frame's results, but for those in metres. No array stays shared."""
     features, (interval, reset_reason) = history.features, history.step[:2]
     rate = 1 / interval if interval else 0.0
@@ -31,7 +33,7 @@ def report(history: History, labelling: Labelling, image_fault: str, depth_fault
         points=points,
         displacements=features.displacements.astype(np.float32),
         velocities=velocities,
-        ages=features.ages.copy(),
+        ages=ages,
         covariances=features.covariances.astype(np.float32),
         labels=labelling.labels.copy(),
         confidences=labelling.confidences.copy(),

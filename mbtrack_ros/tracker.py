@@ -67,7 +67,10 @@ class FrameLoop:
         self._make_method, self._feature_set = make_method, FeatureSet(given, self._warn_once)
         self._depth_meter = DepthMeter(self._warn_once, lambda text: self.inform(text))
         self._labeller = Labeller(self.config.motions)
+        self._labelling = no_labels()
+        self._last: Tracks | None = None  # the result for the last fresh picture
         self._projector = Projector()
+        self._dotted_s = 0.0  # for which its dots were tracked, if they have just been found
         self._gyro: Gyro | None = None  # from the first frame that has samples
         self._metric: MetricStages | None = None  # from the first frame that gives depth
         has_helper = usable_threads(self.config.threads) > 1
@@ -104,7 +107,8 @@ class FrameLoop:
             self._warn_once(_HANGING)
             if self._gyro:
                 self._gyro.advance(frame, step)
-            return repeated(self._last, _HANGING, self._repeats.hung_s)
+            ages = self._repeats.ages_with_repeats(history.features)
+            return replace(repeated(self._last, _HANGING, self._repeats.hung_s), ages=ages)
         complete_survey, raw_image = self._survey(frame), frame.image
         if self._projector.is_seen and self._metric:
             frame = replace(frame, image=self._projector.without_dots(raw_image))
@@ -116,7 +120,7 @@ class FrameLoop:
         labels = Labels(last.labels, last.fixed, last.scene_moves, suspects)
         features = self._feature_set.renew(frame, features, found, labels, self.config)
         history.add(features, frame.camera, step)
-        self._dotted_s = self._projector.look(raw_image, history)
+        self._dotted_s = self._projector.look(raw_image, history, frame.gives_depth)
         if self.doubt:
             self._warn_once(self.doubt)
         self._lap("detect")
@@ -129,7 +133,8 @@ class FrameLoop:
             if self._metric
             else {}
         )
-        self._last = replace(report(history, self._labelling, *faults), **metres)
+        ages = self._repeats.ages_with_repeats(features)
+        self._last = replace(report(history, self._labelling, ages, *faults), **metres)
         if self._gyro:
             self._gyro.learn(
                 self._metric.odometer.seen if self._metric else self._rotation_of_tracks()
@@ -145,7 +150,7 @@ class FrameLoop:
                 "the images' stamps are zero or repeated: "
                 "such images are tracked in their order, with velocities of 0"
             )
-        step = self._repeats.corrected(step, frame.image, self._history.features.ages)
+        step = self._repeats.corrected(step, frame.image, self._history.features)
         before = self._feature_set.before
         if before is None:
             step = step._replace(interval=0.0, reset_reason="")
@@ -189,8 +194,7 @@ class FrameLoop:
         self._history.clear()
         self._method = self._make_method(self.config)
         self._feature_set.reset()
-        self._labelling, self._dotted_s = no_labels(), 0.0
-        self._last: Tracks | None = None
+        self._labelling, self._last, self._dotted_s = no_labels(), None, 0.0
         self._labeller.reset()
 
     def _measure(self, frame: Frame, survey: Survey) -> Coarse | None:
@@ -213,6 +217,7 @@ class FrameLoop:
     ) -> dict[str, Any]:
         """Settle the labels by depth. Returns the fields of `Tracks` that are in metres."""
         labelling, turn = self._labelling, self._gyro.turn if self._gyro else None
+        stages.odometer.scale_sigma = self._projector.scale_sigma
         result = stages.update(
             self._history, frame.image, depth, labelling.labels, turn, self.config
         )

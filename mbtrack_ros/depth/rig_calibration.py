@@ -71,7 +71,8 @@ class RigCalibration:
         )
         return (
             f"the right camera is rotated by {angles} degrees about x, y and z from its "
-            f"calibration, and its images are {1e3 * self.time_offset:.1f} ms late; both are corrected"
+            f"calibration, and its images are {1e3 * self.time_offset:.1f} ms late; "
+            "both are corrected"
         )
 
     def rectified(self, rays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -98,19 +98,22 @@ def compare_with_anchors(
     direction_sigmas: np.ndarray,
     is_foreground: np.ndarray,
     seconds: float,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each track's state, displacement from its anchor, and mean velocity. Renews stale anchors.
+    scale: float,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Each track's state, displacement from its anchor, mean velocity, and Mahalanobis residual.
 
-    `is_foreground` is what the segmentation says, and the last frame was `seconds` ago.
+    `is_foreground` is what the segmentation says, and the last frame was `seconds` ago. The errors
+    are taken to be `scale` times the usual. Stale anchors are renewed.
     """
     count = len(anchors)
-    states = np.full(count, UNDECIDED, np.uint8)
+    states, residuals = np.full(count, UNDECIDED, np.uint8), np.zeros(count)
     displacements, velocities = np.zeros((count, 3)), np.zeros((count, 3))
     for i in range(count):
         own, value, is_stale = anchors[i], row_of(seen.values, i), True
         depth_sigma, ray = math.sqrt(seen.covariances[i, 2, 2]), (value[0], value[1], 1.0)
         if own[_INVERSE_DEPTH_SIGMA] and seen.is_ahead[i]:
             residual, sigma = _residual(own, value, depth_sigma, direction_sigmas[i])
+            residuals[i], residual = residual, residual / scale
             has_moved, distance = (
                 residual > (STATIC_SIGMAS if is_foreground[i] else MOVED_SIGMAS),
                 0.0,
@@ -147,4 +150,4 @@ def compare_with_anchors(
             _set(own, _RAY, ray)
             own[_INVERSE_DEPTH], own[_INVERSE_DEPTH_SIGMA] = value[2], depth_sigma
             own[_DIRECTION_SIGMA] = direction_sigmas[i]
-    return states, displacements, velocities
+    return states, displacements, velocities, residuals

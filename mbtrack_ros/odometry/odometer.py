@@ -27,7 +27,6 @@ from mbtrack_ros.results import UNKNOWN_VARIANCE, Odometry
 
 # A track's errors of depth last, so its filter is this many times too sure for a keyframe.
 _LASTING_VARIANCE = 4.0
-MAX_SEGMENTATION_NOISE_RAD = 0.002  # With more noise, its groups are bands of the image's rows.
 
 
 class PoseEstimate(NamedTuple):
@@ -51,10 +50,12 @@ class Odometer:
 
     Attributes:
         seen: the last frame's rotation by the images alone, or None.
+        scale_sigma: the fraction by which the tracks' motion may be short, as under a projector.
     """
 
     def __init__(self) -> None:
         self.seen: Rotation | None = None
+        self.scale_sigma = 0.0
         self._stepper, self._background = Stepper(), Background()
         self._path, self._memory = Path(), Memory()
         self._track_motion, self._noise = TrackMotionEstimator(), CameraNoise()
@@ -83,7 +84,7 @@ class Odometer:
             self._path.recalibrate()
             self._background, self._track_motion = Background(), TrackMotionEstimator()
         observations = self._noise.added_to(observations)
-        if self._noise.sigma > MAX_SEGMENTATION_NOISE_RAD:
+        if self._noise.sigma:  # The segmentation's groups are then bands of the image's rows.
             groups = np.minimum(groups, 0)
         last = self._stepper.landmarks, self._track_motion.is_moving
         selection = self._background.select(history, *last, groups, static_map)
@@ -91,6 +92,7 @@ class Odometer:
         history.add_camera_motion(fit.motion if fit else None)
         if fit:
             self._path.advance(inverse(fit.motion), fit.covariance, step.seconds)
+            self._path.allow_for_scale(self.scale_sigma)
             fit = self._with_bias(fit, history.depths.bias)
         elif not is_first:
             self._miss(step, turn)
@@ -103,7 +105,12 @@ class Odometer:
         ambiguity = comparison.ambiguity
         ambiguous_speed = 0.0 if ambiguity is None else math.hypot(*ambiguity[:3])
         motion = self._track_motion.update(
-            history, observations, selection.groups, self._noise.sigma, ambiguous_speed
+            history,
+            observations,
+            selection.groups,
+            selection.areas * is_inlier,
+            self._noise.sigma,
+            ambiguous_speed,
         )
         if history.camera_motion is not None:
             is_static = selection.is_used & is_inlier & ~motion.is_moving
@@ -129,7 +136,7 @@ class Odometer:
         rotation = turn.matrix if turn and turn.is_sharp else None
         used, offered = selection.is_used[carried.rows], ~selection.is_rejected[carried.rows]
         fit = self._stepper.fit(carried, used, offered, step, rotation)
-        self._noise.update(history, observations, selection, fit)
+        self._noise.update(history, observations, selection, fit.motion if fit else None)
         if fit:
             noise = self._noise.covariance(self._stepper.usual_inverse_depth)
             fit = fit._replace(covariance=fit.covariance + noise)
@@ -207,6 +214,7 @@ class Odometer:
         if fit and interval:
             twist = twist_of(inverse(fit.motion)) / interval
             twist_covariance = fit.covariance / interval**2
+            twist_covariance += isotropic_covariance(self.scale_sigma * twist)
             if ambiguity is not None:
                 twist_covariance += isotropic_covariance(ambiguity)
         elif turn and interval:

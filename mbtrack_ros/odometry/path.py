@@ -42,12 +42,17 @@ class Path:
         # (3, K) the position's Jacobian by the errors of the calibration, and its covariance so.
         self._calibration_jacobian: np.ndarray | float = 0.0
         self._calibration_covariance = np.zeros((6, 6))
+        self._scale_sigma = 0.0
 
     @property
     def pose_covariance(self) -> np.ndarray:
         """With the correction that is still to come, competing motions, and the calibration."""
         pending = difference(self.pose, self.estimate)
         lasting = isotropic_covariance(self._divergence) + self._calibration_covariance
+        if self._scale_sigma:
+            lasting += isotropic_covariance(
+                self._scale_sigma * difference(np.eye(4), self.estimate)
+            )
         return self.covariance + np.outer(pending, pending) + lasting
 
     def advance(self, step: np.ndarray, covariance: np.ndarray, seconds: float) -> None:
@@ -61,6 +66,10 @@ class Path:
         total = self._calibration_jacobian + self.estimate[:3, :3] @ jacobian
         self._calibration_jacobian = total
         self._calibration_covariance[:3, :3] = total @ second_moments @ total.T
+
+    def allow_for_scale(self, sigma: float) -> None:
+        """All motion may be short by this fraction. It shows late, so it counts for the past too."""
+        self._scale_sigma = max(self._scale_sigma, sigma)
 
     def recalibrate(self) -> None:
         """Later steps have other errors, and what the earlier ones have done stays."""

@@ -1,12 +1,14 @@
 """How each track moves in three dimensions, once the camera's own motion is taken out."""
 
+import math
+
 import numpy as np
 
 from mbtrack_ros.evidence import MIN_COHERENT_TRACKS, TrackMotion
 from mbtrack_ros.geometry.inverse_depth import Observations, points_of
 from mbtrack_ros.geometry.rigid import moved, sizes
 from mbtrack_ros.history import History
-from mbtrack_ros.kernels.algebra import dot, plus, row_of
+from mbtrack_ros.kernels.algebra import dot, plus, row_of, weighted_median
 from mbtrack_ros.kernels.jit import kernel
 from mbtrack_ros.odometry import anchors
 
@@ -14,6 +16,8 @@ TRACK_SIGMA_PX = 0.5  # Over a long baseline, a patch changes with the viewpoint
 SHUTTER_DELAY_S = 0.005  # By which a row of a rolling shutter is typically early or late.
 VELOCITY_SPAN_S = 0.25  # Long enough to average the noise of depth, and short against a stride.
 MIN_VELOCITY_FRAMES = 3  # For slow cameras.
+USUAL_RESIDUAL = 1.2  # In standard deviations. A sound camera's median from the anchors is less.
+SCALE_MEMORY_S = 1.0  # The time constant with which a greater one is forgotten.
 
 # Tracks are neighbours within this distance, or this angle for far ones.
 NEIGHBOUR_DISTANCE_M = 0.3
@@ -32,6 +36,7 @@ class TrackMotionEstimator:
 
     def __init__(self) -> None:
         self.is_moving = np.empty(0, bool)
+        self._scale = 1.0  # of the background's residuals, against the usual
         self._anchors = np.zeros((0, anchors.COLUMNS))
 
     def follow_instead(self, rows: np.ndarray) -> None:
@@ -44,12 +49,14 @@ class TrackMotionEstimator:
         history: History,
         seen: Observations,
         groups: np.ndarray,
+        background_areas: np.ndarray,
         noise: float,
         ambiguous_speed: float,
     ) -> TrackMotion:
         """`history` has the camera's motion into the present frame, whose tracks are `seen` so.
 
-        They err by `noise` radians more than usual.
+        Those that moved with the background in this step stand for `background_areas`, and the rest
+        for 0. They err by `noise` radians more than usual.
         """
         features, seconds, motion = history.features, history.step.seconds, history.camera_motion
         assert history.camera is not None
@@ -63,9 +70,14 @@ class TrackMotionEstimator:
             anchors.carry(self._anchors, motion, np.maximum(flows, sizes(motion)[1]), seconds)
         sigmas = np.hypot(TRACK_SIGMA_PX * pixel + noise, SHUTTER_DELAY_S / seconds * flows)
         positions = points_of(seen)
-        states, displacements, mean_velocities = anchors.compare_with_anchors(
-            self._anchors, seen, positions[:, 2] > 0, sigmas, groups > 0, seconds
+        states, displacements, mean_velocities, residuals = anchors.compare_with_anchors(
+            self._anchors, seen, positions[:, 2] > 0, sigmas, groups > 0, seconds, self._scale
         )
+        # A fault that bends the image slowly shows only over so long a baseline.
+        self._scale = max(self._scale * math.exp(-seconds / SCALE_MEMORY_S), 1.0)
+        if len(rows := np.flatnonzero(residuals * background_areas)):
+            typical = weighted_median(residuals[rows], background_areas[rows])
+            self._scale = max(self._scale, typical / USUAL_RESIDUAL)
         is_static, was_moving = states == anchors.STATIC, features.carried(self.is_moving, False)
         self.is_moving = (states >= anchors.JUMPED) | (was_moving & ~is_static)
         is_coherent = coherent(positions, mean_velocities, states == anchors.ADVANCING)

@@ -1,18 +1,21 @@
 """The dots of a depth camera's projector, which ride with the camera and pass for a still scene.
 
 They are small bright spots, where a scene has about as many dark ones. And as the projector stands
-beside the camera, each keeps its row of the image, however the camera moves. Once they are found,
-a morphological opening takes them out of the image that is tracked.
+beside the camera, each keeps its row of the image, however the camera moves. A morphological
+opening takes strong dots out of the image that is tracked. Faint ones only hold the tracks back a
+little, which the odometry allows for.
 """
 
 import cv2
 import numpy as np
 
-from mbtrack_ros.history import PIXEL, History
+from mbtrack_ros.history import PIXEL, Features, History
+from mbtrack_ros.tracking.fixed_pattern import fixed_fraction, spots_of
 
 PROJECTOR = (
-    "many features seem to be the dots of a projector, which ride with the camera. With depth they "
-    "are filtered out, which leaves less texture: track the colour image, or switch the projector off"
+    "many features seem to be the dots of a projector, which ride with the camera. With depth "
+    "they are filtered out, which leaves less texture: track the colour image, or switch the "
+    "projector off"
 )
 # It is looked for this often, in frames, and rows are compared over so many.
 _EVERY = 10
@@ -29,24 +32,28 @@ _FEWEST_TRACKS = 30
 # Captions ride with the camera too, but only in a few rows. So the image is cut into so many
 # bands, and so many with the most dots are left out.
 _BANDS, _CAPTIONS = 16, 2
-CHECKED_CORNERS = (
-    300  # While the dots are filtered out, this many show whether they are still there.
-)
 BLOTCH_FRACTION = 0.3  # Of the brightness of the dots.
-STAYING_FRACTION = 0.5  # Of those dots. If fewer keep their places, they were specks in the scene.
+# Of the fine detail, that stays in place. Real scenes without a projector reach the first. From the
+# second on, the dots do more harm than the filter.
+MIN_FIXED_FRACTION = 0.04
+FILTERED_FIXED_FRACTION = 0.1
+SCALE_ERROR_RATIO = 0.3  # The path comes out short by about this times that fraction.
+MOVED_PX = 4.0  # A track that has gone this far has taken the scene's own spots away.
 
 
 class Projector:
     """Watches one stream.
 
     Attributes:
-        is_seen: whether its dots were among the tracks at the last look.
+        is_seen: whether its dots are so strong that they are tracked in place of the scene.
+        scale_sigma: the fraction by which dots, faint ones too, may shorten the camera's motion.
     """
 
     def __init__(self) -> None:
-        self.is_seen = False
+        self.is_seen, self.scale_sigma = False, 0.0
         self._frames, self._stride = -1, 1
-        self._corners, self._dots = np.empty((0, 2)), 0  # of the last look, and the dots among them
+        # An earlier frame's spots and tracks, which are kept until the tracks have moved.
+        self._reference: tuple[tuple[np.ndarray, ...], Features] | None = None
 
     def without_dots(self, image: np.ndarray) -> np.ndarray:
         side = 2 * _REACH * self._stride + 1
@@ -56,26 +63,42 @@ class Projector:
         blotch = int(BLOTCH_FRACTION * np.quantile((image - opened)[::3, ::3], 0.99))
         return opened - np.minimum(opened - ground, np.uint8(blotch))
 
-    def look(self, image: np.ndarray, history: History) -> float:
+    def look(self, image: np.ndarray, history: History, has_depth: bool) -> float:
         """`image` is the present frame of `history`, with its dots.
 
         Returns the seconds for which dots that have just been found may have been tracked, or 0.
         """
         self._frames += 1
-        if self._frames % _EVERY:
+        # Only a depth camera is suspected of a projector before the tracks have had time to move.
+        if self._frames % _EVERY or not (self._frames or has_depth):
             return 0.0
         was_seen = self.is_seen
-        if was_seen:
-            self.is_seen = self._count(image, self._corners) > STAYING_FRACTION * self._dots
-        else:
+        fraction = self._fixed_fraction(image, history.features) if has_depth or was_seen else None
+        if fraction is not None:
+            self.scale_sigma = (
+                SCALE_ERROR_RATIO * fraction if fraction > MIN_FIXED_FRACTION else 0.0
+            )
+            self.is_seen = fraction > (MIN_FIXED_FRACTION if was_seen else FILTERED_FIXED_FRACTION)
+        if not (was_seen or self.is_seen):
             self.is_seen = self._are_tracked(image, history)
-        if self.is_seen:
-            corners = cv2.goodFeaturesToTrack(image, CHECKED_CORNERS, 0.01, 2 * _REACH)
-            self._corners = np.reshape([] if corners is None else corners, (-1, 2))
-            self._dots = self._count(image, self._corners)
-            self.is_seen = self._dots > _EXCESS_IN_MOTION * len(self._corners)
         is_news = self.is_seen and not was_seen
-        return (min(self._frames, 2 * _EVERY) + 1) * history.step.period if is_news else 0.0
+        return (min(self._frames, _EVERY) + 1) * history.step.period if is_news else 0.0
+
+    def _fixed_fraction(self, image: np.ndarray, features: Features) -> float | None:
+        """None until enough tracks have moved. Dots that are filtered out may leave no track."""
+        if self._reference is None or self._reference[0][0].shape != image.shape:
+            self._reference = spots_of(image), features
+            return None
+        (spots, earlier), points = self._reference, None
+        if not self.is_seen:
+            _, now, before = np.intersect1d(features.ids, earlier.ids, True, return_indices=True)
+            points = features.points[now]
+            points = points[np.hypot(*(points - earlier.points[before]).T) > MOVED_PX]
+            if len(points) < _FEWEST_TRACKS <= len(now):
+                return None
+        self._reference = spots_of(image), features
+        is_measurable = points is None or len(points) >= _FEWEST_TRACKS
+        return fixed_fraction(spots, self._reference[0], points) if is_measurable else None
 
     def _are_tracked(self, image: np.ndarray, history: History) -> bool:
         lag = min(self._frames, _EVERY - 1)
@@ -90,9 +113,6 @@ class Projector:
         )
         scene_moves = np.count_nonzero(drift > _LEFT) > len(riders) - dots
         return dots > (_EXCESS_IN_MOTION if scene_moves else _EXCESS) * len(rows)
-
-    def _count(self, image: np.ndarray, points: np.ndarray) -> int:
-        return _bright_less_dark(image[:: self._stride, :: self._stride], points / self._stride)
 
 
 def _bright_less_dark(image: np.ndarray, points: np.ndarray) -> int:

@@ -8,6 +8,7 @@ or if brief repeats keep coming between fresh pictures.
 import numpy as np
 
 from mbtrack_ros.clock import UNSTAMPED, Step
+from mbtrack_ros.history import Features
 from mbtrack_ros.tracking.clearance import ALWAYS, LEAST_SIDE, WHITE, compare, tracked_grid
 from mbtrack_ros.tracking.noise import measure_noise
 
@@ -32,6 +33,8 @@ class Repeats:
 
     def __init__(self) -> None:
         self.hung_s = 0.0
+        # For each id that has been the newest, the repeats that came while it was.
+        self._newest_ids: dict[int, int] = {}
         self._fresh_since_brief = MAX_FRESH_BETWEEN + 1  # the pictures since the last brief repeat
         self._last = np.empty((0, 0), np.uint8)
         self._earlier = self._last  # the last one that differs from that
@@ -43,11 +46,22 @@ class Repeats:
         """Forget what is known of the noise, unless the next picture is the last one again."""
         self._may_change = True
 
-    def corrected(self, step: Step, image: np.ndarray, ages: np.ndarray) -> Step:
-        """The `step` to `image` by what it shows. `ages` are those of the last image's tracks."""
+    def ages_with_repeats(self, features: Features) -> np.ndarray:
+        """The `features`' ages count fresh pictures alone, and users get them in frames."""
+        if not self._newest_ids:
+            return features.ages.copy()
+        oldest = features.ids[0] if len(features) else np.inf
+        self._newest_ids = {key: n for key, n in self._newest_ids.items() if key >= oldest}
+        newest, counts = np.array([*self._newest_ids.items()], np.int64).reshape(-1, 2).T
+        return features.ages + ((features.ids[:, None] <= newest) @ counts).astype(np.int32)
+
+    def corrected(self, step: Step, image: np.ndarray, features: Features) -> Step:
+        """The `step` to `image` by what it shows. `features` are the last image's."""
         has_fresh_stamp = step is not UNSTAMPED and not step.is_stalled
         believed = self._count if self._tracked is None else 0
-        if self._is_hanging(image, ages) and has_fresh_stamp:
+        if self._is_hanging(image, features.ages) and has_fresh_stamp:
+            newest = int(features.ids[-1])
+            self._newest_ids[newest] = self._newest_ids.get(newest, 0) + 1
             self.hung_s += step.seconds
             return step._replace(interval=0.0, seconds=0.0, is_repeat=True)
         hung_s, self.hung_s = self.hung_s, 0.0

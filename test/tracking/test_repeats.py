@@ -44,7 +44,7 @@ def test_a_single_repeat_ends_no_track_and_loses_no_way():
     frames = [image.frame() for image in footage(True).frames]
     frames[5] = replace(frames[4], stamp=frames[5].stamp)
     history = list(map(FrameLoop().update, frames))
-    assert [is_known(tracks) for tracks in history[4:8]] == [True, False, False, True]
+    assert [is_known(tracks) for tracks in history[4:8]] == [True, False, True, True]
     assert history[-1].ages.max() == 9
     assert history[-1].odometry.pose[2, 3] == pytest.approx(9 * 0.45, abs=0.05)
 

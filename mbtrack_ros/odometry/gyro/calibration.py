@@ -1,8 +1,8 @@
 """A gyro's mounting, time offset, bias and scale, from the rotations that the camera saw.
 
 Over a step of T seconds the camera turns by v = M g − b T, where g is the integral of the gyro's
-rates over the step, shifted by the lag. For each lag of a grid, the bias b is eliminated by centring
-both v and g.
+rates over the step, shifted by the lag. For each lag of a grid, the bias b is eliminated by
+centring both v and g.
 
 A sound gyro has M = u R, where the unit u is a radian or a degree, and the mounting R follows by
 Kabsch's method. A linear fit of any M tests that, and replaces it if the gyro has a wrong scale or
@@ -35,6 +35,7 @@ _KNEE = 4.0
 # The errors of neighbouring steps are alike: so many count as one.
 _STEPS_ALIKE = 2.0
 MAX_SCALE_ERROR = 0.04  # A rolling shutter makes the turns that are seen err by nearly this.
+MOST_LEFT_BY_LINEAR = 0.01  # Nine numbers fit much by chance, so they must leave next to nothing.
 # The standard deviations of M about an axis that the gyro has not been tested on, in its unit.
 UNTESTED_SIGMA = 1.0  # It may be flipped.
 UNTESTED_GIVEN_SIGMA = 0.1  # A gyro that has been calibrated with the camera is seldom far off.
@@ -51,13 +52,17 @@ class Span(NamedTuple):
 
 
 class _Sums(NamedTuple):
-    """Weighted and centred, at each of `LAGS`: Σ v gᵀ, Σ g gᵀ, and the gyro's mean rate."""
+    """Weighted and centred, at each of `LAGS`: Σ v gᵀ, Σ g gᵀ, and the gyro's mean rate.
+
+    `turning_steps` counts those whose turn is significant.
+    """
 
     moments: np.ndarray
     grams: np.ndarray
     means: np.ndarray
     mean_seen: np.ndarray
     bias_variance: float
+    turning_steps: int
 
 
 class Calibration(NamedTuple):
@@ -136,7 +141,8 @@ def calibrated(spans: list[Span], given: np.ndarray | None) -> Calibration:
     # About each principal axis of the turns, so that one dead axis shows.
     signals = seen - np.outer(seconds, found.mean_seen)
     axes = np.linalg.eigh(signals.T / variances @ signals)[1]
-    excesses = ((residuals @ axes) ** 2 - _MOST_LEFT * (signals @ axes) ** 2) / variances[:, None]
+    most_left = MOST_LEFT_BY_LINEAR if found.error.any() else _MOST_LEFT
+    excesses = ((residuals @ axes) ** 2 - most_left * (signals @ axes) ** 2) / variances[:, None]
     left = np.average(excesses, axis=0, weights=weights * variances).max() / 3
     return found if left < _NOISE_ALLOWANCE else uncalibrated(given)._replace(follows=False)
 
@@ -158,7 +164,8 @@ def _fitted(
     # The lag is found at the best scale and handedness, so that a wrong one does not bias it.
     singular = np.linalg.svd(moments, compute_uv=False)
     explained = singular.sum(axis=1) ** 2 / (np.trace(grams, axis1=1, axis2=2) + 1e-12)
-    sums = _Sums(moments, grams, means, mean_seen, 1 / bias_information)
+    turning_steps = np.count_nonzero(weights * (seen**2).sum(axis=1) > _SIGNIFICANT)
+    sums = _Sums(moments, grams, means, mean_seen, 1 / bias_information, int(turning_steps))
     found = _at_best_lag(sums, explained, given)
     if found.error.any():
         ridge = np.eye(3) * _SIGNIFICANT / found.unit**2
@@ -174,7 +181,7 @@ def _at_best_lag(sums: _Sums, explained: np.ndarray, given: np.ndarray | None) -
     lag, lag_variance = _vertex((LAGS / _LAG_DEVIATION) ** 2 - explained)
     moment, gram, mean_measured = (_at(each[None], lag)[0] for each in sums[:3])
     scale = np.linalg.norm(moment, "nuc") / (np.trace(gram) + 1e-12)
-    is_degrees = explained.max() > _SIGNIFICANT and 0.5 * DEGREE < scale < np.sqrt(DEGREE)
+    is_degrees = explained.max() > _SIGNIFICANT and 0.5 * DEGREE < scale < 2 * DEGREE
     unit = DEGREE if is_degrees else 1.0
     moment, gram = unit * moment, unit**2 * gram
     mounting, covariance, axes = _mounting(moment)
@@ -185,7 +192,7 @@ def _at_best_lag(sums: _Sums, explained: np.ndarray, given: np.ndarray | None) -
         if not contradicts:
             mounting, covariance, _ = _mounting(moment + given / (2 * _MOUNTING_DEVIATION**2))
     untested = UNTESTED_SIGMA if given is None or contradicts else UNTESTED_GIVEN_SIGMA
-    error, matrix_covariance = _linear_error(moment, gram, mounting, untested)
+    error, matrix_covariance = _linear_error(moment, gram, mounting, untested, sums.turning_steps)
     biases = mean_measured, sums.mean_seen, sums.bias_variance
     linear = unit * error, unit**2 * matrix_covariance
     return Calibration(
@@ -194,7 +201,11 @@ def _at_best_lag(sums: _Sums, explained: np.ndarray, given: np.ndarray | None) -
 
 
 def _linear_error(
-    moment: np.ndarray, gram: np.ndarray, mounting: np.ndarray, untested_sigma: float
+    moment: np.ndarray,
+    gram: np.ndarray,
+    mounting: np.ndarray,
+    untested_sigma: float,
+    turning_steps: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """What the M of least squares has beyond the `mounting`, if that is significant, and the
     covariance of M's rows. The `moment` is Σ v gᵀ, and the `gram` matrix is Σ g gᵀ."""
@@ -204,7 +215,10 @@ def _linear_error(
     is_tested = (images**2).sum(axis=0) * energies > _SIGNIFICANT
     errors = (images - mounting @ axes) * is_tested
     squares = (errors**2).sum(axis=0)
-    is_faulty = ((squares * energies > _SIGNIFICANT) & (squares > MAX_SCALE_ERROR**2)).any()
+    # The errors of what is seen last from step to step, so a fault must show in the typical step.
+    is_faulty = (
+        (squares * energies > _SIGNIFICANT + turning_steps) & (squares > MAX_SCALE_ERROR**2)
+    ).any()
     tested_variances = 1 / np.maximum(energies, untested_sigma**-2)
     if is_faulty:
         variances = np.where(is_tested, tested_variances, UNTESTED_SIGMA**2)

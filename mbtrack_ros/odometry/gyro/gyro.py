@@ -34,10 +34,13 @@ _MOST_SPANS, _NEW_SHARE = 300, 0.1
 _SETTLED_STRIDE = 4
 # It is logged once it is known to so many radians and seconds, and given up after so many misfits.
 _LOGGED_ANGLE, _LOGGED_LAG, _MOST_MISFITS = 0.03, 0.003, 3
+MIN_SPANS_FOR_WARNING = 60  # Two seconds of steps. Fewer can fit a wrong scale by chance.
 _NO_CAMERA = "the gyro is not used, as that needs the camera's calibration"
 _DEGREES = "the gyro's rates are in degrees a second, where radians are due; they are converted"
-_SCALED = "the gyro's rates have a wrong scale, which is corrected; check its range in the driver"
-_MIRRORED = "one of the gyro's axes is flipped, which is corrected; check its axes in the driver"
+_SCALED = (
+    "the gyro's rates have a wrong scale or a flipped axis, which is corrected from the images: "
+    "check its range and its axes in the driver"
+)
 _CONTRADICTED = "the motion contradicts the gyro's given mounting, which is replaced by one found"
 _MISFIT = (
     "the gyro does not follow the images, and is not used while that lasts: it is not fixed to the "
@@ -173,9 +176,9 @@ class Gyro:
         axes = int((np.linalg.eigvalsh(found.mounting_covariance) < _LOGGED_ANGLE**2).sum())
         if found.unit == DEGREE and found.axes:
             self._warn(_DEGREES)
-        if found.error.any():
-            self._warn(_MIRRORED if np.linalg.det(found.matrix) < 0 else _SCALED)
-        elif found.contradicts and axes:
+        if found.error.any() and len(spans) >= MIN_SPANS_FOR_WARNING:
+            self._warn(_SCALED)
+        if found.contradicts and axes and not found.error.any():
             self._warn(_CONTRADICTED)
         if (
             min(axes, found.axes) > max(self._logged_axes, 1)
@@ -185,9 +188,15 @@ class Gyro:
             turn = " ".join(f"{value:.4f}" for value in quaternion(found.mounting))
             bias = " ".join(f"{value:.4f}" for value in found.bias)
             open_axis = ", but for its angle about the one axis of turning" * (axes < 3)
+            scales = np.linalg.svd(found.matrix / found.unit, compute_uv=False)
+            scale = (
+                f"; it reads {1 / scales.mean():.2f} times the true rates"
+                if found.error.any()
+                else ""
+            )
             self._inform(
                 f"found the gyro's mounting in the optical frame, {turn} (x y z w){open_axis}; "
-                f"its lag, {1e3 * found.lag:.1f} ms; and its bias, {bias} rad/s"
+                f"its lag, {1e3 * found.lag:.1f} ms; and its bias, {bias} rad/s{scale}"
             )
 
 

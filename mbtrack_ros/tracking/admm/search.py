@@ -17,7 +17,7 @@ _VOTERS = 12
 # The vote ends early if the first few match this well where they were expected.
 _FIRST_VOTERS, _CLEAR_CORRELATION = 4, 0.75
 _LEAST_CORRELATION = 0.6
-# On a repeating pattern, peaks differ only by aliasing. One with this fraction of the best is as good.
+# On a repeating pattern, peaks differ only by aliasing, so this fraction of the best is as good.
 AMBIGUOUS_FRACTION = 0.7
 
 
