@@ -37,7 +37,10 @@ from mbtrack_ros.tracking.repeats import Repeats
 
 logger = logging.getLogger(__name__)
 _BLIND = "no features: the image is blank, dark or masked, or nothing like the one before"
-_HANGING = "the camera repeats its last picture under fresh stamps: its driver seems to hang"
+_HANGING = (
+    "the camera repeats its last picture under fresh stamps: its driver hangs, or is set to a "
+    "higher rate than the sensor gives"
+)
 
 
 class FrameLoop:
@@ -82,6 +85,11 @@ class FrameLoop:
         """Why the latest results may be wrong, though they show no fault; or ""."""
         return PROJECTOR * self._projector.is_seen
 
+    @property
+    def _filters_dots(self) -> bool:
+        """Points that were given are the user's choice, and could not be replaced."""
+        return self._metric is not None and self._feature_set.detects
+
     def configure(self, **options: Any) -> None:
         config = self.config.changed(**options)
         for entry in config.options():
@@ -110,7 +118,7 @@ class FrameLoop:
             ages = self._repeats.ages_with_repeats(history.features)
             return replace(repeated(self._last, _HANGING, self._repeats.hung_s), ages=ages)
         complete_survey, raw_image = self._survey(frame), frame.image
-        if self._projector.is_seen and self._metric:
+        if self._projector.is_seen and self._filters_dots:
             frame = replace(frame, image=self._projector.without_dots(raw_image))
         prediction = self._predict(frame, step)
         points, covariances, found = self._method.track(frame.image, history.features, prediction)
@@ -158,7 +166,7 @@ class FrameLoop:
             old, new = (f"{image.shape[1]}x{image.shape[0]}" for image in (before, frame.image))
             reason = f"the image size changed from {old} to {new}"
             step = step._replace(interval=0.0, reset_reason=reason)
-        elif self._dotted_s and self._metric and not step.is_repeat:
+        elif self._dotted_s and self._metric and self._filters_dots and not step.is_repeat:
             self._metric.odometer.distrust(self._history, self._dotted_s)
             step = step._replace(interval=0.0, reset_reason="they were on a projector's dots")
         if step.reset_reason:

@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pytest
 from rigs import GYRO_BIAS, GYRO_LAG, GYRO_MOUNTING
-from sensors import SENSORS
+from sensors import SENSORS, dotted, shifted, vibrated
 
 from mbtrack_ros import Camera
 from mbtrack_ros.bench.metric.rigs import gyro_samples
@@ -63,6 +64,19 @@ def right_hangs(frames, rng):
     return [replace(f, right=frames[0].right) for f in frames]
 
 
+def depth_hangs(frames, rng):
+    return [replace(f, depth=frames[0].depth) for f in frames]
+
+
+def doubled(frames, rng):
+    return [replace(frames[n - n % 2], stamp=f.stamp) for n, f in enumerate(frames)]
+
+
+def vibrating(frames, rng):
+    pixels = rng.uniform(0.5, 2)
+    return [vibrated(f, pixels) for f in frames]
+
+
 def dropped(frames, rng):
     return [f if rng.random() < 0.5 else None for f in frames]
 
@@ -90,11 +104,34 @@ FAULTS = (
 )
 
 
-def spoiled(frames, rng):
+SENSOR_FAULTS = (depth_hangs, doubled, vibrating, right_hangs, dropped)
+
+
+def bent(frames, samples, rng):
+    pixels = rng.choice([-1.0, 1.0])
+    return [
+        replace(f, right=None if f.right is None else shifted(f.right, pixels)) for f in frames
+    ], samples
+
+
+def right_late(frames, samples, rng):
+    """By a whole frame."""
+    return [replace(f, right=last.right) for last, f in pairwise([frames[0], *frames])], samples
+
+
+def gyro_scaled(frames, samples, rng):
+    return frames, samples * (1, *rng.choice([-1, 0.5, 1.1], 3))
+
+
+def dots(frames, samples, rng):
+    return [replace(f, image=dotted(f.image, 1.0, 40)) for f in frames], samples
+
+
+def spoiled(frames, rng, faults=FAULTS):
     """Each fault lasts a few frames, and the next may follow at once."""
     out, names = list(frames[:3]), [""] * 3
     while len(out) < len(frames):
-        fault = FAULTS[rng.integers(len(FAULTS))]
+        fault = faults[rng.integers(len(faults))]
         out += fault(frames[len(out) : len(out) + rng.integers(1, 9)], rng)
         names += [fault.__name__] * (len(out) - len(names))
         out += frames[len(out) : len(out) + rng.choice([0, 1, 2, 6])]
@@ -110,6 +147,25 @@ def test_a_known_twist_and_pose_are_never_far_off(kind, is_stereo, seed):
     frames, poses, samples = run(kind, is_stereo)
     gyro = RecordedGyro(samples) if seed % 2 else None
     frames, names = spoiled(frames, np.random.default_rng([seed, is_stereo, len(kind)]))
+    assert known_frames(frames, names, poses, gyro) > FRAMES / 5
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    ("lasting", "is_stereo"),
+    [(bent, True), (right_late, True), (gyro_scaled, False), (dots, False)],
+)
+def test_nor_with_a_lasting_fault_of_the_rig_beside_passing_ones(lasting, is_stereo, seed):
+    (frames, poses, samples), rng = run("parallax", is_stereo), np.random.default_rng(seed)
+    frames, samples = lasting(frames, samples, rng)
+    frames, names = spoiled(frames, rng, SENSOR_FAULTS)
+    known = known_frames(frames, names, poses, RecordedGyro(samples))
+    assert lasting is right_late or known > FRAMES / 5
+
+
+def known_frames(frames, names, poses, gyro):
+    """How many have a twist. Asserts that it and the pose are within their covariances."""
     loop, last, known = FrameLoop(), 0, 0
     for index, frame in enumerate(frames):
         if frame is None:
@@ -129,4 +185,4 @@ def test_a_known_twist_and_pose_are_never_far_off(kind, is_stereo, seed):
             deviations = np.sqrt(odometry.pose_covariance.diagonal()[:3])
             assert not ((errors > 0.1) & (errors > 5 * deviations)).any(), story
         last = index
-    assert known > FRAMES / 5
+    return known

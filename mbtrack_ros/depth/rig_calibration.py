@@ -5,7 +5,7 @@ import numpy as np
 
 from mbtrack_ros.depth import rig_errors
 from mbtrack_ros.depth.rig_errors import MIN_TRACKS, TIME_OFFSET, Measurement
-from mbtrack_ros.geometry.inverse_depth import LEAST_Z
+from mbtrack_ros.geometry.inverse_depth import LEAST_Z, Bias
 from mbtrack_ros.geometry.stereo import RightCamera, rectifying_rotation
 from mbtrack_ros.history import FRAMES, RAY, History
 
@@ -44,10 +44,10 @@ class RigCalibration:
         self._is_corrected = np.zeros(4, bool)  # Those are real, and are refined further.
         self._frames, self._waited_s, self._innovations = 0, 0.0, np.zeros(4)
 
-    @property
-    def second_moments(self) -> np.ndarray:
-        """(4, 4) the expected θθᵀ of the errors that are not corrected."""
-        return self._covariance + np.outer(self._errors, self._errors)
+    def bias(self, points: np.ndarray, velocities: np.ndarray) -> Bias:
+        """What the errors that are not corrected do to the depths of N such rectified points."""
+        jacobian = self._disparity_jacobians(points, velocities).sum(axis=0) / max(len(points), 1)
+        return Bias(jacobian, self._covariance + np.outer(self._errors, self._errors))
 
     def correct(self) -> bool:
         """Take up the errors if they are large and certain. Returns whether it did."""
@@ -62,6 +62,8 @@ class RigCalibration:
         self.time_offset += taken[TIME_OFFSET]
         self._errors, self._frames = self._errors - taken, 0
         self._is_corrected |= taken != 0
+        # The prior has held the estimate back, and has now proved wrong.
+        self._covariance += np.diag((taken / 2) ** 2)
         return True
 
     def summary(self) -> str:
@@ -81,7 +83,7 @@ class RigCalibration:
         depths = np.maximum(rotated[..., 2], LEAST_Z)
         return rotated[..., :2] / depths[..., None], depths
 
-    def disparity_jacobians(self, points: np.ndarray, velocities: np.ndarray) -> np.ndarray:
+    def _disparity_jacobians(self, points: np.ndarray, velocities: np.ndarray) -> np.ndarray:
         """(N, 4) how θ changes the rectified 1/Z that is measured at `points`."""
         return -rig_errors.displacement_jacobians(points, velocities)[:, 0] / self.right.baseline
 
@@ -106,10 +108,10 @@ class RigCalibration:
             shifts = shifts - self.time_offset * velocities[:, 1]
             measurements.append(rig_errors.from_rows(points, velocities, shifts, sigmas))
         if found := [each for each in measurements if each]:
-            self._fuse(Measurement(*map(sum, zip(*found, strict=True))))  # type: ignore[arg-type]
+            self._fuse(*(np.sum(parts, axis=0) for parts in zip(*found, strict=True)))
 
-    def _fuse(self, measurement: Measurement) -> None:
-        matrix, vector = measurement
+    def _fuse(self, matrix: np.ndarray, vector: np.ndarray) -> None:
+        """Kalman's update by a `Measurement`, unless that shows a knock."""
         # However many tracks it has, one view is no better than its lenses.
         damping = np.linalg.inv(np.eye(4) + matrix * VIEW_SIGMAS**2)
         matrix, innovation = damping @ matrix, damping @ (vector - matrix @ self._errors)
@@ -143,7 +145,7 @@ class RigCalibration:
             velocities = (later - earlier) / (history.times[each - 1] - history.times[each + 1])
             # Unequal focal lengths make a false disparity that grows with x.
             jacobians = np.column_stack(
-                (self.disparity_jacobians(points, velocities), points[:, 0])
+                (self._disparity_jacobians(points, velocities), points[:, 0])
             )
             sensitivities.append(jacobians * (depths[1] / rays[1, :, 2])[:, None])
         # A wrong calibration may be why the odometry is lost, so this must do without it.

@@ -16,13 +16,14 @@ import numpy as np
 from mbtrack_ros.geometry.inverse_depth import Observations, flow_jacobians
 from mbtrack_ros.geometry.rigid import transform
 
-ERRORS = 4
+ERRORS = 4  # The length of θ.
 TIME_OFFSET = 3  # Its place in θ.
 MIN_TRACKS = 20  # Fewer leave the fits to chance.
 ROBUST_SCALE = 6.0  # Times the median squared residual. There a track has a quarter of its weight.
-ROBUST_ITERATIONS = 4
+ROBUST_ITERATIONS = 4  # The weights have settled by then.
 CORRELATED_TRACKS = 10.0  # Neighbouring tracks err alike, so this many count as one.
-TRACK_SIGMA_PX = 0.1
+MIN_VARIANCE_RATIO = 0.3  # Residuals that are smaller than their noise are believed down to this.
+TRACK_SIGMA_PX = 0.1  # Over a few frames, in a sharp image.
 DRIFT_FRACTION = 0.01  # Of its path across the image, by which a track slides.
 # Far past any rig's θ. These only keep the steps finite where the motion leaves it open.
 WIDEST_SIGMAS = np.array([0.02, 0.02, 0.02, 0.1])
@@ -122,6 +123,7 @@ def _marginal(matrix: np.ndarray, vector: np.ndarray, median_square: float) -> M
     own, rest = np.s_[:ERRORS], np.s_[ERRORS:]
     gain = matrix[own, rest] @ np.linalg.pinv(matrix[rest, rest])
     # Residuals beyond the noise come from a fault, which is alike over much of the image.
-    scale = CORRELATED_TRACKS * max(2 * median_square, 1.0) ** 2
+    variance = max(2 * median_square, MIN_VARIANCE_RATIO)
+    scale = CORRELATED_TRACKS * variance * max(variance, 1.0)
     information = matrix[own, own] - gain @ matrix[rest, own]
     return Measurement(information / scale, (vector[own] - gain @ vector[rest]) / scale)

@@ -1,5 +1,6 @@
 """Depth from a stereo pair: each track's, and coarsely everywhere."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from mbtrack_ros.depth.rig_errors import MIN_TRACKS, TIME_OFFSET
 from mbtrack_ros.depth.time_offset import HorizontalFlow, is_matchable
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.grid import Coarse, Grid
-from mbtrack_ros.geometry.inverse_depth import Bias, Depths, no_depths
+from mbtrack_ros.geometry.inverse_depth import Depths, no_depths
 from mbtrack_ros.geometry.stereo import RightCamera
 from mbtrack_ros.history import RAY, History
 
@@ -22,9 +23,7 @@ _WIDEST_SHARE, _BEYOND_PIXELS = 0.25, 2
 _POOR_SHARE, _FEWEST_TO_TELL = 0.25, 30
 # Under this share nothing is believed: so many match by chance.
 _CHANCE_SHARE = 0.05
-MAX_ROW_SHIFT_PX = (
-    0.25  # Nor are few matches believed if they lie farther off their rows than this.
-)
+MAX_ROW_SHIFT_PX = 0.25  # Nor are few matches believed if they lie farther off their rows.
 
 
 class Pair(NamedTuple):
@@ -80,29 +79,22 @@ class Stereo:
         velocities = (points - earlier) / history.step.seconds
         found = deviations > 0
         rows = np.flatnonzero(found & (history.features.ages > 0))
-        rig.update(
-            history, points[rows], velocities[rows], shifts[rows] / focal, deviations[rows] / focal
-        )
-        values, deviations = (
-            values / (focal * rig.right.baseline),
-            deviations / (focal * rig.right.baseline),
-        )
-        if rig.time_offset and not fault and history.features.ages.any():
-            displacements = focal * rig.time_offset * velocities[history.features.ages > 0]
+        matched = points[rows], velocities[rows]
+        rig.update(history, *matched, shifts[rows] / focal, deviations[rows] / focal)
+        if fault:
+            return no_depths(count, fault), coarse
+        values, deviations = (each / (focal * rig.right.baseline) for each in (values, deviations))
+        if rig.time_offset and (is_tracked := history.features.ages > 0).any():
+            displacements = focal * rig.time_offset * velocities[is_tracked]
             if len(rows) < MIN_TRACKS or not is_matchable(displacements):
                 return no_depths(count, _OUT_OF_STEP), coarse
             flow = HorizontalFlow(points[rows], values[rows], velocities[rows, 0])
             values, coarse = self._in_step(flow, points, values, coarse)
-        if fault:
-            return no_depths(count, fault), coarse
+        bias = rig.bias(*matched)
         # What is left of the time offset changes with the motion, and so acts as noise.
-        jacobian = rig.disparity_jacobians(points[rows], velocities[rows]).sum(axis=0) / max(
-            len(rows), 1
-        )
-        bias = Bias(jacobian, rig.second_moments)
-        noise = abs(jacobian[TIME_OFFSET]) * np.sqrt(bias.second_moments[TIME_OFFSET, TIME_OFFSET])
+        noise = math.sqrt((bias.jacobian**2 * bias.second_moments.diagonal())[TIME_OFFSET])
         depths = Depths(values * z * found, np.hypot(deviations, noise) * z * found, "", bias)
-        return depths, coarse._replace(deviation=float(np.hypot(coarse.deviation, noise)))
+        return depths, coarse._replace(deviation=math.hypot(coarse.deviation, noise))
 
     def _matches(
         self, images: list[np.ndarray], pixels: np.ndarray

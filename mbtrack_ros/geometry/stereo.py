@@ -8,7 +8,7 @@ from mbtrack_ros.geometry.rigid import is_rotation, transform
 
 # Metres. No real pair is narrower than the first, and one that is wider than the last was
 # calibrated in another unit. Few are wider than the second, where centimetres begin.
-NARROWEST, _WIDEST_USUAL, _WIDEST = 0.001, 1.5, 10.0
+NARROWEST, _WIDEST_USUAL, _WIDEST = 0.001, 1.5, 3.0
 # The cosine of the least angle between the baseline and the line of sight, and of the most between
 # the two lines of sight.
 _MOST_AHEAD = _LEAST_ALIKE = 0.7

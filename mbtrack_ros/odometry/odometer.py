@@ -137,13 +137,12 @@ class Odometer:
         used, offered = selection.is_used[carried.rows], ~selection.is_rejected[carried.rows]
         fit = self._stepper.fit(carried, used, offered, step, rotation)
         self._noise.update(history, observations, selection, fit.motion if fit else None)
+        self.seen = None
         if fit:
             noise = self._noise.covariance(self._stepper.usual_inverse_depth)
-            fit = fit._replace(covariance=fit.covariance + noise)
-        self.seen = Rotation(fit.motion[:3, :3].T, fit.covariance[3:, 3:]) if fit else None
-        if fit:
+            self.seen = Rotation(fit.motion[:3, :3].T, (fit.covariance + noise)[3:, 3:])
             lasting = self._stepper.lasting_covariance(fit.motion, step.seconds)
-            fit = fit._replace(covariance=fit.covariance + lasting)
+            fit = fit._replace(covariance=fit.covariance + noise + lasting)
             fit = fused(fit, turn) if turn else fit
         return fit, self._stepper.update(history, observations, height, carried, fit)
 

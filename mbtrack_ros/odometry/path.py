@@ -68,7 +68,7 @@ class Path:
         self._calibration_covariance[:3, :3] = total @ second_moments @ total.T
 
     def allow_for_scale(self, sigma: float) -> None:
-        """All motion may be short by this fraction. It shows late, so it counts for the past too."""
+        """All motion may be short by this fraction. That shows late, so it covers the past too."""
         self._scale_sigma = max(self._scale_sigma, sigma)
 
     def recalibrate(self) -> None:

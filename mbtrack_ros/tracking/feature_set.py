@@ -33,6 +33,7 @@ class FeatureSet:
     """Keeps the features of one stream: those `given`, (N, 2), or else its own.
 
     Attributes:
+        detects: whether it finds its own.
         region: where they may be.
         before: the last image, or None after a reset.
         is_blind: whether that had no corner, or only such as do not last.
@@ -40,7 +41,7 @@ class FeatureSet:
 
     def __init__(self, given: np.ndarray | None, warn: Callable[[str], None]) -> None:
         self.region, self._warn = Region(warn), warn
-        self._detects, self._given = given is None, np.empty((0, 2)) if given is None else given
+        self.detects, self._given = given is None, np.empty((0, 2)) if given is None else given
         self._next_id = 0
         self.reset()
 
@@ -67,10 +68,10 @@ class FeatureSet:
             self._tell_of(fixtures)
             seen = found.copy()
             seen[found] = clearance.of_tracks(points, steps)
-            seen &= ~(last.fixed & self._detects)
-            keep = survivors(features, seen, image.shape, mask, config.min_distance * self._detects)
+            seen &= ~(last.fixed & self.detects)
+            keep = survivors(features, seen, image.shape, mask, config.min_distance * self.detects)
             features, labels = features.select(keep), labels[keep]
-        if self._detects:
+        if self.detects:
             hints = Hints(self.before, clearance, labels, fixtures, last.scene_moves, last.suspects)
             features, new = self._detector.top_up(image, features, hints, mask, config)
             self._frames_unseen = 0 if len(features) else self._frames_unseen + 1

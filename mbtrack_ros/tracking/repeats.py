@@ -57,7 +57,7 @@ class Repeats:
 
     def corrected(self, step: Step, image: np.ndarray, features: Features) -> Step:
         """The `step` to `image` by what it shows. `features` are the last image's."""
-        has_fresh_stamp = step is not UNSTAMPED and not step.is_stalled
+        has_fresh_stamp = step is not UNSTAMPED and not (step.is_stalled or step.reset_reason)
         believed = self._count if self._tracked is None else 0
         if self._is_hanging(image, features.ages) and has_fresh_stamp:
             newest = int(features.ids[-1])

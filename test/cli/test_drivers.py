@@ -72,7 +72,7 @@ def test_the_images_tell_a_swapped_pair_from_a_baseline_on_the_left(track):
     assert status == 1 and "swapped: points match the wrong way" in messages
 
 
-@pytest.mark.parametrize(("baseline", "status"), [(7.5, 0), (30, 1), (300, 1)])
+@pytest.mark.parametrize(("baseline", "status"), [(2, 0), (7.5, 1), (30, 1), (300, 1)])
 def test_a_baseline_in_another_unit_is_named(track, baseline, status):
     ending, messages = track(pair(0, baseline))
     assert ending == status and messages.count("centimetres, millimetres") == 1

@@ -98,7 +98,7 @@ def test_the_greatest_value_is_no_reading(convert):
     assert 0.1 < np.isnan(results[0][:, 2]).mean() < 0.9
 
 
-@pytest.mark.parametrize(("baseline", "warnings"), [(1.2, 0), (7.5, 1)])
+@pytest.mark.parametrize(("baseline", "warnings"), [(1.2, 0), (2.0, 1)])
 def test_a_baseline_that_seems_to_be_in_centimetres_is_named(baseline, warnings):
     tracker, said = Tracker(), []
     tracker.camera, tracker.warn = footage(True).frames[0].camera, said.append

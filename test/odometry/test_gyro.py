@@ -118,6 +118,15 @@ def test_it_carries_the_heading_while_the_camera_is_blind():
     assert last.twist_covariance[4, 4] < 1
 
 
+@pytest.mark.parametrize("factors", [(0.5, 0.5, 0.5), (1.1, 1.1, 1.1), (1, -1, 1), (1, 1, 1.3)])
+def test_so_does_one_with_a_wrong_scale_or_a_flipped_axis(factors):
+    frames = [replace(f, image=f.image * (f.index not in range(60, 70))) for f in swinging().frames]
+    footage = replace(swinging(), frames=frames).part(np.s_[:73])
+    history = run(footage, footage.gyro * (1, *factors))[0]
+    sigma = np.degrees(np.trace(history[-1].odometry.pose_covariance[3:, 3:]) ** 0.5)
+    assert end_error(poses_of(history), footage)[1] < min(3 * sigma, 3)
+
+
 def test_a_real_one_needs_no_mounting_to_do_so(data):
     footage = posed_in(data / "depth/euroc_mh01").footage().part(np.s_[:36])
     frames = [replace(f, image=f.image * (f.index < 16)) for f in footage.frames]
@@ -171,6 +180,8 @@ FAULTS = {
         "does not follow",
         lambda rows: {"samples": np.c_[rows[:, 0], rows[::-1, 1:]]},
     ),
+    "a wrong scale": ("wrong scale", lambda rows: {"samples": rows * (1, 1.1, 1.1, 1.1)}),
+    "a flipped axis": ("flipped axis", lambda rows: {"samples": rows * (1, 1, -1, 1)}),
     "a wrong mounting": ("contradicts", lambda rows: {"samples": rows, "rotation": np.eye(3)}),
 }
 

@@ -135,6 +135,7 @@ def test_a_late_mount_is_missed_aloud_and_one_with_x_ahead_is_named():
         camera.send(camera.shots[5:])
         np.testing.assert_allclose(pose_of(camera.last_odometry()), true_path()[-1], atol=0.03)
         assert camera.rig.log.count("'camera' has z up") == 1
+        assert camera.last_odometry().twist.covariance[0] == 9999
 
 
 @needs_tf

@@ -1,5 +1,7 @@
 """What cameras make of a scene's grey levels."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 
@@ -25,3 +27,28 @@ def as_jpeg(image, deviation, rng):
 
 
 SENSORS = (noisy, vignetted, demosaiced, as_jpeg)
+
+
+def dotted(image, width, brightness=120):
+    spots, rng = np.zeros(image.shape, np.float32), np.random.default_rng(0)
+    spots.flat[rng.integers(spots.size, size=round(700 / width))] = 2 * np.pi * width**2
+    dots = brightness * cv2.GaussianBlur(spots, (0, 0), width)
+    return np.clip(30 + 0.5 * image + dots, 0, 255).astype(np.uint8)
+
+
+def shifted(image, right, down=0.0):
+    matrix = np.array([[1.0, 0, right], [0, 1, down]])
+    return cv2.warpAffine(image, matrix, image.shape[::-1], borderMode=cv2.BORDER_REPLICATE)
+
+
+def vibrated(frame, pixels, hertz=47):
+    """Through a rolling shutter with a readout of 25 ms."""
+    y, x = np.indices(frame.image.shape, np.float32)
+    phases = 2 * np.pi * hertz * (frame.stamp + 0.025 * y / len(y))
+    maps = x + pixels * np.sin(phases), y + pixels / 2 * np.sin(phases + 1)
+
+    def seen(image):
+        return cv2.remap(image, *np.float32(maps), cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
+
+    right = None if frame.right is None else seen(frame.right)
+    return replace(frame, image=seen(frame.image), right=right)

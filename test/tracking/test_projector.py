@@ -2,6 +2,7 @@ import cv2
 import numpy as np
 import pytest
 from rigs import indoors
+from sensors import dotted
 
 from mbtrack_ros import Tracker
 
@@ -12,13 +13,6 @@ def warnings_of(images):
     for image in images:
         tracker.update(image)
     return [text for text in said if "projector" in text]
-
-
-def dotted(image, width, brightness=120):
-    spots, rng = np.zeros(image.shape, np.float32), np.random.default_rng(0)
-    spots.flat[rng.integers(spots.size, size=round(700 / width))] = 2 * np.pi * width**2
-    dots = brightness * cv2.GaussianBlur(spots, (0, 0), width)
-    return np.clip(30 + 0.5 * image + dots, 0, 255).astype(np.uint8)
 
 
 @pytest.mark.parametrize("width", [0.8, 1.3, 2])

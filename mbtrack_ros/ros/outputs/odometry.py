@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from mbtrack_ros.config import NodeConfig
 from mbtrack_ros.geometry.rigid import inverse, twist_of
 from mbtrack_ros.io.message_fields import Placing
 from mbtrack_ros.io.streams.frame_tree import USUAL_BASE, axes_doubt
+from mbtrack_ros.results import UNKNOWN_VARIANCE
 from mbtrack_ros.results import Odometry as Result
 from mbtrack_ros.ros.events import RESULTS_KEPT
 from mbtrack_ros.ros.inputs.robot_frames import RobotFrames
@@ -55,7 +57,7 @@ class OdometryOutput:
         self.frames, self.fault = OdometryFrames(topics.node, config, log), ""
         self._config, self._robot, self._log = config, robot, log
         self._waiting: deque[_Waiting] = deque()
-        self._stamp = 0
+        self._stamp, self._has_wrong_axes = 0, False
         self._lock, self._needs_joints = threading.Lock(), bool(config.base_frame)
         self._odometry = topics.publisher(Odometry, "odom", RESULTS_KEPT)
         robot.on_links = self._take_links
@@ -107,6 +109,7 @@ class OdometryOutput:
         # A joint can turn a camera upwards, so only where it begins counts.
         if (fixed is not None or self.origin is None) and (doubt := axes_doubt(optical, mount)):
             self._log.warn_once(doubt)
+            self._has_wrong_axes = bool(base)
         if not self._needs_joints:
             return Placing.of(fixed if base else None)
         before = self._robot.pose(optical, base, waiting.start)
@@ -119,6 +122,9 @@ class OdometryOutput:
     def _send(self, header: Header, result: Result, placing: Placing) -> None:
         in_odom = Header(stamp=header.stamp, frame_id=self.frames.name)
         child = self._config.base_frame or header.frame_id
+        if self._has_wrong_axes:
+            unknown = UNKNOWN_VARIANCE * np.eye(6)
+            result = replace(result, pose_covariance=unknown, twist_covariance=unknown)
         odometry = odometry_message(in_odom, child, result, placing)
         self._odometry.publish(odometry)
         self.frames.send(in_odom, child, odometry.pose.pose)

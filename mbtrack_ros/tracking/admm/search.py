@@ -19,6 +19,7 @@ _FIRST_VOTERS, _CLEAR_CORRELATION = 4, 0.75
 _LEAST_CORRELATION = 0.6
 # On a repeating pattern, peaks differ only by aliasing, so this fraction of the best is as good.
 AMBIGUOUS_FRACTION = 0.7
+MIN_PATTERN_CORRELATION = 0.5  # A lower peak is a chance likeness, as in a blurred turn.
 
 
 @bare_kernel
@@ -99,7 +100,8 @@ def _peak(scores: np.ndarray) -> tuple[float, float, float]:
 @inlined
 def _keep_nearest_peak(scores: np.ndarray) -> None:
     """Of the peaks that are as good as the best, leave only that of the smallest shift."""
-    bar, nearest, min_distance = AMBIGUOUS_FRACTION * _peak(scores)[2], 0, _SHIFTS
+    bar = max(AMBIGUOUS_FRACTION * _peak(scores)[2], MIN_PATTERN_CORRELATION * _VOTERS)
+    nearest, min_distance = 0, _SHIFTS
     for at in range(_SIDE + 1, _SHIFTS - _SIDE - 1):
         distance = (at % _SIDE - LANES) ** 2 + (at // _SIDE - LANES) ** 2
         is_peak = distance < min_distance and scores[at] > bar
