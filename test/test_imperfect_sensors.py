@@ -93,6 +93,18 @@ def test_a_sound_pair_is_left_as_it_is(caplog):
     assert not caplog.messages
 
 
+def test_so_is_one_that_moves_sideways_where_a_time_offset_would_only_scale_the_depths(caplog):
+    aside = Scene(
+        [Body(room(3.0))], lambda n: pose((0.02 * n - 1, 0, 0)), frames=90, size=(320, 240)
+    )
+    camera, mount = Camera(aside.camera_matrix), pose((BASELINE, 0, 0))
+    right = RightCamera(camera, BASELINE)
+    tracked(
+        Frame(aside.image(n), n / RATE, camera, aside.image(n, mount), right) for n in range(90)
+    )
+    assert not caplog.messages
+
+
 @pytest.mark.parametrize("degrees", [(0, 0.16, 0), (0, -0.16, 0), (0.25, 0, 0), (0, 0, 0.4)])
 def test_a_bent_rig_is_found(caplog, degrees):
     assert_honest(tracked(in_stereo(degrees=degrees)))

@@ -78,6 +78,11 @@ def from_motion(
     errors of the lenses. A `pixel` has that size on the plane Z = 1.
     """
     count, size = sensitivities.shape[1:]
+    # No motion shows the scale. An error that acts like one must not shrink the residuals with it.
+    depths = np.array([before.values[:, 2], after.values[:, 2]])[..., None]
+    sensitivities = sensitivities - depths * (depths * sensitivities).sum(axis=(0, 1)) / (
+        (depths**2).sum() + 1e-12
+    )
     errors, variances = np.zeros(size), [each.covariances[:, 2, 2] for each in (before, after)]
     flows = np.linalg.norm((after.values - before.values)[:, :2], axis=1)
     image_variances = (TRACK_SIGMA_PX * pixel) ** 2 + (DRIFT_FRACTION * flows) ** 2
