@@ -207,7 +207,7 @@ class FrameLoop:
 
     def _measure(self, frame: Frame, survey: Survey) -> Coarse | None:
         self._metric = self._metric or MetricStages(self._labeller.next_label, self._lap)
-        coarse = self._depth_meter.measure(frame, self._history, survey)
+        coarse = self._depth_meter.measure(frame, self._history, survey, self._labelling.labels)
         if fault := self._history.depths.fault:
             self._warn_once(NO_DEPTH + fault)
         self._lap("depth")

@@ -93,10 +93,17 @@ def test_a_sound_pair_is_left_as_it_is(caplog):
     assert not caplog.messages
 
 
-def test_so_is_one_that_moves_sideways_where_a_time_offset_would_only_scale_the_depths(caplog):
-    aside = Scene(
-        [Body(room(3.0))], lambda n: pose((0.02 * n - 1, 0, 0)), frames=90, size=(320, 240)
-    )
+@pytest.mark.parametrize(
+    "motion",
+    [
+        lambda n: pose((0.02 * n - 1, 0, 0)),
+        lambda n: pose((0, 0, 1.5 + 0.01 * max(n - 20, 0))),
+        lambda n: pose((0, 0, 0), (0, 0.015 * n, 0)),
+    ],
+    ids=["sideways", "towards a wall", "turning"],
+)
+def test_so_is_one_whose_motion_leaves_its_errors_open(caplog, motion):
+    aside = Scene([Body(room(3.0))], motion, frames=90, size=(320, 240))
     camera, mount = Camera(aside.camera_matrix), pose((BASELINE, 0, 0))
     right = RightCamera(camera, BASELINE)
     tracked(

@@ -69,8 +69,10 @@ class DepthMeter:
         pair = self._stereo.rectified(frame.image, frame.right)
         return Survey(self._stereo.coarse(pair), pair, 1.0, is_rebased or bool(correction))
 
-    def measure(self, frame: Frame, history: History, survey: Survey) -> Coarse | None:
-        """Add its depths to `history`, whose present frame is `frame`.
+    def measure(
+        self, frame: Frame, history: History, survey: Survey, groups: np.ndarray
+    ) -> Coarse | None:
+        """Add its depths to `history`, whose present frame is `frame`, segmented into `groups`.
 
         Returns the depth everywhere, unless it has a fault.
         """
@@ -83,7 +85,7 @@ class DepthMeter:
             assert self._stereo and frame.right_camera
             if doubt := unit_doubt(frame.right_camera.baseline):
                 self._warn(doubt)
-            depths, coarse = self._stereo.depths(survey.source, coarse, history)
+            depths, coarse = self._stereo.depths(survey.source, coarse, history, groups <= 0)
         else:
             depths = _from_image(frame, survey.source, survey.unit, history)
         if len(history.rays) and not (depths.fault or depths.deviations.any()):

@@ -5,6 +5,7 @@ import numpy as np
 
 from mbtrack_ros.depth import rig_errors
 from mbtrack_ros.depth.rig_errors import MIN_TRACKS, TIME_OFFSET, Measurement
+from mbtrack_ros.depth.time_offset import RigidFlow
 from mbtrack_ros.geometry.inverse_depth import LEAST_Z, Bias
 from mbtrack_ros.geometry.stereo import RightCamera, rectifying_rotation
 from mbtrack_ros.history import FRAMES, RAY, History
@@ -90,12 +91,17 @@ class RigCalibration:
     def update(
         self,
         history: History,
+        is_background: np.ndarray,
         points: np.ndarray,
+        inverse_depths: np.ndarray,
         velocities: np.ndarray,
         shifts: np.ndarray,
         sigmas: np.ndarray,
     ) -> None:
-        """Take the present frame's matches: where they are, and their vertical `shifts`."""
+        """Take the present frame's matches: where they are, and their vertical `shifts`.
+
+        `is_background` says for each of the history's tracks whether it may be static.
+        """
         self._frames, self._waited_s = self._frames + 1, self._waited_s + history.step.seconds
         is_eager = (
             self._frames <= EAGER_FRAMES or np.abs(self._innovations).max() >= MAX_INNOVATION_SIGMAS
@@ -103,8 +109,9 @@ class RigCalibration:
         if not is_eager and self._waited_s < UPDATE_INTERVAL_S - history.step.seconds / 2:
             return
         self._covariance += np.diag(DRIFT_SIGMAS**2) * self._waited_s
-        self._waited_s, measurements = 0.0, [self._from_motion(history)]
+        self._waited_s, measurements = 0.0, [self._from_motion(history, is_background)]
         if len(points) >= MIN_TRACKS:
+            velocities = RigidFlow(points, inverse_depths, velocities).at(points, inverse_depths)
             shifts = shifts - self.time_offset * velocities[:, 1]
             measurements.append(rig_errors.from_rows(points, velocities, shifts, sigmas))
         if found := [each for each in measurements if each]:
@@ -126,23 +133,26 @@ class RigCalibration:
         else:
             self._errors, self._covariance = self._errors + change, posterior
 
-    def _from_motion(self, history: History) -> Measurement | None:
+    def _from_motion(self, history: History, is_background: np.ndarray) -> Measurement | None:
         """Between the last frame and an earlier one. Their neighbours give their velocities."""
         ages, has_motion = history.features.ages, len(history.camera_motions) > 1
         if len(ages) < MIN_TRACKS or history.camera is None:
             return None
         limits = history.frames_within(BASELINE_S, 2), FRAMES - 2, int(np.median(ages)) - 1
         lag = max(min(*limits, len(history.camera_motions), self._frames - 1), 2)
-        rows = np.flatnonzero(ages > lag)
+        rows = np.flatnonzero((ages > lag) & is_background)
         before, after = (history.observations((each,), rows) for each in (lag, 1))
         chosen = np.flatnonzero(before.has_depth & after.has_depth)
         if len(chosen) < MIN_TRACKS:
             return None
         chosen, sensitivities = chosen[:: len(chosen) // MAX_TRACKS + 1], []
+        # One depth for both frames, so that no error of the rig can explain their noise.
+        inverse_depths = (before.values + after.values)[chosen, 2] / 2
         for each in (lag, 1):
             rays = history.past(RAY, (each - 1, each, each + 1), rows[chosen])
             (later, points, earlier), depths = self.rectified(rays)
             velocities = (later - earlier) / (history.times[each - 1] - history.times[each + 1])
+            velocities = RigidFlow(points, inverse_depths, velocities).at(points, inverse_depths)
             # Unequal focal lengths make a false disparity that grows with x.
             jacobians = np.column_stack(
                 (self._disparity_jacobians(points, velocities), points[:, 0])

@@ -19,7 +19,7 @@ from mbtrack_ros.geometry.rigid import transform
 ERRORS = 4  # The length of θ.
 TIME_OFFSET = 3  # Its place in θ.
 MIN_TRACKS = 20  # Fewer leave the fits to chance.
-ROBUST_SCALE = 6.0  # Times the median squared residual. There a track has a quarter of its weight.
+OUTLIER_RATIO = 25.0  # Times the median squared residual, from which a track has no weight.
 ROBUST_ITERATIONS = 4  # The weights have settled by then.
 CORRELATED_TRACKS = 10.0  # Neighbouring tracks err alike, so this many count as one.
 MIN_VARIANCE_RATIO = 0.3  # Residuals that are smaller than their noise are believed down to this.
@@ -78,11 +78,11 @@ def from_motion(
     errors of the lenses. A `pixel` has that size on the plane Z = 1.
     """
     count, size = sensitivities.shape[1:]
-    # No motion shows the scale. An error that acts like one must not shrink the residuals with it.
-    depths = np.array([before.values[:, 2], after.values[:, 2]])[..., None]
-    sensitivities = sensitivities - depths * (depths * sensitivities).sum(axis=(0, 1)) / (
-        (depths**2).sum() + 1e-12
-    )
+    # In a sideways motion a time offset only scales the depths, which no motion shows. That part
+    # of it must not count, as it would shrink the residuals with the depths.
+    depths, sensitivities = (before.values + after.values)[:, 2], sensitivities.copy()
+    by_offset = sensitivities[..., TIME_OFFSET]
+    by_offset -= depths * (by_offset.mean(axis=0) @ depths) / (depths @ depths + 1e-12)
     errors, variances = np.zeros(size), [each.covariances[:, 2, 2] for each in (before, after)]
     flows = np.linalg.norm((after.values - before.values)[:, :2], axis=1)
     image_variances = (TRACK_SIGMA_PX * pixel) ** 2 + (DRIFT_FRACTION * flows) ** 2
@@ -113,8 +113,8 @@ def from_motion(
 
 
 def _weights(squares: np.ndarray) -> np.ndarray:
-    """Geman and McClure's."""
-    return (1 + squares / (ROBUST_SCALE * np.median(squares) + 1e-12)) ** -2
+    """Tukey's. An outlier must have none, or it would decide what the others leave open."""
+    return np.maximum(1 - squares / (OUTLIER_RATIO * np.median(squares) + 1e-12), 0) ** 2
 
 
 def _solved(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from mbtrack_ros.depth.disparity import disparities
 from mbtrack_ros.depth.rectification import Rectification
 from mbtrack_ros.depth.rig_calibration import RigCalibration
 from mbtrack_ros.depth.rig_errors import MIN_TRACKS, TIME_OFFSET
-from mbtrack_ros.depth.time_offset import HorizontalFlow, is_matchable
+from mbtrack_ros.depth.time_offset import RigidFlow, is_matchable
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.grid import Coarse, Grid
 from mbtrack_ros.geometry.inverse_depth import Depths, no_depths
@@ -68,7 +68,9 @@ class Stereo:
         """The depth everywhere."""
         return self._matcher.coarse(*pair.images)
 
-    def depths(self, pair: Pair, coarse: Coarse, history: History) -> tuple[Depths, Coarse]:
+    def depths(
+        self, pair: Pair, coarse: Coarse, history: History, is_background: np.ndarray
+    ) -> tuple[Depths, Coarse]:
         """Those of the present tracks, and the pair's `coarse` ones, corrected for its timing."""
         count, rig, focal = len(history.rays), self._rig, self._rectification.focal
         if pair.are_same:
@@ -79,18 +81,18 @@ class Stereo:
         velocities = (points - earlier) / history.step.seconds
         found = deviations > 0
         rows = np.flatnonzero(found & (history.features.ages > 0))
-        matched = points[rows], velocities[rows]
-        rig.update(history, *matched, shifts[rows] / focal, deviations[rows] / focal)
+        values, deviations = (each / (focal * rig.right.baseline) for each in (values, deviations))
+        matched = points[rows], values[rows], velocities[rows]
+        sigmas = deviations[rows] * rig.right.baseline
+        rig.update(history, is_background, *matched, shifts[rows] / focal, sigmas)
         if fault:
             return no_depths(count, fault), coarse
-        values, deviations = (each / (focal * rig.right.baseline) for each in (values, deviations))
         if rig.time_offset and (is_tracked := history.features.ages > 0).any():
             displacements = focal * rig.time_offset * velocities[is_tracked]
             if len(rows) < MIN_TRACKS or not is_matchable(displacements):
                 return no_depths(count, _OUT_OF_STEP), coarse
-            flow = HorizontalFlow(points[rows], values[rows], velocities[rows, 0])
-            values, coarse = self._in_step(flow, points, values, coarse)
-        bias = rig.bias(*matched)
+            values, coarse = self._in_step(RigidFlow(*matched), points, values, coarse)
+        bias = rig.bias(points[rows], velocities[rows])
         # What is left of the time offset changes with the motion, and so acts as noise.
         noise = math.sqrt((bias.jacobian**2 * bias.second_moments.diagonal())[TIME_OFFSET])
         depths = Depths(values * z * found, np.hypot(deviations, noise) * z * found, "", bias)
@@ -118,14 +120,16 @@ class Stereo:
         return values - self._rectification.offset, deviations, shifts, fault
 
     def _in_step(
-        self, flow: HorizontalFlow, points: np.ndarray, values: np.ndarray, coarse: Coarse
+        self, flow: RigidFlow, points: np.ndarray, values: np.ndarray, coarse: Coarse
     ) -> tuple[np.ndarray, Coarse]:
         """The rectified inverse depths at `points`, and the `coarse` ones, without the offset."""
         factor, cells = self._rig.time_offset / self._rig.right.baseline, coarse.inverse_depths
-        change = factor * flow.at(self._cell_points, cells / self._cell_depths) * self._cell_depths
+        change = (
+            factor * flow.at(self._cell_points, cells / self._cell_depths)[:, 0] * self._cell_depths
+        )
         cells = np.where(cells > 0, np.maximum(cells + change, coarse.deviation), 0)
         corrected = coarse._replace(inverse_depths=cells.astype(np.float32))
-        return values + factor * flow.at(points, values), corrected
+        return values + factor * flow.at(points, values)[:, 0], corrected
 
 
 _UNMATCHED = (

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mbtrack_ros.depth.rig_errors import robust_fit
+from mbtrack_ros.geometry.inverse_depth import flow_jacobians
 
 # Beyond these median displacements the matchers fail, so there is nothing left to correct.
 MAX_VERTICAL_PX = 1.0
@@ -15,21 +16,19 @@ def is_matchable(displacements_px: np.ndarray) -> bool:
     return bool(horizontal < MAX_HORIZONTAL_PX and vertical < MAX_VERTICAL_PX)
 
 
-class HorizontalFlow:
-    """The background's velocity along the rows, fitted to that of N tracks.
+class RigidFlow:
+    """The background's velocity in the image, fitted to that of N tracks at rectified `points`.
 
-    For a rigid motion it is linear in six terms of the rectified (x, y) and the inverse depth.
+    A track's own velocity shares the noise of its match and shows its true depth, and either would
+    pass for a time offset.
     """
 
     def __init__(
         self, points: np.ndarray, inverse_depths: np.ndarray, velocities: np.ndarray
     ) -> None:
-        self._coefficients = robust_fit(_terms(points, inverse_depths), velocities)[0]
+        design = flow_jacobians(np.column_stack((points, inverse_depths))).reshape(-1, 6)
+        self._twist = robust_fit(design, velocities.ravel())[0]
 
     def at(self, points: np.ndarray, inverse_depths: np.ndarray) -> np.ndarray:
-        return _terms(points, inverse_depths) @ self._coefficients
-
-
-def _terms(points: np.ndarray, inverse_depths: np.ndarray) -> np.ndarray:
-    x, y = points.T
-    return np.array((1 + x * x, x * y, y, x, inverse_depths, x * inverse_depths)).T
+        """(M, 2) on the plane Z = 1, per second."""
+        return flow_jacobians(np.column_stack((points, inverse_depths))) @ self._twist

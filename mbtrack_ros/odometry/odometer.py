@@ -147,14 +147,19 @@ class Odometer:
         return fit, self._stepper.update(history, observations, height, carried, fit)
 
     def _with_bias(self, fit: Fit, bias: Bias | None) -> Fit:
-        """An error of all inverse depths scales the translation."""
+        """An error of all inverse depths scales the translation, and turns a sideways one."""
         if bias is None:
             return fit
-        jacobian = np.outer(fit.motion[:3, 3], bias.jacobian) / self._stepper.usual_inverse_depth
+        translation = fit.motion[:3, 3]
+        effect = (
+            *translation / self._stepper.usual_inverse_depth,
+            translation[1],
+            -translation[0],
+            0,
+        )
+        jacobian = np.outer(effect, bias.jacobian)
         self._path.allow_for_bias(jacobian, bias.second_moments)
-        covariance = fit.covariance.copy()
-        covariance[:3, :3] += jacobian @ bias.second_moments @ jacobian.T
-        return fit._replace(covariance=covariance)
+        return fit._replace(covariance=fit.covariance + jacobian @ bias.second_moments @ jacobian.T)
 
     def _miss(self, step: Step, turn: Rotation | None) -> None:
         self._memory.lose()

@@ -39,7 +39,7 @@ class Path:
         self._unseen = np.zeros(2)  # seconds for which the way, and the turn, were missed
         # (6,) from the estimate to the pose that a competing motion would have given.
         self._divergence = np.zeros(6)
-        # (3, K) the position's Jacobian by the errors of the calibration, and its covariance so.
+        # (6, K) the pose's Jacobian by the errors of the calibration, and its covariance so.
         self._calibration_jacobian: np.ndarray | float = 0.0
         self._calibration_covariance = np.zeros((6, 6))
         self._scale_sigma = 0.0
@@ -62,10 +62,10 @@ class Path:
         self.pose = self.pose @ step
 
     def allow_for_bias(self, jacobian: np.ndarray, second_moments: np.ndarray) -> None:
-        """The last translation has that (3, K) `jacobian` by errors that every step shares."""
-        total = self._calibration_jacobian + self.estimate[:3, :3] @ jacobian
+        """The last relative pose has that (6, K) `jacobian` by errors that every step shares."""
+        total = self._calibration_jacobian + both_turned(self.estimate) @ jacobian
         self._calibration_jacobian = total
-        self._calibration_covariance[:3, :3] = total @ second_moments @ total.T
+        self._calibration_covariance = total @ second_moments @ total.T
 
     def allow_for_scale(self, sigma: float) -> None:
         """All motion may be short by this fraction. That shows late, so it covers the past too."""
