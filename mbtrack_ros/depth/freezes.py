@@ -8,9 +8,7 @@ from mbtrack_ros.geometry.grid import Coarse
 from mbtrack_ros.history import Features
 
 ROW_STEP = 16  # A few of an image's rows tell it from another.
-CHANGED_FRACTION = (
-    0.25  # What changes this much of the left image, as noise does, changes the right.
-)
+CHANGED_FRACTION = 0.25  # Of the left image. What changes that much, as noise does, shows in both.
 # A simulator's depth has no noise, and repeats while all stands still. It cannot once this many
 # tracks have moved this far.
 MIN_MOVED_TRACKS = 8

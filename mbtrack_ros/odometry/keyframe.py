@@ -27,9 +27,8 @@ _LEAST_DEVIATION = 0.15
 _LEAST_Z, _MOST_SCALE = 0.2, 2.0
 # It has moved if it is missed so many times more often than it is found.
 _MOST_MISSES = 5
-OCCLUDER_DEPTH_FRACTION = (
-    0.75  # A reading that is less near may be the edge that the landmark is on.
-)
+# A reading that is less near may be the edge that the landmark is on.
+OCCLUDER_DEPTH_FRACTION = 0.75
 
 
 class View:

@@ -21,7 +21,7 @@ def fixed_fraction(
     before: tuple[np.ndarray, ...], after: tuple[np.ndarray, ...], points: np.ndarray | None
 ) -> float:
     """Of the spots' energy in two frames: around (N, 2) `points`, or else everywhere."""
-    mask = np.full(after[0].shape, points is None, np.uint8)
+    mask: np.ndarray = np.full(after[0].shape, points is None, np.uint8)
     if points is not None:
         x, y = points.clip(0, np.subtract(mask.shape[::-1], 1)).astype(np.intp).T
         mask[y, x] = 1
