@@ -18,13 +18,11 @@ DRIFT_SIGMAS = np.array([3e-5, 3e-5, 3e-5, 1e-4])  # In a second, as by warmth o
 # A correction ends the map and the keyframes, so a smaller error is left to the covariances.
 MIN_CORRECTIONS = np.array([8e-4, 6e-4, 1.5e-3, 0.002])
 
-SIGNIFICANT_SIGMAS = 3.0
-# The rig has changed when a fading sum of the normalised innovations exceeds this. Each counts for
-# less, so that one bad measurement is not enough.
-KNOCK_SIGMAS = 5.0
-MAX_INNOVATION_SIGMAS = 4.0
-INNOVATION_MEMORY = 0.7
-UPDATE_INTERVAL_S = 0.2
+SIGNIFICANT_SIGMAS = 3.0  # A smaller estimate may be noise, and is not corrected.
+KNOCK_SIGMAS = 5.0  # The rig has changed when a fading sum of the innovations exceeds this.
+MAX_INNOVATION_SIGMAS = 4.0  # Below that limit, so that one bad measurement is not enough.
+INNOVATION_MEMORY = 0.7  # The sum spans about three updates.
+UPDATE_INTERVAL_S = 0.2  # Closer frames share their errors, and would only cost time.
 EAGER_FRAMES = 5  # At the start, and after a correction, every frame is measured.
 BASELINE_S = 0.6  # The time between the two frames that are compared.
 MAX_TRACKS = 150  # Bounds the time.

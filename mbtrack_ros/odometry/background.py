@@ -53,11 +53,12 @@ class Background:
     def __init__(self) -> None:
         self._depth = 0.0  # typical of it, in metres
         self._is_mostly_hidden = False
-        self._followed_s = 0.0  # for how long its oldest track has been used
+        self._followed_s = 0.0  # since its oldest track was first used
         self._lost_s = self._since_comparison_s = self._since_ambiguity_s = 0.0
         self._ambiguity: np.ndarray | None = None
         # For each track: the seconds for which it has been used, and whether it may compete.
         self._used_s, self._may_compete = np.empty(0), np.empty(0, bool)
+        self._since_first_use_s = np.empty(0)  # It goes on while a track is an outlier.
         self._rng = np.random.default_rng(0)
 
     def select(
@@ -75,6 +76,7 @@ class Background:
         points = carried(rays / inverse_depths[:, None], 1 / FURTHEST)
         areas = carried(extents_of(values, has_depth).areas, 0.0)
         self._used_s = carried(self._used_s, 0.0)
+        self._since_first_use_s = carried(self._since_first_use_s, 0.0)
         is_established = self._used_s > ESTABLISHED_S
         # What has come in front of the background from elsewhere is an object, however large.
         is_behind = (areas > 0) & (points[:, 2] > BEHIND_FRACTION * self._depth)
@@ -117,7 +119,8 @@ class Background:
             self._depth = selection.typical_depth(replacement)
         comparison = Comparison(self._ambiguity, mistaken_s, replacement)
         if mistaken_s:
-            self._ambiguity, self._used_s[:] = None, 0.0
+            self._ambiguity = None
+            self._used_s[:] = self._since_first_use_s[:] = 0.0
         return comparison
 
     def _follow(self, selection: Selection, is_followed: np.ndarray, seconds: float) -> float:
@@ -131,14 +134,15 @@ class Background:
         deserters = selection.is_rejected & (self._used_s > longest_s + ESTABLISHED_S)
         is_deserted = deserters.sum() >= max(FEWEST, DESERTED_FRACTION * is_followed.sum())
         is_uncovered = self._lost_s and OCCLUDER_FRACTION * depth > self._depth > 0
-        mistaken_s = self._followed_s if is_deserted or is_uncovered else 0.0
+        mistaken_s = self._followed_s + seconds if is_deserted or is_uncovered else 0.0
         if self._lost_s >= OCCLUSION_TIMEOUT_S:
             self._depth = 0.0
         self._is_mostly_hidden = bool(areas @ selection.is_rejected > areas @ is_followed)
         kept = 1.0 if self._is_mostly_hidden else math.exp(-seconds / DEPTH_MEMORY_S)
         self._depth = max(depth, kept * self._depth)
         self._used_s[is_followed] += seconds
-        self._followed_s = float(self._used_s.max())
+        self._since_first_use_s[self._used_s > 0] += seconds
+        self._followed_s = float(self._since_first_use_s.max())
         return mistaken_s
 
     def _compete(

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from mbtrack_ros.history import PIXEL, Features, History
-from mbtrack_ros.tracking.fixed_pattern import fixed_fraction, spots_of
+from mbtrack_ros.tracking.fixed_pattern import RING, fixed_fraction, spots_of
 
 PROJECTOR = (
     "many features seem to be the dots of a projector, which ride with the camera. With depth "
@@ -22,7 +22,7 @@ _EVERY = 10
 # A spot's middle lies within the reach of its corner, and it is brighter than all of a ring
 # around it by this share of the patch's contrast. Wide dots are sought in every other pixel.
 _REACH, _CLEAR, _STRIDES = 3, 0.3, (1, 2)
-_RING = ((3, 0), (2, 2), (0, 3), (-2, 2), (-3, 0), (-2, -2), (0, -3), (2, -2))
+_RING_OFFSETS = np.argwhere(RING) - len(RING) // 2
 # Pixels by which a dot's row stays, and by which that of a point of the scene has left.
 _KEPT, _LEFT = 1.0, 2.0
 # The share of the tracks by which bright spots that keep their rows outnumber such dark ones: when
@@ -125,7 +125,7 @@ def _bright_less_dark(image: np.ndarray, points: np.ndarray) -> int:
     def shifted(right: int, down: int) -> np.ndarray:
         return patches[_REACH + down :, _REACH + right :][: 2 * _REACH + 1, : 2 * _REACH + 1]
 
-    middles, ring = shifted(0, 0), np.array([shifted(*offset) for offset in _RING])
+    middles, ring = shifted(0, 0), np.array([shifted(*offset) for offset in _RING_OFFSETS])
     bar = _CLEAR * np.ptp(patches, axis=(0, 1))
     bright, dark = middles - ring.max(axis=0), ring.min(axis=0) - middles
     signs = (bright.max(axis=(0, 1)) > bar).astype(int) - (dark.max(axis=(0, 1)) > bar)

@@ -134,6 +134,7 @@ def test_a_bad_parameter_raises_and_leaves_no_node():
 # In a process of its own. It ends without destroy_node, as many programs do.
 PROGRAM = """
 import gc, logging, os, signal, sys, warnings
+import mbtrack_ros.kernels  # It only puts a colcon build's own Numba on the path.
 import cv2, numba, numpy, rclpy, rclpy.executors
 
 def state():

@@ -34,7 +34,7 @@ _MOST_SPANS, _NEW_SHARE = 300, 0.1
 _SETTLED_STRIDE = 4
 # It is logged once it is known to so many radians and seconds, and given up after so many misfits.
 _LOGGED_ANGLE, _LOGGED_LAG, _MOST_MISFITS = 0.03, 0.003, 3
-MIN_SPANS_FOR_WARNING = 60  # Two seconds of steps. Fewer can fit a wrong scale by chance.
+MIN_SPANS_FOR_SCALE = 60  # Two seconds of steps. Fewer can fit a wrong scale by chance.
 _NO_CAMERA = "the gyro is not used, as that needs the camera's calibration"
 _DEGREES = "the gyro's rates are in degrees a second, where radians are due; they are converted"
 _SCALED = (
@@ -98,7 +98,8 @@ class Gyro:
                 self._warn(fault)
             self.turn = self._rotation(self._start, self._end)
             last = self._rotation(before, self._start)
-            if self.turn and last and self.turn.is_sharp and last.is_sharp and not self._has_misled:
+            is_trusted = not (self._has_misled or self._has_tentative_scale)
+            if self.turn and last and self.turn.is_sharp and last.is_sharp and is_trusted:
                 self.prediction = last.matrix, self.turn.matrix
 
     @property
@@ -106,6 +107,10 @@ class Gyro:
         """Whether the present step is worth a rotation that must be found for `learn` alone."""
         is_settled = self._logged_axes and len(self._spans) == _MOST_SPANS
         return self._window is not None and not (is_settled and self._steps % _SETTLED_STRIDE)
+
+    @property
+    def _has_tentative_scale(self) -> bool:
+        return bool(self._calibration.error.any()) and len(self._spans) < MIN_SPANS_FOR_SCALE
 
     def learn(self, seen: Rotation | None) -> None:
         """Take the rotation that the images show of the same step, if they do."""
@@ -176,7 +181,7 @@ class Gyro:
         axes = int((np.linalg.eigvalsh(found.mounting_covariance) < _LOGGED_ANGLE**2).sum())
         if found.unit == DEGREE and found.axes:
             self._warn(_DEGREES)
-        if found.error.any() and len(spans) >= MIN_SPANS_FOR_WARNING:
+        if found.error.any() and not self._has_tentative_scale:
             self._warn(_SCALED)
         if found.contradicts and axes and not found.error.any():
             self._warn(_CONTRADICTED)

@@ -157,5 +157,7 @@ def _start_seconds(pixels: np.ndarray) -> float:
 
 def _bare_import_seconds() -> float:
     start = time.perf_counter()
-    subprocess.run([sys.executable, "-c", "import rclpy, cv2, numba"], check=True)
+    # The package's first module only puts a colcon build's own Numba on the path.
+    program = "import mbtrack_ros.kernels, rclpy, cv2, numba"
+    subprocess.run([sys.executable, "-c", program], check=True)
     return time.perf_counter() - start
