@@ -31,6 +31,8 @@ def package(tmp_path):
     unwanted = shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(kernels.__file__).parent, folder / "kernels", ignore=unwanted)
     shutil.copy(libraries.__file__, folder)
+    # Where a colcon build keeps its Numba. After any other install, the link leads nowhere.
+    (folder / "_libraries").symlink_to(Path(libraries.__file__).with_name("_libraries"))
     for name, text in {"__init__": "", "constants": "GAIN = 3\n", "caller": CALLER}.items():
         (folder / f"{name}.py").write_text(text)
     return folder
@@ -54,7 +56,8 @@ def test_a_kernel_is_cached_until_a_module_that_it_draws_on_changes(package):
 
 def test_kernels_survive_a_moved_install_whose_files_have_other_times(package, tmp_path):
     assert run(package)[:2] == (6, False)
-    moved = shutil.copytree(package, tmp_path / "image" / "mbtrack_ros", copy_function=shutil.copy)
+    moved = tmp_path / "image" / "mbtrack_ros"
+    shutil.copytree(package, moved, symlinks=True, copy_function=shutil.copy)
     shutil.rmtree(package)
     os.utime(moved / "caller.py", (0, 0))
     assert run(moved)[:2] == (6, True)

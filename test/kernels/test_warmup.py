@@ -7,13 +7,13 @@ from commands import PACKAGES
 SCRIPT = """
 import gc
 import numpy as np
-from numba.core.dispatcher import Dispatcher
 from mbtrack_ros import Camera, Masker, Tracker
 from mbtrack_ros.bench.masking.masks import Staged, shots_of
 from mbtrack_ros.bench.metric.sequences import Rendering
 from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.tracker import warm_up
+from numba.core.dispatcher import Dispatcher
 
 def compiled():
     kernels = (thing for thing in gc.get_objects() if isinstance(thing, Dispatcher))
@@ -46,9 +46,9 @@ import gc
 import pkgutil
 from importlib import import_module
 from inspect import ismodule
-from numba.core.dispatcher import Dispatcher
 import mbtrack_ros
 from mbtrack_ros.cli.main import main
+from numba.core.dispatcher import Dispatcher
 
 assert main(["compile", "--quiet"]) == 0
 for module in pkgutil.walk_packages(mbtrack_ros.__path__[:1], "mbtrack_ros."):
