@@ -17,6 +17,8 @@ INTRUDING = 6  # It lies in space that was seen to be free.
 
 # Fewer tracks than this that move alike can be mismatches, as on a repeating pattern.
 MIN_COHERENT_TRACKS = 3
+PEOPLE_RANGE_M = 6.0  # What moves beyond this may be a vehicle: large, fast, and with few tracks.
+MAX_DEPTH_GAP_S = 0.35  # Without depth for longer, a walker has left the box that was last seen.
 
 
 class TrackMotion(NamedTuple):

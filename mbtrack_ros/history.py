@@ -26,6 +26,7 @@ _LARGEST_COORDINATE = 1e6
 _LEAST_DEVIATION = 0.05
 # And by this share of its step, for blur and a rolling shutter.
 _STEP_SHARE = 0.02
+DRIFT_FRACTION = 0.01  # Of its path across the image, by which a track slides.
 
 
 @dataclass
@@ -78,6 +79,11 @@ class Features:
         after.displacements[now] = after.points[now] - self.points[before]
         after.ages[now], after.previous[now] = self.ages[before] + 1, before
         return after
+
+    def paths_since(self, earlier: "Features") -> tuple[np.ndarray, np.ndarray]:
+        """The rows of the tracks that an `earlier` frame had too, and how far they have moved."""
+        _, now, before = np.intersect1d(self.ids, earlier.ids, True, return_indices=True)
+        return now, np.hypot(*(self.points[now] - earlier.points[before]).T)
 
     def carried(self, values: np.ndarray, new: float) -> np.ndarray:
         """The last frame's `values` of these tracks, and `new` for those that it did not have."""

@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from mbtrack_ros.evidence import MAX_DEPTH_GAP_S
 from mbtrack_ros.geometry.camera import on_plane
 from mbtrack_ros.history import HAS_RAY, RAY, History
 from mbtrack_ros.kernels.jit import bare_kernel
 from mbtrack_ros.results import UNKNOWN_VARIANCE, Motion, Odometry, Tracks
 from mbtrack_ros.segmentation.labeller import Labelling
-
-STALE_BODIES_S = 0.35  # After this, a walker has left the box that was last seen.
 
 
 def report(
@@ -47,26 +46,26 @@ def report(
     )
 
 
-def repeated(last: Tracks, fault: str, hung_s: float) -> Tracks:
+def repeated(last: Tracks, pose: np.ndarray | None, hung_s: float) -> Tracks:
     """The result for a picture that is the `last` one again, which was fresh `hung_s` seconds ago.
 
-    Nothing in it is measured, so no stage takes such a picture.
+    Nothing in it is measured, so no stage takes such a picture. The camera stays at its `pose`.
     """
     tracks, unknown = deepcopy(last), UNKNOWN_VARIANCE * np.eye(6)
     for values in (tracks.displacements, tracks.velocities, tracks.normalised_velocities):
         if values is not None:
             values[np.isfinite(values)] = 0
     motions = tuple(replace(each, velocity=(0.0, 0.0)) for each in tracks.motions)
-    tracks = replace(tracks, motions=motions, interval=0.0, reset_reason="", image_fault=fault)
-    if tracks.odometry is None:
+    tracks = replace(tracks, motions=motions, interval=0.0, reset_reason="")
+    if pose is None:
         return tracks
     reason = "the camera repeated its last picture"
-    odometry = Odometry(tracks.odometry.pose, unknown, np.zeros(6), unknown.copy(), True, 0, reason)
-    tracks = replace(tracks, odometry=odometry, depth_fault=fault, coarse_labels=None)
+    odometry = Odometry(pose, unknown, np.zeros(6), unknown.copy(), True, 0, reason)
+    tracks = replace(tracks, odometry=odometry, depth_fault=last.image_fault, coarse_labels=None)
     for values in (tracks.positions, tracks.position_covariances):
         if values is not None:
             values[:] = np.nan
-    return tracks if hung_s < STALE_BODIES_S else replace(tracks, bodies=(), hidden_bodies=())
+    return tracks if hung_s < MAX_DEPTH_GAP_S else replace(tracks, bodies=(), hidden_bodies=())
 
 
 def _motions(

@@ -71,7 +71,7 @@ class FrameLoop:
         self._depth_meter = DepthMeter(self._warn_once, lambda text: self.inform(text))
         self._labeller = Labeller(self.config.motions)
         self._labelling = no_labels()
-        self._last: Tracks | None = None  # the result for the last fresh picture
+        self._metres: dict[str, Any] = {}  # the fields in metres of the last fresh picture
         self._projector = Projector()
         self._dotted_s = 0.0  # for which its dots were tracked, if they have just been found
         self._gyro: Gyro | None = None  # from the first frame that has samples
@@ -111,12 +111,8 @@ class FrameLoop:
             check_mask_size(mask, frame.image.shape)
         self.stage_seconds, self._lap_start = {}, time.perf_counter()
         step = self._advance(frame)
-        if step.is_repeat and self._last:
-            self._warn_once(_HANGING)
-            if self._gyro:
-                self._gyro.advance(frame, step)
-            ages = self._repeats.ages_with_repeats(history.features)
-            return replace(repeated(self._last, _HANGING, self._repeats.hung_s), ages=ages)
+        if step.is_repeat:
+            return self._repeat(frame, step)
         complete_survey, raw_image = self._survey(frame), frame.image
         if self._projector.is_seen and self._filters_dots:
             frame = replace(frame, image=self._projector.without_dots(raw_image))
@@ -136,19 +132,28 @@ class FrameLoop:
         self._lap("label")
         coarse = self._measure(frame, survey) if (survey := complete_survey()) else None
         faults = self._image_fault(), frame.depth_fault or history.depths.fault
-        metres = (
-            self._in_metres(self._metric, frame, None if faults[0] else coarse)
-            if self._metric
-            else {}
-        )
-        ages = self._repeats.ages_with_repeats(features)
-        self._last = replace(report(history, self._labelling, ages, *faults), **metres)
+        if self._metric:
+            self._metres = self._in_metres(self._metric, frame, None if faults[0] else coarse)
+        tracks = self._report(*faults)
         if self._gyro:
             self._gyro.learn(
                 self._metric.odometer.seen if self._metric else self._rotation_of_tracks()
             )
             self._lap("gyro")
-        return self._last
+        return tracks
+
+    def _report(self, image_fault: str, depth_fault: str) -> Tracks:
+        ages = self._repeats.ages_with_repeats(self._history.features)
+        tracks = report(self._history, self._labelling, ages, image_fault, depth_fault)
+        return replace(tracks, **self._metres)
+
+    def _repeat(self, frame: Frame, step: Step) -> Tracks:
+        """The result for a picture that is the last one again."""
+        self._warn_once(_HANGING)
+        if self._gyro:
+            self._gyro.advance(frame, step)
+        pose = self._metric.odometer.pose if self._metric else None
+        return repeated(self._report(_HANGING, ""), pose, self._repeats.hung_s)
 
     def _advance(self, frame: Frame) -> Step:
         """Step the clock, and end the tracks at a break in time, in size or in what is tracked."""
@@ -202,7 +207,7 @@ class FrameLoop:
         self._history.clear()
         self._method = self._make_method(self.config)
         self._feature_set.reset()
-        self._labelling, self._last, self._dotted_s = no_labels(), None, 0.0
+        self._labelling, self._metres, self._dotted_s = no_labels(), {}, 0.0
         self._labeller.reset()
 
     def _measure(self, frame: Frame, survey: Survey) -> Coarse | None:

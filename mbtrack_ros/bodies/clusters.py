@@ -7,7 +7,8 @@ import numpy as np
 
 from mbtrack_ros.evidence import NO_DEPTH, RECEDING, ClassifiedDepth
 from mbtrack_ros.geometry.grid import is_in_front
-from mbtrack_ros.kernels.jit import inlined, kernel
+from mbtrack_ros.kernels.jit import kernel
+from mbtrack_ros.kernels.union_find import root_of, unite
 
 MAX_GAP_M = 0.25  # A surface is joined across an arm or a hole this wide; in stereo, twice that.
 
@@ -31,14 +32,6 @@ def find_clusters(view: ClassifiedDepth) -> Clusters:
     image = view.depth.inverse_depths.reshape(grid.shape)
     cells, ids = _components(image, has_evidence, is_interior.ravel(), view.tolerance, max_gap)
     return Clusters(cells, view.depth.points(cells), ids)
-
-
-@inlined
-def _root(parents: np.ndarray, cell: int) -> int:
-    while parents[cell] != cell:
-        parents[cell] = parents[parents[cell]]
-        cell = parents[cell]
-    return cell
 
 
 @kernel
@@ -69,16 +62,15 @@ def _components(
             if size and not is_in_front(own, inverse_depths[stack[size - 1]], tolerance):
                 size -= 1
                 if cell - stack[size] <= step * max(max_gap * own, 2.0):
-                    one, other = _root(parents, stack[size]), _root(parents, cell)
-                    parents[max(one, other)] = min(one, other)
+                    unite(parents, stack[size], cell)
             stack[size], size = cell, size + 1
     ids_of_roots, count = np.full(image.size, -1), 0
     for k in range(len(cells)):
-        root = _root(parents, cells[k])
+        root = root_of(parents, cells[k])
         if is_seed[cells[k]] and ids_of_roots[root] < 0:
             ids_of_roots[root], count = count, count + 1
     ids, size = np.empty(len(cells), np.int64), 0
     for k in range(len(cells)):
-        cells[size], ids[size] = cells[k], ids_of_roots[_root(parents, cells[k])]
+        cells[size], ids[size] = cells[k], ids_of_roots[root_of(parents, cells[k])]
         size += ids[size] >= 0
     return cells[:size], ids[:size]

@@ -8,8 +8,8 @@ import numpy as np
 from mbtrack_ros.bodies.clusters import MAX_GAP_M
 from mbtrack_ros.bodies.measurements import MAX_POINTS, track_velocity
 from mbtrack_ros.bodies.object_track import ObjectTrack
-from mbtrack_ros.bodies.object_tracker import MAX_DEPTH_GAP_S, ObjectTracker
-from mbtrack_ros.evidence import MIN_COHERENT_TRACKS, ClassifiedDepth, TrackMotion
+from mbtrack_ros.bodies.object_tracker import ObjectTracker
+from mbtrack_ros.evidence import MAX_DEPTH_GAP_S, MIN_COHERENT_TRACKS, ClassifiedDepth, TrackMotion
 from mbtrack_ros.geometry.kalman import VELOCITY
 from mbtrack_ros.history import History
 from mbtrack_ros.results import UNKNOWN_VARIANCE, Body

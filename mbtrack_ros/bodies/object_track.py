@@ -8,13 +8,13 @@ import math
 import cv2
 import numpy as np
 
+from mbtrack_ros.evidence import PEOPLE_RANGE_M
 from mbtrack_ros.geometry.boxes import enclosing
 from mbtrack_ros.geometry.kalman import POSITION, VELOCITY, ConstantVelocityFilter
 from mbtrack_ros.geometry.rigid import moved
 
 ACCELERATION_DENSITY = 0.5  # In m²/s³: a walker starts or stops within about a second.
 INITIAL_SPEED_SIGMA_MPS = 1.5  # A brisk walk.
-PEOPLE_RANGE_M = 6.0  # What is found beyond this may be a vehicle, so both of those grow with it.
 WALKING_SPEED_MPS = 0.35  # Anything slower is a shuffle on the spot.
 HEADING_COSINE = 0.8  # Two directions within 37° are the same heading, as a walker sways.
 FAR_TRAVEL_M = 0.3  # No error of depth or odometry moves a static thing this far.

@@ -15,7 +15,7 @@ from mbtrack_ros.bodies.object_track import (
     WALKING_SPEED_MPS,
     ObjectTrack,
 )
-from mbtrack_ros.evidence import MIN_COHERENT_TRACKS, ClassifiedDepth, TrackMotion
+from mbtrack_ros.evidence import MAX_DEPTH_GAP_S, MIN_COHERENT_TRACKS, ClassifiedDepth, TrackMotion
 from mbtrack_ros.geometry.boxes import enclosing, gaps, is_inside
 from mbtrack_ros.geometry.grid import within_readings
 from mbtrack_ros.geometry.kalman import VELOCITY
@@ -31,7 +31,6 @@ MAX_HIT_S = 1.0  # For this long an object can go on moving without evidence.
 TENTATIVE_TIMEOUT_S = 1.5  # A walker is confirmed well within this.
 TENTATIVE_MAX_UNSEEN_S = 0.11  # Three frames at 30 Hz.
 MAX_UNSEEN_S = 2.0  # A longer prediction would miss a walker by more than their distance to others.
-MAX_DEPTH_GAP_S = 0.35  # Objects count as seen through this much of frames that lack depth.
 BRIEF_HOLD_S = 0.25  # What has not gone far is kept this long without moving: it may be an error.
 
 

@@ -20,7 +20,7 @@ class FreezeDetector:
 
     def __init__(self) -> None:
         self._left, self._second = np.empty(0), b""
-        self._ids, self._points = np.empty(0, np.int64), np.empty((0, 2))  # at the last fresh image
+        self._features = Features.new(np.empty((0, 2)))  # at the last fresh image
         self._is_frozen = False
 
     def fault(self, frame: Frame, coarse: Coarse, features: Features) -> str:
@@ -30,7 +30,7 @@ class FreezeDetector:
         left, self._left = self._left, frame.image[::ROW_STEP]
         earlier, self._second = self._second, second[::ROW_STEP].tobytes()
         if earlier != self._second:
-            self._ids, self._points, self._is_frozen = features.ids, features.points, False
+            self._features, self._is_frozen = features, False
             return ""
         if frame.depth is None:
             has_changed = np.ptp(second) > 0 and np.mean(left != self._left) > CHANGED_FRACTION
@@ -43,10 +43,9 @@ class FreezeDetector:
         )
 
     def _have_moved(self, features: Features) -> bool:
-        _, now, before = np.intersect1d(features.ids, self._ids, True, return_indices=True)
-        distances = np.linalg.norm(features.points[now] - self._points[before], axis=1)
-        if len(now) < MIN_MOVED_TRACKS:
-            self._ids, self._points = features.ids, features.points
+        rows, distances = features.paths_since(self._features)
+        if len(rows) < MIN_MOVED_TRACKS:
+            self._features = features
         return bool(np.count_nonzero(distances > MOVED_PX) >= MIN_MOVED_TRACKS)
 
 

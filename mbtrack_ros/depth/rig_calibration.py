@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from mbtrack_ros.depth import rig_errors
-from mbtrack_ros.depth.rig_errors import MIN_TRACKS, TIME_OFFSET, Measurement
+from mbtrack_ros.depth.rig_errors import ERRORS, MIN_TRACKS, TIME_OFFSET, Measurement
 from mbtrack_ros.depth.time_offset import RigidFlow
 from mbtrack_ros.geometry.inverse_depth import LEAST_Z, Bias
 from mbtrack_ros.geometry.stereo import RightCamera, rectifying_rotation
@@ -39,9 +39,12 @@ class RigCalibration:
     def __init__(self, given: RightCamera) -> None:
         self.right, self.time_offset = given, 0.0
         self._given, self._rotation = given, rectifying_rotation(given)
-        self._errors, self._covariance = np.zeros(4), np.diag(PRIOR_SIGMAS**2)  # of what is left
-        self._is_corrected = np.zeros(4, bool)  # Those are real, and are refined further.
-        self._frames, self._waited_s, self._innovations = 0, 0.0, np.zeros(4)
+        self._errors, self._covariance = (
+            np.zeros(ERRORS),
+            np.diag(PRIOR_SIGMAS**2),
+        )  # of what is left
+        self._is_corrected = np.zeros(ERRORS, bool)  # Those are real, and are refined further.
+        self._frames, self._waited_s, self._innovations = 0, 0.0, np.zeros(ERRORS)
 
     def bias(self, points: np.ndarray, velocities: np.ndarray) -> Bias:
         """What the errors that are not corrected do to the depths of N such rectified points."""
@@ -118,7 +121,7 @@ class RigCalibration:
     def _fuse(self, matrix: np.ndarray, vector: np.ndarray) -> None:
         """Kalman's update by a `Measurement`, unless that shows a knock."""
         # However many tracks it has, one view is no better than its lenses.
-        damping = np.linalg.inv(np.eye(4) + matrix * VIEW_SIGMAS**2)
+        damping = np.linalg.inv(np.eye(ERRORS) + matrix * VIEW_SIGMAS**2)
         matrix, innovation = damping @ matrix, damping @ (vector - matrix @ self._errors)
         posterior = np.linalg.inv(np.linalg.inv(self._covariance) + matrix)
         change = posterior @ innovation
@@ -127,7 +130,7 @@ class RigCalibration:
         self._innovations = INNOVATION_MEMORY * self._innovations + innovations
         if np.abs(self._innovations).max() > KNOCK_SIGMAS:
             self._covariance += np.diag(KNOCK_SIZES**2)
-            self._innovations, self._frames = np.zeros(4), 0
+            self._innovations, self._frames = np.zeros(ERRORS), 0
         else:
             self._errors, self._covariance = self._errors + change, posterior
 

@@ -15,6 +15,9 @@ import numpy as np
 
 from mbtrack_ros.geometry.inverse_depth import Observations, flow_jacobians
 from mbtrack_ros.geometry.rigid import transform
+from mbtrack_ros.history import DRIFT_FRACTION
+from mbtrack_ros.kernels.algebra import eliminate, quantile, ranked
+from mbtrack_ros.kernels.jit import kernel
 
 ERRORS = 4  # The length of θ.
 TIME_OFFSET = 3  # Its place in θ.
@@ -24,7 +27,6 @@ ROBUST_ITERATIONS = 4  # The weights have settled by then.
 CORRELATED_TRACKS = 10.0  # Neighbouring tracks err alike, so this many count as one.
 MIN_VARIANCE_RATIO = 0.3  # Residuals that are smaller than their noise are believed down to this.
 TRACK_SIGMA_PX = 0.1  # Over a few frames, in a sharp image.
-DRIFT_FRACTION = 0.01  # Of its path across the image, by which a track slides.
 # Far past any rig's θ. These only keep the steps finite where the motion leaves it open.
 WIDEST_SIGMAS = np.array([0.02, 0.02, 0.02, 0.1])
 
@@ -50,18 +52,32 @@ def from_rows(
     # An error of a lens shifts rows in these ways too, and must not pass for one of the rig.
     design = np.column_stack((jacobians, y, x * y, y * y)) / sigmas[:, None]
     targets = shifts / sigmas
-    solution, weighted = robust_fit(design, targets)
-    median_square = np.median((targets - design @ solution) ** 2)
+    solution, weights = robust_fit(np.ascontiguousarray(design), targets)
+    weighted, median_square = design.T * weights, quantile((targets - design @ solution) ** 2, 0.5)
     return _marginal(weighted @ design, weighted @ targets, median_square)
 
 
+@kernel
 def robust_fit(design: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The solution by iteratively reweighted least squares, and the weighted transposed design."""
-    weighted = design.T
+    """The solution by iteratively reweighted least squares, and the weight of each row."""
+    count, size = design.shape
+    weights, squares = np.ones(count), np.empty(count)
     for _ in range(ROBUST_ITERATIONS):
-        solution = np.linalg.lstsq(weighted @ design, weighted @ targets, rcond=None)[0]
-        weighted = design.T * _weights((targets - design @ solution) ** 2)
-    return solution, weighted
+        system = np.zeros((size, size + 1))
+        for row in range(count):
+            for a in range(size):
+                weighted = weights[row] * design[row, a]
+                for b in range(a, size):
+                    system[a, b] += weighted * design[row, b]
+                system[a, size] += weighted * targets[row]
+        eliminate(system)
+        for row in range(count):
+            residual = targets[row]
+            for a in range(size):
+                residual -= design[row, a] * system[a, size]
+            squares[row] = residual**2
+        weights = _weights(squares)
+    return system[:, size].copy(), weights
 
 
 def from_motion(
@@ -109,12 +125,14 @@ def from_motion(
         step = _solved(matrix, vector)
         errors, (translation, rotation) = step[:size], step[size:].reshape(2, 3)
         motion = transform(cv2.Rodrigues(rotation)[0], translation) @ motion
-    return _marginal(matrix, vector, np.median(squares) / 3)
+    return _marginal(matrix, vector, quantile(squares, 0.5) / 3)
 
 
+@kernel
 def _weights(squares: np.ndarray) -> np.ndarray:
     """Tukey's. An outlier must have none, or it would decide what the others leave open."""
-    return np.maximum(1 - squares / (OUTLIER_RATIO * np.median(squares) + 1e-12), 0) ** 2
+    limit = OUTLIER_RATIO * ranked(squares.copy(), len(squares), 0.5) + 1e-12
+    return np.maximum(1 - squares / limit, 0) ** 2
 
 
 def _solved(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:

@@ -65,9 +65,7 @@ class Grid:
 
     def cells_at(self, pixels: np.ndarray) -> np.ndarray:
         """The nearest to each of the (N, 2) `pixels`."""
-        cells = np.maximum((pixels + 0.5) / self.stride, 0)
-        columns, rows = np.minimum(cells, (self.shape[1] - 1, self.shape[0] - 1)).astype(np.int64).T
-        return rows * self.shape[1] + columns
+        return _cells_at(np.ascontiguousarray(pixels, np.float64), self.stride, *self.shape)
 
     def cells_of(self, points: np.ndarray) -> np.ndarray:
         """The cell in which each of the (N, 3) `points` is seen, or -1."""
@@ -168,6 +166,16 @@ def cell_of(lookup: Lookup, point: Vector) -> int:
     if 0 <= column < lookup.table.shape[1] and 0 <= row < lookup.table.shape[0]:
         return lookup.table[np.uint64(row), np.uint64(column)]
     return -1
+
+
+@kernel
+def _cells_at(pixels: np.ndarray, stride: int, height: int, width: int) -> np.ndarray:
+    cells = np.empty(len(pixels), np.int64)
+    for i in range(len(pixels)):
+        column = min(max((pixels[i, 0] + 0.5) / stride, 0), width - 1)
+        row = min(max((pixels[i, 1] + 0.5) / stride, 0), height - 1)
+        cells[i] = int(row) * width + int(column)
+    return cells
 
 
 @kernel

@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbtrack_ros.kernels.algebra import row_of
+from mbtrack_ros.kernels.jit import kernel
+
 # The deviation of an inverse depth that was not measured: a millimetre is as likely as infinity.
 _UNMEASURED = 1e3
 # Rays further from the axis than this cosine, 80°, are too stretched on the plane Z = 1.
@@ -98,6 +101,16 @@ def position_covariances(observations: Observations, positions: np.ndarray) -> n
 
 def flow_jacobians(values: np.ndarray) -> np.ndarray:
     """(N, 2, 6): how points in inverse depth move on the plane Z = 1 with a twist of the scene."""
-    (x, y, q), zero = values.T, np.zeros(len(values))
-    rows = (q, zero, -x * q, -x * y, 1 + x * x, -y, zero, q, -y * q, -1 - y * y, x * y, x)
-    return np.array(rows).T.reshape(-1, 2, 6)
+    return _flow_jacobians(np.ascontiguousarray(values, np.float64))
+
+
+@kernel
+def _flow_jacobians(values: np.ndarray) -> np.ndarray:
+    jacobians = np.empty((len(values), 2, 6))
+    for i in range(len(values)):
+        x, y, q = row_of(values, i)
+        across = q, 0.0, -x * q, -x * y, 1 + x * x, -y
+        down = 0.0, q, -y * q, -1 - y * y, x * y, x
+        for k in range(6):
+            jacobians[i, 0, k], jacobians[i, 1, k] = across[k], down[k]
+    return jacobians

@@ -8,11 +8,14 @@ from mbtrack_ros.io.output import is_stream
 
 SIGNATURE = "written by mbtrack_ros"  # in the metadata of our plots and videos
 SEARCHED_BYTES = 2**16  # At each end of a file, which is where formats keep their metadata.
+# The identity, with which a trajectory starts. Its format has no place for a signature, so we spell
+# it as no other writer does.
+FIRST_POSE = "0.0 0.0 0.0 0.0 0.0 0.0 1.000000000"
 
-# The first line of our tracks, of our bodies, and of a trajectory, which starts at the identity.
+# The first line of our tracks, of our bodies, and of a trajectory.
 _FIRST_LINE = re.compile(
     rb"frame,id,x,y,label,confidence,age,|frame,label,x,y,z,vx,vy,vz,size_x,"
-    rb"|-?\d+(\.\d{9})?( -?0\.0{9}){6} 1\.0{9}\n"
+    rb"|\S+ " + re.escape(FIRST_POSE.encode()) + rb"\n"
 )
 
 

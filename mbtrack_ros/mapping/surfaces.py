@@ -84,8 +84,9 @@ def _classify(
 ) -> None:
     counts, flags, _, offsets = voxels
     located = _located(to_grid, rays, inverse_depths)
+    last_cube, in_all, oldest = (-1, -1, -1), 0, 0
     for i in range(len(rays)):
-        at, state, in_all, oldest = column(located, i), UNKNOWN, 255, 0
+        at, state = column(located, i), UNKNOWN
         if at[0] < 0:
             states[i] = UNKNOWN if inverse_depths[i] > 0 else NO_DEPTH
             continue
@@ -93,10 +94,13 @@ def _classify(
         if flags[own] & IS_STATIC and counts[own] >= SETTLED_UPDATES:  # As most points do.
             states[i], ages_s[i] = STATIC, counts[own] * UPDATE_INTERVAL_S
             continue
-        for k in range(8):
-            index = _surrounding_index(offsets, at, k)
-            in_all &= int(flags[index])
-            oldest = max(oldest, counts[index] if flags[index] & IS_STATIC else 0)
+        cube = int(at[0]), int(at[1]), int(at[2])
+        if cube != last_cube:  # Neighbouring points mostly lie among the same voxels.
+            last_cube, in_all, oldest = cube, 255, 0
+            for k in range(8):
+                index = _surrounding_index(offsets, at, k)
+                in_all &= int(flags[index])
+                oldest = max(oldest, counts[index] if flags[index] & IS_STATIC else 0)
         if oldest < SETTLED_UPDATES:
             point = scaled(row_of(rays, i), 1 / np.float64(inverse_depths[i]))
             if in_all & IS_FREE:

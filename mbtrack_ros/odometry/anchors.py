@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from mbtrack_ros.geometry.inverse_depth import Observations
+from mbtrack_ros.history import DRIFT_FRACTION
 from mbtrack_ros.kernels.algebra import Vector, dot, plus, product, row_of, scaled
 from mbtrack_ros.kernels.jit import bare_kernel, inlined, kernel
 
@@ -34,7 +35,6 @@ from mbtrack_ros.kernels.jit import bare_kernel, inlined, kernel
 # occluding edge has dragged it. One that is `ADVANCING` keeps going.
 UNDECIDED, STATIC, JUMPED, ADVANCING = range(4)
 
-DRIFT_FRACTION = 0.01  # Of its path across the image, by which a track slides.
 DEPTH_ERROR_FRACTION = 0.007  # The bias of a depth sensor varies by this over its view.
 TRANSLATION_ERROR_FRACTION = 0.02  # The odometry's error of scale.
 MOVED_SIGMAS = 4.0  # A static track hardly ever has so large a residual.

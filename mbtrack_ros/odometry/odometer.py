@@ -27,6 +27,7 @@ from mbtrack_ros.results import UNKNOWN_VARIANCE, Odometry
 
 # A track's errors of depth last, so its filter is this many times too sure for a keyframe.
 _LASTING_VARIANCE = 4.0
+PRIOR_SCALE_SIGMA = 0.05  # The dots of a projector can shorten the motion by a fifth.
 
 
 class PoseEstimate(NamedTuple):
@@ -50,16 +51,22 @@ class Odometer:
 
     Attributes:
         seen: the last frame's rotation by the images alone, or None.
-        scale_sigma: the fraction by which the tracks' motion may be short, as under a projector.
+        scale_sigma: the fraction by which the tracks' motion may be short, as under a projector;
+            None until that has been measured.
     """
 
     def __init__(self) -> None:
         self.seen: Rotation | None = None
-        self.scale_sigma = 0.0
+        self.scale_sigma: float | None = None
         self._stepper, self._background = Stepper(), Background()
         self._path, self._memory = Path(), Memory()
         self._track_motion, self._noise = TrackMotionEstimator(), CameraNoise()
         self._has_begun, self._loss_reason = False, ""
+
+    @property
+    def pose(self) -> np.ndarray:
+        """A copy of the one that users get."""
+        return self._path.pose.copy()
 
     def update(
         self,
@@ -92,7 +99,7 @@ class Odometer:
         history.add_camera_motion(fit.motion if fit else None)
         if fit:
             self._path.advance(inverse(fit.motion), fit.covariance, step.seconds)
-            self._path.allow_for_scale(self.scale_sigma)
+            self._path.allow_for_scale(self.scale_sigma or 0.0)
             fit = self._with_bias(fit, history.depths.bias)
         elif not is_first:
             self._miss(step, turn)
@@ -218,7 +225,8 @@ class Odometer:
         if fit and interval:
             twist = twist_of(inverse(fit.motion)) / interval
             twist_covariance = fit.covariance / interval**2
-            twist_covariance += isotropic_covariance(self.scale_sigma * twist)
+            scale_sigma = PRIOR_SCALE_SIGMA if self.scale_sigma is None else self.scale_sigma
+            twist_covariance += isotropic_covariance(scale_sigma * twist)
             if ambiguity is not None:
                 twist_covariance += isotropic_covariance(ambiguity)
         elif turn and interval:
@@ -226,5 +234,7 @@ class Odometer:
             twist_covariance[3:, 3:] = turn.covariance / interval**2
         covariance = UNKNOWN_VARIANCE * np.eye(6) if loss_reason else self._path.pose_covariance
         inliers = int(np.count_nonzero(fit.errors < OUTLIER)) if fit else 0
-        pose, is_lost = self._path.pose.copy(), bool(loss_reason)
-        return Odometry(pose, covariance, twist, twist_covariance, is_lost, inliers, loss_reason)
+        is_lost = bool(loss_reason)
+        return Odometry(
+            self.pose, covariance, twist, twist_covariance, is_lost, inliers, loss_reason
+        )

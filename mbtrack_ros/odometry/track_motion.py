@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mbtrack_ros.evidence import MIN_COHERENT_TRACKS, TrackMotion
+from mbtrack_ros.evidence import MIN_COHERENT_TRACKS, PEOPLE_RANGE_M, TrackMotion
 from mbtrack_ros.geometry.inverse_depth import Observations, points_of
 from mbtrack_ros.geometry.rigid import moved, sizes
 from mbtrack_ros.history import History
@@ -24,7 +24,6 @@ NEIGHBOUR_DISTANCE_M = 0.3
 NEIGHBOUR_ANGLE_RAD = 0.06
 NEIGHBOUR_DEPTH_FRACTION = 0.15  # Depth is far less precise than direction.
 VELOCITY_DIFFERENCE_FRACTION = 0.6  # The limbs of one walker differ by about this.
-VEHICLE_RANGE_M = 6.0  # Beyond this, the few tracks of a plain vehicle may lie far apart.
 
 
 class TrackMotionEstimator:
@@ -129,7 +128,7 @@ def in_moving_groups(positions: np.ndarray, states: np.ndarray, groups: np.ndarr
         for chosen in (states >= anchors.JUMPED, states == anchors.STATIC)
     )
     is_vehicle = (moving >= MIN_COHERENT_TRACKS) & (moving > static)
-    is_far = positions[:, 2] > VEHICLE_RANGE_M
+    is_far = positions[:, 2] > PEOPLE_RANGE_M
     return is_vehicle[members] & (groups > 0) & is_far & (states == anchors.ADVANCING)
 
 

@@ -46,11 +46,13 @@ class Projector:
 
     Attributes:
         is_seen: whether its dots are so strong that they are tracked in place of the scene.
-        scale_sigma: the fraction by which dots, faint ones too, may shorten the camera's motion.
+        scale_sigma: the fraction by which dots, faint ones too, may shorten the camera's motion;
+            None until the tracks have moved far enough to tell.
     """
 
     def __init__(self) -> None:
-        self.is_seen, self.scale_sigma = False, 0.0
+        self.is_seen = False
+        self.scale_sigma: float | None = None
         self._frames, self._stride = -1, 1
         # An earlier frame's spots and tracks, which are kept until the tracks have moved.
         self._reference: tuple[tuple[np.ndarray, ...], Features] | None = None
@@ -91,10 +93,9 @@ class Projector:
             return None
         (spots, earlier), points = self._reference, None
         if not self.is_seen:
-            _, now, before = np.intersect1d(features.ids, earlier.ids, True, return_indices=True)
-            points = features.points[now]
-            points = points[np.hypot(*(points - earlier.points[before]).T) > MOVED_PX]
-            if len(points) < _FEWEST_TRACKS <= len(now):
+            rows, distances = features.paths_since(earlier)
+            points = features.points[rows[distances > MOVED_PX]]
+            if len(points) < _FEWEST_TRACKS <= len(rows):
                 return None
         self._reference = spots_of(image), features
         is_measurable = points is None or len(points) >= _FEWEST_TRACKS

@@ -101,7 +101,7 @@ def test_depth_of_the_images_size_but_of_another_view_is_refused(mbtrack):
 )
 def test_only_our_own_files_are_replaced_in_a_data_set(mbtrack, flag, name):
     write_kitti(Path("set"))
-    theirs = "1.0 0 0 0 0 0 0 1\n"
+    theirs = " ".join(f"{value:.9f}" for value in (1, 0, 0, 0, 0, 0, 0, 1)) + "\n"
     Path(name).write_text(theirs)
     status, _, messages = mbtrack("track", *STEREO, flag, name)
     assert status == 1 and "not written by mbtrack" in messages

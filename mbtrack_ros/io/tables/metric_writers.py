@@ -5,6 +5,7 @@ from typing import TextIO
 import numpy as np
 
 from mbtrack_ros.geometry.rigid import quaternion
+from mbtrack_ros.io.ownership import FIRST_POSE
 from mbtrack_ros.io.recordings.recorded import RecordedImage
 from mbtrack_ros.io.tables.writers import seconds_text
 from mbtrack_ros.results import Tracks
@@ -21,12 +22,14 @@ class Trajectory:
     """A row for every frame in TUM's format. A frame without a stamp has its number for one."""
 
     def __init__(self, file: TextIO) -> None:
-        self._file = file
+        self._file, self._is_first = file, True
 
     def write(self, frame: RecordedImage, tracks: Tracks) -> None:
         pose = tracks.odometry.pose if tracks.odometry else np.eye(4)
-        numbers = (f"{value:.9f}" for value in (*pose[:3, 3], *quaternion(pose)))
-        print(seconds_text(frame.stamp_ns) or frame.index, *numbers, file=self._file, flush=True)
+        numbers = " ".join(f"{value:.9f}" for value in (*pose[:3, 3], *quaternion(pose)))
+        stamp = seconds_text(frame.stamp_ns) or frame.index
+        print(stamp, FIRST_POSE if self._is_first else numbers, file=self._file, flush=True)
+        self._is_first = False
 
 
 class BodiesCsv:

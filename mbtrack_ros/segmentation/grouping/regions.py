@@ -3,7 +3,8 @@
 import numpy as np
 
 from mbtrack_ros.kernels.algebra import quick_log
-from mbtrack_ros.kernels.jit import inlined, kernel
+from mbtrack_ros.kernels.jit import kernel
+from mbtrack_ros.kernels.union_find import unite
 from mbtrack_ros.segmentation.grouping.assignment import Assignment
 from mbtrack_ros.segmentation.grouping.graph import NEIGHBOURS, Graph, flood
 from mbtrack_ros.segmentation.grouping.groups import FEWEST_TO_START, NONE
@@ -37,14 +38,6 @@ def priorities_of(trails: Trails, graph: Graph, assignment: Assignment) -> np.nd
     return priorities
 
 
-@inlined
-def _root(parents: np.ndarray, i: int) -> int:
-    while parents[i] != i:
-        parents[i] = parents[parents[i]]
-        i = parents[i]
-    return i
-
-
 @kernel
 def _components(graph: Graph, kinds: np.ndarray, weakest: float) -> np.ndarray:
     """For each track, the lowest row of those that it is joined to, by union-find."""
@@ -53,8 +46,7 @@ def _components(graph: Graph, kinds: np.ndarray, weakest: float) -> np.ndarray:
         for edge in range(NEIGHBOURS if kinds[i] != NONE else 0):
             j = np.int64(graph.neighbours[i, edge])
             if graph.bonds[i, edge] >= weakest and kinds[i] == kinds[j] and roots[i] != roots[j]:
-                one, other = _root(roots, i), _root(roots, j)
-                roots[max(one, other)] = min(one, other)
+                unite(roots, i, j)
     for i in range(len(kinds)):
         roots[i] = roots[roots[i]]
     return roots
