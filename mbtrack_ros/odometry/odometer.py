@@ -114,6 +114,7 @@ class Odometer:
         motion = self._track_motion.update(
             history,
             observations,
+            image.shape,
             selection.groups,
             selection.areas * is_inlier,
             self._noise.sigma,

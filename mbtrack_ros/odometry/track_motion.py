@@ -11,6 +11,7 @@ from mbtrack_ros.history import History
 from mbtrack_ros.kernels.algebra import dot, plus, row_of, weighted_median
 from mbtrack_ros.kernels.jit import kernel
 from mbtrack_ros.odometry import anchors
+from mbtrack_ros.odometry.bending import Bending
 
 TRACK_SIGMA_PX = 0.5  # Over a long baseline, a patch changes with the viewpoint.
 SHUTTER_DELAY_S = 0.005  # By which a row of a rolling shutter is typically early or late.
@@ -36,6 +37,7 @@ class TrackMotionEstimator:
     def __init__(self) -> None:
         self.is_moving = np.empty(0, bool)
         self._scale = 1.0  # of the background's residuals, against the usual
+        self._bending = Bending()
         self._anchors = np.zeros((0, anchors.COLUMNS))
 
     def follow_instead(self, rows: np.ndarray) -> None:
@@ -47,6 +49,7 @@ class TrackMotionEstimator:
         self,
         history: History,
         seen: Observations,
+        shape: tuple[int, ...],
         groups: np.ndarray,
         background_areas: np.ndarray,
         noise: float,
@@ -54,8 +57,8 @@ class TrackMotionEstimator:
     ) -> TrackMotion:
         """`history` has the camera's motion into the present frame, whose tracks are `seen` so.
 
-        Those that moved with the background in this step stand for `background_areas`, and the rest
-        for 0. They err by `noise` radians more than usual.
+        Its image has that `shape`. The tracks that moved with the background in this step stand for
+        `background_areas`, and the rest for 0. They err by `noise` radians more than usual.
         """
         features, seconds, motion = history.features, history.step.seconds, history.camera_motion
         assert history.camera is not None
@@ -72,7 +75,7 @@ class TrackMotionEstimator:
         states, displacements, mean_velocities, residuals = anchors.compare_with_anchors(
             self._anchors, seen, positions[:, 2] > 0, sigmas, groups > 0, seconds, self._scale
         )
-        # A fault that bends the image slowly shows only over so long a baseline.
+        # Some faults of the camera show only over so long a baseline.
         self._scale = max(self._scale * math.exp(-seconds / SCALE_MEMORY_S), 1.0)
         if len(rows := np.flatnonzero(residuals * background_areas)):
             typical = weighted_median(residuals[rows], background_areas[rows])
@@ -81,6 +84,7 @@ class TrackMotionEstimator:
         self.is_moving = (states >= anchors.JUMPED) | (was_moving & ~is_static)
         is_coherent = coherent(positions, mean_velocities, states == anchors.ADVANCING)
         is_coherent |= in_moving_groups(positions, states, groups)
+        is_coherent &= ~self._bending.explains(residuals, features.points / shape[::-1], seconds)
         return TrackMotion(
             positions,
             groups,
