@@ -142,6 +142,12 @@ def test_a_vibrating_rolling_shutter_makes_no_body(pixels):
     assert not any(tracks.bodies or tracks.odometry.is_lost for tracks in history)
 
 
+@pytest.mark.parametrize("hertz", [29.3, 31, 61])
+def test_nor_does_one_that_vibrates_near_a_multiple_of_the_frame_rate(hertz):
+    history = tracked(vibrated(frame, 2.5, hertz) for frame in with_depth())
+    assert not any(tracks.bodies for tracks in history)
+
+
 def test_depth_that_freezes_is_a_fault():
     frames = with_depth()[:50]
     history = tracked([replace(f, depth=frames[min(n, 15)].depth) for n, f in enumerate(frames)])
@@ -160,6 +166,10 @@ def test_a_simulators_depth_may_repeat_while_its_camera_stands():
 def test_a_projectors_dots_leave_no_sure_short_path(brightness):
     history = tracked([replace(f, image=dotted(f.image, 1.0, brightness)) for f in with_depth()])
     assert_honest(history, from_frame=22)
+    for index, tracks in enumerate(history[1:22], start=1):
+        truth = twist_of(inverse(path(index - 1)) @ path(index)) * RATE
+        error = (tracks.odometry.twist - truth)[:3]
+        assert error @ error < 25 * np.trace(tracks.odometry.twist_covariance[:3, :3])
     assert history[-1].odometry.twist[2] == pytest.approx(0.5, abs=0.15)
 
 

@@ -12,8 +12,15 @@ from mbtrack_ros.bodies.object_track import (
     WALKING_SPEED_MPS,
     ObjectTrack,
 )
-from mbtrack_ros.evidence import RECEDING, STATIC, UNKNOWN, ClassifiedDepth
-from mbtrack_ros.geometry.boxes import enclosing, gaps, moment_boxes, nearest_boxes
+from mbtrack_ros.evidence import (
+    PEOPLE_RANGE_M,
+    RECEDING,
+    STATIC,
+    UNKNOWN,
+    ClassifiedDepth,
+    TrackMotion,
+)
+from mbtrack_ros.geometry.boxes import enclosing, gaps, is_inside, moment_boxes, nearest_boxes
 from mbtrack_ros.geometry.rigid import moved
 
 INSIDE_FRACTION = 0.6  # A cluster that lies less within a gate is something else that is close.
@@ -74,6 +81,23 @@ def _claims(
     is_allowed &= counts > INSIDE_FRACTION * np.bincount(ids)
     is_allowed[main] = is_free[main[1]]
     return nearest_boxes(points, *gated, is_allowed, ids) if counts[~is_allowed].any() else claims
+
+
+def reacquire(
+    track: ObjectTrack,
+    view: ClassifiedDepth,
+    now: OwnedDepth,
+    motion: TrackMotion,
+    gate: np.ndarray,
+) -> None:
+    """Give a hidden vehicle the unmapped depth at its prediction, once a track moves there.
+
+    So far away the map gives no evidence, and new tracks take a while to be found coherent.
+    """
+    is_hidden_vehicle = track.label and not track.was_seen and track.centre[2] > PEOPLE_RANGE_M
+    if is_hidden_vehicle and motion.is_moving[is_inside(motion.positions, track.box, gate)].any():
+        is_open = (view.states == UNKNOWN) & (now.owners == 0)
+        now.owners[view.depth.cells_within(track.box, gate.min(), is_open)] = track.key
 
 
 def complete(

@@ -4,7 +4,7 @@ from itertools import combinations, count
 
 import numpy as np
 
-from mbtrack_ros.bodies.association import LIMB_FRACTION, associate, complete
+from mbtrack_ros.bodies.association import LIMB_FRACTION, associate, complete, reacquire
 from mbtrack_ros.bodies.clusters import Clusters, find_clusters
 from mbtrack_ros.bodies.hits import Hit, hit_of
 from mbtrack_ros.bodies.measurements import OwnedDepth, centroid_shift, track_velocity
@@ -15,7 +15,12 @@ from mbtrack_ros.bodies.object_track import (
     WALKING_SPEED_MPS,
     ObjectTrack,
 )
-from mbtrack_ros.evidence import MAX_DEPTH_GAP_S, MIN_COHERENT_TRACKS, ClassifiedDepth, TrackMotion
+from mbtrack_ros.evidence import (
+    MAX_DEPTH_GAP_S,
+    MIN_COHERENT_TRACKS,
+    ClassifiedDepth,
+    TrackMotion,
+)
 from mbtrack_ros.geometry.boxes import enclosing, gaps, is_inside
 from mbtrack_ros.geometry.grid import within_readings
 from mbtrack_ros.geometry.kalman import VELOCITY
@@ -92,6 +97,7 @@ class ObjectTracker:
         self.cell_labels = np.zeros(len(owners), np.int32)
         self.track_labels = np.zeros(len(track_cells), np.int32)
         for each, gate in zip(self.objects, gates, strict=True):
+            reacquire(each, view, now, motion, gate)
             cells = complete(each, view, now, self._earlier)
             points = depth.points(cells)
             if (area := depth.area(points)) <= MIN_VISIBLE_FRACTION * each.area:

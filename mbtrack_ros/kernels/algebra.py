@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mbtrack_ros.kernels.jit import bare_kernel, inlined
+from mbtrack_ros.kernels.jit import bare_kernel, inlined, kernel
 
 Vector = tuple[float, float, float]
 MAD_TO_SIGMA = 1.483  # A Gaussian's standard deviation over its median absolute deviation.
@@ -119,7 +119,21 @@ def median(rows: np.ndarray) -> np.ndarray:
     return (ordered[len(rows) // 2] + ordered[(len(rows) - 1) // 2]) / 2
 
 
+@kernel
 def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
-    order = values.argsort()
-    sums = weights[order].cumsum()
-    return float(values[order[np.searchsorted(sums, sums[-1] / 2)]])
+    """Of the `values` that have a weight, by quickselect; 0 if none has."""
+    rows, median = np.flatnonzero(weights > 0), 0.0
+    count, wanted = len(rows), weights[rows].sum() / 2
+    while count:
+        median, below, equal = values[rows[count // 2]], 0.0, 0.0
+        for row in rows[:count]:
+            below += weights[row] if values[row] < median else 0.0
+            equal += weights[row] if values[row] == median else 0.0
+        if below < wanted <= below + equal:
+            break
+        is_lower, kept = wanted <= below, 0
+        for row in rows[:count]:
+            rows[kept] = row
+            kept += values[row] < median if is_lower else values[row] > median
+        count, wanted = kept, wanted if is_lower else wanted - below - equal
+    return median

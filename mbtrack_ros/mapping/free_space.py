@@ -7,16 +7,14 @@ import cv2
 import numpy as np
 
 from mbtrack_ros.geometry.grid import Coarse, Lookup, cell_of, within_readings
-from mbtrack_ros.kernels.algebra import Vector, dot, plus, product, quantile, row_of, transformed
-from mbtrack_ros.kernels.jit import inlined, kernel
+from mbtrack_ros.geometry.rigid import moved
+from mbtrack_ros.kernels.algebra import column, plus, quantile, transformed
+from mbtrack_ros.kernels.jit import bare_kernel
 from mbtrack_ros.mapping.voxels import (
-    BRICK_VOXELS,
     IS_FREE,
     IS_OPEN,
     IS_STATIC,
     IS_VACATED,
-    RANGE_M,
-    SIDE_BRICKS,
     SIDE_VOXELS,
     VOXEL_SIZE_M,
     Voxels,
@@ -32,9 +30,6 @@ MIN_TOLERANCE = 0.008  # In 1/m. However low its noise, a sensor's depth is bent
 FOOTPRINT_LEVELS = 5  # Up to 16 cells in radius, which a voxel covers at half a metre.
 DEPTH_TIME_OFFSET_S = 0.02  # Depth is rarely exposed with the image, so it shifts in a turn.
 MAX_SHIFT_CELLS = 8  # Bounds the time of the dilation.
-BRICK_CENTRE = (BRICK_VOXELS - 1) / 2  # In voxels from its lowest one, along each axis.
-BRICK_CORNERS = (0, 3, 12, 15, 48, 51, 60, 63)  # Their places among its voxels.
-BRICK_RADIUS_M = math.sqrt(3) * BRICK_CENTRE * VOXEL_SIZE_M
 # Beyond its range a sensor gives no reading, so a wide hole is weak evidence of free space.
 OPEN_HOLE_RADIUS_CELLS = 3  # Narrower holes are shadows, or dark and shiny patches.
 OPEN_RANGE_M = (0.8, 5.0)  # Nearly every depth camera has a reading for a surface in between.
@@ -46,16 +41,19 @@ class Sightlines(NamedTuple):
 
     Attributes:
         lookup: finds the cell of a point.
-        clear_depths: (levels, cells) the Z up to which a voxel is seen through, if it covers a
-            radius of cells that doubles with each level.
+        inverse_depths: (cells,) the readings; 0 in a hole.
+        nearest: (levels, cells) the greatest inverse depth within a radius that doubles each level.
         level_depth: the Z from which the first level covers a voxel, in metres.
         is_open: (cells,) which lie in a hole so wide that there may be nothing within range.
+        open_range: the nearest and the farthest Z for which that is believed.
     """
 
     lookup: Lookup
-    clear_depths: np.ndarray
+    inverse_depths: np.ndarray
+    nearest: np.ndarray
     level_depth: float
     is_open: np.ndarray
+    open_range: tuple[float, float]
 
 
 def add_free_space(
@@ -65,116 +63,102 @@ def add_free_space(
     angular_speed: float,
     tolerance: float,
     updates: int,
+    max_depth: float,
 ) -> None:
     """Carve what `depth` sees through, from a camera at `pose` that turns at `angular_speed`."""
-    view = _sightlines(depth, angular_speed, max(tolerance, MIN_TOLERANCE))
-    lookup, far = view.lookup, float(view.clear_depths[0].max())
+    readings = depth.inverse_depths[depth.inverse_depths > 0][::SAMPLE_STRIDE]
+    farthest = 1 / quantile(readings, OUTLIER_FRACTION) if len(readings) else 0.0
+    open_range = OPEN_RANGE_M[0], max(OPEN_RANGE_M[1], RELIABLE_RANGE_FRACTION * farthest)
+    view, lookup = _sightlines(depth, angular_speed, open_range), depth.grid.lookup
+    far = min(max(farthest, open_range[1]), max_depth)
     left, top = lookup.left, lookup.top
     bottom, right = np.divide(lookup.table.shape, lookup.scale) + np.array((top, left))
-    planes = np.array(
-        [(1, 0, -left, 0), (-1, 0, right, 0), (0, 1, -top, 0), (0, -1, bottom, 0), (0, 0, -1, far)]
-    )
-    # Widened, so that it holds the centre of every brick that reaches into it.
-    planes[:, 3] += BRICK_RADIUS_M * np.linalg.norm(planes[:, :3], axis=1)
-    to_camera = np.linalg.inv(to_grid(voxels, pose))
-    _carve(voxels, _bricks_within(planes @ to_camera), to_camera, view, updates)
+    planes = [(1, 0, -left, 0), (-1, 0, right, 0), (0, 1, -top, 0), (0, -1, bottom, 0)]
+    from_camera = to_grid(voxels, pose)
+    to_camera = np.linalg.inv(from_camera)
+    frustum = np.array([*planes, (0, 0, -1, far)]) @ to_camera
+    bounds = _bounds(depth, view, far, from_camera)
+    _carve(voxels, to_camera, bounds, frustum, view, max(tolerance, MIN_TOLERANCE), updates)
 
 
-def _sightlines(depth: Coarse, angular_speed: float, tolerance: float) -> Sightlines:
-    grid, has_reading = depth.grid, depth.inverse_depths > 0
+def _bounds(depth: Coarse, view: Sightlines, far: float, from_camera: np.ndarray) -> np.ndarray:
+    """(2, 3) the box of the grid that holds the lines of sight, without the longest few."""
+    some = np.s_[::SAMPLE_STRIDE]
+    readings = depth.inverse_depths[some]
+    lengths = np.where(readings > 0, 1 / readings.clip(1 / far), view.is_open[some] * far)
+    ends = np.sort(moved(from_camera, depth.grid.rays[some] * lengths[:, None]), axis=0)
+    rank, camera = int(OUTLIER_FRACTION * len(ends)), from_camera[:3, 3]
+    bounds = np.array([np.minimum(ends[rank], camera), np.maximum(ends[-1 - rank], camera) + 1])
+    return bounds.clip(0, SIDE_VOXELS).astype(np.int64)
+
+
+def _sightlines(depth: Coarse, angular_speed: float, open_range: tuple[float, float]) -> Sightlines:
+    grid = depth.grid
     image = depth.inverse_depths.reshape(grid.shape)
-    readings = depth.inverse_depths[has_reading][::SAMPLE_STRIDE]
-    farthest = 1 / quantile(readings, OUTLIER_FRACTION) if len(readings) else 0.0
-    open_depth = max(OPEN_RANGE_M[1], RELIABLE_RANGE_FRACTION * farthest)
     shift = min(int(angular_speed * DEPTH_TIME_OFFSET_S / grid.angle), MAX_SHIFT_CELLS)
     levels = [_dilated(image, 1 + depth.is_matched + shift)]
     for level in range(FOOTPRINT_LEVELS - 1):
         levels.append(_dilated(levels[-1], 2**level))
+    is_open = (_dilated(image, OPEN_HOLE_RADIUS_CELLS) == 0).ravel()
+    # A pair has holes on every plain surface.
+    is_open &= within_readings(depth, OPEN_HOLE_RADIUS_CELLS) & (not depth.is_matched)
     nearest = np.reshape(levels, (FOOTPRINT_LEVELS, -1))
-    far = min(max(farthest, open_depth), RANGE_M)
-    clear_depths = np.minimum(1 / (nearest + tolerance) - VOXEL_SIZE_M, far) * has_reading
-    is_open = np.zeros_like(has_reading)
-    if not depth.is_matched:  # A pair has holes on every plain surface.
-        is_open = (_dilated(image, OPEN_HOLE_RADIUS_CELLS) == 0).ravel()
-        is_open &= within_readings(depth, OPEN_HOLE_RADIUS_CELLS)
-        clear_depths[:, is_open] = min(open_depth, far)
-    return Sightlines(grid.lookup, clear_depths, VOXEL_SIZE_M / 2 / grid.angle, is_open)
+    level_depth = VOXEL_SIZE_M / 2 / grid.angle
+    return Sightlines(grid.lookup, depth.inverse_depths, nearest, level_depth, is_open, open_range)
 
 
 def _dilated(image: np.ndarray, radius: int) -> np.ndarray:
     return cv2.dilate(image, np.ones((2 * radius + 1,) * 2, np.uint8))
 
 
-@kernel
-def _bricks_within(planes: np.ndarray) -> np.ndarray:
-    """(N, 3) the lowest voxels of the bricks whose centres c have a · (c, 1) > 0 for all planes."""
-    bricks, count = np.empty((SIDE_BRICKS**3, 3), np.uint8), 0
-    for x in range(0, SIDE_VOXELS, BRICK_VOXELS):
-        for y in range(0, SIDE_VOXELS, BRICK_VOXELS):
-            first, last = 0.0, float(SIDE_VOXELS)
+@bare_kernel
+def _carve(
+    voxels: Voxels,
+    to_camera: np.ndarray,
+    bounds: np.ndarray,
+    planes: np.ndarray,
+    view: Sightlines,
+    tolerance: float,
+    updates: int,
+) -> None:
+    """Count `updates` more of free space in each voxel that the `view` sees through.
+
+    `to_camera` takes the grid's coordinates to metres in the optical frame. The view's frustum lies
+    within the (2, 3) `bounds`, where a · (x, y, z, 1) > 0 for each row a of `planes`.
+    """
+    counts, flags, _, offsets = voxels
+    for x in range(bounds[0, 0], bounds[1, 0]):
+        for y in range(bounds[0, 1], bounds[1, 1]):
+            first, last = np.float64(bounds[0, 2]), np.float64(bounds[1, 2])
             for k in range(len(planes)):
-                centre = x + BRICK_CENTRE, y + BRICK_CENTRE, BRICK_CENTRE
-                offset = dot(row_of(planes, k), centre) + planes[k, 3]
+                offset = planes[k, 0] * x + planes[k, 1] * y + planes[k, 3]
                 if planes[k, 2] > 0:
                     first = max(first, -offset / (planes[k, 2] + 1e-9))
                 else:
                     last = min(last, -offset / (planes[k, 2] - 1e-9))
-            for z in range(math.ceil(first / BRICK_VOXELS), math.ceil(last / BRICK_VOXELS)):
-                bricks[count, 0], bricks[count, 1], bricks[count, 2] = x, y, z * BRICK_VOXELS
-                count += 1
-    return bricks[:count]
-
-
-@inlined
-def _clear_cell(view: Sightlines, level: int, centre: Vector) -> int:
-    """The cell whose line of sight passes through the voxel at that `centre`, or -1."""
-    cell = cell_of(view.lookup, centre)
-    is_clear = cell >= 0 and centre[2] < view.clear_depths[np.uint32(level), np.uint32(cell)]
-    return cell if is_clear else -1
-
-
-@kernel
-def _carve(
-    voxels: Voxels, bricks: np.ndarray, to_camera: np.ndarray, view: Sightlines, updates: int
-) -> None:
-    """Count `updates` more of free space in each voxel of the `bricks` that is seen through.
-
-    `to_camera` takes the grid's coordinates to metres in the optical frame. Most bricks are free
-    already, or lie behind a surface. So one is passed over unless a corner of it is seen through.
-    """
-    counts, flags, _, offsets = voxels
-    size = np.uint64(BRICK_VOXELS**3)
-    steps = np.empty((size, 3))  # From a brick's lowest voxel to each, as they are stored.
-    for k in range(BRICK_VOXELS**3):
-        within = k // BRICK_VOXELS**2, k // BRICK_VOXELS % BRICK_VOXELS, k % BRICK_VOXELS
-        steps[k, 0], steps[k, 1], steps[k, 2] = product(to_camera, within)
-    nearest_step = steps[:, 2].min()
-    for brick in range(len(bricks)):
-        x, y, z = row_of(bricks, brick)
-        lowest, level = transformed(to_camera, (x, y, z)), 0
-        for coarser in range(FOOTPRINT_LEVELS - 1):
-            level += (lowest[2] + nearest_step) * (1 << coarser) < view.level_depth
-        for corner in BRICK_CORNERS:
-            if _clear_cell(view, level, plus(lowest, row_of(steps, corner), 1.0)) >= 0:
-                break
-        else:
-            continue
-        first, highest = index_of(offsets, x, y, z), -FREE_UPDATES
-        for k in range(size):
-            highest = max(highest, counts[first + k])
-        for k in range(size if highest > -FREE_UPDATES else np.uint64(0)):
-            count, own = counts[first + k], flags[first + k]
-            if count <= -FREE_UPDATES:
-                continue
-            centre = plus(lowest, row_of(steps, k), 1.0)
-            cell = _clear_cell(view, level, centre)
-            if cell < 0:
-                continue
-            if not view.is_open[cell]:
-                own = own | IS_VACATED if count > 0 else own & ~IS_VACATED
-                count = min(count, VACATING_UPDATES) - updates
-                own = own & ~IS_STATIC if count <= 0 else own
-                counts[first + k] = count
-                flags[first + k] = IS_FREE if count <= -FREE_UPDATES else own
-            elif centre[2] > OPEN_RANGE_M[0] and not own & IS_STATIC:
-                counts[first + k], flags[first + k] = min(count, 0), own | IS_OPEN
+            start = transformed(to_camera, (x, y, 0))
+            for z in range(math.ceil(first), math.ceil(last)):
+                index = index_of(offsets, x, y, z)
+                count, own = counts[index], flags[index]
+                if count <= -FREE_UPDATES:
+                    continue
+                centre = plus(start, column(to_camera, 2), z)
+                cell, depth = cell_of(view.lookup, centre), centre[2]
+                if cell < 0:
+                    continue
+                if view.inverse_depths[cell]:
+                    level = 0
+                    for k in range(FOOTPRINT_LEVELS - 1):
+                        level += depth * (1 << k) < view.level_depth
+                    if (depth + VOXEL_SIZE_M) * (view.nearest[level, cell] + tolerance) < 1:
+                        own = own | IS_VACATED if count > 0 else own & ~IS_VACATED
+                        count = min(count, VACATING_UPDATES) - updates
+                        own = own & ~IS_STATIC if count <= 0 else own
+                        counts[index] = count
+                        flags[index] = IS_FREE if count <= -FREE_UPDATES else own
+                elif (
+                    view.is_open[cell]
+                    and view.open_range[0] < depth < view.open_range[1]
+                    and not own & IS_STATIC
+                ):
+                    counts[index], flags[index] = min(count, 0), own | IS_OPEN

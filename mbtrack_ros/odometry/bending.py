@@ -13,7 +13,6 @@ from mbtrack_ros.kernels.jit import kernel
 
 BANDS = 8  # Of rows. Each has a few dozen tracks.
 SECTIONS = 4  # Of each band, from left to right.
-MIN_SECTIONS = 3  # With tracks, for a band's residuals to span the image.
 MAX_BENDING_SIGMAS = 10.0  # Beyond this it is an object after all, such as a bus that passes.
 PEAK_RATIO = 3.0  # The greatest residuals that bending leaves, over those that span a band.
 MEMORY_S = 1.0  # The time constant with which it is forgotten, since it swings with its phase.
@@ -35,7 +34,7 @@ class Bending:
 
 @kernel
 def _across_bands(residuals: np.ndarray, fractions: np.ndarray) -> np.ndarray:
-    """(bands,) the least of the medians in each band's sections; 0 if too few have tracks."""
+    """(bands,) the least of the medians in each band's sections; 0 if one has no track."""
     values = np.empty((BANDS, SECTIONS, len(residuals)))
     counts, typical = np.zeros((BANDS, SECTIONS), np.int64), np.zeros(BANDS)
     for i in np.flatnonzero(residuals):
@@ -44,7 +43,6 @@ def _across_bands(residuals: np.ndarray, fractions: np.ndarray) -> np.ndarray:
         values[band, section, counts[band, section]] = residuals[i]
         counts[band, section] += 1
     for band in range(BANDS):
-        sections = np.flatnonzero(counts[band])
-        if len(sections) >= MIN_SECTIONS:
-            typical[band] = min([ranked(values[band, k], counts[band, k], 0.5) for k in sections])
+        medians = [ranked(values[band, k], counts[band, k], 0.5) for k in range(SECTIONS)]
+        typical[band] = min(medians)
     return typical

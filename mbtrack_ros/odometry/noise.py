@@ -76,5 +76,4 @@ class CameraNoise:
 
 def _typical(values: np.ndarray, areas: np.ndarray) -> float:
     """The median by area, since someone near can hold most of the tracks."""
-    rows = np.flatnonzero(np.isfinite(values) & (areas > 0))
-    return weighted_median(values[rows], areas[rows]) if len(rows) else 0.0
+    return weighted_median(values, areas * np.isfinite(values))

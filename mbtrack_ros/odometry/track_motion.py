@@ -76,10 +76,9 @@ class TrackMotionEstimator:
             self._anchors, seen, positions[:, 2] > 0, sigmas, groups > 0, seconds, self._scale
         )
         # Some faults of the camera show only over so long a baseline.
-        self._scale = max(self._scale * math.exp(-seconds / SCALE_MEMORY_S), 1.0)
-        if len(rows := np.flatnonzero(residuals * background_areas)):
-            typical = weighted_median(residuals[rows], background_areas[rows])
-            self._scale = max(self._scale, typical / USUAL_RESIDUAL)
+        typical = weighted_median(residuals, background_areas * (residuals > 0))
+        remembered = self._scale * math.exp(-seconds / SCALE_MEMORY_S)
+        self._scale = max(remembered, typical / USUAL_RESIDUAL, 1.0)
         is_static, was_moving = states == anchors.STATIC, features.carried(self.is_moving, False)
         self.is_moving = (states >= anchors.JUMPED) | (was_moving & ~is_static)
         is_coherent = coherent(positions, mean_velocities, states == anchors.ADVANCING)

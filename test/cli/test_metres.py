@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from rigs import true_path, write_kitti
 
+from mbtrack_ros.io.ownership import FIRST_POSE
+
 STEREO = ["image_0", "--right", "image_1", "--calibration", "calib.txt"]
 DEPTH = ["image_0", "--depth", "depth", "--calibration", "calib.txt"]
 
@@ -49,7 +51,7 @@ def test_a_frame_without_its_partner_still_has_a_row(mbtrack, tmp_path):
 def test_each_fault_gets_one_message_and_earlier_output_stays(
     mbtrack, tmp_path, words, baseline, cause
 ):
-    earlier = "0" + " 0.000000000" * 6 + " 1.000000000\n"
+    earlier = f"0 {FIRST_POSE}\n"
     (write_kitti(tmp_path, baseline) / "path.txt").write_text(earlier)
     status, _, messages = mbtrack("track", *words, "--trajectory", "path.txt", "-q")
     assert status == 1 and cause in messages and len(messages.splitlines()) == 1

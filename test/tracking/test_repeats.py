@@ -40,6 +40,16 @@ def test_a_hang_is_told_once_and_nothing_is_known_until_it_has_passed(sensor):
     assert history[-1].odometry.twist[0] == pytest.approx(-0.2, abs=0.01)
 
 
+def test_what_a_user_does_to_a_result_does_not_reach_that_of_a_repeat():
+    frames, loop = [image.frame() for image in footage(True).frames], FrameLoop()
+    last = [loop.update(frame) for frame in frames[:5]][-1]
+    points, pose = last.points.copy(), last.odometry.pose.copy()
+    last.points[:] = last.odometry.pose[:] = 0
+    again = loop.update(replace(frames[4], stamp=frames[5].stamp))
+    assert again.image_fault
+    assert np.array_equal(again.points, points) and np.array_equal(again.odometry.pose, pose)
+
+
 def test_a_single_repeat_ends_no_track_and_loses_no_way():
     frames = [image.frame() for image in footage(True).frames]
     frames[5] = replace(frames[4], stamp=frames[5].stamp)
