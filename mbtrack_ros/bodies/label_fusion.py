@@ -80,10 +80,6 @@ class LabelFusion:
         is_background = ((groups == 0) | motion.is_static) & ~motion.is_moving
         labels = np.where(on_bodies > 0, on_bodies, np.where(is_background, 0, -1)).astype(np.int32)
         is_open = lacks_depth & (on_bodies == 0)
-        is_beyond = lacks_depth & (self._tracker.without_depth_s > MAX_DEPTH_GAP_S)
-        if view:
-            cells = view.depth.grid.cells_at(pixels)
-            is_beyond = lacks_depth & (view.depth.inverse_depths[cells] < 3 * view.depth.deviation)
         earlier, self._group_labels = self._group_labels, {}
         for group in sorted(set(groups[is_open & (groups > 0)].tolist())):
             members = groups == group
@@ -95,12 +91,20 @@ class LabelFusion:
                 margin = np.ptp(own, axis=0).min() / 2
                 is_near = (pixels > own.min(axis=0) - margin) & (pixels < own.max(axis=0) + margin)
                 labels[members & is_open & is_near.all(axis=1)] = label
-            elif (
-                np.mean((lacks_depth if group in earlier else is_beyond)[members]) > BEYOND_FRACTION
-            ):
+                continue
+            is_beyond = lacks_depth[members]
+            if group not in earlier:
+                is_beyond &= self._is_beyond_depth(pixels[members], view)
+            if np.count_nonzero(is_beyond) > BEYOND_FRACTION * len(is_beyond):
                 self._group_labels[group] = earlier.get(group) or self._tracker.new_label()
                 labels[members & is_open] = self._group_labels[group]
         return labels
+
+    def _is_beyond_depth(self, pixels: np.ndarray, view: ClassifiedDepth | None) -> np.ndarray:
+        if view is None:
+            return np.full(len(pixels), self._tracker.without_depth_s > MAX_DEPTH_GAP_S)
+        depth = view.depth
+        return depth.inverse_depths[depth.grid.cells_at(pixels)] < 3 * depth.deviation
 
 
 def labels_of_groups(history: History, motion: TrackMotion) -> FusedLabels:

@@ -43,6 +43,7 @@ def _across_bands(residuals: np.ndarray, fractions: np.ndarray) -> np.ndarray:
         values[band, section, counts[band, section]] = residuals[i]
         counts[band, section] += 1
     for band in range(BANDS):
-        medians = [ranked(values[band, k], counts[band, k], 0.5) for k in range(SECTIONS)]
-        typical[band] = min(medians)
+        typical[band] = ranked(values[band, 0], counts[band, 0], 0.5)
+        for k in range(1, SECTIONS):
+            typical[band] = min(typical[band], ranked(values[band, k], counts[band, k], 0.5))
     return typical

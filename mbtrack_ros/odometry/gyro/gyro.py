@@ -30,6 +30,7 @@ _SHARP_SHARE, _SHARP_ANGLE = 0.2, 0.01
 _SEEN_SHARE, _SEEN_ANGLE = 0.02, 1e-4
 # The calibration rests on so many steps. It is renewed when a tenth of them are new.
 _MOST_SPANS, _NEW_SHARE = 300, 0.1
+SETTLED_NEW_FRACTION = 0.3  # Once the mounting has been found, new steps change little.
 # When it has them all, one step in so many will do.
 _SETTLED_STRIDE = 4
 # It is logged once it is known to so many radians and seconds, and given up after so many misfits.
@@ -126,7 +127,10 @@ class Gyro:
             self._has_misled = is_off and not self._calibration.axes
         while self._waiting and self._waiting[0][1] + LAGS[-1] <= self._window.times[-1]:
             self._add_span(self._window, *self._waiting.popleft())
-        if self._new_spans > _NEW_SHARE * len(self._spans):
+        is_settled = self._logged_axes and not self._misfits
+        if self._new_spans > (SETTLED_NEW_FRACTION if is_settled else _NEW_SHARE) * len(
+            self._spans
+        ):
             self._calibrate()
 
     def _rotation(self, start: float, end: float) -> Rotation | None:
@@ -135,7 +139,8 @@ class Gyro:
         if not (window and seconds > 0 and calibration.follows and _is_sound(window, start, end)):
             return None
         pieces = min(int(seconds / _PIECE_SECONDS) + 2, _MOST_PIECES)
-        measured = np.diff(window.angles(np.linspace(start, end, pieces + 1)), axis=0)
+        measured = window.angles(start + np.arange(pieces + 1) * (seconds / pieces))
+        measured = measured[1:] - measured[:-1]
         turns = calibration.turns(measured, seconds / pieces)
         turn, change = turns.sum(axis=0), (turns[-1] - turns[0]) * pieces / seconds
         lasting = calibration.covariance(turn, seconds) + _SCALE_DEVIATION**2 * np.outer(turn, turn)

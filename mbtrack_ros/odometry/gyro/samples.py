@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from mbtrack_ros.kernels.algebra import quantile
+
 # Samples are kept from so many seconds before a step, and no more than so many of them.
 _KEPT_SECONDS, _MOST_SAMPLES = 3.0, 1_000_000
 # The rate is taken to hold for so many seconds past the newest sample, and across so short a gap.
@@ -27,13 +29,13 @@ class Window:
     def __init__(self, samples: np.ndarray, limit: float) -> None:
         times, self._rates = samples[:, 0], samples[:, 1:]
         intervals = np.diff(times)
-        usual = np.median(intervals)
+        usual = quantile(intervals, 0.5)
         self.is_bunched = bool(usual < _BUNCHED_SECONDS and intervals.max() > 10 * _BUNCHED_SECONDS)
         if self.is_bunched:
             ends = np.flatnonzero(np.append(intervals, 1) > _BUNCHED_SECONDS)
             times = np.interp(np.arange(len(times)), ends, times[ends])
             intervals = np.diff(times)
-            usual = np.median(intervals)
+            usual = quantile(intervals, 0.5)
         self.times = times
         turns = (self._rates[1:] + self._rates[:-1]) / 2 * intervals[:, None]
         self._angles = np.vstack((np.zeros(3), turns.cumsum(axis=0)))
@@ -44,7 +46,7 @@ class Window:
         return bool(self.times[0] <= start and end <= self.times[-1] + BRIDGED_SECONDS)
 
     def has_gap(self, start: float, end: float) -> bool:
-        return bool(((self.times[self._gaps] < end) & (self.times[self._gaps + 1] > start)).any())
+        return any(self.times[gap] < end and self.times[gap + 1] > start for gap in self._gaps)
 
     def is_saturated(self, start: float, end: float) -> bool:
         first, last = self.times[self._plateaus], self.times[self._plateaus + _PLATEAU - 1]
