@@ -1,8 +1,7 @@
-"""The live tracks, and their recent observations with their times. Every stage reads them here."""
+"""The recent frames: their times, and what was observed of each live track."""
 
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from mbtrack_ros.clock import UNSTAMPED, Step
 from mbtrack_ros.geometry.camera import Camera, calibration_of, nearest_rays
 from mbtrack_ros.geometry.inverse_depth import Depths, Observations, no_depths, observations_of
 from mbtrack_ros.kernels.jit import bare_kernel
-from mbtrack_ros.kernels.slots import next_slots, with_slots
+from mbtrack_ros.tracks import Features, PinnedColumn, TrackTable
 
 # The frames that are kept, the present one among them: a third of a second at 90 Hz.
 FRAMES = 32
@@ -29,89 +28,12 @@ _STEP_SHARE = 0.02
 DRIFT_FRACTION = 0.01  # Of its path across the image, by which a track slides.
 
 
-@dataclass
-class Features:
-    """N live tracks, in order of id.
-
-    Attributes:
-        ids: (N,) int64, ascending.
-        points: (N, 2) float64 positions, in pixels.
-        displacements: (N, 2) float64 last movement, in pixels; 0 at age 0.
-        covariances: (N, 2, 2) float64 covariance of that movement, in pixels².
-        ages: (N,) int32 frames since detection.
-        previous: (N,) int64 rows in the last frame's features; -1 at age 0. A stage carries its
-            own state of each track along by these.
-    """
-
-    ids: np.ndarray
-    points: np.ndarray
-    displacements: np.ndarray
-    covariances: np.ndarray
-    ages: np.ndarray
-    previous: np.ndarray
-
-    @classmethod
-    def new(cls, points: np.ndarray, first_id: int = 0) -> "Features":
-        """Fresh tracks at `points`, shape (N, 2)."""
-        n = len(points)
-        return cls(
-            np.arange(first_id, first_id + n, dtype=np.int64),
-            np.array(points, dtype=np.float64).reshape(n, 2),
-            np.zeros((n, 2)),
-            np.zeros((n, 2, 2)),
-            np.zeros(n, dtype=np.int32),
-            np.full(n, -1, dtype=np.int64),
-        )
-
-    def __len__(self) -> int:
-        return len(self.ids)
-
-    def moved(self, points: np.ndarray, covariances: np.ndarray) -> "Features":
-        """The same tracks one frame on."""
-        rows = np.arange(len(self), dtype=np.int64)
-        return Features(self.ids, points, points - self.points, covariances, self.ages + 1, rows)
-
-    def followed_by(self, ids: np.ndarray, points: np.ndarray) -> "Features":
-        """The next frame of another tracker, with ascending `ids`. One that skipped is new."""
-        after = Features.new(points)
-        after.ids = np.array(ids, np.int64)
-        _, now, before = np.intersect1d(after.ids, self.ids, True, return_indices=True)
-        after.displacements[now] = after.points[now] - self.points[before]
-        after.ages[now], after.previous[now] = self.ages[before] + 1, before
-        return after
-
-    def paths_since(self, earlier: "Features") -> tuple[np.ndarray, np.ndarray]:
-        """The rows of the tracks that an `earlier` frame had too, and how far they have moved."""
-        _, now, before = np.intersect1d(self.ids, earlier.ids, True, return_indices=True)
-        return now, np.hypot(*(self.points[now] - earlier.points[before]).T)
-
-    def carried(self, values: np.ndarray, new: float) -> np.ndarray:
-        """The last frame's `values` of these tracks, and `new` for those that it did not have."""
-        return carried(values, self.previous, new)
-
-    def select(self, keep: np.ndarray) -> "Features":
-        """The tracks for which `keep`, (N,) bool, is true."""
-        rows = keep.nonzero()[0]
-        return Features(*(values.take(rows, axis=0) for values in vars(self).values()))
-
-    def joined(self, other: "Features") -> "Features":
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Features(*map(np.concatenate, pairs))
-
-
-def carried(values: np.ndarray, previous: np.ndarray, new: float) -> np.ndarray:
-    """The rows `previous` of `values`, and `new` where there is no such row."""
-    padded = np.empty((len(values) + 1, *values.shape[1:]), values.dtype)
-    padded[:-1], padded[-1] = values, new
-    return padded.take(np.minimum(previous, len(values)), axis=0)
-
-
 class History:
     """The last `FRAMES` frames of one stream. A *lag* counts frames back from the present one.
 
     Attributes:
-        features: the present frame's, to which all rows here are parallel.
-        camera: its calibration, or None. Rays of every lag are those of this one.
+        tracks: the live ones, to whose rows all rows here are parallel.
+        camera: the present frame's calibration, or None. Rays of every lag are those of this one.
         step: from the last frame to it.
         times: each lag's time, in seconds from the first frame.
         ticks: the same in the camera's periods, which counts dropped images but not jitter.
@@ -130,24 +52,30 @@ class History:
         self.camera_motions = np.eye(4)[None]
         self.is_recalibrated = False
         self._calibration = calibration_of(None)
-        # A track keeps its slot in the table for life, so that a frame writes only its own row.
-        self._table = np.zeros((FRAMES, 0, _COLUMNS))
+        self.tracks = TrackTable()
+        self._observations = PinnedColumn(np.float64, (FRAMES, _COLUMNS))  # a ring over the frames
         self._row = 0
         self.clear()
 
+    @property
+    def features(self) -> Features:
+        return self.tracks.features
+
+    @property
+    def _table(self) -> np.ndarray:
+        return self.tracks.pinned(self._observations)
+
     def clear(self) -> None:
         """End every track."""
-        self.features = Features.new(np.empty((0, 2)))
+        self.tracks.advance(Features.new(np.empty((0, 2))))
         self.rays, self.depths = np.empty((0, 3)), no_depths(0)
-        self._slots = np.empty(0, np.int64)
 
     def add(self, features: Features, camera: Camera | None = None, step: Step = UNSTAMPED) -> None:
         """Begin a frame, whose `features` follow from the present ones."""
-        self.features, self.camera, self.step = features, camera, step
+        self.tracks.advance(features)
+        self.camera, self.step = camera, step
         self.times.appendleft(self.times[0] + step.seconds)
         self.ticks.appendleft(self.ticks[0] + step.periods(step.seconds))
-        self._table = with_slots(self._table, len(features), 1)
-        self._slots = next_slots(self._slots, features.previous, self._table.shape[1])
         self.is_recalibrated = False
         if (calibration := calibration_of(camera)) != self._calibration:
             self._calibration = calibration
@@ -157,12 +85,12 @@ class History:
         pixels = features.points.clip(-_LARGEST_COORDINATE, _LARGEST_COORDINATE)
         self.rays, has_ray = self._rays_of(pixels)
         motion = features.displacements, features.covariances
-        _write(self._table[self._row], self._slots, pixels, *motion, self.rays, has_ray)
+        _write(self._table, self._row, self.tracks.slots, pixels, *motion, self.rays, has_ray)
 
     def add_depths(self, depths: Depths) -> None:
         """Those of the present frame."""
         self.depths = depths
-        self._table[self._row, self._slots, DEPTH] = np.column_stack(depths[:2])
+        self._table[self.tracks.slots, self._row, DEPTH] = np.column_stack(depths[:2])
 
     def add_camera_motion(self, motion: np.ndarray | None) -> None:
         """The transform from the last optical frame to the present one; None if it is not known."""
@@ -192,7 +120,7 @@ class History:
 
         From before a track began, it gives the track's first observation.
         """
-        slots, ages = self._slots, self.features.ages
+        slots, ages = self.tracks.slots, self.features.ages
         if rows is not None:
             slots, ages = slots[rows], ages[rows]
         out = np.empty((len(lags), len(slots), columns.stop - columns.start))
@@ -219,7 +147,8 @@ class History:
 
 @bare_kernel
 def _write(
-    row: np.ndarray,
+    table: np.ndarray,
+    row: int,
     slots: np.ndarray,
     pixels: np.ndarray,
     steps: np.ndarray,
@@ -233,7 +162,7 @@ def _write(
         pixel, ray = (pixels[i, 0], pixels[i, 1]), (rays[i, 0], rays[i, 1], rays[i, 2])
         seen = (*pixel, xx + slack, xy, xy, yy + slack, *ray, 1.0 * has_ray[i], 0.0, 0.0)
         for column in range(_COLUMNS):
-            row[np.uint64(slots[i]), column] = seen[column]
+            table[np.uint64(slots[i]), row, column] = seen[column]
 
 
 @bare_kernel
@@ -250,4 +179,4 @@ def _read(
         for i in range(len(slots)):
             row = np.uint64(newest + FRAMES - min(lags[k], ages[i])) % np.uint64(FRAMES)
             for column in range(out.shape[2]):
-                out[k, i, column] = table[row, np.uint64(slots[i]), np.uint64(first + column)]
+                out[k, i, column] = table[np.uint64(slots[i]), row, np.uint64(first + column)]

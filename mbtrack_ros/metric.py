@@ -1,37 +1,37 @@
 """The stages that work in metres: estimate the pose, map, follow the bodies, fuse the labels."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mbtrack_ros.bodies.label_fusion import FusedLabels, LabelFusion, labels_of_groups
 from mbtrack_ros.bodies.object_tracker import ObjectTracker
 from mbtrack_ros.config import TrackerConfig
+from mbtrack_ros.frame import Frame
 from mbtrack_ros.geometry.grid import Coarse
 from mbtrack_ros.geometry.inverse_depth import position_covariances
 from mbtrack_ros.history import History
 from mbtrack_ros.mapping.static_map import StaticMap
 from mbtrack_ros.odometry.gyro.rotation import Rotation
 from mbtrack_ros.odometry.odometer import Odometer
-from mbtrack_ros.results import Odometry
 
 
 class MetricResult(NamedTuple):
     """One frame's, for N tracks.
 
     Attributes:
+        fields: those of `Tracks` that are in metres, by name.
         groups: (N,) the segmentation's labels, with 0 for the odometry's background.
-        positions, position_covariances: as in `Tracks`.
         may_be_background: (N,) the track may be static, even if it stands still in the image.
+        visual_rotation: the camera's by the images alone, or None.
     """
 
-    odometry: Odometry
+    fields: dict[str, Any]
     fused: FusedLabels
     groups: np.ndarray
-    positions: np.ndarray
-    position_covariances: np.ndarray
     may_be_background: np.ndarray
+    visual_rotation: Rotation | None
 
 
 class MetricStages:
@@ -49,16 +49,17 @@ class MetricStages:
     def update(
         self,
         history: History,
-        image: np.ndarray,
+        frame: Frame,
         depth: Coarse | None,
         groups: np.ndarray,
         gyro_rotation: Rotation | None,
+        scale_sigma: float | None,
         config: TrackerConfig,
     ) -> MetricResult:
         """`groups` are the tracks' labels by the motion segmentation."""
         seen = history.observations((0,))
         estimate = self.odometer.update(
-            history, seen, groups, image, depth, self._map, gyro_rotation
+            history, seen, groups, frame.image, depth, self._map, gyro_rotation, scale_sigma
         )
         motion = estimate.track_motion
         self._lap("odometry")
@@ -74,11 +75,17 @@ class MetricStages:
             self._objects.update(history, view, motion, config.body_hold)
             fused = self._fusion.update(history, view, motion)
         self._lap("bodies")
+        fields: dict[str, Any] = {
+            "odometry": estimate.odometry,
+            "bodies": fused.bodies,
+            "hidden_bodies": fused.hidden_bodies,
+            "coarse_labels": fused.cells,
+        }
+        if frame.gives_depth:
+            covariances = position_covariances(seen, motion.positions)
+            fields["positions"] = motion.positions.astype(np.float32)
+            fields["position_covariances"] = covariances.astype(np.float32)
+        may_be_background = motion.is_static | (motion.ambiguous_speed > 0)
         return MetricResult(
-            estimate.odometry,
-            fused,
-            motion.groups,
-            motion.positions.astype(np.float32),
-            position_covariances(seen, motion.positions).astype(np.float32),
-            motion.is_static | (motion.ambiguous_speed > 0),
+            fields, fused, motion.groups, may_be_background, estimate.visual_rotation
         )

@@ -6,8 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
-from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,18 +17,15 @@ from mbtrack_ros.frame import Frame, check_mask_size, checked_mask, checked_poin
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.grid import Coarse
 from mbtrack_ros.geometry.stereo import RightCamera
-from mbtrack_ros.history import RAY, Features, History
-from mbtrack_ros.kernels.warmup import made_up_images
-from mbtrack_ros.masking.outliner import warm_up_outliner
-from mbtrack_ros.metric import MetricStages
+from mbtrack_ros.history import RAY, History
+from mbtrack_ros.metric import MetricResult, MetricStages
 from mbtrack_ros.odometry.gyro.gyro import Gyro
-from mbtrack_ros.odometry.gyro.rotation import Rotation, rotation_of_rays
-from mbtrack_ros.odometry.pose import warm_up_ransac
+from mbtrack_ros.odometry.gyro.rotation import rotation_of_rays
 from mbtrack_ros.report import repeated, report
 from mbtrack_ros.results import NO_DEPTH, Tracks
-from mbtrack_ros.segmentation.labeller import Labeller, no_labels, relabelled
+from mbtrack_ros.segmentation.labeller import Labeller, Labelling, no_labels, relabelled
 from mbtrack_ros.tracking.feature_set import FeatureSet, Labels
-from mbtrack_ros.tracking.method import Method
+from mbtrack_ros.tracking.method import Estimate, Method
 from mbtrack_ros.tracking.prediction import Prediction, Turn
 from mbtrack_ros.tracking.projector import PROJECTOR, Projector
 from mbtrack_ros.tracking.registry import create_method
@@ -41,6 +37,23 @@ _HANGING = (
     "the camera repeats its last picture under fresh stamps: its driver hangs, or is set to a "
     "higher rate than the sensor gives"
 )
+
+
+class _Outcome(NamedTuple):
+    """A frame's final labels, and the fields of its `Tracks` that are in metres."""
+
+    labelling: Labelling
+    metric_fields: dict[str, Any]
+
+
+def _fused(labelling: Labelling, metric: MetricResult | None) -> _Outcome:
+    """With depth, the labels are those of the bodies."""
+    if metric is None:
+        return _Outcome(labelling, {})
+    fused = relabelled(labelling, metric.groups, metric.fused.labels)._replace(
+        suspects=metric.fused.suspects, fixed=labelling.fixed & ~metric.may_be_background
+    )
+    return _Outcome(fused, metric.fields)
 
 
 class FrameLoop:
@@ -70,10 +83,7 @@ class FrameLoop:
         self._make_method, self._feature_set = make_method, FeatureSet(given, self._warn_once)
         self._depth_meter = DepthMeter(self._warn_once, lambda text: self.inform(text))
         self._labeller = Labeller(self.config.motions)
-        self._labelling = no_labels()
-        self._metres: dict[str, Any] = {}  # the fields in metres of the last fresh picture
         self._projector = Projector()
-        self._dotted_s = 0.0  # for which its dots were tracked, if they have just been found
         self._gyro: Gyro | None = None  # from the first frame that has samples
         self._metric: MetricStages | None = None  # from the first frame that gives depth
         has_helper = usable_threads(self.config.threads) > 1
@@ -106,54 +116,24 @@ class FrameLoop:
 
     def update(self, frame: Frame) -> Tracks:
         """Raises ValueError, and changes nothing, if the mask is not of the image's size."""
-        history, mask = self._history, self._feature_set.region.mask
-        if mask is not None:
+        if (mask := self._feature_set.region.mask) is not None:
             check_mask_size(mask, frame.image.shape)
         self.stage_seconds, self._lap_start = {}, time.perf_counter()
         step = self._advance(frame)
         if step.is_repeat:
             return self._repeat(frame, step)
-        complete_survey, raw_image = self._survey(frame), frame.image
-        if self._projector.is_seen and self._filters_dots:
-            frame = replace(frame, image=self._projector.without_dots(raw_image))
+        dense_depth = self._start_dense_depth(frame)
+        filtered = self._without_dots(frame)
         prediction = self._predict(frame, step)
-        points, covariances, found = self._method.track(frame.image, history.features, prediction)
-        self._lap("track")
-        features, last = history.features.moved(points, covariances), self._labelling
-        suspects = history.features.points[last.suspects]
-        labels = Labels(last.labels, last.fixed, last.scene_moves, suspects)
-        features = self._feature_set.renew(frame, features, found, labels, self.config)
-        history.add(features, frame.camera, step)
-        self._dotted_s = self._projector.look(raw_image, history, frame.gives_depth)
-        if self.doubt:
-            self._warn_once(self.doubt)
-        self._lap("detect")
-        self._labelling = self._labeller.update(history)
-        self._lap("label")
-        coarse = self._measure(frame, survey) if (survey := complete_survey()) else None
-        faults = self._image_fault(), frame.depth_fault or history.depths.fault
-        if self._metric:
-            self._metres = self._in_metres(self._metric, frame, None if faults[0] else coarse)
-        tracks = self._report(*faults)
-        if self._gyro:
-            self._gyro.learn(
-                self._metric.odometer.seen if self._metric else self._rotation_of_tracks()
-            )
-            self._lap("gyro")
-        return tracks
-
-    def _report(self, image_fault: str, depth_fault: str) -> Tracks:
-        ages = self._repeats.ages_with_repeats(self._history.features)
-        tracks = report(self._history, self._labelling, ages, image_fault, depth_fault)
-        return replace(tracks, **self._metres)
-
-    def _repeat(self, frame: Frame, step: Step) -> Tracks:
-        """The result for a picture that is the last one again."""
-        self._warn_once(_HANGING)
-        if self._gyro:
-            self._gyro.advance(frame, step)
-        pose = self._metric.odometer.pose if self._metric else None
-        return repeated(self._report(_HANGING, ""), pose, self._repeats.hung_s)
+        estimate = self._track(filtered, prediction)
+        self._detect(filtered, estimate, step)
+        self._watch_for_dots(frame)
+        labelling = self._segment()
+        depth = self._measure_depth(frame, dense_depth(), labelling)
+        metric = self._locate_and_follow_bodies(filtered, depth, labelling)
+        self._calibrate_gyro(labelling, metric)
+        self._last = _fused(labelling, metric)
+        return self._report(self._image_fault(), frame.depth_fault or self._history.depths.fault)
 
     def _advance(self, frame: Frame) -> Step:
         """Step the clock, and end the tracks at a break in time, in size or in what is tracked."""
@@ -164,19 +144,31 @@ class FrameLoop:
                 "such images are tracked in their order, with velocities of 0"
             )
         step = self._repeats.corrected(step, frame.image, self._history.features)
-        before = self._feature_set.before
+        before, dotted_s = self._feature_set.before, self._projector.tracked_s
         if before is None:
             step = step._replace(interval=0.0, reset_reason="")
         elif before.shape != frame.image.shape:
             old, new = (f"{image.shape[1]}x{image.shape[0]}" for image in (before, frame.image))
             reason = f"the image size changed from {old} to {new}"
             step = step._replace(interval=0.0, reset_reason=reason)
-        elif self._dotted_s and self._metric and self._filters_dots and not step.is_repeat:
-            self._metric.odometer.distrust(self._history, self._dotted_s)
+        elif dotted_s and self._metric and self._filters_dots and not step.is_repeat:
+            self._metric.odometer.distrust(self._history, dotted_s)
             step = step._replace(interval=0.0, reset_reason="they were on a projector's dots")
         if step.reset_reason:
             self._end_tracks()
         return step
+
+    def _start_dense_depth(self, frame: Frame) -> Callable[[], Survey | None]:
+        """Hand it to the helper thread, if there is one. Returns the call that completes it."""
+        if not frame.gives_depth:
+            return lambda: None
+        survey = partial(self._depth_meter.survey, frame, self.config.depth_scale)
+        return self._helper.submit(survey).result if self._helper else survey
+
+    def _without_dots(self, frame: Frame) -> Frame:
+        if self._projector.is_seen and self._filters_dots:
+            return replace(frame, image=self._projector.without_dots(frame.image))
+        return frame
 
     def _predict(self, frame: Frame, step: Step) -> Prediction:
         pace = step.pace(self._history.step)
@@ -188,35 +180,65 @@ class FrameLoop:
                 return Prediction(pace, Turn(frame.camera, turns[0].T, turns[1].T))
         return Prediction(pace)
 
-    def _survey(self, frame: Frame) -> Callable[[], Survey | None]:
-        """Start on the dense depth if there is a helper. Returns what completes it."""
-        if not frame.gives_depth:
-            return lambda: None
-        survey = partial(self._depth_meter.survey, frame, self.config.depth_scale)
-        return self._helper.submit(survey).result if self._helper else survey
+    def _track(self, frame: Frame, prediction: Prediction) -> Estimate:
+        estimate = self._method.track(frame.image, self._history.tracks, prediction)
+        self._lap("track")
+        return estimate
 
-    def _rotation_of_tracks(self) -> Rotation | None:
-        """The camera's, without depth."""
-        history = self._history
-        if not (self._gyro and self._gyro.is_curious):
+    def _detect(self, frame: Frame, estimate: Estimate, step: Step) -> None:
+        """End the tracks that were lost, start new ones, and add the frame to the history."""
+        features, last = self._history.features, self._last.labelling
+        labels = Labels(last.labels, last.fixed, last.scene_moves, features.points[last.suspects])
+        features = features.moved(estimate.points, estimate.covariances)
+        features = self._feature_set.renew(frame, features, estimate.found, labels, self.config)
+        self._history.add(features, frame.camera, step)
+
+    def _watch_for_dots(self, frame: Frame) -> None:
+        self._projector.look(frame.image, self._history, frame.gives_depth)
+        if self.doubt:
+            self._warn_once(self.doubt)
+        self._lap("detect")
+
+    def _segment(self) -> Labelling:
+        labelling = self._labeller.update(self._history)
+        self._lap("label")
+        return labelling
+
+    def _measure_depth(
+        self, frame: Frame, survey: Survey | None, labelling: Labelling
+    ) -> Coarse | None:
+        """Add the tracks' depths to the history. Returns the dense depth, if it can be used."""
+        if survey is None:
             return None
-        rows = np.flatnonzero((self._labelling.labels == 0) & (history.features.ages > 0))
-        return rotation_of_rays(*history.past(RAY, (1, 0), rows))
-
-    def _end_tracks(self) -> None:
-        self._history.clear()
-        self._method = self._make_method(self.config)
-        self._feature_set.reset()
-        self._labelling, self._metres, self._dotted_s = no_labels(), {}, 0.0
-        self._labeller.reset()
-
-    def _measure(self, frame: Frame, survey: Survey) -> Coarse | None:
-        self._metric = self._metric or MetricStages(self._labeller.next_label, self._lap)
-        coarse = self._depth_meter.measure(frame, self._history, survey, self._labelling.labels)
+        depth = self._depth_meter.measure(frame, self._history, survey, labelling.labels)
         if fault := self._history.depths.fault:
             self._warn_once(NO_DEPTH + fault)
         self._lap("depth")
-        return coarse
+        return None if self._feature_set.is_blind else depth
+
+    def _locate_and_follow_bodies(
+        self, frame: Frame, depth: Coarse | None, labelling: Labelling
+    ) -> MetricResult | None:
+        """None until the first frame that has a right or a depth image."""
+        if frame.gives_depth and self._metric is None:
+            self._metric = MetricStages(self._labeller.next_label, self._lap)
+        if self._metric is None:
+            return None
+        rotation, scale_sigma = self._gyro.turn if self._gyro else None, self._projector.scale_sigma
+        return self._metric.update(
+            self._history, frame, depth, labelling.labels, rotation, scale_sigma, self.config
+        )
+
+    def _calibrate_gyro(self, labelling: Labelling, metric: MetricResult | None) -> None:
+        """Against the odometry's rotation, or without depth that of the background's rays."""
+        if self._gyro is None:
+            return
+        history, rotation = self._history, metric.visual_rotation if metric else None
+        if metric is None and self._gyro.is_curious:
+            rows = np.flatnonzero((labelling.labels == 0) & (history.features.ages > 0))
+            rotation = rotation_of_rays(*history.past(RAY, (1, 0), rows))
+        self._gyro.learn(rotation)
+        self._lap("gyro")
 
     def _image_fault(self) -> str:
         """Why the present frame shows nothing, or ""."""
@@ -225,31 +247,25 @@ class FrameLoop:
         self._warn_once(_BLIND)
         return _BLIND
 
-    def _in_metres(
-        self, stages: MetricStages, frame: Frame, depth: Coarse | None
-    ) -> dict[str, Any]:
-        """Settle the labels by depth. Returns the fields of `Tracks` that are in metres."""
-        labelling, turn = self._labelling, self._gyro.turn if self._gyro else None
-        stages.odometer.scale_sigma = self._projector.scale_sigma
-        result = stages.update(
-            self._history, frame.image, depth, labelling.labels, turn, self.config
-        )
-        fused = result.fused
-        self._labelling = relabelled(labelling, result.groups, fused.labels)._replace(
-            suspects=fused.suspects, fixed=labelling.fixed & ~result.may_be_background
-        )
-        fields = {
-            "odometry": result.odometry,
-            "bodies": fused.bodies,
-            "hidden_bodies": fused.hidden_bodies,
-            "coarse_labels": fused.cells,
-        }
-        if frame.gives_depth:
-            fields |= {
-                "positions": result.positions,
-                "position_covariances": result.position_covariances,
-            }
-        return fields
+    def _report(self, image_fault: str, depth_fault: str) -> Tracks:
+        ages = self._repeats.ages_with_repeats(self._history.features)
+        tracks = report(self._history, self._last.labelling, ages, image_fault, depth_fault)
+        return replace(tracks, **self._last.metric_fields)
+
+    def _repeat(self, frame: Frame, step: Step) -> Tracks:
+        """The result for a picture that is the last one again."""
+        self._warn_once(_HANGING)
+        if self._gyro:
+            self._gyro.advance(frame, step)
+        pose = self._metric.odometer.pose if self._metric else None
+        return repeated(self._report(_HANGING, ""), pose, self._repeats.hung_s)
+
+    def _end_tracks(self) -> None:
+        self._history.clear()
+        self._method = self._make_method(self.config)
+        self._feature_set.reset()
+        self._labeller.reset()
+        self._last = _Outcome(no_labels(), {})
 
     def _lap(self, stage: str) -> None:
         start, self._lap_start = self._lap_start, time.perf_counter()
@@ -291,10 +307,6 @@ class Tracker:
     def config(self) -> TrackerConfig:
         return self._loop.config
 
-    @config.setter
-    def config(self, config: TrackerConfig) -> None:
-        self._loop.config = config
-
     def configure(self, **options: Any) -> None:
         """Change options between frames. Raises ValueError, and changes none, if one cannot."""
         self._loop.configure(**options)
@@ -329,26 +341,3 @@ class Tracker:
         self._loop.warn = self.warn
         cameras = self.camera, right, self.right_camera
         return self._loop.update(Frame(image, stamp, *cameras, depth, "", gyro, self.imu_rotation))
-
-
-def warm_up_method(config: TrackerConfig) -> None:
-    """The part of `warm_up` that is the tracking method's own."""
-    method, points = create_method(config), np.random.default_rng(0).uniform(20, 140, (40, 2))
-    for index, image in enumerate(islice(made_up_images(), 3)):
-        method.track(image, Features.new(points if index else points[:0]))
-
-
-def warm_up(config: TrackerConfig) -> None:
-    """Compile or load the kernels that a run with `config`, and its masks, can need."""
-    loop = FrameLoop(config.changed(max_features=80, min_distance=8.0, quality=0.01))
-    camera = Camera([200, 0, 128, 0, 200, 80, 0, 0, 1], [-0.01, 0, 0, 0])
-    for index, image in enumerate(made_up_images()):
-        pair = Frame(image, None, camera, np.roll(image, -5, axis=1), RightCamera(camera, 0.1))
-        loop.update(pair if index > 8 else Frame(image))
-    # Slowly enough for a look at a keyframe, and with something that comes into view and leaves.
-    for index, width in enumerate((0, 0, 0, 60, 30), start=1):
-        depth = np.ones(image.shape, np.float32)
-        depth[40:80, :width] = 0.5
-        loop.update(Frame(image, index / 4, camera, depth=depth))
-    warm_up_ransac()
-    warm_up_outliner()

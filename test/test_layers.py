@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "mbtrack_ros"
-RECORDS = {"config", "clock", "frame", "history", "evidence", "results"}
+RECORDS = {"config", "clock", "frame", "tracks", "history", "evidence", "results"}
 BASE = {"libraries", "kernels", "geometry"} | RECORDS
 STAGES = {"tracking", "depth", "segmentation", "odometry", "mapping", "bodies", "masking"}
-LOOP = {"tracker", "metric", "report", "masker"}
+LOOP = {"tracker", "metric", "report", "masker", "warmup"}
 MAY_IMPORT = {
     "libraries": set(),
     "kernels": {"libraries"},

@@ -27,6 +27,7 @@ from mbtrack_ros.geometry.kalman import VELOCITY
 from mbtrack_ros.geometry.rigid import inverse
 from mbtrack_ros.history import History
 from mbtrack_ros.kernels.algebra import median
+from mbtrack_ros.tracks import Column
 
 MAX_OBJECTS = 32  # Bounds the time of a frame.
 MIN_SHARED_FOOTPRINT = 0.4  # Seen from above, an object's parts overlap, and two people do not.
@@ -53,7 +54,7 @@ class ObjectTracker:
     def __init__(self, first_label: int) -> None:
         self.objects: list[ObjectTrack] = []
         self.cell_labels, self.track_labels = np.zeros(0, np.int32), np.zeros(0, np.int32)
-        self.without_depth_s = 0.0
+        self._label_column, self.without_depth_s = Column(np.int32), 0.0
         self.new_label, self._new_key = count(first_label).__next__, count(1).__next__
         self._near_field = NearField()
         self._earlier: OwnedDepth | None = None
@@ -76,14 +77,13 @@ class ObjectTracker:
                 from_present=earlier.from_present @ inverse(camera_motion)
             )
         self.without_depth_s += seconds
+        self.track_labels = history.tracks[self._label_column]
         if view:
             view = self._near_field.fill(view, self.objects, self._earlier)
             self._observe(view, history, motion, self.without_depth_s)
             self.without_depth_s = 0.0
-        else:
-            self.track_labels = history.features.carried(self.track_labels, 0)
-            if self._earlier and self.without_depth_s > MAX_DEPTH_GAP_S / 2:
-                self._near_field.hold(self.objects, self._earlier)
+        elif self._earlier and self.without_depth_s > MAX_DEPTH_GAP_S / 2:
+            self._near_field.hold(self.objects, self._earlier)
 
     def _observe(
         self, view: ClassifiedDepth, history: History, motion: TrackMotion, seconds: float
@@ -95,7 +95,7 @@ class ObjectTracker:
         owners, unclaimed = associate(view, clusters, self.objects, np.reshape(gates, (-1, 3)))
         now = OwnedDepth(depth, owners, within_readings(depth) | depth.is_matched, np.eye(4))
         self.cell_labels = np.zeros(len(owners), np.int32)
-        self.track_labels = np.zeros(len(track_cells), np.int32)
+        self.track_labels[:] = 0
         for each, gate in zip(self.objects, gates, strict=True):
             reacquire(each, view, now, motion, gate)
             cells = complete(each, view, now, self._earlier)

@@ -26,7 +26,7 @@ def run(args: argparse.Namespace) -> int:
     from mbtrack_ros.cli.compiling import announcing_compilation
     from mbtrack_ros.io.warmup import warm_up_io
     from mbtrack_ros.kernels.cache import cache_root
-    from mbtrack_ros.tracker import warm_up
+    from mbtrack_ros.warmup import warm_up
 
     if cache_root() is None:
         raise ValueError("no folder can keep the kernels; set NUMBA_CACHE_DIR to one of your own")
@@ -65,7 +65,7 @@ def _compile_methods() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     gc.set_threshold(_OBJECTS_A_COLLECTION)
     with suppress(Exception):
-        from mbtrack_ros.tracker import warm_up_method
+        from mbtrack_ros.warmup import warm_up_method
 
         for method in METHODS:
             warm_up_method(TrackerConfig(method=method))

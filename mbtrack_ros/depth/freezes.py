@@ -5,7 +5,7 @@ import numpy as np
 
 from mbtrack_ros.frame import Frame
 from mbtrack_ros.geometry.grid import Coarse
-from mbtrack_ros.history import Features
+from mbtrack_ros.tracks import Features
 
 ROW_STEP = 16  # A few of an image's rows tell it from another.
 CHANGED_FRACTION = 0.25  # Of the left image. What changes that much, as noise does, shows in both.

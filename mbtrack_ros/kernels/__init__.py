@@ -1,4 +1,4 @@
-"""What compiled code stands on: decorators, cache, vector lanes, algebra, slots, warm-up."""
+"""What compiled code stands on: decorators, cache, vector lanes, algebra, warm-up."""
 
 from mbtrack_ros.libraries import use_private_libraries
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.evidence import INTRUDING, NO_DEPTH, STATIC, MapQueries
+from mbtrack_ros.evidence import INTRUDING, STATIC, MapQueries
 from mbtrack_ros.geometry.inverse_depth import Observations
 from mbtrack_ros.history import History
 from mbtrack_ros.odometry.competition import (
@@ -21,6 +21,7 @@ from mbtrack_ros.odometry.competition import (
 )
 from mbtrack_ros.odometry.landmarks import Landmarks
 from mbtrack_ros.odometry.registration import FEWEST, FURTHEST, extents_of
+from mbtrack_ros.tracks import Column
 
 DEPTH_MEMORY_S = 1.0  # The time constant with which the background's depth is forgotten.
 OCCLUDER_FRACTION = 0.4  # Of that depth. What suddenly appears nearer is hiding the background.
@@ -56,9 +57,9 @@ class Background:
         self._followed_s = 0.0  # since its oldest track was first used
         self._lost_s = self._since_comparison_s = self._since_ambiguity_s = 0.0
         self._ambiguity: np.ndarray | None = None
-        # For each track: the seconds for which it has been used, and whether it may compete.
-        self._used_s, self._may_compete = np.empty(0), np.empty(0, bool)
-        self._since_first_use_s = np.empty(0)  # It goes on while a track is an outlier.
+        self._used_s = Column(float)  # the seconds for which the fit has followed each track
+        self._since_first_use_s = Column(float)  # This goes on while a track is an outlier.
+        self._may_compete, self._areas = Column(bool), Column(float)
         self._rng = np.random.default_rng(0)
 
     def select(
@@ -69,20 +70,17 @@ class Background:
         groups: np.ndarray,
         static_map: MapQueries,
     ) -> Selection:
-        """`landmarks` and `is_moving` are the last frame's, and `groups` the present one's."""
-        carried, (values, _, has_depth) = history.features.carried, landmarks
+        """`landmarks` and `is_moving` are as of the last frame, and `groups` of the present one."""
+        tracks, (values, _, has_depth) = history.tracks, landmarks
         rays, inverse_depths = values * (1, 1, 0) + (0, 0, 1), np.maximum(values[:, 2], FURTHEST)
-        states = carried(static_map.states_of(rays, inverse_depths * has_depth), NO_DEPTH)
-        points = carried(rays / inverse_depths[:, None], 1 / FURTHEST)
-        areas = carried(extents_of(values, has_depth).areas, 0.0)
-        self._used_s = carried(self._used_s, 0.0)
-        self._since_first_use_s = carried(self._since_first_use_s, 0.0)
-        is_established = self._used_s > ESTABLISHED_S
+        states = static_map.states_of(rays, inverse_depths * has_depth)
+        points, areas = rays / inverse_depths[:, None], tracks[self._areas].copy()
+        is_established = tracks[self._used_s] > ESTABLISHED_S
         # What has come in front of the background from elsewhere is an object, however large.
         is_behind = (areas > 0) & (points[:, 2] > BEHIND_FRACTION * self._depth)
-        self._may_compete = carried(self._may_compete, False) | is_behind | is_established
+        tracks[self._may_compete] |= is_behind | is_established
         is_near = points[:, 2] < OCCLUDER_FRACTION * self._depth
-        is_rejected = carried(is_moving, False)
+        is_rejected = is_moving.copy()
         if self._lost_s:  # The map has no say without a pose.
             is_rejected = (is_rejected | is_near) & (self._lost_s < OCCLUSION_TIMEOUT_S)
         else:
@@ -97,14 +95,17 @@ class Background:
         self,
         history: History,
         seen: Observations,
+        landmarks: Landmarks,
         selection: Selection,
         is_inlier: np.ndarray,
         static_map: MapQueries,
     ) -> Comparison:
         """`history` has just been given the motion of the `is_inlier` tracks, unless it is lost."""
         seconds, is_followed = history.step.seconds, is_inlier & selection.is_used
+        tracks = history.tracks
+        tracks[self._areas] = extents_of(landmarks.values, landmarks.has_depth).areas
         area = float(selection.areas @ is_followed)
-        mistaken_s = self._follow(selection, is_followed, seconds) if area else 0.0
+        mistaken_s = self._follow(history, selection, is_followed, seconds) if area else 0.0
         self._lost_s = self._lost_s + seconds if history.camera_motion is None else 0.0
         self._since_comparison_s += seconds
         self._since_ambiguity_s += seconds
@@ -120,18 +121,24 @@ class Background:
         comparison = Comparison(self._ambiguity, mistaken_s, replacement)
         if mistaken_s:
             self._ambiguity = None
-            self._used_s[:] = self._since_first_use_s[:] = 0.0
+            tracks[self._used_s] = tracks[self._since_first_use_s] = 0.0
         return comparison
 
-    def _follow(self, selection: Selection, is_followed: np.ndarray, seconds: float) -> float:
+    def _follow(
+        self, history: History, selection: Selection, is_followed: np.ndarray, seconds: float
+    ) -> float:
         """Take note of the tracks that the fit has followed. Returns `Comparison.mistaken_s`.
 
         The fit goes over to a larger motion by itself while its tracks are too new to be rejected.
         Then all the older tracks start to move, or after a loss the background is far deeper.
         """
+        used_s, since_first_use_s = (
+            history.tracks[self._used_s],
+            history.tracks[self._since_first_use_s],
+        )
         areas, depth = selection.areas, selection.typical_depth(np.flatnonzero(is_followed))
-        longest_s = np.sort(self._used_s[is_followed])[-FEWEST:][0]
-        deserters = selection.is_rejected & (self._used_s > longest_s + ESTABLISHED_S)
+        longest_s = np.sort(used_s[is_followed])[-FEWEST:][0]
+        deserters = selection.is_rejected & (used_s > longest_s + ESTABLISHED_S)
         is_deserted = deserters.sum() >= max(FEWEST, DESERTED_FRACTION * is_followed.sum())
         is_uncovered = self._lost_s and OCCLUDER_FRACTION * depth > self._depth > 0
         mistaken_s = self._followed_s + seconds if is_deserted or is_uncovered else 0.0
@@ -140,9 +147,9 @@ class Background:
         self._is_mostly_hidden = bool(areas @ selection.is_rejected > areas @ is_followed)
         kept = 1.0 if self._is_mostly_hidden else math.exp(-seconds / DEPTH_MEMORY_S)
         self._depth = max(depth, kept * self._depth)
-        self._used_s[is_followed] += seconds
-        self._since_first_use_s[self._used_s > 0] += seconds
-        self._followed_s = float(self._since_first_use_s.max())
+        used_s[is_followed] += seconds
+        since_first_use_s[used_s > 0] += seconds
+        self._followed_s = float(since_first_use_s.max())
         return mistaken_s
 
     def _compete(
@@ -154,7 +161,7 @@ class Background:
         static_map: MapQueries,
     ) -> np.ndarray | None:
         """Note any ambiguity of a background with this `area`. Returns the winner's rows."""
-        is_candidate, competitor = self._may_compete & ~selection.is_used, None
+        is_candidate, competitor = history.tracks[self._may_compete] & ~selection.is_used, None
         if self._ambiguity is not None or AMBIGUITY_RATIO * selection.areas @ is_candidate > area:
             contest = is_candidate, self._depth, static_map, self._rng
             competitor = find_competitor(history, seen, selection, *contest)

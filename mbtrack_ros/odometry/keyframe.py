@@ -9,12 +9,12 @@ import numpy as np
 from mbtrack_ros.geometry.camera import Camera, nearest_rays, pixels_of
 from mbtrack_ros.geometry.grid import Coarse
 from mbtrack_ros.geometry.inverse_depth import no_depths, observations_of
-from mbtrack_ros.history import Features
 from mbtrack_ros.odometry.alignment import align
 from mbtrack_ros.odometry.landmarks import Landmarks
 from mbtrack_ros.odometry.pose import OUTLIER, Fit
 from mbtrack_ros.odometry.registration import is_supported, registered
 from mbtrack_ros.odometry.shutter import Shutter, still_skews
+from mbtrack_ros.tracks import Features
 
 # Patches are first sought in images that are halved so often, and only every so many of them.
 _COARSE_LEVEL, _COARSE_STRIDE = 2, 3

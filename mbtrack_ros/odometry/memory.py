@@ -10,11 +10,11 @@ from functools import partial
 import numpy as np
 
 from mbtrack_ros.geometry.rigid import both_turned, inverse, levered
-from mbtrack_ros.history import Features
 from mbtrack_ros.odometry.keyframe import FEWEST_FOUND, Keyframe, Match, View
 from mbtrack_ros.odometry.landmarks import Landmarks
 from mbtrack_ros.odometry.path import Path, difference
 from mbtrack_ros.odometry.relocalisation import described, guessed_motion
+from mbtrack_ros.tracks import Features
 
 # The most keyframes, and the most pixels in all of them together.
 MOST_KEYFRAMES, _MOST_PIXELS = 64, 2**26

@@ -14,6 +14,7 @@ from mbtrack_ros.geometry.rigid import twist_of
 from mbtrack_ros.history import RAY, History
 from mbtrack_ros.kernels.algebra import quantile, weighted_median
 from mbtrack_ros.odometry.competition import Selection
+from mbtrack_ros.tracks import Column
 
 # A sound camera's squared residuals stay under this times the tracks' variance, plus the square of
 # this fraction of their steps, for the skew of a rolling shutter in the hand.
@@ -37,7 +38,7 @@ class CameraNoise:
 
     def __init__(self) -> None:
         self.sigma = self._excess = 0.0  # The second is not cut off.
-        self._residuals = np.empty((0, 2))  # of the last frame's tracks; NaN where unknown
+        self._residuals = Column(float, (2,), np.nan)  # NaN where unknown
 
     def added_to(self, seen: Observations) -> Observations:
         return seen._replace(covariances=seen.covariances + np.diag((1, 1, 0)) * self.sigma**2)
@@ -46,18 +47,19 @@ class CameraNoise:
         self, history: History, seen: Observations, selection: Selection, motion: np.ndarray | None
     ) -> None:
         """The tracks are `seen` with the noise added, and the `selection`'s have that `motion`."""
-        before, areas = history.features.carried(self._residuals, np.nan), selection.areas
-        self._residuals, excess = np.full_like(before, np.nan), 0.0
+        residuals, areas, excess = history.tracks[self._residuals], selection.areas, 0.0
+        before = residuals.copy()
+        residuals[:] = np.nan
         if motion is not None:
             steps = seen.values[:, :2] - on_plane(history.past(RAY, (1,))[0])
             # To second order, a step is the flow at its middle.
             middles = np.column_stack((seen.values[:, :2] - steps / 2, 1 / selection.points[:, 2]))
             flows = flow_jacobians(middles) @ twist_of(motion)
-            self._residuals[areas > 0] = (steps - flows)[areas > 0]
-            lengths = np.hypot(*self._residuals.T)
+            residuals[areas > 0] = (steps - flows)[areas > 0]
+            lengths = np.hypot(*residuals.T)
             # The fit may have settled on one band of rows, and taken the rest for moving objects.
             # But an object's residuals are steady, and a vibration's change with every frame.
-            changes = np.hypot(*(self._residuals - before).T)
+            changes = np.hypot(*(residuals - before).T)
             sigma = max(
                 _typical(lengths, areas * selection.is_used) / MEDIAN_RESIDUAL_SIGMAS,
                 _typical(changes, areas) / MEDIAN_CHANGE_SIGMAS,

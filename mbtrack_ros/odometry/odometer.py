@@ -38,26 +38,20 @@ class PoseEstimate(NamedTuple):
         pose: the best estimate, which takes up each correction at once.
         track_motion: what is left of the tracks' motion.
         has_new_background: what was taken for the background until now has proved to move.
+        visual_rotation: the camera's rotation into this frame by the images alone, or None.
     """
 
     odometry: Odometry
     pose: np.ndarray
     track_motion: TrackMotion
     has_new_background: bool
+    visual_rotation: Rotation | None
 
 
 class Odometer:
-    """Follows one camera. Its pose goes on from where it was, whatever happens to the tracks.
-
-    Attributes:
-        seen: the last frame's rotation by the images alone, or None.
-        scale_sigma: the fraction by which the tracks' motion may be short, as under a projector;
-            None until that has been measured.
-    """
+    """Follows one camera. Its pose goes on from where it was, whatever happens to the tracks."""
 
     def __init__(self) -> None:
-        self.seen: Rotation | None = None
-        self.scale_sigma: float | None = None
         self._stepper, self._background = Stepper(), Background()
         self._path, self._memory = Path(), Memory()
         self._track_motion, self._noise = TrackMotionEstimator(), CameraNoise()
@@ -77,12 +71,15 @@ class Odometer:
         depth: Coarse | None,
         static_map: MapQueries,
         turn: Rotation | None = None,
+        scale_sigma: float | None = None,
     ) -> PoseEstimate:
         """Take the present frame of `history`, and add the camera's motion to it.
 
         Args:
             observations, groups, image: that frame's tracks, their segmentation, and its image.
             turn: the gyro's rotation since the last frame.
+            scale_sigma: the fraction by which the tracks' motion may be short, as under a
+                projector; None until that has been measured.
         """
         step, features = history.step, history.features
         is_first, self._has_begun = not (self._has_begun or features.ages.any()), True
@@ -93,18 +90,25 @@ class Odometer:
         observations = self._noise.added_to(observations)
         if self._noise.sigma:  # The segmentation's groups are then bands of the image's rows.
             groups = np.minimum(groups, 0)
-        last = self._stepper.landmarks, self._track_motion.is_moving
+        last = self._stepper.landmarks(history), self._track_motion.were_moving(history)
         selection = self._background.select(history, *last, groups, static_map)
-        fit, is_inlier = self._fit(history, observations, selection, len(image), turn)
+        fit, is_inlier, visual_rotation = self._fit(
+            history, observations, selection, len(image), turn
+        )
         history.add_camera_motion(fit.motion if fit else None)
         if fit:
             self._path.advance(inverse(fit.motion), fit.covariance, step.seconds)
-            self._path.allow_for_scale(self.scale_sigma or 0.0)
+            self._path.allow_for_scale(scale_sigma or 0.0)
             fit = self._with_bias(fit, history.depths.bias)
         elif not is_first:
             self._miss(step, turn)
         comparison = self._background.compare(
-            history, observations, selection, is_inlier, static_map
+            history,
+            observations,
+            self._stepper.landmarks(history),
+            selection,
+            is_inlier,
+            static_map,
         )
         self._path.diverge(comparison.ambiguity, step.seconds)
         if comparison.mistaken_s:
@@ -128,8 +132,10 @@ class Odometer:
             self._loss_reason = ""
         elif not self._loss_reason:  # What follows is only the first cause's aftermath.
             self._loss_reason = cause_of_loss(history, observations, selection, depth)
-        odometry = self._report(fit, turn, ambiguity, step.interval, self._loss_reason)
-        return PoseEstimate(odometry, self._path.estimate, motion, comparison.mistaken_s > 0)
+        odometry = self._report(fit, turn, ambiguity, step.interval, scale_sigma)
+        return PoseEstimate(
+            odometry, self._path.estimate, motion, comparison.mistaken_s > 0, visual_rotation
+        )
 
     def _fit(
         self,
@@ -138,21 +144,22 @@ class Odometer:
         selection: Selection,
         height: int,
         turn: Rotation | None,
-    ) -> tuple[Fit | None, np.ndarray]:
+    ) -> tuple[Fit | None, np.ndarray, Rotation | None]:
         step = history.step
         carried = self._stepper.carried(history, observations, height)
         rotation = turn.matrix if turn and turn.is_sharp else None
         used, offered = selection.is_used[carried.rows], ~selection.is_rejected[carried.rows]
         fit = self._stepper.fit(carried, used, offered, step, rotation)
         self._noise.update(history, observations, selection, fit.motion if fit else None)
-        self.seen = None
+        visual_rotation = None
         if fit:
             noise = self._noise.covariance(self._stepper.usual_inverse_depth)
-            self.seen = Rotation(fit.motion[:3, :3].T, (fit.covariance + noise)[3:, 3:])
+            visual_rotation = Rotation(fit.motion[:3, :3].T, (fit.covariance + noise)[3:, 3:])
             lasting = self._stepper.lasting_covariance(fit.motion, step.seconds)
             fit = fit._replace(covariance=fit.covariance + noise + lasting)
             fit = fused(fit, turn) if turn else fit
-        return fit, self._stepper.update(history, observations, height, carried, fit)
+        is_inlier = self._stepper.update(history, observations, height, carried, fit)
+        return fit, is_inlier, visual_rotation
 
     def _with_bias(self, fit: Fit, bias: Bias | None) -> Fit:
         """An error of all inverse depths scales the translation, and turns a sideways one."""
@@ -185,7 +192,7 @@ class Odometer:
         self.distrust(history, comparison.mistaken_s)
         if comparison.replacement is not None:
             self._path.take_competing_pose()
-            self._track_motion.follow_instead(history.features.previous[comparison.replacement])
+            self._track_motion.follow_instead(history, comparison.replacement)
             history.add_camera_motion(None)
 
     def _remember(
@@ -206,7 +213,7 @@ class Odometer:
         twist = twist_of(inverse(motion)) / history.step.seconds
         view = View(image, history.camera, self._stepper.shutter, twist, history.times[0], depth)
         self._memory.look(view, self._path)
-        values, covariances, has_depth = self._stepper.landmarks
+        values, covariances, has_depth = self._stepper.landmarks(history)
         kept = has_depth & observations.is_ahead & is_static
         # A patch is cut where its track is seen, so only its depth is uncertain.
         values = np.column_stack((observations.values[:, :2], values[:, 2]))
@@ -220,13 +227,14 @@ class Odometer:
         turn: Rotation | None,
         ambiguity: np.ndarray | None,
         interval: float,
-        loss_reason: str,
+        scale_sigma: float | None,
     ) -> Odometry:
+        loss_reason = self._loss_reason
         twist, twist_covariance = np.zeros(6), UNKNOWN_VARIANCE * np.eye(6)
         if fit and interval:
             twist = twist_of(inverse(fit.motion)) / interval
             twist_covariance = fit.covariance / interval**2
-            scale_sigma = PRIOR_SCALE_SIGMA if self.scale_sigma is None else self.scale_sigma
+            scale_sigma = PRIOR_SCALE_SIGMA if scale_sigma is None else scale_sigma
             twist_covariance += isotropic_covariance(scale_sigma * twist)
             if ambiguity is not None:
                 twist_covariance += isotropic_covariance(ambiguity)

@@ -14,6 +14,7 @@ from mbtrack_ros.odometry.landmarks import Landmarks, first_seen, updated
 from mbtrack_ros.odometry.pose import OUTLIER, Fit
 from mbtrack_ros.odometry.registration import FURTHEST, is_supported, registered
 from mbtrack_ros.odometry.shutter import Shutter, delays, still_skews
+from mbtrack_ros.tracks import Column
 
 # Real lenses and depths are a little off, and that the tracks' scatter cannot show. Over a span of
 # so many seconds the way errs by the first share of it, and the turn by the second share of it
@@ -48,17 +49,20 @@ class Stepper:
     """Call `fit` and then `update` for every frame.
 
     Attributes:
-        landmarks: those of the present tracks, after `update`.
-        shutter: whose skew is taken out of them.
+        shutter: whose skew is taken out of the landmarks.
         usual_inverse_depth: the median of the last that were measured.
     """
 
     def __init__(self) -> None:
-        self.landmarks = Landmarks(np.empty((0, 3)), np.empty((0, 3, 3)), np.empty(0, bool))
+        self._landmarks = Column(float, (3,)), Column(float, (3, 3)), Column(bool)
         self.shutter = Shutter()
         self._motion, self._step = np.eye(4), Step()
         self.usual_inverse_depth = FURTHEST
         self._rng = np.random.default_rng(0)
+
+    def landmarks(self, history: History) -> Landmarks:
+        """The present tracks', as of the last `update`. Those that began since have no depth."""
+        return Landmarks(*(history.tracks[column] for column in self._landmarks))
 
     def carried(self, history: History, observations: Observations, height: int) -> Carried:
         if observations.has_depth.any():
@@ -69,7 +73,7 @@ class Stepper:
             # The step is then found from the present depths alone.
             old = first_seen(history.observations((1,), rows), self.usual_inverse_depth)
         else:
-            old = self.landmarks.of(history.features.previous[rows])
+            old = self.landmarks(history).of(rows)
         seen, rays = observations.of(rows), history.past(RAY, (1,), rows)[0]
         steps = seen.values[:, :2] - rays[:, :2] / np.maximum(rays[:, 2:], LEAST_Z)
         skews = steps / history.step.seconds * delays(history.features.points[rows], height)
@@ -124,16 +128,20 @@ class Stepper:
     ) -> np.ndarray:
         """Refine the landmarks. Returns which tracks agree with the `fit`, as new ones do."""
         is_inlier = np.full(len(observations.values), fit is not None)
-        self.landmarks = first_seen(observations, self.usual_inverse_depth)
+        landmarks = self.landmarks(history)
+        for values, first in zip(
+            landmarks, first_seen(observations, self.usual_inverse_depth), strict=True
+        ):
+            values[:] = first
         self._motion, self._step = fit.motion if fit else np.eye(4), history.step
         if fit is None:
             return is_inlier
-        twist, values = twist_of(inverse(fit.motion)) / history.step.seconds, self.landmarks.values
+        twist, values = twist_of(inverse(fit.motion)) / history.step.seconds, landmarks.values
         values[:] = self.shutter.straightened(
             values, still_skews(values, history.features.points, height, twist)
         )
         renewed, inliers = updated(carried.landmarks, carried.seen, fit.motion, fit.scale)
-        for values, better in zip(self.landmarks, renewed, strict=True):
+        for values, better in zip(landmarks, renewed, strict=True):
             values[carried.rows[inliers]] = better[inliers]
         is_inlier[carried.rows] = inliers
         return is_inlier

@@ -12,6 +12,7 @@ from mbtrack_ros.kernels.algebra import dot, plus, row_of, weighted_median
 from mbtrack_ros.kernels.jit import kernel
 from mbtrack_ros.odometry import anchors
 from mbtrack_ros.odometry.bending import Bending
+from mbtrack_ros.tracks import Column
 
 TRACK_SIGMA_PX = 0.5  # Over a long baseline, a patch changes with the viewpoint.
 SHUTTER_DELAY_S = 0.005  # By which a row of a rolling shutter is typically early or late.
@@ -28,22 +29,22 @@ VELOCITY_DIFFERENCE_FRACTION = 0.6  # The limbs of one walker differ by about th
 
 
 class TrackMotionEstimator:
-    """Takes every frame of one stream.
-
-    Attributes:
-        is_moving: (N,) of the last frame's tracks, as in `TrackMotion`.
-    """
+    """Takes every frame of one stream."""
 
     def __init__(self) -> None:
-        self.is_moving = np.empty(0, bool)
         self._scale = 1.0  # of the background's residuals, against the usual
         self._bending = Bending()
-        self._anchors = np.zeros((0, anchors.COLUMNS))
+        self._is_moving, self._anchors = Column(bool), Column(float, (anchors.COLUMNS,))
 
-    def follow_instead(self, rows: np.ndarray) -> None:
-        """The last frame's tracks at `rows` are the true background, so the static ones move."""
-        self.is_moving = ~self.is_moving
-        self.is_moving[rows] = False
+    def were_moving(self, history: History) -> np.ndarray:
+        """(N,) `TrackMotion.is_moving` of the last update, for the present tracks."""
+        return history.tracks[self._is_moving].copy()
+
+    def follow_instead(self, history: History, rows: np.ndarray) -> None:
+        """The tracks at `rows` are the true background, so those that were static move."""
+        is_moving = history.tracks[self._is_moving]
+        is_moving[:] = ~is_moving & (history.features.ages > 0)
+        is_moving[rows] = False
 
     def update(
         self,
@@ -64,23 +65,24 @@ class TrackMotionEstimator:
         assert history.camera is not None
         pixel = 1 / history.camera.matrix[0, 0]
         flows = np.hypot(*features.displacements.T) * pixel
+        own_anchors = history.tracks[self._anchors]
         if motion is None:
-            self._anchors = np.zeros((len(features), anchors.COLUMNS))
+            own_anchors[:] = 0
         else:
-            self._anchors = features.carried(self._anchors, 0.0)
             # An object that moves with the camera has no flow, but the odometry's rotation errs.
-            anchors.carry(self._anchors, motion, np.maximum(flows, sizes(motion)[1]), seconds)
+            anchors.carry(own_anchors, motion, np.maximum(flows, sizes(motion)[1]), seconds)
         sigmas = np.hypot(TRACK_SIGMA_PX * pixel + noise, SHUTTER_DELAY_S / seconds * flows)
         positions = points_of(seen)
         states, displacements, mean_velocities, residuals = anchors.compare_with_anchors(
-            self._anchors, seen, positions[:, 2] > 0, sigmas, groups > 0, seconds, self._scale
+            own_anchors, seen, positions[:, 2] > 0, sigmas, groups > 0, seconds, self._scale
         )
         # Some faults of the camera show only over so long a baseline.
         typical = weighted_median(residuals, background_areas * (residuals > 0))
         remembered = self._scale * math.exp(-seconds / SCALE_MEMORY_S)
         self._scale = max(remembered, typical / USUAL_RESIDUAL, 1.0)
-        is_static, was_moving = states == anchors.STATIC, features.carried(self.is_moving, False)
-        self.is_moving = (states >= anchors.JUMPED) | (was_moving & ~is_static)
+        is_static, was_moving = states == anchors.STATIC, history.tracks[self._is_moving]
+        is_moving = (states >= anchors.JUMPED) | (was_moving & ~is_static)
+        history.tracks[self._is_moving] = is_moving
         is_coherent = coherent(positions, mean_velocities, states == anchors.ADVANCING)
         is_coherent |= in_moving_groups(positions, states, groups)
         is_coherent &= ~self._bending.explains(residuals, features.points / shape[::-1], seconds)
@@ -88,11 +90,11 @@ class TrackMotionEstimator:
             positions,
             groups,
             is_static,
-            self.is_moving,
+            is_moving,
             is_coherent,
             displacements,
             mean_velocities,
-            *_velocities(history, positions, seen, sigmas, self._anchors[:, anchors.SURFACE_AGE_S]),
+            *_velocities(history, positions, seen, sigmas, own_anchors[:, anchors.SURFACE_AGE_S]),
             ambiguous_speed,
         )
 

@@ -12,7 +12,7 @@ from mbtrack_ros.io.warmup import warm_up_io
 from mbtrack_ros.kernels.cache import cache_root, clear_cache
 from mbtrack_ros.ros.inputs.camera import Arrival
 from mbtrack_ros.ros.log import Log
-from mbtrack_ros.tracker import warm_up
+from mbtrack_ros.warmup import warm_up
 
 
 class Worker:

@@ -57,13 +57,11 @@ class Fixtures(NamedTuple):
     """Of N tracks.
 
     Attributes:
-        anchors: (N, 3) the pixel at which each stands, and the scene's travel since.
         spans: the trails', but 0 for a suspect, so that no motion takes it.
         is_fixed: (N,) beyond doubt.
         scene_moves: in the image.
     """
 
-    anchors: np.ndarray
     spans: np.ndarray
     is_fixed: np.ndarray
     scene_moves: bool
@@ -71,22 +69,23 @@ class Fixtures(NamedTuple):
 
 @kernel
 def fixtures_of(
-    trails: Trails, graph: Graph, labels: np.ndarray, before: np.ndarray, previous: np.ndarray
+    trails: Trails, graph: Graph, labels: np.ndarray, anchors: np.ndarray, ages: np.ndarray
 ) -> Fixtures:
-    """From the tracks' last `labels`, and their anchors at the rows `previous` of `before`."""
+    """From the tracks' last `labels`.
+
+    It updates the (N, 3) `anchors`: the pixel at which each stands, and the scene's travel since.
+    """
     n = len(labels)
     pace = _scene_pace(trails, graph, labels, np.zeros(_PACE_STEPS + 1))
-    anchors, spans = np.empty((n, 3)), trails.spans.copy()
+    spans = trails.spans.copy()
     standing, fixed, queue = np.zeros(n, np.bool_), np.zeros(n, np.bool_), np.empty(n, np.int64)
     for i in range(n):
-        x, y, row = trails.points[0, i], trails.points[1, i], previous[i]
-        is_old = 0 <= row < len(before)
-        drift = math.hypot(x - before[row, 0], y - before[row, 1]) if is_old else 2 * PLAY
+        x, y, is_old = trails.points[0, i], trails.points[1, i], ages[i] > 0
+        drift = math.hypot(x - anchors[i, 0], y - anchors[i, 1]) if is_old else 2 * PLAY
         if drift > PLAY:
             anchors[i, 0], anchors[i, 1], anchors[i, 2] = x, y, -HANDICAP * is_old
         else:
-            anchors[i, 0], anchors[i, 1] = before[row, 0], before[row, 1]
-            anchors[i, 2] = before[row, 2] + pace
+            anchors[i, 2] += pace
             standing[i] = pace > 0 and anchors[i, 2] > max(SUSPECTED, drift / PLAY_SHARE)
     count, middle, standing_middle = 0, 0.0, 0.0
     for i in range(n):
@@ -105,4 +104,4 @@ def fixtures_of(
             if standing[j]:
                 queue[count], standing[j] = j, False
                 count += 1
-    return Fixtures(anchors, spans, fixed, pace > 0)
+    return Fixtures(spans, fixed, pace > 0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mbtrack_ros.geometry.camera import Camera
-from mbtrack_ros.history import PIXEL, History, carried
+from mbtrack_ros.history import PIXEL, History
 from mbtrack_ros.segmentation.distortion import next_barrel, through_lens
 from mbtrack_ros.segmentation.fixtures import fixtures_of
 from mbtrack_ros.segmentation.grouping.graph import neighbours_of
@@ -23,6 +23,7 @@ from mbtrack_ros.segmentation.models.matrices import KINDS, two_view_matrix
 from mbtrack_ros.segmentation.naming import Namer
 from mbtrack_ros.segmentation.publishing import published, residual
 from mbtrack_ros.segmentation.trails import Trails, sample_trails
+from mbtrack_ros.tracks import Column
 
 
 class MotionModel(NamedTuple):
@@ -94,51 +95,53 @@ class Labeller:
         self._search = Search(self._motions, self._namer.recalled)
         self._namer.reset()
         # Each track's label, the last one of a body that it had, and its anchor as a fixture.
-        self._labels = self._former = np.empty(0, np.int32)
-        self._anchors = np.empty((0, 3))
+        self._labels, self._former = Column(np.int32, initial=NONE), Column(np.int32)
+        self._anchors = Column(float, (3,))
         self._view = NO_VIEW
         self._noise = self._barrel = 0.0
 
     def update(self, history: History) -> Labelling:
         """Label the present frame of `history`. Every frame since the last reset must come."""
-        camera, previous = history.camera, history.features.previous
+        camera, tracks = history.camera, history.tracks
         if self._is_calibrated != bool(camera):
             self._is_calibrated = bool(camera)
             self.reset()
-        before = self._labels = carried(self._labels, previous, NONE)
-        self._former = np.where(before > 0, before, carried(self._former, previous, 0))
-        if not len(previous):
+        before, former = tracks[self._labels], tracks[self._former]
+        np.copyto(former, before, where=before > 0)
+        if not len(tracks):
             return no_labels()
         self._view = widened(self._view, history.past(PIXEL, (0,))[0])
         lens = calibrated_lens(camera.matrix) if camera else guessed_lens(self._view, self._barrel)
         trails = sample_trails(history, lens, self._view, self._noise)
         graph = neighbours_of(trails)
-        self._anchors, spans, is_fixed, scene_moves = fixtures_of(
-            trails, graph, before, self._anchors, previous
+        spans, is_fixed, scene_moves = fixtures_of(
+            trails, graph, before, tracks[self._anchors], tracks.features.ages
         )
         trails, partition = trails._replace(spans=spans), self._search.partition
-        if not (groups := self._search.update(trails, graph, previous)):
-            self._labels = np.full(len(before), NONE, np.int32)
+        if not (groups := self._search.update(trails, graph, tracks)):
+            labels = tracks[self._labels] = np.full(len(before), NONE, np.int32)
             nothing = np.zeros(len(before), np.float32)
-            return Labelling(self._labels.copy(), nothing, [], is_fixed, scene_moves, nothing > 0)
-        names = self._namer.labels_of(groups, history.step.seconds, self._former)
+            return Labelling(labels, nothing, [], is_fixed, scene_moves, nothing > 0)
+        names = self._namer.labels_of(groups, history.step.seconds, former)
         for group, label in names.items():
             group.label = label
-        self._labels, confidences, suspects, self._noise = published(partition, groups, before)
+        labels, confidences, suspects, self._noise = published(partition, groups, before)
+        tracks[self._labels] = labels
         models = self._models(history, trails, sorted(names, key=names.__getitem__))
         scene = [group.rows for group in groups if group.home.label == 0]
         if scene and not camera:
             seen = np.concatenate(scene), partition.errors, self._search.age
             self._barrel = next_barrel(history, trails, *seen, self._barrel)
-        return Labelling(self._labels.copy(), confidences, models, is_fixed, scene_moves, suspects)
+        return Labelling(labels, confidences, models, is_fixed, scene_moves, suspects)
 
     def _models(self, history: History, trails: Trails, groups: list[Group]) -> list[MotionModel]:
         camera, errors, models = history.camera, self._search.partition.errors, []
+        labels = history.tracks[self._labels]
         matrix = camera.matrix if camera else pinhole_matrix(guessed_lens(self._view, 0.0))
         # Users are promised matrices between their own pixels.
         straight = through_lens(history, trails, 0.0) if self._barrel else None
         for group in groups:
-            if (drift := residual(group.fit.table, self._labels, group.label)) >= 0:
+            if (drift := residual(group.fit.table, labels, group.label)) >= 0:
                 model = group.fit.model
                 if straight:
                     kind = PARALLAX if model["free"][0] else PLANAR

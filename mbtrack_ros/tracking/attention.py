@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mbtrack_ros.geometry.neighbours import nearest_to
-from mbtrack_ros.history import Features
 from mbtrack_ros.kernels.jit import inlined, kernel
 from mbtrack_ros.tracking.clearance import Clearance
 from mbtrack_ros.tracking.surprise import surprise
+from mbtrack_ros.tracks import Features
 
 # A corner is explained if it moved as any of this many of the nearest background tracks did.
 GUIDES = 3

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from mbtrack_ros.config import TrackerConfig
-from mbtrack_ros.history import Features
 from mbtrack_ros.kernels.jit import kernel
 from mbtrack_ros.tracking.attention import Hints, boosts_beside, boosts_of, unchanged
 from mbtrack_ros.tracking.cells import Cells, note_corners, note_passed_over, priority
 from mbtrack_ros.tracking.corners import find_corners
 from mbtrack_ros.tracking.spacing import allowed, spaced
+from mbtrack_ros.tracks import Features
 
 # New features keep more than the least distance, so that a little jitter does not end them.
 _HEADROOM = 1.25

@@ -7,12 +7,12 @@ import numpy as np
 
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.frame import Frame
-from mbtrack_ros.history import Features
 from mbtrack_ros.tracking.attention import Hints
 from mbtrack_ros.tracking.clearance import Clearance
 from mbtrack_ros.tracking.detector import Detector
 from mbtrack_ros.tracking.region import Region
 from mbtrack_ros.tracking.spacing import survivors
+from mbtrack_ros.tracks import Features
 
 # Fewer fixed tracks than this may be far points, and are not worth a warning.
 _NOTABLE_FIXTURE = 4

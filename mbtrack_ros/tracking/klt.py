@@ -3,10 +3,10 @@
 import cv2
 import numpy as np
 
-from mbtrack_ros.history import Features
 from mbtrack_ros.tracking.method import Estimate
 from mbtrack_ros.tracking.prediction import STEADY, Prediction
 from mbtrack_ros.tracking.published.match import judge
+from mbtrack_ros.tracks import TrackTable
 
 
 class KltMethod:
@@ -17,8 +17,9 @@ class KltMethod:
         self._previous = np.zeros((1, 1), np.uint8)
 
     def track(
-        self, image: np.ndarray, features: Features, prediction: Prediction = STEADY
+        self, image: np.ndarray, tracks: TrackTable, prediction: Prediction = STEADY
     ) -> Estimate:
+        features = tracks.features
         previous, self._previous = self._previous, image.copy()
         if not len(features):
             return Estimate(features.points, features.covariances, np.zeros(0, bool))

@@ -4,8 +4,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mbtrack_ros.history import Features
 from mbtrack_ros.tracking.prediction import STEADY, Prediction
+from mbtrack_ros.tracks import TrackTable
 
 
 class Estimate(NamedTuple):
@@ -20,12 +20,12 @@ class Method(Protocol):
     """Follows features through images of one size. A reset makes a new instance."""
 
     def track(
-        self, image: np.ndarray, features: Features, prediction: Prediction = STEADY
+        self, image: np.ndarray, tracks: TrackTable, prediction: Prediction = STEADY
     ) -> Estimate:
-        """Find `features`, which lie in the previous call's image, in `image`.
+        """Find the `tracks`, which lie in the previous call's image, in `image`.
 
         `image` is contiguous uint8 grey, and the caller may overwrite it afterwards. The first
-        call has no features. Features may lie outside the image. The `prediction` says where to
+        call has no tracks. Tracks may lie outside the image. The `prediction` says where to
         start looking; the methods that are here for comparison start as they were published.
         """
         ...

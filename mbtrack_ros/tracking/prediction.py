@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mbtrack_ros.geometry.camera import Camera, nearest_rays, pixels_of
-from mbtrack_ros.history import Features
+from mbtrack_ros.tracks import Features
 
 # A ray that turns further from the axis than this cosine has left the view of any pinhole.
 _LEAST_Z = 0.1

@@ -9,8 +9,9 @@ little, which the odometry allows for.
 import cv2
 import numpy as np
 
-from mbtrack_ros.history import PIXEL, Features, History
+from mbtrack_ros.history import PIXEL, History
 from mbtrack_ros.tracking.fixed_pattern import RING, fixed_fraction, spots_of
+from mbtrack_ros.tracks import Features
 
 PROJECTOR = (
     "many features seem to be the dots of a projector, which ride with the camera. With depth "
@@ -46,12 +47,13 @@ class Projector:
 
     Attributes:
         is_seen: whether its dots are so strong that they are tracked in place of the scene.
+        tracked_s: for how long dots that have just been found may have been tracked; else 0.
         scale_sigma: the fraction by which dots, faint ones too, may shorten the camera's motion;
             None until the tracks have moved far enough to tell.
     """
 
     def __init__(self) -> None:
-        self.is_seen = False
+        self.is_seen, self.tracked_s = False, 0.0
         self.scale_sigma: float | None = None
         self._frames, self._stride = -1, 1
         # An earlier frame's spots and tracks, which are kept until the tracks have moved.
@@ -65,15 +67,12 @@ class Projector:
         blotch = int(BLOTCH_FRACTION * np.quantile((image - opened)[::3, ::3], 0.99))
         return opened - np.minimum(opened - ground, np.uint8(blotch))
 
-    def look(self, image: np.ndarray, history: History, has_depth: bool) -> float:
-        """`image` is the present frame of `history`, with its dots.
-
-        Returns the seconds for which dots that have just been found may have been tracked, or 0.
-        """
-        self._frames += 1
+    def look(self, image: np.ndarray, history: History, has_depth: bool) -> None:
+        """`image` is the present frame of `history`, with its dots."""
+        self._frames, self.tracked_s = self._frames + 1, 0.0
         # Only a depth camera is suspected of a projector before the tracks have had time to move.
         if self._frames % _EVERY or not (self._frames or has_depth):
-            return 0.0
+            return
         was_seen = self.is_seen
         fraction = self._fixed_fraction(image, history.features) if has_depth or was_seen else None
         if fraction is not None:
@@ -83,8 +82,8 @@ class Projector:
             self.is_seen = fraction > (MIN_FIXED_FRACTION if was_seen else FILTERED_FIXED_FRACTION)
         if not (was_seen or self.is_seen):
             self.is_seen = self._are_tracked(image, history)
-        is_news = self.is_seen and not was_seen
-        return (min(self._frames, _EVERY) + 1) * history.step.period if is_news else 0.0
+        if self.is_seen and not was_seen:
+            self.tracked_s = (min(self._frames, _EVERY) + 1) * history.step.period
 
     def _fixed_fraction(self, image: np.ndarray, features: Features) -> float | None:
         """None until enough tracks have moved. Dots that are filtered out may leave no track."""

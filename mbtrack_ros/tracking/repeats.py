@@ -8,9 +8,9 @@ or if brief repeats keep coming between fresh pictures.
 import numpy as np
 
 from mbtrack_ros.clock import UNSTAMPED, Step
-from mbtrack_ros.history import Features
 from mbtrack_ros.tracking.clearance import ALWAYS, LEAST_SIDE, WHITE, compare, tracked_grid
 from mbtrack_ros.tracking.noise import measure_noise
+from mbtrack_ros.tracks import Features
 
 # The noise is that of the quietest of so many patches a side, as the others are also misaligned.
 _PATCHES_A_SIDE, _QUIET_SHARE = 24, 0.05

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mbtrack_ros.history import Features
 from mbtrack_ros.kernels.jit import bare_kernel, inlined
+from mbtrack_ros.tracks import Features
 
 
 def survivors(

@@ -10,7 +10,7 @@ from mbtrack_ros import Tracker
 from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.cli.interrupts import Interrupts
 from mbtrack_ros.config import TrackerConfig
-from mbtrack_ros.tracker import warm_up
+from mbtrack_ros.warmup import warm_up
 
 warm_up(TrackerConfig())
 images, cut = list(make_scene("demo", frames=4, size=(320, 240))), 0

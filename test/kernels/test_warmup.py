@@ -12,7 +12,7 @@ from mbtrack_ros.bench.masking.masks import Staged, shots_of
 from mbtrack_ros.bench.metric.sequences import Rendering
 from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.config import TrackerConfig
-from mbtrack_ros.tracker import warm_up
+from mbtrack_ros.warmup import warm_up
 from numba.core.dispatcher import Dispatcher
 
 def compiled():

@@ -7,10 +7,10 @@ import pytest
 from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.bench.scores.metrics import distances, inside_ellipse
 from mbtrack_ros.config import METHODS, TrackerConfig
-from mbtrack_ros.history import Features
 from mbtrack_ros.tracker import Tracker
 from mbtrack_ros.tracking.published import bft, segmented
 from mbtrack_ros.tracking.registry import create_method
+from mbtrack_ros.tracks import Features, TrackTable
 
 each_method = pytest.mark.parametrize("name", [name for name in METHODS if name != "admm"])
 
@@ -32,12 +32,12 @@ def street():
 def follow(name, images, points):
     """The estimate in each image after the first. The image's buffer is reused, as callers may."""
     method, buffer = create_method(TrackerConfig(method=name)), images[0].copy()
-    method.track(buffer, Features.new(np.empty((0, 2))))
-    features, estimates = Features.new(np.reshape(points, (-1, 2))), []
+    method.track(buffer, TrackTable())
+    tracks, estimates = TrackTable(Features.new(np.reshape(points, (-1, 2)))), []
     for image in images[1:]:
         buffer[:] = image
-        estimates.append(method.track(buffer, features))
-        features = features.moved(*estimates[-1][:2])
+        estimates.append(method.track(buffer, tracks))
+        tracks.advance(tracks.features.moved(*estimates[-1][:2]))
     return estimates
 
 

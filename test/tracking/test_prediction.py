@@ -5,9 +5,9 @@ import pytest
 from mbtrack_ros import Camera
 from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.config import TrackerConfig
-from mbtrack_ros.history import Features
 from mbtrack_ros.tracking.prediction import STEADY, Prediction, Turn
 from mbtrack_ros.tracking.registry import create_method
+from mbtrack_ros.tracks import Features, TrackTable
 
 CAMERA = Camera([500, 0, 320, 0, 500, 240, 0, 0, 1])
 
@@ -41,8 +41,8 @@ def test_a_predicted_turn_is_followed_where_a_sudden_one_is_lost():
 
     def share_followed(prediction):
         method = create_method(TrackerConfig())
-        method.track(image, Features.new(points[:0]))
-        found = method.track(after, Features.new(points), prediction).points
+        method.track(image, TrackTable(Features.new(points[:0])))
+        found = method.track(after, TrackTable(Features.new(points)), prediction).points
         return np.mean(np.linalg.norm(found - turned(points, turn), axis=1) < 2)
 
     assert share_followed(Prediction(1.0, Turn(CAMERA, np.eye(3), turn))) > 0.6

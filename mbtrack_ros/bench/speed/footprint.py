@@ -36,7 +36,7 @@ def start_seconds() -> float:
     """The time to import the default tracker and compile or load its kernels."""
     start = time.perf_counter()
     from mbtrack_ros.config import TrackerConfig
-    from mbtrack_ros.tracker import warm_up
+    from mbtrack_ros.warmup import warm_up
 
     warm_up(TrackerConfig())
     return time.perf_counter() - start

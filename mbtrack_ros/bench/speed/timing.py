@@ -12,10 +12,11 @@ import numpy as np
 from mbtrack_ros.bench.speed.peer import FrontEnd, optical_flow
 from mbtrack_ros.config import TrackerConfig, usable_threads
 from mbtrack_ros.frame import Frame
-from mbtrack_ros.history import Features
 from mbtrack_ros.results import Tracks
-from mbtrack_ros.tracker import FrameLoop, Tracker, warm_up
+from mbtrack_ros.tracker import FrameLoop, Tracker
 from mbtrack_ros.tracking.registry import create_method
+from mbtrack_ros.tracks import Features, TrackTable
+from mbtrack_ros.warmup import warm_up
 
 Clips = Sequence[Sequence[np.ndarray]]
 
@@ -103,11 +104,12 @@ def race_tracking(clips: Clips, passes: int, **options: Any) -> Race:
     race = Race(Side(passes), Side(passes))
     recordings = [(clip, _features_by_frame(clip, Tracker(**options))) for clip in clips]
     for clip, by_frame in recordings * passes:
-        method = create_method(config)
-        method.track(clip[0], Features.new(np.empty((0, 2))))
+        method, tracks = create_method(config), TrackTable()
+        method.track(clip[0], tracks)
         for previous, image, features in zip(clip, clip[1:], by_frame, strict=False):
             points = features.points.astype(np.float32)
-            race.ours.add(_timed(method.track, image, features)[0], len(points))
+            tracks.advance(features)
+            race.ours.add(_timed(method.track, image, tracks)[0], len(points))
             race.peer.add(_timed(optical_flow, previous, image, points)[0], len(points))
     return race
 

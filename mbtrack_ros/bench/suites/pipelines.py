@@ -11,9 +11,9 @@ from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.trackers.contenders import L1, SMALL_KLT, follow
 from mbtrack_ros.bench.trackers.segmenters import cluster_coefficients, edsc, ssc
 from mbtrack_ros.config import TrackerConfig
-from mbtrack_ros.history import Features
 from mbtrack_ros.tracker import Tracker
 from mbtrack_ros.tracking.registry import create_method
+from mbtrack_ros.tracks import Features, TrackTable
 
 _PAPER = "paper, spectral clustering of C"
 # From the paper's Table 5, without noise.
@@ -95,10 +95,10 @@ def _paper(
 ) -> list[np.ndarray]:
     """Labels at each of `frames`, from the coefficients that the paper's tracker ends with."""
     method = create_method(TrackerConfig(method="paper"))
-    method.track(images[0], Features.new(np.empty((0, 2))))
-    features, labels = Features.new(points), []
+    method.track(images[0], TrackTable())
+    tracks, labels = TrackTable(Features.new(points)), []
     for frame, image in enumerate(images[1:], start=1):
-        features = features.moved(*method.track(image, features)[:2])
+        tracks.advance(tracks.features.moved(*method.track(image, tracks)[:2]))
         if frame in frames:
             labels.append(cluster_coefficients(method.coefficients(), count))  # type: ignore[attr-defined]
     return labels

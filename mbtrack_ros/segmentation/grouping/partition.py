@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.history import carried
 from mbtrack_ros.segmentation.grouping.assignment import Assignment, Choices, assigned
 from mbtrack_ros.segmentation.grouping.graph import Graph, bonded
 from mbtrack_ros.segmentation.grouping.groups import FEWEST_TO_LIVE, NONE, Group
@@ -13,6 +12,7 @@ from mbtrack_ros.segmentation.grouping.looks import look_of
 from mbtrack_ros.segmentation.models.fitting import EITHER, fit
 from mbtrack_ros.segmentation.models.model import MODEL
 from mbtrack_ros.segmentation.trails import Trails
+from mbtrack_ros.tracks import Column, TrackTable
 
 
 class State(NamedTuple):
@@ -33,10 +33,12 @@ class Partition:
     graph: Graph
     choices: Choices
     assignment: Assignment
+    errors: np.ndarray
+    _homes: np.ndarray
 
     def __init__(self) -> None:
         self.groups: list[Group] = []
-        self.errors, self._homes = np.empty(0), np.empty(0, np.int64)
+        self._error_column, self._home_column = Column(float), Column(np.int64, initial=NONE)
         self._keys = count()
         self._unfitted: set[Group] = set()
 
@@ -47,14 +49,14 @@ class Partition:
     def accepted(self) -> list[Group]:
         return [group for group in self.groups if not group.parent]
 
-    def advance(self, trails: Trails, graph: Graph, previous: np.ndarray) -> None:
-        """Go on to a frame whose tracks were at the rows `previous`, refit, and bond them.
+    def advance(self, trails: Trails, graph: Graph, tracks: TrackTable) -> None:
+        """Go on to the present frame of the `tracks`, refit, and bond them.
 
         With no group left, one takes them all.
         """
         self.trails, self.graph = trails, graph
-        self._homes = np.where(trails.spans > 0, carried(self._homes, previous, NONE), NONE)
-        self.errors = carried(self.errors, previous, 0)
+        self._homes, self.errors = tracks[self._home_column], tracks[self._error_column]
+        self._homes[trails.spans <= 0] = NONE
         for group in self.groups:
             group.age += 1
         self.refit()
@@ -80,7 +82,7 @@ class Partition:
             keys, tables = [group.key for group in groups], [group.fit.table for group in groups]
             self.choices = Choices(np.array(keys), models, np.array(tables))
             self.assignment = assigned(self.trails, self.graph, self.choices, self._homes)
-            self._homes, self.errors = self.assignment.homes.copy(), self.assignment.errors.copy()
+            self._homes[:], self.errors[:] = self.assignment.homes, self.assignment.errors
             self._gather()
             if len(groups) == len(keys):
                 break

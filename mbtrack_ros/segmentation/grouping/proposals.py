@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mbtrack_ros.history import carried
 from mbtrack_ros.segmentation.grouping.graph import leak
 from mbtrack_ros.segmentation.grouping.groups import FEWEST_TO_LIVE, FEWEST_TO_START, NONE
 from mbtrack_ros.segmentation.grouping.partition import Partition
@@ -16,6 +15,7 @@ from mbtrack_ros.segmentation.grouping.regions import (
     grown,
     priorities_of,
 )
+from mbtrack_ros.tracks import Column, TrackTable
 
 # Pieces are cut at each of these bond strengths in turn. Patches are joined by the first, and begin
 # as each of these numbers of tracks in turn.
@@ -35,10 +35,11 @@ class Proposer:
 
     def __init__(self, partition: Partition) -> None:
         self._partition, self._turn = partition, 0
-        self._looks = np.empty(0)
+        self._look_column, self._looks = Column(float), np.empty(0)
 
-    def advance(self, previous: np.ndarray) -> None:
-        self._looks = MEMORY * carried(self._looks, previous, 0)
+    def advance(self, tracks: TrackTable) -> None:
+        self._looks = tracks[self._look_column]
+        self._looks *= MEMORY
 
     def outliers(self) -> np.ndarray:
         """The rows of a run of neighbouring outliers. They may bend, so their bonds say nothing."""

@@ -12,6 +12,7 @@ from mbtrack_ros.segmentation.grouping.partition import Partition
 from mbtrack_ros.segmentation.grouping.proposals import Proposer
 from mbtrack_ros.segmentation.grouping.verdicts import Verdict, confirmed, verdicts_on
 from mbtrack_ros.segmentation.trails import WINDOW, Trails
+from mbtrack_ros.tracks import TrackTable
 
 MOST_MOTIONS, MOST_CANDIDATES = 16, 4
 # The rounds in each of the first frames after a cold start. Later ones have one.
@@ -41,14 +42,14 @@ class Search:
         self._proposer = Proposer(self.partition)
         self._motions, self._recalled = motions, recalled
 
-    def update(self, trails: Trails, graph: Graph, previous: np.ndarray) -> list[Group]:
-        """Take a frame whose tracks were at the rows `previous`.
+    def update(self, trails: Trails, graph: Graph, tracks: TrackTable) -> list[Group]:
+        """Take the present frame of the `tracks`.
 
         Returns the groups of the partition's last assignment. Newer ones wait for the next frame.
         """
         partition = self.partition
-        partition.advance(trails, graph, previous)
-        self._proposer.advance(previous)
+        partition.advance(trails, graph, tracks)
+        self._proposer.advance(tracks)
         self.age = self.age + 1 if any(group.age for group in partition.groups) else 0
         rounds = COLD_ROUNDS[min(self.age, len(COLD_ROUNDS) - 1)]
         self._settle()

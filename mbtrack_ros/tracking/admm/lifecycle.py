@@ -14,12 +14,6 @@ _MISS_MEMORY = 0.7
 _COARSE_VARIANCE = 0.2
 
 
-def carried_on(points: np.ndarray, previous: np.ndarray) -> np.ndarray:
-    """The `points` at the rows `previous`. As plain numbers they are copied many times as fast."""
-    numbers = points.view(np.float32).reshape(len(points), -1)
-    return numbers.take(previous, axis=0, mode="clip").reshape(-1).view(points.dtype)
-
-
 @bare_kernel
 def begin_frame(
     points: np.ndarray,
@@ -29,7 +23,7 @@ def begin_frame(
     steady: np.ndarray,
     pace: float,
 ) -> None:
-    """Ready `points` for a frame. Those of age 0 hold leftovers, and start afresh.
+    """Ready `points` for a frame.
 
     Each one's course bends by what its `expected` displacement has over a `steady` one.
     """
@@ -39,9 +33,6 @@ def begin_frame(
         point["expected_x"], point["expected_y"] = expected[i, 0], expected[i, 1]
         point["velocity_x"] = point["velocity_x"] * pace + expected[i, 0] - steady[i, 0]
         point["velocity_y"] = point["velocity_y"] * pace + expected[i, 1] - steady[i, 1]
-        if ages[i] == 0:
-            point["anchor_frames"] = point["slip"] = point["miss"] = 0
-            point["warp_xx"] = point["warp_xy"] = point["warp_yx"] = point["warp_yy"] = 0
 
 
 @inlined

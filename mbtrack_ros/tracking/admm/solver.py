@@ -3,11 +3,9 @@
 import numpy as np
 
 from mbtrack_ros.config import TrackerConfig
-from mbtrack_ros.history import Features
 from mbtrack_ros.kernels.lanes import LANES
-from mbtrack_ros.kernels.slots import next_slots, with_slots
 from mbtrack_ros.tracking.admm.levels import levels_for, suit_noise
-from mbtrack_ros.tracking.admm.lifecycle import begin_frame, carried_on, end_frame
+from mbtrack_ros.tracking.admm.lifecycle import begin_frame, end_frame
 from mbtrack_ros.tracking.admm.neighbours import find_neighbours
 from mbtrack_ros.tracking.admm.parts import Parts
 from mbtrack_ros.tracking.admm.patches import AREA
@@ -18,6 +16,7 @@ from mbtrack_ros.tracking.admm.verdict import judge
 from mbtrack_ros.tracking.method import Estimate
 from mbtrack_ros.tracking.noise import measure_noise
 from mbtrack_ros.tracking.prediction import STEADY, Prediction
+from mbtrack_ros.tracks import Column, PinnedColumn, TrackTable
 
 # When this share of the points has a last displacement to start from, one level fewer will do.
 _WARM_SHARE = 0.7
@@ -32,21 +31,22 @@ class AdmmMethod:
         self._pyramids: list[Pyramid] = []
         self._settled = np.zeros(0, LEVEL)
         self._noise = 0.0
-        self._points = np.zeros(1, POINT)
-        self._anchors, self._slots = np.zeros((0, AREA), np.float32), np.empty(0, np.int64)
+        self._points, self._anchors = Column(POINT), PinnedColumn(np.float32, (AREA,))
 
     def track(
-        self, image: np.ndarray, features: Features, prediction: Prediction = STEADY
+        self, image: np.ndarray, tracks: TrackTable, prediction: Prediction = STEADY
     ) -> Estimate:
         self._take_image(image)
-        count = len(features)
+        features, points, count = tracks.features, tracks[self._points], len(tracks)
         estimate = Estimate(features.points.copy(), np.empty((count, 2, 2)), np.empty(count, bool))
         if count:
-            self._take_features(features, prediction)
+            expected, pace = prediction.displacements(features), float(prediction.pace)
+            steady = pace * features.displacements
+            begin_frame(points, features.points, features.ages, expected, steady, pace)
             levels = self._levels(features.ages)
-            self._solve(levels)
-            end_frame(self._points, *image.shape, estimate.points)
-            judge(self._points, levels[0], estimate.covariances, estimate.found)
+            self._solve(tracks, levels)
+            end_frame(points, *image.shape, estimate.points)
+            judge(points, levels[0], estimate.covariances, estimate.found)
         return estimate
 
     def _take_image(self, image: np.ndarray) -> None:
@@ -59,15 +59,6 @@ class AdmmMethod:
         self._pyramids.reverse()
         self._pyramids[1].fill(image, blur_for(self._noise))
 
-    def _take_features(self, features: Features, prediction: Prediction) -> None:
-        """Keep the state of the tracks that go on, and make room for new ones."""
-        self._points = carried_on(self._points, features.previous)
-        self._anchors = with_slots(self._anchors, len(features), 0)
-        self._slots = next_slots(self._slots, features.previous, len(self._anchors))
-        expected, pace = prediction.displacements(features), float(prediction.pace)
-        steady = pace * features.displacements
-        begin_frame(self._points, features.points, features.ages, expected, steady, pace)
-
     def _levels(self, ages: np.ndarray) -> np.ndarray:
         """Those that this frame needs, finest first."""
         coarsest = self._pyramids[0].coarsest
@@ -76,8 +67,8 @@ class AdmmMethod:
         suit_noise(levels, self._noise, blur_for(self._noise), self._parts.edges)
         return levels
 
-    def _solve(self, levels: np.ndarray) -> None:
-        points, parts, (before, after) = self._points, self._parts, self._pyramids
+    def _solve(self, tracks: TrackTable, levels: np.ndarray) -> None:
+        points, parts, (before, after) = tracks[self._points], self._parts, self._pyramids
         solve(
             before.levels,
             after.levels,
@@ -86,6 +77,6 @@ class AdmmMethod:
             before.coarsest if parts.search else -1,
             *find_neighbours(points, parts.velocity_neighbours),
             np.zeros((3, len(points) + LANES), np.float32),
-            self._anchors,
-            self._slots,
+            tracks.pinned(self._anchors),
+            tracks.slots,
         )

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mbtrack_ros.history import Features
 from mbtrack_ros.tracking.method import Estimate
 from mbtrack_ros.tracking.prediction import STEADY, Prediction
 from mbtrack_ros.tracking.published.descent import Energy, descend, global_shift
 from mbtrack_ros.tracking.published.pyramidal import Level, PyramidalMethod
+from mbtrack_ros.tracks import Features, TrackTable
 
 WINDOW = 10  # past frames in the trajectory matrix
 EXPONENT = 0.6  # ε of the empirical dimension
@@ -22,13 +22,13 @@ class BftMethod(PyramidalMethod):
         self._history: list[Features] = []
 
     def track(
-        self, image: np.ndarray, features: Features, prediction: Prediction = STEADY
+        self, image: np.ndarray, tracks: TrackTable, prediction: Prediction = STEADY
     ) -> Estimate:
         self._history = [
             *self._history[1 - WINDOW :],
-            features.select(np.ones(len(features), bool)),
+            tracks.features.select(np.ones(len(tracks), bool)),
         ]
-        return super().track(image, features, prediction)
+        return super().track(image, tracks, prediction)
 
     def _displacements(self, levels: list[Level], features: Features) -> np.ndarray:
         members, past = self._trajectories(features.ids)

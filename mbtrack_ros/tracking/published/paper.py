@@ -5,11 +5,11 @@ min γ‖A(u)‖₁ + ½‖C‖² + λ‖E‖₁ subject to W(u) = W(u)C + E, at
 
 import numpy as np
 
-from mbtrack_ros.history import Features
 from mbtrack_ros.kernels.jit import kernel
 from mbtrack_ros.tracking.published import data_steps, prior_steps
 from mbtrack_ros.tracking.published.patches import SIDE, linearise, sample_all
 from mbtrack_ros.tracking.published.pyramidal import Level, PyramidalMethod
+from mbtrack_ros.tracks import Features
 
 DATA_WEIGHT = 1.8e4  # γ
 OUTLIER_WEIGHT = 1e4  # λ

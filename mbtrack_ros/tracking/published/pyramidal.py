@@ -6,11 +6,11 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from mbtrack_ros.history import Features
 from mbtrack_ros.tracking.method import Estimate
 from mbtrack_ros.tracking.prediction import STEADY, Prediction
 from mbtrack_ros.tracking.published.match import judge
 from mbtrack_ros.tracking.published.patches import RADIUS, SIDE
+from mbtrack_ros.tracks import Features, TrackTable
 
 LEVELS = 4
 
@@ -32,8 +32,9 @@ class PyramidalMethod(ABC):
         self._seen = np.zeros(0, bool)
 
     def track(
-        self, image: np.ndarray, features: Features, prediction: Prediction = STEADY
+        self, image: np.ndarray, tracks: TrackTable, prediction: Prediction = STEADY
     ) -> Estimate:
+        features = tracks.features
         previous, self._previous = self._previous, image.copy()
         old, self._pyramid = self._pyramid, _pyramid(image)
         last = np.array(image.shape[::-1]) - 1

@@ -3,10 +3,10 @@
 import cv2
 import numpy as np
 
-from mbtrack_ros.history import Features
 from mbtrack_ros.tracking.published.descent import MAX_STEPS, Energy, descend
 from mbtrack_ros.tracking.published.prior_steps import epipolar_vectors
 from mbtrack_ros.tracking.published.pyramidal import Level, PyramidalMethod
+from mbtrack_ros.tracks import Features
 
 DEFAULT_MOTIONS = 2
 EPIPOLAR_WEIGHT = 0.01  # of a squared pixel of the level, against a patch's mean |I − T|

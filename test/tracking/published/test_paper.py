@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from mbtrack_ros.history import Features
 from mbtrack_ros.tracking.published import algebra, paper
 from mbtrack_ros.tracking.published.patches import SIDE, linearise, sample_all
+from mbtrack_ros.tracks import Features, TrackTable
 
 WIDTH = 80
 
@@ -91,9 +91,9 @@ def test_coefficients_express_the_tracks_and_skip_points_outside():
     image = (255 * picture(rng)).astype(np.uint8)
     points = np.r_[[[-50, 0]], rng.uniform(10, 50, (20, 2))]
     method = paper.PaperMethod()
-    method.track(image, Features.new(points[:0]))
+    method.track(image, TrackTable(Features.new(points[:0])))
     assert method.coefficients().shape == (0, 0)
-    moved = method.track(np.roll(image, 1, axis=0), Features.new(points)).points
+    moved = method.track(np.roll(image, 1, axis=0), TrackTable(Features.new(points))).points
     c = method.coefficients()
     assert not c[0].any() and not c[:, 0].any()
     np.testing.assert_allclose((moved.T @ c)[:, 1:], moved[1:].T, atol=0.01)
