@@ -1,3 +1,4 @@
+import os
 import sys
 from pathlib import Path
 
@@ -5,7 +6,6 @@ import pytest
 
 from mbtrack_ros.libraries import use_private_libraries
 
-SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 # Ubuntu 22.04's pytest has no `pythonpath` option, and no relative imports between tests.
 sys.path.insert(0, str(Path(__file__).with_name("support")))
 # Some tests import Numba or rosbags themselves.
@@ -14,7 +14,14 @@ use_private_libraries()
 
 @pytest.fixture(scope="session")
 def data():
-    """The folder of public test data beside the checkout."""
-    if not SHARED_DATA.is_dir():
-        pytest.skip("needs the public data sets in ../shared/data")
-    return SHARED_DATA
+    """The folder of public data sets, which CONTRIBUTING.md describes."""
+    folder = os.environ.get("MBTRACK_TEST_DATA")
+    if not folder:
+        pytest.skip("needs the public data sets: set MBTRACK_TEST_DATA to their folder")
+    assert Path(folder).is_dir(), f"MBTRACK_TEST_DATA is not a folder: {folder}"
+    return Path(folder).resolve()
+
+
+def pytest_itemcollected(item):
+    if "data" in item.fixturenames:
+        item.add_marker(pytest.mark.slow)
