@@ -1,34 +1,27 @@
-"""Image stamps to frame intervals, and the breaks in time that end all tracks."""
+"""Frame intervals from the images' stamps, and the jumps in time that end all tracks."""
 
 import math
 from collections import deque
 from statistics import median_low
 from typing import NamedTuple
 
-# Seconds between frames where the stamps do not say: most cameras run at 30 Hz.
-USUAL_PERIOD = 1 / 30
-_GAP_IN_FRAMES = 5
-# No robot's camera runs at 20 kHz. Stamps closer than this are one stamp, nudged to be unique.
-_SHORTEST_INTERVAL = 5e-5
-# A stamp of zero is unset, unless a clock that starts at zero leads up to or on from it.
-_LONGEST_FROM_ZERO = 1e6
-# Stamps that come back within so many frames of a break had only strayed.
-_MOST_STRAYS = 5
-# The camera's period is the median of so many intervals, and so outlasts a few dropped images.
-_INTERVALS_KEPT = 9
-# So many pauses in a row are the camera's new rate.
-_PAUSES_FOR_A_RATE = 4
-# Stamps jitter, so an interval counts as one more period only from this share of it on.
-_FURTHER_PERIOD = 0.75
+USUAL_PERIOD = 1 / 30  # In seconds, where the stamps do not say. Most cameras run at 30 Hz.
+MIN_GAP_PERIODS = 5  # A slow camera may drop a few images without ending the tracks.
+MIN_INTERVAL_S = 5e-5  # Closer stamps are one stamp, which a driver has nudged to be unique.
+MAX_INTERVAL_FROM_ZERO_S = 1e6  # A stamp of zero is unset, unless the clock really starts at zero.
+MAX_OUTLIER_STAMPS = 5  # If time resumes within this many frames of a jump, they were misstamped.
+PERIOD_WINDOW_INTERVALS = 9  # The median of this many outlasts a few dropped images.
+PAUSES_FOR_NEW_RATE = 4  # This many long intervals in a row mean that the camera has slowed down.
+DROPPED_FRAME_FRACTION = 0.75  # Of a period. An interval that is too long by less is only jitter.
 
 
 class Step(NamedTuple):
-    """From one image to the next.
+    """The time from one image to the next.
 
     Attributes:
         interval: see `Tracks.interval`.
         is_stalled: the stamp is zero or repeated.
-        seconds: between the moments shown, also across a pause; a period where that is not known.
+        seconds: between the exposures, also across a pause; one period if that is unknown.
         period: the camera's usual seconds between images.
         is_repeat: the driver hangs, and the image is the last one again.
     """
@@ -41,8 +34,8 @@ class Step(NamedTuple):
     is_repeat: bool = False
 
     def periods(self, seconds: float) -> int:
-        """How many of the camera's frames make up `seconds`, of which there is at least one."""
-        return max(math.floor(seconds / self.period + 1 - _FURTHER_PERIOD), 1)
+        """The number of frame periods in `seconds`, which is at least one."""
+        return max(math.floor(seconds / self.period + 1 - DROPPED_FRAME_FRACTION), 1)
 
     def pace(self, last: "Step") -> float:
         """How many times as long this step is as the `last`, free of the stamps' jitter."""
@@ -53,11 +46,11 @@ UNSTAMPED = Step(1.0)
 
 
 class _Break(NamedTuple):
-    """Where time was before it last broke, and how many images have come since."""
+    """The last stamp before a jump in time, and how many images have come since."""
 
     stamp: float
     period: float
-    strays: int
+    frames_since: int
 
 
 class FrameClock:
@@ -65,7 +58,7 @@ class FrameClock:
 
     def __init__(self) -> None:
         self._stamp: float | None = None
-        self._intervals: deque[float] = deque(maxlen=_INTERVALS_KEPT)
+        self._intervals: deque[float] = deque(maxlen=PERIOD_WINDOW_INTERVALS)
         self._period = 0.0  # until an interval is known
         self._pauses: list[float] = []
         self._break: _Break | None = None
@@ -76,13 +69,13 @@ class FrameClock:
         if stamp is None or previous is None:
             return UNSTAMPED if stamp is None else self._step()
         if recent and _resumes(recent, previous, stamp, max_gap):
-            # The break has ended the tracks already, and the time since the stray is not known.
+            # The jump has ended the tracks, and the time since the wrong stamp is unknown.
             return self._step()
-        if recent and recent.strays < _MOST_STRAYS:
-            self._break = recent._replace(strays=recent.strays + 1)
+        if recent and recent.frames_since < MAX_OUTLIER_STAMPS:
+            self._break = recent._replace(frames_since=recent.frames_since + 1)
         interval, period = stamp - previous, self._period
-        is_unset = (stamp == 0 or previous == 0) and abs(interval) > _LONGEST_FROM_ZERO
-        if is_unset or abs(interval) < _SHORTEST_INTERVAL:
+        is_unset = (stamp == 0 or previous == 0) and abs(interval) > MAX_INTERVAL_FROM_ZERO_S
+        if is_unset or abs(interval) < MIN_INTERVAL_S:
             return self._step(is_stalled=True)
         if interval < 0:
             self._break = _Break(previous, period, 1)
@@ -103,19 +96,20 @@ class FrameClock:
 
     def _note_pause(self, seconds: float) -> None:
         self._pauses.append(seconds)
-        if len(self._pauses) == _PAUSES_FOR_A_RATE:
+        if len(self._pauses) == PAUSES_FOR_NEW_RATE:
             self._period, self._pauses = median_low(self._pauses), []
-            self._intervals = deque([self._period], _INTERVALS_KEPT)
+            self._intervals = deque([self._period], PERIOD_WINDOW_INTERVALS)
 
 
 def _longest_interval(period: float, max_gap: float) -> float:
-    return max(max_gap, _GAP_IN_FRAMES * period)
+    return max(max_gap, MIN_GAP_PERIODS * period)
 
 
 def _resumes(recent: _Break, previous: float, stamp: float, max_gap: float) -> bool:
     """Whether `stamp` follows on from before the `recent` break better than from `previous`."""
     since = stamp - recent.stamp
-    if not 0 < since <= _longest_interval(recent.period, max_gap) + recent.strays * recent.period:
+    longest = _longest_interval(recent.period, max_gap) + recent.frames_since * recent.period
+    if not 0 < since <= longest:
         return False
-    off_before = abs(since - (recent.strays + 1) * recent.period)
+    off_before = abs(since - (recent.frames_since + 1) * recent.period)
     return stamp < previous or off_before < abs(stamp - previous - recent.period)

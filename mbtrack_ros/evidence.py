@@ -9,7 +9,7 @@ from mbtrack_ros.geometry.grid import Coarse
 # What the map says of a point, in order of rising evidence that it is on a moving object.
 NO_DEPTH = 0
 STATIC = 1  # It lies on a surface that has stayed in place.
-UNKNOWN = 2  # Its place has not been observed for long enough, or is beyond the map's range.
+UNKNOWN = 2  # Its voxel has not been observed for long enough, or is beyond the map's range.
 RECEDING = 3  # It lies just behind a surface that has left, so it has moved away or was uncovered.
 AT_MOVING_TRACK = 4  # It is on one surface with a moving track close by.
 PROBABLY_INTRUDING = 5  # It lies at the edge of free space, or where the sensor saw nothing before.

@@ -12,16 +12,13 @@ from mbtrack_ros.geometry.depth_map import shows_same_view
 from mbtrack_ros.geometry.rigid import best_rotation, is_rotation
 from mbtrack_ros.geometry.stereo import RightCamera
 
-# Past the range of any gyro, even in degrees a second.
-_FASTEST_RATE = 1e5
-
-# Far past any clock, even one that counts nanoseconds, and safe to square.
-_LATEST_STAMP = 1e30
+MAX_GYRO_RATE = 1e5  # Beyond the range of any gyro, even in degrees a second.
+MAX_STAMP_S = 1e30  # Beyond any clock, even one that counts nanoseconds, and safe to square.
 
 
 @dataclass
 class Frame:
-    """All that the frame loop is given of one moment. Later stages trust it as checked.
+    """The inputs of one moment. Later stages trust it as checked.
 
     Attributes:
         image: uint8, given as grey or BGR, and kept as a grey copy, which stages may hold on to.
@@ -51,15 +48,17 @@ class Frame:
 
     def __post_init__(self) -> None:
         self.image = _grey(self.image)
-        if self.stamp is not None and not abs(self.stamp) < _LATEST_STAMP:
+        if self.stamp is not None and not abs(self.stamp) < MAX_STAMP_S:
             raise ValueError(
-                f"the stamp must be a finite number of seconds, under {_LATEST_STAMP:g}, "
+                f"the stamp must be a finite number of seconds, under {MAX_STAMP_S:g}, "
                 f"not {self.stamp}"
             )
         if self.right is not None and self.depth is not None:
             raise ValueError("give a right image or a depth image, not both")
         if self.gives_depth and self.camera is None:
-            raise ValueError("metres need the camera's calibration, and there is none")
+            raise ValueError(
+                "a right or depth image needs the camera's calibration, and there is none"
+            )
         if self.depth is not None:
             self.depth = checked_depth(self.depth, self.image.shape)
         if self.right is not None:
@@ -129,7 +128,7 @@ def _checked_samples(samples: ArrayLike) -> np.ndarray:
     if rows.size and (rows.ndim != 2 or rows.shape[1] != 4):
         raise ValueError(f"gyro needs rows of a stamp and three rates, not the shape {rows.shape}")
     rows = rows.reshape(-1, 4)
-    return rows[np.isfinite(rows[:, 0]) & (np.abs(rows[:, 1:]) < _FASTEST_RATE).all(axis=1)]
+    return rows[np.isfinite(rows[:, 0]) & (np.abs(rows[:, 1:]) < MAX_GYRO_RATE).all(axis=1)]
 
 
 def _checked_rotation(rotation: ArrayLike) -> np.ndarray:

@@ -11,37 +11,38 @@ from mbtrack_ros.geometry.inverse_depth import Depths, Observations, no_depths, 
 from mbtrack_ros.kernels.jit import bare_kernel
 from mbtrack_ros.tracks import Features, PinnedColumn, TrackTable
 
-# The frames that are kept, the present one among them: a third of a second at 90 Hz.
-FRAMES = 32
-# The columns of an observation. A ray is the nearest one that the lens has; `HAS_RAY` is 1 if that
-# is the pixel's own. `DEPTH` is an inverse depth and its deviation, as in `Depths`.
-PIXEL, COVARIANCE, RAY, HAS_RAY, DEPTH = (
-    slice(*ends) for ends in ((0, 2), (2, 6), (6, 9), (9, 10), (10, 12))
+FRAMES = 32  # With the present one. They span a third of a second at 90 Hz.
+
+# The parts of an observation.
+PIXEL = slice(0, 2)
+COVARIANCE = slice(2, 6)
+RAY = slice(6, 9)  # The nearest unit ray that the lens model has.
+HAS_RAY = slice(9, 10)  # 1 if that ray is the pixel's own.
+DEPTH = slice(10, 12)  # An inverse depth and its standard deviation, as in `Depths`.
+OBSERVATION_SIZE = DEPTH.stop
+
+MAX_COORDINATE_PX = 1e6  # Far outside any image, but no product in a fit overflows.
+MIN_TRACK_SIGMA_PX = 0.05  # Any track may be off by this, whatever its own covariance says.
+DISPLACEMENT_SIGMA_FRACTION = (
+    0.02  # Blur and a rolling shutter add an error in proportion to the displacement.
 )
-_COLUMNS = DEPTH.stop
-# Far past any image, and small enough that no product in a fit overflows.
-_LARGEST_COORDINATE = 1e6
-# Pixels by which any track may be off, whatever its own covariance says.
-_LEAST_DEVIATION = 0.05
-# And by this share of its step, for blur and a rolling shutter.
-_STEP_SHARE = 0.02
 DRIFT_FRACTION = 0.01  # Of its path across the image, by which a track slides.
 
 
 class History:
-    """The last `FRAMES` frames of one stream. A *lag* counts frames back from the present one.
+    """The last `FRAMES` frames of one stream. A *lag* is an age in frames; the present is 0.
 
     Attributes:
         tracks: the live ones, to whose rows all rows here are parallel.
         camera: the present frame's calibration, or None. Rays of every lag are those of this one.
-        step: from the last frame to it.
+        step: the time from the last frame to it.
         times: each lag's time, in seconds from the first frame.
         ticks: the same in the camera's periods, which counts dropped images but not jitter.
         rays: (N, 3) the present frame's unit rays; 0 without a camera.
         depths: the present frame's.
         camera_motions: (lags, 4, 4) the transforms from each lag's optical frame to the present
             one. They reach back to the last loss of odometry.
-        is_recalibrated: whether what was measured in metres before this frame no longer holds.
+        is_recalibrated: whether the calibration has changed, so that earlier depths are void.
     """
 
     def __init__(self) -> None:
@@ -53,7 +54,9 @@ class History:
         self.is_recalibrated = False
         self._calibration = calibration_of(None)
         self.tracks = TrackTable()
-        self._observations = PinnedColumn(np.float64, (FRAMES, _COLUMNS))  # a ring over the frames
+        self._observations = PinnedColumn(
+            np.float64, (FRAMES, OBSERVATION_SIZE)
+        )  # a ring over the frames
         self._row = 0
         self.clear()
 
@@ -82,13 +85,13 @@ class History:
             self._renew_rays()
             self.forget_depths()
         self._row, self.depths = (self._row + 1) % FRAMES, no_depths(len(features))
-        pixels = features.points.clip(-_LARGEST_COORDINATE, _LARGEST_COORDINATE)
+        pixels = features.points.clip(-MAX_COORDINATE_PX, MAX_COORDINATE_PX)
         self.rays, has_ray = self._rays_of(pixels)
         motion = features.displacements, features.covariances
         _write(self._table, self._row, self.tracks.slots, pixels, *motion, self.rays, has_ray)
 
     def add_depths(self, depths: Depths) -> None:
-        """Those of the present frame."""
+        """Record the depths of the present frame's tracks."""
         self.depths = depths
         self._table[self.tracks.slots, self._row, DEPTH] = np.column_stack(depths[:2])
 
@@ -99,11 +102,11 @@ class History:
 
     @property
     def camera_motion(self) -> np.ndarray | None:
-        """The one that was last added."""
+        """The transform from the last optical frame to the present one, or None if unknown."""
         return self.camera_motions[1] if len(self.camera_motions) > 1 else None
 
     def forget_depths(self) -> None:
-        """Drop all that were measured so far, as their calibration or unit has changed."""
+        """Drop all depths that were measured so far, as their calibration or unit has changed."""
         self._table[..., DEPTH], self.is_recalibrated = 0, True
 
     def frames_within(self, seconds: float, fewest: int) -> int:
@@ -116,7 +119,7 @@ class History:
     def past(
         self, columns: slice, lags: Sequence[int], rows: np.ndarray | None = None
     ) -> np.ndarray:
-        """(lags, tracks, columns) of all tracks, or of those at `rows`.
+        """The (lags, tracks, columns) observations of all tracks, or of those at `rows`.
 
         From before a track began, it gives the track's first observation.
         """
@@ -129,10 +132,10 @@ class History:
 
     def observations(self, lags: Sequence[int], rows: np.ndarray | None = None) -> Observations:
         """`past` in the form that estimators take, with the tracks of one lag after another's."""
-        seen = self.past(slice(0, _COLUMNS), lags, rows).reshape(-1, _COLUMNS)
+        observed = self.past(slice(0, OBSERVATION_SIZE), lags, rows).reshape(-1, OBSERVATION_SIZE)
         focals = self.camera.matrix.diagonal()[:2] if self.camera else np.ones(2)
-        covariances = seen[:, COVARIANCE].reshape(-1, 2, 2) / np.outer(focals, focals)
-        return observations_of(seen[:, RAY], covariances, Depths(*seen[:, DEPTH].T[:2]))
+        covariances = observed[:, COVARIANCE].reshape(-1, 2, 2) / np.outer(focals, focals)
+        return observations_of(observed[:, RAY], covariances, Depths(*observed[:, DEPTH].T[:2]))
 
     def _rays_of(self, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if self.camera:
@@ -141,8 +144,8 @@ class History:
 
     def _renew_rays(self) -> None:
         """The pixels are what was seen, so a new calibration holds for the past too."""
-        seen = self._table.reshape(-1, _COLUMNS)
-        seen[:, RAY], seen[:, HAS_RAY.start] = self._rays_of(seen[:, PIXEL])
+        observed = self._table.reshape(-1, OBSERVATION_SIZE)
+        observed[:, RAY], observed[:, HAS_RAY.start] = self._rays_of(observed[:, PIXEL])
 
 
 @bare_kernel
@@ -151,18 +154,30 @@ def _write(
     row: int,
     slots: np.ndarray,
     pixels: np.ndarray,
-    steps: np.ndarray,
+    displacements: np.ndarray,
     covariances: np.ndarray,
     rays: np.ndarray,
     has_ray: np.ndarray,
 ) -> None:
     for i in range(len(slots)):
-        slack = _LEAST_DEVIATION**2 + _STEP_SHARE**2 * (steps[i, 0] ** 2 + steps[i, 1] ** 2)
+        added_variance = MIN_TRACK_SIGMA_PX**2 + DISPLACEMENT_SIGMA_FRACTION**2 * (
+            displacements[i, 0] ** 2 + displacements[i, 1] ** 2
+        )
         xx, xy, yy = covariances[i, 0, 0], covariances[i, 0, 1], covariances[i, 1, 1]
         pixel, ray = (pixels[i, 0], pixels[i, 1]), (rays[i, 0], rays[i, 1], rays[i, 2])
-        seen = (*pixel, xx + slack, xy, xy, yy + slack, *ray, 1.0 * has_ray[i], 0.0, 0.0)
-        for column in range(_COLUMNS):
-            table[np.uint64(slots[i]), row, column] = seen[column]
+        observed = (
+            *pixel,
+            xx + added_variance,
+            xy,
+            xy,
+            yy + added_variance,
+            *ray,
+            1.0 * has_ray[i],
+            0.0,
+            0.0,
+        )
+        for column in range(OBSERVATION_SIZE):
+            table[np.uint64(slots[i]), row, column] = observed[column]
 
 
 @bare_kernel

@@ -1,4 +1,4 @@
-"""From a frame and its tracks to an image of labels."""
+"""Dense masks: an image of labels from a frame and its tracks."""
 
 from collections import deque
 from collections.abc import Callable
@@ -16,14 +16,15 @@ from mbtrack_ros.masking.evidence import Seeds
 from mbtrack_ros.masking.outliner import Outliner
 from mbtrack_ros.results import Tracks
 
-# The margin that suits SLAM: the outline is good to about a cell, and corners crowd along it.
-ADVISED_MARGIN = 5
-# Whatever the image's size. At 854×480 a cell has a side of 4 pixels.
-_CELLS, _LEAST_SIDE = 25_600, 32
+ADVISED_MARGIN = 5  # In pixels, for SLAM. Corners crowd along the outline, which errs by this.
+WORKING_PIXELS = (
+    25_600  # Masks are made at this size, whatever the image's: a quarter of 854×480 a side.
+)
+MIN_WORKING_SIDE_PX = 32  # The dense flow needs this much.
 MIN_LASTING_FRACTION = 0.5  # If fewer tracks last into the next frame, masks miss most of a body.
 MIN_FRAMES_JUDGED = 3  # More than a cut spoils.
 MAX_FRAMES_JUDGED = 60  # Someone who passes close to the lens spoils under half of these.
-_FAR_APART = (
+FRAMES_TOO_FAR_APART = (
     "the frames are too far apart for masks: most tracks end at once, so what moves is left "
     "unmasked; give every frame of a video, and thin them out afterwards"
 )
@@ -45,7 +46,11 @@ class MaskLoop:
     def doubt(self) -> str:
         """Why the latest masks mean little, or ""."""
         is_judged = len(self._lasting) >= MIN_FRAMES_JUDGED
-        return _FAR_APART if is_judged and median(self._lasting) < MIN_LASTING_FRACTION else ""
+        return (
+            FRAMES_TOO_FAR_APART
+            if is_judged and median(self._lasting) < MIN_LASTING_FRACTION
+            else ""
+        )
 
     def update(
         self, image: np.ndarray, tracks: Tracks, depth: np.ndarray | None = None
@@ -64,7 +69,7 @@ class MaskLoop:
         depth = None if depth is None else checked_depth(depth, shape)
         if len(tracks) and not tracks.image_fault:
             self._lasting.append(float(np.mean(tracks.ages > 0)))
-        size, grid = shape[::-1], _grid(shape)
+        size, grid = shape[::-1], _working_size(shape)
         if not self._follows(shape, tracks) or self._outliner is None:
             self._outliner = self._make_outliner(grid[::-1])
         odds, labels = self._outliner.update(_shrunk(image, grid), _seeds(tracks, size, grid))
@@ -75,7 +80,7 @@ class MaskLoop:
         cells = tracks.coarse_labels
         if cells is not None and cells.shape == cells_shape(shape) and (cells > 0).any():
             mask = with_cells(mask, cells, None if depth is None else resized(dense(depth), shape))
-        return _widened(mask, tracks, self.margin) if self.margin else mask
+        return _dilated(mask, tracks, self.margin) if self.margin else mask
 
     def _follows(self, shape: tuple[int, ...], tracks: Tracks) -> bool:
         """Whether this is the frame after the last one."""
@@ -99,10 +104,12 @@ class Masker(MaskLoop):
         super().__init__(margin)
 
 
-def _grid(shape: tuple[int, ...]) -> tuple[int, int]:
+def _working_size(shape: tuple[int, ...]) -> tuple[int, int]:
     height, width = shape
-    side = (height * width / _CELLS) ** 0.5
-    return max(round(width / side), _LEAST_SIDE), max(round(height / side), _LEAST_SIDE)
+    side = (height * width / WORKING_PIXELS) ** 0.5
+    return max(round(width / side), MIN_WORKING_SIDE_PX), max(
+        round(height / side), MIN_WORKING_SIDE_PX
+    )
 
 
 def _shrunk(image: np.ndarray, grid: tuple[int, int]) -> np.ndarray:
@@ -112,7 +119,7 @@ def _shrunk(image: np.ndarray, grid: tuple[int, int]) -> np.ndarray:
     return cv2.resize(doubled, grid, interpolation=cv2.INTER_AREA)
 
 
-def _widened(mask: np.ndarray, tracks: Tracks, margin: int) -> np.ndarray:
+def _dilated(mask: np.ndarray, tracks: Tracks, margin: int) -> np.ndarray:
     labels = {*tracks.labels[tracks.labels > 0].tolist(), *(body.label for body in tracks.bodies)}
     for label in sorted(labels):
         own = mask == label
@@ -130,5 +137,5 @@ def _seeds(tracks: Tracks, size: tuple[int, ...], grid: tuple[int, int]) -> Seed
     scale = np.divide(grid, size)
     points = (tracks.points + 0.5) * scale - 0.5
     rows = (tracks.ages > 0) & ((points > -0.5) & (points < np.subtract(grid, 0.5))).all(axis=1)
-    steps = (-tracks.displacements * scale).astype(np.float32)
-    return Seeds(points, steps, tracks.labels).of(rows)
+    backward_flow = (-tracks.displacements * scale).astype(np.float32)
+    return Seeds(points, backward_flow, tracks.labels).of(rows)

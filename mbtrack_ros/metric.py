@@ -1,4 +1,4 @@
-"""The stages that work in metres: estimate the pose, map, follow the bodies, fuse the labels."""
+"""The stages that need depth: estimate the pose, map, follow the bodies, and fuse the labels."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

@@ -16,7 +16,7 @@ from mbtrack_ros.segmentation.labeller import Labelling
 def report(
     history: History, labelling: Labelling, ages: np.ndarray, image_fault: str, depth_fault: str
 ) -> Tracks:
-    """Gather the present frame's results, but for those in metres. No array stays shared."""
+    """Gather the present frame's results that need no depth. Every array is a copy."""
     features, (interval, reset_reason) = history.features, history.step[:2]
     rate = 1 / interval if interval else 0.0
     points = features.points.astype(np.float32)

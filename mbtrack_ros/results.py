@@ -45,8 +45,8 @@ class Odometry:
         pose_covariance: (6, 6) along and about the first frame's axes.
         twist: (6,) metres and radians a second since the previous frame, in its optical frame.
         twist_covariance: (6, 6); 9999 on the diagonal where the twist is not known.
-        is_lost: too little of the still scene is seen. The pose stays, with a covariance of 9999.
-        inliers: the still tracks that agree with this step; 0 if none was found.
+        is_lost: too little of the background is seen. The pose is held, with a covariance of 9999.
+        inliers: the background's tracks that agree with the last motion; 0 if none was found.
         loss_reason: why it is lost, or "".
     """
 
@@ -67,7 +67,7 @@ class Body:
         label: that of its tracks.
         count: those of them that have a depth; it may have none.
         centre, extent: (3,) the middle and the sides of the box around it.
-        velocity: (3,) metres a second against the still scene.
+        velocity: (3,) metres a second relative to the background.
         centre_covariance: (3, 3).
         velocity_covariance: (3, 3); 9999 on the diagonal where the velocity is not known.
         points: (M, 3) float32 on its surface, at most 2,000.

@@ -32,8 +32,8 @@ from mbtrack_ros.tracking.registry import create_method
 from mbtrack_ros.tracking.repeats import Repeats
 
 logger = logging.getLogger(__name__)
-_BLIND = "no features: the image is blank, dark or masked, or nothing like the one before"
-_HANGING = (
+NO_FEATURES = "no features: the image is blank, dark or masked, or nothing like the one before"
+REPEATED_PICTURE = (
     "the camera repeats its last picture under fresh stamps: its driver hangs, or is set to a "
     "higher rate than the sensor gives"
 )
@@ -61,7 +61,7 @@ class FrameLoop:
 
     Args:
         points: as for `Tracker`.
-        make_method: stands in for the one that the options choose.
+        make_method: makes the tracking method, in place of the one that the options choose.
 
     Attributes:
         stage_seconds: how long each stage took over the last frame.
@@ -93,7 +93,7 @@ class FrameLoop:
     @property
     def doubt(self) -> str:
         """Why the latest results may be wrong, though they show no fault; or ""."""
-        return PROJECTOR * self._projector.is_seen
+        return PROJECTOR if self._projector.is_seen else ""
 
     @property
     def _filters_dots(self) -> bool:
@@ -136,7 +136,7 @@ class FrameLoop:
         return self._report(self._image_fault(), frame.depth_fault or self._history.depths.fault)
 
     def _advance(self, frame: Frame) -> Step:
-        """Step the clock, and end the tracks at a break in time, in size or in what is tracked."""
+        """Advance the clock. A jump in time, a new size or a projector ends all tracks."""
         step = self._clock.advance(frame.stamp, self.config.max_gap)
         if step.is_stalled:
             self._warn_once(
@@ -176,8 +176,8 @@ class FrameLoop:
             self._gyro = Gyro(self._warn_once, lambda text: self.inform(text))
         if self._gyro:
             self._gyro.advance(frame, step)
-            if frame.camera and (turns := self._gyro.prediction):
-                return Prediction(pace, Turn(frame.camera, turns[0].T, turns[1].T))
+            if frame.camera and (rotations := self._gyro.prediction):
+                return Prediction(pace, Turn(frame.camera, rotations[0].T, rotations[1].T))
         return Prediction(pace)
 
     def _track(self, frame: Frame, prediction: Prediction) -> Estimate:
@@ -244,8 +244,8 @@ class FrameLoop:
         """Why the present frame shows nothing, or ""."""
         if not self._feature_set.is_blind:
             return ""
-        self._warn_once(_BLIND)
-        return _BLIND
+        self._warn_once(NO_FEATURES)
+        return NO_FEATURES
 
     def _report(self, image_fault: str, depth_fault: str) -> Tracks:
         ages = self._repeats.ages_with_repeats(self._history.features)
@@ -254,11 +254,11 @@ class FrameLoop:
 
     def _repeat(self, frame: Frame, step: Step) -> Tracks:
         """The result for a picture that is the last one again."""
-        self._warn_once(_HANGING)
+        self._warn_once(REPEATED_PICTURE)
         if self._gyro:
             self._gyro.advance(frame, step)
         pose = self._metric.odometer.pose if self._metric else None
-        return repeated(self._report(_HANGING, ""), pose, self._repeats.hung_s)
+        return repeated(self._report(REPEATED_PICTURE, ""), pose, self._repeats.hung_s)
 
     def _end_tracks(self) -> None:
         self._history.clear()

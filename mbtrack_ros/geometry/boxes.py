@@ -6,7 +6,7 @@ import numpy as np
 
 from mbtrack_ros.kernels.jit import kernel
 
-_FAR = 1e9  # An empty box reaches from plus this to minus this.
+INFINITE_M = 1e9  # Kernels have no infinity. An empty box reaches from plus this to minus this.
 
 
 def enclosing(box: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -44,7 +44,7 @@ def moment_boxes(points: np.ndarray, ids: np.ndarray, count: int) -> tuple[np.nd
                 boxes[k, 0, axis] / max(sizes[k], 1),
                 boxes[k, 1, axis] / max(sizes[k], 1),
             )
-            half = math.sqrt(3 * max(square - mean**2, 0.0)) if sizes[k] else -_FAR
+            half = math.sqrt(3 * max(square - mean**2, 0.0)) if sizes[k] else -INFINITE_M
             boxes[k, 0, axis], boxes[k, 1, axis] = mean - half, mean + half
     return sizes, boxes
 
@@ -63,16 +63,16 @@ def nearest_boxes(
     `is_allowed` is (boxes, ids): whether a box may have the points with that id.
     """
     nearest = np.full(len(points), -1)
-    costs = np.full(len(points), _FAR)
+    costs = np.full(len(points), INFINITE_M)
     for k in range(len(boxes)):
         centre, half = (boxes[k, 0] + boxes[k, 1]) / 2, (boxes[k, 1] - boxes[k, 0]) / 2
-        per_gate, per_reach = 1 / gates[k], 1 / (half + gates[k])
+        per_gate, per_gated_half = 1 / gates[k], 1 / (half + gates[k])
         for i in range(len(points)):
             outside = off_centre = 0.0
             for axis in range(3):
                 distance = abs(points[i, axis] - centre[axis])
                 outside = max(outside, (distance - half[axis]) * per_gate[axis])
-                off_centre += (distance * per_reach[axis]) ** 2
+                off_centre += (distance * per_gated_half[axis]) ** 2
             cost = outside + off_centre
             if outside < 1 and cost < costs[i] and is_allowed[k, ids[i]]:
                 nearest[i], costs[i] = k, cost

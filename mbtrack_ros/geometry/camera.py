@@ -9,10 +9,9 @@ _COEFFICIENT_COUNTS = {
     "rational_polynomial": (0, 4, 5, 8, 12, 14),
     "equidistant": (4,),
 }
-# No entry of a calibration is larger, and no focal length shorter. Past these, products overflow.
-LARGEST, _SHORTEST_FOCAL = 1e9, 0.01
-# Within a degree of the image plane, a ray's place on the plane Z = 1 is all noise.
-_LEAST_Z = np.sin(np.radians(1.0))
+LARGEST = 1e9  # No entry of a calibration is larger. Beyond it, products overflow.
+MIN_FOCAL_PX = 0.01  # Below it, they do too.
+MIN_PLANE_Z = np.sin(np.radians(1.0))  # A ray nearer to the image plane meets Z = 1 anywhere.
 
 
 class Camera:
@@ -42,28 +41,26 @@ class Camera:
             raise ValueError("the camera matrix needs positive focal lengths")
         if max(np.abs(values).max(), np.abs(self.distortion).max(initial=0)) > LARGEST:
             raise ValueError(f"the calibration holds values over {LARGEST:g}, as no camera's does")
-        if self.matrix.diagonal()[:2].min() < _SHORTEST_FOCAL:
-            raise ValueError(
-                f"the focal lengths are in pixels, and cannot be under {_SHORTEST_FOCAL}"
-            )
+        if self.matrix.diagonal()[:2].min() < MIN_FOCAL_PX:
+            raise ValueError(f"the focal lengths are in pixels, and cannot be under {MIN_FOCAL_PX}")
         if model not in _COEFFICIENT_COUNTS:
             known = ", ".join(_COEFFICIENT_COUNTS)
             raise ValueError(f"unknown distortion model {model!r}; known are {known}")
-        # Orbbec's driver names the rational model so, which begins with the same five.
+        # Orbbec's driver gives this name to the rational model, whose first five terms are alike.
         if model == "plumb_bob" and self.distortion[_COEFFICIENT_COUNTS[model][-1] :].any():
             is_rational = len(self.distortion) in _COEFFICIENT_COUNTS["rational_polynomial"]
             model = self.model = "rational_polynomial" if is_rational else model
         # Some drivers pad the list with zeros.
-        most = _COEFFICIENT_COUNTS[model][-1]
-        if not self.distortion[most:].any():
-            self.distortion = self.distortion[:most]
+        max_count = _COEFFICIENT_COUNTS[model][-1]
+        if not self.distortion[max_count:].any():
+            self.distortion = self.distortion[:max_count]
         if len(self.distortion) not in _COEFFICIENT_COUNTS[model]:
             raise ValueError(f"{model} cannot take {len(self.distortion)} distortion coefficients")
 
     def rays(self, points: ArrayLike) -> np.ndarray:
         """Unit rays in the optical frame, shape (N, 3), of the pixels `points`, shape (N, 2).
 
-        A row is NaN where the lens model has no inverse, as past the place where it folds back.
+        A row is NaN where the lens model has no inverse, as beyond the radius where it folds back.
         """
         rays, valid = nearest_rays(self, points)
         rays[~valid] = np.nan
@@ -75,13 +72,13 @@ class Camera:
         A row is NaN where there is no ray, or the ray does not meet the plane Z = 1.
         """
         if self.model != "equidistant" and not self.distortion.any():
-            return _on_sensor(self, points)
+            return _distorted_coordinates(self, points)
         return on_plane(self.rays(points))
 
 
 def on_plane(rays: np.ndarray) -> np.ndarray:
     """Where (..., 3) unit `rays` meet the plane Z = 1; NaN for those that do not."""
-    return rays[..., :2] / np.where(rays[..., 2:] > _LEAST_Z, rays[..., 2:], np.nan)
+    return rays[..., :2] / np.where(rays[..., 2:] > MIN_PLANE_Z, rays[..., 2:], np.nan)
 
 
 def nearest_rays(camera: Camera, points: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
@@ -90,7 +87,7 @@ def nearest_rays(camera: Camera, points: ArrayLike) -> tuple[np.ndarray, np.ndar
     from mbtrack_ros.geometry.lens import shared_lens
 
     lens = shared_lens(camera.model == "equidistant", tuple(camera.distortion))
-    return lens.rays(_on_sensor(camera, points))
+    return lens.rays(_distorted_coordinates(camera, points))
 
 
 def calibration_of(camera: Camera | None) -> tuple[object, ...]:
@@ -103,18 +100,20 @@ def pixels_of(camera: Camera, points: np.ndarray) -> np.ndarray:
     if not points.size:
         return np.empty((0, 2))
     project = cv2.fisheye.projectPoints if camera.model == "equidistant" else cv2.projectPoints
-    places, none = points.astype(np.float64).reshape(-1, 1, 3), np.zeros((3, 1))
+    positions, zero = points.astype(np.float64).reshape(-1, 1, 3), np.zeros((3, 1))
     distortion = camera.distortion if camera.distortion.size else np.zeros(4)
-    return project(places, none, none, camera.matrix, distortion)[0].reshape(-1, 2)
+    return project(positions, zero, zero, camera.matrix, distortion)[0].reshape(-1, 2)
 
 
 def pinhole_maps(
-    camera: Camera, turn: np.ndarray, matrix: np.ndarray, size: tuple[int, ...]
+    camera: Camera, rotation: np.ndarray, matrix: np.ndarray, size: tuple[int, ...]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The camera's x and y for each pixel of a pinhole image, which is turned against it."""
+    """The maps for `cv2.remap` to a pinhole camera with that `rotation`, `matrix` and `size`."""
     lens = cv2.fisheye if camera.model == "equidistant" else cv2
     distortion = camera.distortion if len(camera.distortion) else np.zeros(4)
-    return lens.initUndistortRectifyMap(camera.matrix, distortion, turn, matrix, size, cv2.CV_32FC1)
+    return lens.initUndistortRectifyMap(
+        camera.matrix, distortion, rotation, matrix, size, cv2.CV_32FC1
+    )
 
 
 def field_of_view(camera: Camera, shape: tuple[int, ...]) -> np.ndarray | None:
@@ -133,7 +132,7 @@ def field_of_view(camera: Camera, shape: tuple[int, ...]) -> np.ndarray | None:
     return cv2.erode(seen, np.ones((3, 3), np.uint8))
 
 
-def _on_sensor(camera: Camera, points: ArrayLike) -> np.ndarray:
+def _distorted_coordinates(camera: Camera, points: ArrayLike) -> np.ndarray:
     """Pixels as focal lengths from the principal point."""
     pixels = np.asarray(points, dtype=np.float64).reshape(-1, 2)
     return (pixels - camera.matrix[:2, 2]) / camera.matrix.diagonal()[:2]

@@ -8,22 +8,21 @@ import math
 import cv2
 import numpy as np
 
-# Some cameras send the greatest 16-bit value for no reading, and converters make metres of it.
-_SATURATED, _SATURATED_METRES, _HALF_A_MILLIMETRE = 65535, 65.535, 0.0005
-# Anything further stands for infinity, and would overflow in float32.
-_FURTHEST = 1e30
-# The density of readings is counted in squares of this side, on so many strips of them.
-_SQUARE, _STRIPS = 4, 8
-# Squares that have any reading are at least this full in a dense image, its holes' rims included.
-_DENSE = 0.7
+SATURATED = 65535  # Some cameras send the greatest 16-bit value for no reading.
+SATURATED_M = 65.535  # Converters then make metres of it.
+ROUNDING_M = 0.0005  # What such a conversion may be off by.
+MAX_READING = 1e30  # Anything farther stands for infinity, and would overflow in float32.
+DENSITY_BLOCK_PX = 4  # The side of the blocks in which the density of readings is counted.
+DENSITY_STRIPS = 8  # A few rows of such blocks are a fair sample.
+MIN_DENSE_FRACTION = 0.7  # In a dense image, blocks that have any reading are at least this full.
 
 
 def is_reading(depth: np.ndarray) -> np.ndarray:
     """Which values of a depth image, in its own unit, are distances."""
-    is_read = (depth > 0) & (depth != _SATURATED)
+    is_read = (depth > 0) & (depth != SATURATED)
     if depth.dtype.kind != "f":
         return is_read
-    return is_read & (depth < _FURTHEST) & (np.abs(depth - _SATURATED_METRES) > _HALF_A_MILLIMETRE)
+    return is_read & (depth < MAX_READING) & (np.abs(depth - SATURATED_M) > ROUNDING_M)
 
 
 def shows_same_view(shape: tuple[int, ...], other: tuple[int, ...]) -> bool:
@@ -54,25 +53,29 @@ def resized(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def sampled(image: np.ndarray, shape: tuple[int, ...], part: tuple[slice, ...]) -> np.ndarray:
-    """A `part` of `resized`."""
+    """A `part` of what `resized` gives, without making the rest."""
     if image.shape == shape:
         return image[part]
     for axis, (side, within) in enumerate(zip(shape, part, strict=True)):
-        middles = (np.arange(side)[within] + 0.5) * image.shape[axis] / side
-        image = image.take(middles.astype(np.intp), axis)
+        centres = (np.arange(side)[within] + 0.5) * image.shape[axis] / side
+        image = image.take(centres.astype(np.intp), axis)
     return image
 
 
 def _spacing(depth: np.ndarray) -> int:
     """The pixels from one reading to the next, rounded up."""
     height, width = depth.shape
-    if min(height, width) < _SQUARE * _STRIPS:
+    if min(height, width) < DENSITY_BLOCK_PX * DENSITY_STRIPS:
         return 1
-    tops = np.arange(1, 2 * _STRIPS, 2) * height // (2 * _STRIPS) - _SQUARE // 2
-    strips = depth[(tops[:, None] + np.arange(_SQUARE)).ravel(), : width - width % _SQUARE]
-    squares = (width // _SQUARE, _STRIPS)
-    shares = cv2.resize(
+    tops = (
+        np.arange(1, 2 * DENSITY_STRIPS, 2) * height // (2 * DENSITY_STRIPS) - DENSITY_BLOCK_PX // 2
+    )
+    strips = depth[
+        (tops[:, None] + np.arange(DENSITY_BLOCK_PX)).ravel(), : width - width % DENSITY_BLOCK_PX
+    ]
+    squares = (width // DENSITY_BLOCK_PX, DENSITY_STRIPS)
+    fractions = cv2.resize(
         is_reading(strips).astype(np.float32), squares, interpolation=cv2.INTER_AREA
     )
-    density = float(shares.sum()) / max(int(np.count_nonzero(shares)), 1)
-    return math.ceil(math.sqrt(_DENSE / density)) if density else 1
+    density = float(fractions.sum()) / max(int(np.count_nonzero(fractions)), 1)
+    return math.ceil(math.sqrt(MIN_DENSE_FRACTION / density)) if density else 1

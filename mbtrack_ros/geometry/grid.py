@@ -9,20 +9,17 @@ from mbtrack_ros.geometry.camera import Camera, nearest_rays, pinhole_maps
 from mbtrack_ros.kernels.algebra import Vector, row_of, scaled
 from mbtrack_ros.kernels.jit import bare_kernel, inlined, kernel
 
-# About so many cells, whatever the image's size: at 640×480 each has a side of 4 pixels.
-_CELLS = 160 * 120
-# The tangent of the widest angle that is kept, 65°.
-_WIDEST = 2.14
-# The table that finds a point's cell has so many entries along a cell, and at most so many a side.
-_ENTRIES, _MOST_ENTRIES = 3, 1500
-# A point with less Z is not ahead.
-_LEAST_Z = 1e-6
+CELL_COUNT = 160 * 120  # About, whatever the image's size. At 640×480 each has a side of 4 pixels.
+MAX_TANGENT = 2.14  # Of 65° from the axis. Farther out, the plane Z = 1 is too stretched.
+LOOKUP_ENTRIES_PER_CELL = 3  # Along each axis, so that a point finds its cell to a third of one.
+MAX_LOOKUP_SIDE = 1500  # Bounds the table's memory for a wide lens.
+MIN_Z_M = 1e-6  # A point with less is not in front of the camera.
 SURFACE_THICKNESS_M = 0.12  # Depths that differ by less are one surface, such as a person's front.
 
 
 def stride_of(size: tuple[int, ...]) -> int:
     """A cell's side, in the pixels of an image of that `size`."""
-    return min(max(round((size[0] * size[1] / _CELLS) ** 0.5), 1), *size)
+    return min(max(round((size[0] * size[1] / CELL_COUNT) ** 0.5), 1), *size)
 
 
 def cells_shape(size: tuple[int, ...]) -> tuple[int, ...]:
@@ -40,7 +37,7 @@ class Lookup(NamedTuple):
 
 
 class Grid:
-    """Over the images of `camera`, which have `size` rows and columns. Cells count by rows.
+    """A grid over `camera`'s images of `size` rows and columns. Cells are numbered by rows.
 
     Attributes:
         stride: a cell's side in pixels.
@@ -58,13 +55,13 @@ class Grid:
         rows, columns = (each[self.middles] for each in np.indices(size))
         self.shape = rows.shape
         rays, has_ray = nearest_rays(camera, np.column_stack((columns.ravel(), rows.ravel())))
-        self.is_ahead = has_ray & (np.abs(rays[:, :2]).max(axis=1) < _WIDEST * rays[:, 2])
+        self.is_ahead = has_ray & (np.abs(rays[:, :2]).max(axis=1) < MAX_TANGENT * rays[:, 2])
         rays[~self.is_ahead] = (0, 0, 1)
         self.rays = (rays / rays[:, 2:]).astype(np.float32)
         self.lookup = self._lookup(camera)
 
     def cells_at(self, pixels: np.ndarray) -> np.ndarray:
-        """The nearest to each of the (N, 2) `pixels`."""
+        """The nearest cell to each of the (N, 2) `pixels`."""
         return _cells_at(np.ascontiguousarray(pixels, np.float64), self.stride, *self.shape)
 
     def cells_of(self, points: np.ndarray) -> np.ndarray:
@@ -72,9 +69,9 @@ class Grid:
         return _cells_of(self.lookup, points)
 
     def _lookup(self, camera: Camera) -> Lookup:
-        places = self.rays[:, :2].astype(np.float64)
-        corner, sides = places.min(axis=0) - self.angle / 2, np.ptp(places, axis=0) + self.angle
-        scale = min(_ENTRIES / self.angle, _MOST_ENTRIES / sides.max())
+        on_plane = self.rays[:, :2].astype(np.float64)
+        corner, sides = on_plane.min(axis=0) - self.angle / 2, np.ptp(on_plane, axis=0) + self.angle
+        scale = min(LOOKUP_ENTRIES_PER_CELL / self.angle, MAX_LOOKUP_SIDE / sides.max())
         rows, columns = np.indices(np.ceil(sides[::-1] * scale).astype(int)) + 0.5
         entries = np.stack((columns, rows), axis=2).reshape(-1, 2) / scale + corner
         x, y = -corner * scale - 0.5
@@ -82,8 +79,8 @@ class Grid:
         pixels = np.dstack(pinhole_maps(camera, np.eye(3), matrix, rows.shape[::-1])).reshape(-1, 2)
         cells = self.cells_at(np.nan_to_num(pixels))
         # Outside the image, and where the lens folds back, the nearest cell has another ray.
-        slack = 2 * self.angle * (1 + (entries**2).sum(axis=1))
-        is_own = self.is_ahead[cells] & (np.abs(places[cells] - entries).max(axis=1) < slack)
+        tolerance = 2 * self.angle * (1 + (entries**2).sum(axis=1))
+        is_own = self.is_ahead[cells] & (np.abs(on_plane[cells] - entries).max(axis=1) < tolerance)
         table = np.where(is_own, cells, -1).astype(np.int32).reshape(rows.shape)
         return Lookup(table, float(corner[0]), float(corner[1]), float(scale))
 
@@ -93,7 +90,7 @@ class Coarse(NamedTuple):
 
     Attributes:
         inverse_depths: (cells,) float32 1/Z; 0 in a hole.
-        deviation: theirs at the least, in 1/m.
+        deviation: their least standard deviation, in 1/m.
         is_matched: whether they come from a stereo pair, whose holes are mostly plain surfaces.
         min_range: the metres within which a surface may give no reading.
     """
@@ -159,7 +156,7 @@ def is_same_surface(inverse_depth: float, other: float, tolerance: float) -> boo
 
 @inlined
 def cell_of(lookup: Lookup, point: Vector) -> int:
-    if point[2] < _LEAST_Z:
+    if point[2] < MIN_Z_M:
         return -1
     column = (point[0] / point[2] - lookup.left) * lookup.scale
     row = (point[1] / point[2] - lookup.top) * lookup.scale

@@ -1,4 +1,4 @@
-"""How far each track is, and the form in which odometry takes it."""
+"""The tracks' depths, and the inverse-depth parametrisation in which the odometry takes them."""
 
 from typing import NamedTuple
 
@@ -7,12 +7,9 @@ import numpy as np
 from mbtrack_ros.kernels.algebra import row_of
 from mbtrack_ros.kernels.jit import kernel
 
-# The deviation of an inverse depth that was not measured: a millimetre is as likely as infinity.
-_UNMEASURED = 1e3
-# Rays further from the axis than this cosine, 80°, are too stretched on the plane Z = 1.
-LEAST_Z = 0.17
-# A position is given if its inverse depth is this many deviations from infinity.
-_LEAST_DEVIATIONS = 3.0
+UNMEASURED_SIGMA = 1e3  # In 1/m. Without a measurement, a millimetre is as likely as infinity.
+LEAST_Z = 0.17  # The cosine of 80°. Rays farther from the axis are too stretched on Z = 1.
+MIN_INVERSE_DEPTH_SIGMAS = 3.0  # A point that is less surely nearer than infinity gets no position.
 
 
 class Bias(NamedTuple):
@@ -28,13 +25,13 @@ class Bias(NamedTuple):
 
 
 class Depths(NamedTuple):
-    """Of N tracks.
+    """The measured depths of N tracks.
 
     Attributes:
         inverse_depths: (N,) measured along the rays, not along Z, in 1/m; 0 where there is none.
-        deviations: (N,) theirs; 0 where there is none.
+        deviations: (N,) their standard deviations; 0 where there is none.
         fault: what seems wrong with the input as a whole, or "".
-        bias: what the deviations leave out, or None.
+        bias: the common error that those leave out, or None.
     """
 
     inverse_depths: np.ndarray
@@ -53,8 +50,8 @@ class Observations(NamedTuple):
     Attributes:
         values: (N, 3).
         covariances: (N, 3, 3).
-        is_ahead: (N,) whether the track can be put so. Other rows are harmless, but mean nothing.
-        has_depth: (N,).
+        is_ahead: (N,) whether the ray meets Z = 1. Other rows are finite, but mean nothing.
+        has_depth: (N,) whether the inverse depth was measured.
     """
 
     values: np.ndarray
@@ -73,7 +70,7 @@ def observations_of(rays: np.ndarray, on_plane: np.ndarray, depths: Depths) -> O
     covariances = np.zeros((len(rays), 3, 3))
     has_depth = is_ahead & (depths.deviations > 0)
     covariances[:, :2, :2] = on_plane
-    covariances[:, 2, 2] = np.where(has_depth, depths.deviations / z, _UNMEASURED) ** 2
+    covariances[:, 2, 2] = np.where(has_depth, depths.deviations / z, UNMEASURED_SIGMA) ** 2
     values = np.column_stack((rays[:, :2], depths.inverse_depths)) / z[:, None]
     return Observations(values, covariances, is_ahead, has_depth)
 
@@ -82,7 +79,7 @@ def points_of(observations: Observations) -> np.ndarray:
     """(N, 3) metres in the optical frame; NaN where unknown."""
     inverse = observations.values[:, 2]
     is_near = observations.has_depth & (
-        inverse > _LEAST_DEVIATIONS * observations.covariances[:, 2, 2] ** 0.5
+        inverse > MIN_INVERSE_DEPTH_SIGMAS * observations.covariances[:, 2, 2] ** 0.5
     )
     z = 1 / np.where(is_near, inverse, np.nan)
     points = observations.values * z[:, None]
@@ -91,7 +88,7 @@ def points_of(observations: Observations) -> np.ndarray:
 
 
 def position_covariances(observations: Observations, positions: np.ndarray) -> np.ndarray:
-    """(N, 3, 3) those of the `observations`' `positions`."""
+    """The (N, 3, 3) covariances of the `observations`' `positions`."""
     z = positions[:, 2]
     jacobians = np.zeros((len(z), 3, 3))
     jacobians[:, 0, 0] = jacobians[:, 1, 1] = z

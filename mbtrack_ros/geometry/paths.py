@@ -1,4 +1,4 @@
-"""Paths as (N, 4, 4) poses, and their errors as Sturm et al. (IROS 2012) define them."""
+"""Trajectories as (N, 4, 4) poses, and their errors as Sturm et al. (IROS 2012) define them."""
 
 import numpy as np
 
@@ -29,40 +29,38 @@ def interpolated(
         after = min(int(np.searchsorted(stamps, time, "right")), len(stamps) - 1)
         start, end = stamps[after - 1], stamps[after]
         if start <= time <= end and 0 < end - start <= longest:
-            step = inverse(poses[after - 1]) @ poses[after]
+            motion = inverse(poses[after - 1]) @ poses[after]
             rows.append(row)
-            between.append(poses[after - 1] @ stretched(step, (time - start) / (end - start)))
+            between.append(poses[after - 1] @ stretched(motion, (time - start) / (end - start)))
     return np.array(rows, np.intp), np.reshape(between, (-1, 4, 4))
 
 
 def alignment(poses: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """The rigid transform that brings the places of `poses` nearest to those of `truth`."""
+    """The rigid transform that brings the positions of `poses` nearest to those of `truth`."""
     ours, theirs = poses[:, :3, 3], truth[:, :3, 3]
     rotation = best_rotation((theirs - theirs.mean(axis=0)).T @ (ours - ours.mean(axis=0)))
     return transform(rotation, theirs.mean(axis=0) - rotation @ ours.mean(axis=0))
 
 
 def absolute_error(poses: np.ndarray, truth: np.ndarray) -> float:
-    """ATE: the root mean square of the metres between the places, after their `alignment`."""
+    """ATE: the root mean square of the distances between the positions, after `alignment`."""
     differences = moved(alignment(poses, truth), poses[:, :3, 3]) - truth[:, :3, 3]
     return float(np.sqrt((differences**2).sum(axis=1).mean()))
 
 
 def steps_of(poses: np.ndarray, span: int) -> np.ndarray:
-    """Each pose in the frame of that `span` before it."""
+    """Each pose in the frame of the one that is `span` before it."""
     return np.linalg.inv(poses[:-span]) @ poses[span:]
 
 
 def relative_error(poses: np.ndarray, truth: np.ndarray, span: int) -> np.ndarray:
     """RPE: the root mean square, in metres and degrees, over every pair of poses `span` apart."""
     errors = np.linalg.inv(steps_of(truth, span)) @ steps_of(poses, span)
-    return np.sqrt(np.mean(np.square([sizes(error) for error in errors]), axis=0)) * (
-        1,
-        180 / np.pi,
-    )
+    metres, radians = np.sqrt(np.mean(np.square([sizes(error) for error in errors]), axis=0))
+    return np.array([metres, np.degrees(radians)])
 
 
 def span_of(stamps: np.ndarray, seconds: float) -> int:
-    """How many poses at these `stamps` make up so many `seconds`, or else all."""
+    """How many poses at these `stamps` span that many `seconds`, or else all of them."""
     interval = max(float(np.median(np.diff(stamps))), 1e-6)
     return int(np.clip(round(seconds / interval), 1, len(stamps) - 1))

@@ -1,4 +1,4 @@
-"""Rigid transforms as 4×4 matrices. A *twist* is a shift and then a rotation vector, six in all."""
+"""Rigid transforms as 4×4 matrices. A twist is a translation and then a rotation vector."""
 
 import math
 
@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 OPTICAL_TO_BODY = np.array([[0.0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
 
 
-def transform(rotation: ArrayLike, shift: ArrayLike) -> np.ndarray:
+def transform(rotation: ArrayLike, translation: ArrayLike) -> np.ndarray:
     matrix = np.zeros((4, 4))
-    matrix[:3, :3], matrix[:3, 3], matrix[3, 3] = np.asarray(rotation).reshape(3, 3), shift, 1
+    matrix[:3, :3], matrix[:3, 3], matrix[3, 3] = np.asarray(rotation).reshape(3, 3), translation, 1
     return matrix
 
 
@@ -44,7 +44,7 @@ def cross_matrix(vectors: np.ndarray) -> np.ndarray:
 
 def rotation_vector(matrix: np.ndarray) -> np.ndarray:
     (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = matrix[:3, :3].tolist()
-    # In proportion to the quaternion. Only near half a turn does that need its slower, safe form.
+    # In proportion to the quaternion. Only near 180° does that need its slower, safe form.
     x, y, z, w = zy - yz, xz - zx, yx - xy, 1 + xx + yy + zz
     if w < 1:
         x, y, z, w = quaternion(matrix)
@@ -53,33 +53,33 @@ def rotation_vector(matrix: np.ndarray) -> np.ndarray:
     return np.array([x * factor, y * factor, z * factor])
 
 
-def sizes(step: np.ndarray) -> np.ndarray:
-    """(2,) the length of its shift, and the angle of its rotation."""
-    return np.array([math.hypot(*step[:3, 3]), math.hypot(*rotation_vector(step))])
+def sizes(motion: np.ndarray) -> np.ndarray:
+    """(2,) the length of its translation, and the angle of its rotation."""
+    return np.array([math.hypot(*motion[:3, 3]), math.hypot(*rotation_vector(motion))])
 
 
-def twist_of(step: np.ndarray) -> np.ndarray:
-    """The steady twist, in the moving frame, that makes a `step` in unit time."""
-    turn = rotation_vector(step)
-    return np.concatenate((step[:3, 3] @ cv2.Rodrigues(turn / 2)[0], turn))
+def twist_of(motion: np.ndarray) -> np.ndarray:
+    """The constant twist, in the moving frame, that makes a `motion` in unit time."""
+    rotation = rotation_vector(motion)
+    return np.concatenate((motion[:3, 3] @ cv2.Rodrigues(rotation / 2)[0], rotation))
 
 
-def stretched(step: np.ndarray, factor: float) -> np.ndarray:
-    """About what a small `step` comes to in `factor` times as long."""
+def stretched(motion: np.ndarray, factor: float) -> np.ndarray:
+    """A small `motion`, continued for `factor` times as long, to first order."""
     if factor == 1:
-        return step
-    return transform(cv2.Rodrigues(factor * rotation_vector(step))[0], factor * step[:3, 3])
+        return motion
+    return transform(cv2.Rodrigues(factor * rotation_vector(motion))[0], factor * motion[:3, 3])
 
 
 def adjoint(matrix: np.ndarray) -> np.ndarray:
-    """The 6×6 matrix that takes a twist through the transform."""
+    """The 6×6 matrix Ad(T), which takes a twist through the transform."""
     out = both_turned(matrix)
     out[:3, 3:] = cross_matrix(matrix[:3, 3]) @ matrix[:3, :3]
     return out
 
 
 def both_turned(matrix: np.ndarray) -> np.ndarray:
-    """The 6×6 matrix that turns both halves of a twist by the transform's rotation."""
+    """The 6×6 matrix that rotates both halves of a twist by the transform's rotation."""
     out = np.zeros((6, 6))
     out[:3, :3] = out[3:, 3:] = matrix[:3, :3]
     return out
@@ -104,11 +104,11 @@ def quaternion(matrix: np.ndarray) -> np.ndarray:
     return best / np.copysign(np.linalg.norm(best), best[3])
 
 
-def from_quaternion(values: ArrayLike, shift: ArrayLike) -> np.ndarray:
+def from_quaternion(values: ArrayLike, translation: ArrayLike) -> np.ndarray:
     """The transform with the rotation x, y, z, w."""
     unit = np.divide(values, np.linalg.norm(np.asarray(values)))
     skew = cross_matrix(unit[:3])
-    return transform(np.eye(3) + 2 * unit[3] * skew + 2 * skew @ skew, shift)
+    return transform(np.eye(3) + 2 * unit[3] * skew + 2 * skew @ skew, translation)
 
 
 def best_rotation(moment: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The second camera of a stereo pair, and where it sits."""
+"""The second camera of a stereo pair, and its pose."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -6,12 +6,12 @@ from numpy.typing import ArrayLike
 from mbtrack_ros.geometry.camera import LARGEST, Camera
 from mbtrack_ros.geometry.rigid import is_rotation, transform
 
-# Metres. No real pair is narrower than the first, and one that is wider than the last was
-# calibrated in another unit. Few are wider than the second, where centimetres begin.
-NARROWEST, _WIDEST_USUAL, _WIDEST = 0.001, 1.5, 3.0
-# The cosine of the least angle between the baseline and the line of sight, and of the most between
-# the two lines of sight.
-_MOST_AHEAD = _LEAST_ALIKE = 0.7
+NARROWEST = 0.001  # No real pair is narrower.
+MAX_USUAL_BASELINE_M = (
+    1.5  # Few pairs are wider, and baselines that are given in centimetres begin here.
+)
+MAX_BASELINE_M = 3.0  # A wider one was calibrated in another unit.
+MAX_SKEW_COSINE = 0.7  # Of 45°. Neither the baseline nor an optical axis is more askew in a pair.
 
 
 class RightCamera:
@@ -35,17 +35,17 @@ class RightCamera:
     ) -> None:
         centre = np.array(position, np.float64).ravel()
         centre = np.r_[centre, 0, 0] if centre.size == 1 else centre
-        turn = np.eye(3) if rotation is None else np.array(rotation, np.float64)
+        matrix = np.eye(3) if rotation is None else np.array(rotation, np.float64)
         if centre.size != 3 or not np.isfinite(centre).all():
             raise ValueError("the right camera's position must be one or three finite numbers")
         if np.abs(centre).max() > LARGEST:
             raise ValueError(
                 f"the right camera's position is over {LARGEST:g}, and must be in metres"
             )
-        if turn.size != 9 or not is_rotation(turn.reshape(3, 3)):
+        if matrix.size != 9 or not is_rotation(matrix.reshape(3, 3)):
             raise ValueError("the right camera's rotation is no 3×3 rotation matrix")
-        self.camera, self.pose = camera, transform(turn, centre)
-        _check_place(self.pose)
+        self.camera, self.pose = camera, transform(matrix, centre)
+        _check_geometry(self.pose)
 
     @property
     def baseline(self) -> float:
@@ -61,8 +61,8 @@ def rectifying_rotation(right: RightCamera) -> np.ndarray:
 
 
 def unit_doubt(baseline: float) -> str:
-    """Says so if a `baseline` seems not to be in metres; else ""."""
-    if baseline <= _WIDEST_USUAL:
+    """A warning if a `baseline` seems not to be in metres; else ""."""
+    if baseline <= MAX_USUAL_BASELINE_M:
         return ""
     return (
         f"the baseline is {baseline:.3g} m, so its unit seems to be centimetres, millimetres or a "
@@ -70,7 +70,7 @@ def unit_doubt(baseline: float) -> str:
     )
 
 
-def _check_place(pose: np.ndarray) -> None:
+def _check_geometry(pose: np.ndarray) -> None:
     x, y, z = pose[:3, 3]
     baseline = float(np.linalg.norm(pose[:3, 3]))
     if baseline < NARROWEST:
@@ -78,9 +78,9 @@ def _check_place(pose: np.ndarray) -> None:
             "the baseline is zero: the calibration puts both cameras in one place, "
             "and TF does not part them (in CameraInfo, P[3] is -fx times the baseline)"
         )
-    if baseline > _WIDEST:
+    if baseline > MAX_BASELINE_M:
         raise ValueError(unit_doubt(baseline))
-    if abs(z) > _MOST_AHEAD * baseline or pose[2, 2] < _LEAST_ALIKE:
+    if abs(z) > MAX_SKEW_COSINE * baseline or pose[2, 2] < MAX_SKEW_COSINE:
         raise ValueError("the two cameras do not stand side by side and look the same way")
     if x < -abs(y):
         raise ValueError(

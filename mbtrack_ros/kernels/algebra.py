@@ -23,10 +23,10 @@ def eliminate(system: np.ndarray) -> None:
         system[a, a] = 1.0 / (max(system[a, a], 0.0) + ridge)
         for b in range(a + 1, size):
             if system[a, b] != 0.0:
-                share = system[a, b] * system[a, a]
+                factor = system[a, b] * system[a, a]
                 # Unsigned indices spare each access the test for counting from the end.
                 for c in range(np.uint64(b), np.uint64(width)):
-                    system[b, c] -= share * system[a, c]
+                    system[b, c] -= factor * system[a, c]
     for c in range(size, width):
         for a in range(size - 1, -1, -1):
             total = system[a, c]
@@ -91,9 +91,9 @@ def transformed(matrix: np.ndarray, point: Vector) -> Vector:
 
 
 @bare_kernel
-def ranked(values: np.ndarray, count: int, share: float) -> float:
-    """What `share` of the first `count` `values` lie below, by Hoare's selection. Reorders them."""
-    rank, low, high = int(share * count), 0, count - 1
+def ranked(values: np.ndarray, count: int, fraction: float) -> float:
+    """That quantile of the first `count` `values`, by quickselect, which reorders them."""
+    rank, low, high = int(fraction * count), 0, count - 1
     while low < high:
         pivot, left, right = values[rank], low, high
         while left <= right:
@@ -108,9 +108,9 @@ def ranked(values: np.ndarray, count: int, share: float) -> float:
     return values[rank] if count else 0.0
 
 
-def quantile(values: np.ndarray, share: float) -> float:
+def quantile(values: np.ndarray, fraction: float) -> float:
     """`ranked`, for Python. NumPy's own takes ten times as long on a few hundred values."""
-    return float(ranked(values.astype(np.float64), len(values), share))
+    return float(ranked(values.astype(np.float64), len(values), fraction))
 
 
 def median(rows: np.ndarray) -> np.ndarray:

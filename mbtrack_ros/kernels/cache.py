@@ -16,7 +16,7 @@ from numba.core.caching import CompileResultCacheImpl, FunctionCache
 
 from mbtrack_ros.kernels.sources import source_version
 
-_ROOM_BYTES = 20 * 2**20
+MIN_FREE_BYTES = 20 * 2**20  # Enough to save the largest kernel many times over.
 _PACKAGE = Path(__file__).parents[1]
 _INSTALLED = _PACKAGE / "__pycache__" / "kernels"
 
@@ -114,7 +114,7 @@ def _is_usable(folder: Path) -> bool:
             return False
         tempfile.TemporaryFile(dir=folder).close()
         # Numba fails a call whose kernel it cannot save.
-        return shutil.disk_usage(folder).free > _ROOM_BYTES
+        return shutil.disk_usage(folder).free > MIN_FREE_BYTES
     except OSError:
         return False
 

@@ -1,4 +1,4 @@
-"""Calls of kernels that take tuples, on a Numba whose own way leaks.
+"""Calls of kernels that take tuples, on a Numba whose own dispatcher leaks memory.
 
 Such a Numba files a tuple's type under a key whose first 40 bytes it leaves unset. So each call
 types the tuple anew, in Python, and files it again: some 15 kB and a third of the time of a frame.
@@ -10,15 +10,19 @@ from typing import Any
 import numba
 import numpy as np
 
-_FIRST_SOUND_VERSION = (0, 61)
+FIRST_FIXED_NUMBA = (0, 61)
 
 
-def steady(dispatcher: Any) -> Any:
+def without_leak(dispatcher: Any) -> Any:
     """Numba's `dispatcher`, or a stand-in that does not leak."""
-    return dispatcher if numba.version_info.short >= _FIRST_SOUND_VERSION else Direct(dispatcher)
+    return (
+        dispatcher
+        if numba.version_info.short >= FIRST_FIXED_NUMBA
+        else DirectDispatcher(dispatcher)
+    )
 
 
-class Direct:
+class DirectDispatcher:
     """Finds the compiled code for its arguments by itself. Other kernels see the dispatcher."""
 
     def __init__(self, dispatcher: Any) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numba
 
 from mbtrack_ros.kernels.cache import KernelCache, cache_folder
-from mbtrack_ros.kernels.dispatch import steady
+from mbtrack_ros.kernels.dispatch import without_leak
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -23,12 +23,12 @@ _BARE: dict[str, Any] = _OPTIONS | {"_nrt": False}
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile `function` with Numba. Kernels must not rely on NaN or infinity."""
-    return steady(_cached(function, _OPTIONS))
+    return without_leak(_cached(function, _OPTIONS))
 
 
 def bare_kernel(function: Callable[..., Any]) -> Any:
     """A `kernel` that allocates nothing, and so is spared reference counting on its arrays."""
-    return steady(_cached(function, _BARE))
+    return without_leak(_cached(function, _BARE))
 
 
 def inlined(function: Callable[..., Any]) -> Any:

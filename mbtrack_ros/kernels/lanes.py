@@ -147,8 +147,8 @@ def interpolate(typing: Any, image: Any, x: Any, y: Any) -> Any:
         column, row = (builder.fptosi(value, _INTS) for value in args[1:])
 
         def blend(a: Any, b: Any, position: Any, whole: Any) -> Any:
-            share = builder.fsub(position, builder.sitofp(whole, _FLOATS), flags=_FAST)
-            step = builder.fmul(builder.fsub(b, a, flags=_FAST), share, flags=_FAST)
+            fraction = builder.fsub(position, builder.sitofp(whole, _FLOATS), flags=_FAST)
+            step = builder.fmul(builder.fsub(b, a, flags=_FAST), fraction, flags=_FAST)
             return builder.fadd(a, step, flags=_FAST)
 
         def line(indices: Any) -> Any:
@@ -215,7 +215,7 @@ def _arithmetic(instruction: str) -> Callable[[Any, Any, Any], Any]:
     return lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FAST)
 
 
-def _chosen(comparison: str) -> Callable[[Any, Any, Any], Any]:
+def _selection(comparison: str) -> Callable[[Any, Any, Any], Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
 
 
@@ -235,7 +235,7 @@ def _unary(name: str) -> Callable[[Any, Any], Any]:
 
 
 total = _reduction(_arithmetic("fadd"))
-least = _reduction(_chosen("<"))
+least = _reduction(_selection("<"))
 
 
 def _define(functions: tuple[Any, ...], combine: Callable[..., Any], arity: int = 2) -> None:
@@ -262,7 +262,7 @@ _define((operator.mul, operator.imul), _arithmetic("fmul"))
 _define((operator.truediv, operator.itruediv), _arithmetic("fdiv"))
 _define((operator.lt,), _compared("<"))
 _define((operator.gt,), _compared(">"))
-_define((min,), _chosen("<"))
-_define((max,), _chosen(">"))
+_define((min,), _selection("<"))
+_define((max,), _selection(">"))
 _define((abs,), _unary("fabs"), arity=1)
 _define((math.sqrt,), _unary("sqrt"), arity=1)

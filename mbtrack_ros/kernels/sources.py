@@ -31,10 +31,12 @@ def _imported_files(source: Path) -> set[Path]:
         if isinstance(node, ast.Import):
             # Such a statement binds the top package, and with it every package on the way down.
             for parts in (alias.name.split(".") for alias in node.names):
-                files += [_file(_place(parts[: n + 1])) for n in range(len(parts))]
+                files += [_file(_path_of(parts[: n + 1])) for n in range(len(parts))]
         elif isinstance(node, ast.ImportFrom):
             parts = node.module.split(".") if node.module else []
-            home = source.parents[node.level - 1].joinpath(*parts) if node.level else _place(parts)
+            home = (
+                source.parents[node.level - 1].joinpath(*parts) if node.level else _path_of(parts)
+            )
             files += [home and (_file(home / alias.name) or _file(home)) for alias in node.names]
     return {path for path in files if path}
 
@@ -47,12 +49,12 @@ def _statements(node: ast.AST) -> Iterator[ast.AST]:
             yield from _statements(child)
 
 
-def _place(parts: list[str]) -> Path | None:
+def _path_of(parts: list[str]) -> Path | None:
     """Where an absolute module name leads, if it is one of ours."""
     return _PACKAGE.joinpath(*parts[1:]) if parts[0] == _PACKAGE.name else None
 
 
-def _file(place: Path | None) -> Path | None:
-    """The source of the module or package at `place`."""
-    paths = (place.with_suffix(".py"), place / "__init__.py") if place else ()
-    return next((path for path in paths if path.is_file()), None)
+def _file(path: Path | None) -> Path | None:
+    """The source of the module or package at `path`."""
+    paths = (path.with_suffix(".py"), path / "__init__.py") if path else ()
+    return next((each for each in paths if each.is_file()), None)

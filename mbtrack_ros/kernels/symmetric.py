@@ -44,5 +44,5 @@ def widened(precision: Symmetric, factor: float, variance: float) -> Symmetric:
 @inlined
 def eigenvalues(m: Symmetric) -> Vector:
     """The larger, then the smaller."""
-    middle, reach = (m[0] + m[2]) / 2, math.sqrt((m[0] - m[2]) ** 2 / 4 + m[1] ** 2)
-    return middle + reach, middle - reach
+    middle, half_gap = (m[0] + m[2]) / 2, math.sqrt((m[0] - m[2]) ** 2 / 4 + m[1] ** 2)
+    return middle + half_gap, middle - half_gap

@@ -1,6 +1,6 @@
-"""What the kernels are compiled or loaded on before the first real image, lest one stall a run.
+"""The images on which kernels are compiled or loaded, so that none stalls a real run.
 
-`tracker.warm_up` sends these images through the frame loop. A stage with a kernel that they do not
+`warmup.warm_up` sends these images through the frame loop. A stage with a kernel that they do not
 reach, such as one for hard frames, has a warm-up of its own, which that function calls too.
 """
 
@@ -15,7 +15,7 @@ def made_up_images() -> Iterator[np.ndarray]:
     # Three pyramid levels are the fewest on which every search runs.
     noise = np.random.default_rng(0).integers(0, 256, (40, 64), dtype=np.uint8)
     texture = cv2.resize(noise, None, fx=4, fy=4, interpolation=cv2.INTER_CUBIC)
-    for step in range(12):
-        image = np.roll(texture, step, axis=1)
-        image[:, :80] = np.roll(texture, 2 * step, axis=0)[:, :80]
+    for shift in range(12):
+        image = np.roll(texture, shift, axis=1)
+        image[:, :80] = np.roll(texture, 2 * shift, axis=0)[:, :80]
         yield image

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 
 from mbtrack_ros import Tracker
-from mbtrack_ros.kernels.dispatch import Direct
+from mbtrack_ros.kernels.dispatch import DirectDispatcher
 
 
 class Pair(NamedTuple):
@@ -14,7 +14,7 @@ class Pair(NamedTuple):
     scale: float
 
 
-total = Direct(numba.njit(lambda pair: pair.values.sum() * pair.scale))
+total = DirectDispatcher(numba.njit(lambda pair: pair.values.sum() * pair.scale))
 
 
 def test_each_kind_of_argument_gets_its_own_code():
