@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>mbtrack_ros</name>
-  <version>0.1.0</version>
+  <version>0.4.0</version>
   <description>
     A multi-body feature tracker: it follows corners through a camera's images and says which
     rigid motion each belongs to.

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from mbtrack_ros.tracker import Tracker
 
 __all__ = ["Body", "Camera", "Masker", "Motion", "Odometry", "RightCamera", "Tracker", "Tracks"]
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 # The build generates `msg`; this finds the installed one when Python starts in a checkout.
 __path__ = extend_path(__path__, __name__)
 

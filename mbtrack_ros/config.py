@@ -11,9 +11,9 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
 
 METHODS = ("admm", "paper", "l1", "klt", "bft", "segmented")
-MAX_POINTS = 20_000
-MAX_IMAGE_SIDE = 8192
-MAX_IMAGE_PIXELS = 4096 * 4096
+MAX_POINTS = 20_000  # In a frame; it bounds the memory that bad input can claim.
+MAX_IMAGE_SIDE = 8192  # In pixels; a larger side in a header is taken for corruption.
+MAX_IMAGE_PIXELS = 4096 * 4096  # It bounds the memory of an image pyramid.
 # Every ROS node has these.
 ROS_PARAMETERS = ("use_sim_time", "qos_overrides", "start_type_description_service")
 ROBOT_ODOM = "odom"  # By REP 105, the frame of the robot's one odometry.
@@ -52,13 +52,10 @@ class Option:
             low, high = self.limits
             raise ValueError(f"{self.name} must be from {low} to {high}, not {value}")
         if self.choices:
-            value = {choice.lower(): choice for choice in self.choices}.get(
-                value.strip().lower(), value
-            )
-            if value not in self.choices:
-                raise ValueError(
-                    f"{self.name} must be one of {', '.join(self.choices)}, not {value!r}"
-                )
+            for choice in self.choices:
+                if choice.lower() == value.strip().lower():
+                    return choice
+            raise ValueError(f"{self.name} must be one of {', '.join(self.choices)}, not {value!r}")
         return value
 
 
@@ -68,12 +65,12 @@ def option(default: Any, help: str, **details: Any) -> Any:
 
 
 def option_name(given: str) -> str:
-    """An option's name as people type it, in its own spelling."""
+    """Normalise the name of an option as a user has typed it, in any case or with hyphens."""
     return given.strip().lower().replace("-", "_")
 
 
 def unknown_option(name: str, known: Iterable[str]) -> str:
-    """The message for a misspelt option, with the nearest right one."""
+    """Return the message for a misspelt option, with the nearest of the `known` names."""
     nearest = difflib.get_close_matches(name.lower(), list(known), n=1, cutoff=0.5)
     return f"unknown option {name!r}" + (f"; did you mean {nearest[0]!r}?" if nearest else "")
 
@@ -91,7 +88,7 @@ class Config:
         return [Option(f.name, f.default, **f.metadata) for f in fields(cls)]
 
     def changed(self: ConfigT, **values: Any) -> ConfigT:
-        """A copy with `values` set. Raises ValueError for an unknown name or a bad value."""
+        """Return a copy with `values` set. Raises ValueError for an unknown name or a bad value."""
         known = [f.name for f in fields(self)]
         for name in values:
             if name not in known:
@@ -104,39 +101,41 @@ class TrackerConfig(Config):
     """Options of `Tracker`, shared by the node and `mbtrack track`."""
 
     method: str = option("admm", "Tracking method.", choices=METHODS, live=False)
-    max_features: int = option(300, "Most features tracked at once.", limits=(1, MAX_POINTS))
-    min_distance: float = option(8.0, "Least spacing of features, in pixels.", limits=(1.0, 500.0))
+    max_features: int = option(300, "Maximum number of features.", limits=(1, MAX_POINTS))
+    min_distance: float = option(
+        8.0, "Minimum distance between features, in pixels.", limits=(1.0, 500.0)
+    )
     quality: float = option(
-        0.01, "Weakest corner taken, as a share of the strongest.", limits=(0.0001, 1.0)
+        0.01, "Minimum corner response, relative to the strongest.", limits=(0.0001, 1.0)
     )
     motions: int = option(
-        0, "Number of motions, background included; 0 finds it.", limits=(0, 16), live=False
+        0, "Number of motions, background included; 0 estimates it.", limits=(0, 16), live=False
     )
-    keep_lost: bool = option(False, "Report the best estimate of lost points, never ending them.")
+    keep_lost: bool = option(False, "Keep lost tracks, and report their best estimate.")
     prior_weight: float = option(
         1.0, "Strength of admm's multi-body prior; 0 turns it off.", limits=(0.0, 10.0), live=False
     )
-    klt_window: int = option(21, "Window side of klt, in pixels.", limits=(3, 101), live=False)
+    klt_window: int = option(21, "Window size of klt, in pixels.", limits=(3, 101), live=False)
     max_gap: float = option(
         1.0,
-        "A pause between stamps longer than this many seconds, and than five frames, resets.",
+        "Reset at a gap between stamps that exceeds both this many seconds and five frames.",
         limits=(0.01, 3600.0),
     )
     threads: int = option(
         1,
-        "Most threads that work on a frame. More than one helps only a stereo pair.",
+        "Maximum number of threads for a frame. More than one helps only in stereo mode.",
         limits=(1, 64),
         live=False,
     )
     body_hold: float = option(
         10.0,
-        "With depth: seconds for which a body that has stopped stays one.",
+        "With depth: seconds for which a body that has stopped keeps its label.",
         limits=(0.0, 3600.0),
     )
     depth_scale: float = option(
         0.0,
-        "Metres in a unit of the depth image; 0 takes 1 for floats, and for 16 bits the "
-        "calibration file's, the recording's or else 0.001.",
+        "Metres per unit of the depth image. 0 means 1 for floats, and for 16 bits the scale in "
+        "the calibration file or the recording, or else 0.001.",
         limits=(0.0, 1000.0),
     )
 
@@ -146,7 +145,7 @@ def usable_cores() -> int:
 
 
 def usable_threads(threads: int) -> int:
-    """At most one a core. More would only wait for each other, and OpenCV's spin as they wait."""
+    """Limit `threads` to one a core. More would only wait, and OpenCV's spin as they wait."""
     return min(threads, usable_cores())
 
 
@@ -156,7 +155,7 @@ class NodeConfig(Config):
 
     image_transport: str = option(
         "raw",
-        "Take Image from the image topic, or CompressedImage from its subtopic /compressed.",
+        "Subscribe to Image on the image topic, or to CompressedImage on its /compressed.",
         choices=("raw", "compressed"),
     )
     reliability: str = option(
@@ -169,20 +168,22 @@ class NodeConfig(Config):
     )
     depth_source: str = option(
         "none",
-        "Where metres come from: right/image, or depth/image.",
+        "Monocular, stereo with right/image, or RGB-D with depth/image.",
         choices=("none", "stereo", "image"),
         live=False,
     )
     depth_transport: str = option(
         "raw",
-        "Take Image from the depth topic, or CompressedImage from its subtopic /compressedDepth.",
+        "Subscribe to Image on the depth topic, or to CompressedImage on its /compressedDepth.",
         choices=("raw", "compressed", "compressedDepth"),
     )
     pair_tolerance: float = option(
-        0.02, "Most seconds between an image and its right or depth image.", limits=(0.0, 1.0)
+        0.02, "Maximum seconds between an image and its right or depth image.", limits=(0.0, 1.0)
     )
     use_imu: bool = option(
-        False, "Take a gyro from imu. Its mounting, lag and bias are found.", live=False
+        False,
+        "Use the gyro on imu. The camera-IMU rotation, time offset and bias are estimated.",
+        live=False,
     )
     mask: str = option(
         "", "Path of an image, of the camera's size, that is black where no feature may be."
@@ -191,44 +192,44 @@ class NodeConfig(Config):
         "", "Path of a calibration file, to use in place of the camera's CameraInfo."
     )
     right_calibration: str = option(
-        "", "The same for the right camera, unless calibration holds both."
+        "", "Path of the right camera's calibration file, unless calibration holds both cameras."
     )
     odom_frame: str = option(
         "",
-        f"Frame of the odometry; empty takes {ROBOT_ODOM}, or {OWN_ODOM} if the robot has its own.",
+        f"Odometry frame; empty means {ROBOT_ODOM}, or {OWN_ODOM} if the robot has its own.",
         live=False,
     )
     base_frame: str = option(
         "",
-        "Frame whose odometry is given, placed by TF; empty takes the image's.",
+        "Child frame of the odometry, looked up in TF; empty means the image's frame.",
         live=False,
     )
-    publish_tf: bool = option(False, "Also send the odometry on /tf.", live=False)
+    publish_tf: bool = option(False, "Also publish the odometry on /tf.", live=False)
     planar: bool = option(
         False, "For a ground robot: keep base_frame level, and at a height of 0.", live=False
     )
     view_frame: str = option(
         "",
-        "A frame at the camera for rviz to follow, sent on /tf with world_markers; empty for none.",
+        "Frame at the camera for rviz to follow, sent on /tf with world_markers; empty for none.",
         live=False,
     )
-    mask_margin: int = option(
-        0, "Pixels by which the mask of what moves is widened.", limits=(0, 500)
+    mask_margin: int = option(0, "Dilation of the motion mask, in pixels.", limits=(0, 500))
+    overlay_mask: bool = option(
+        False, "Tint the motion mask in the overlay; computing it takes time."
     )
-    overlay_mask: bool = option(False, "Tint what moves in the overlay, at the cost of its mask.")
     point_cloud: str = option(
         "background",
         "Which points go into the PointCloud for VINS.",
         choices=("background", "all"),
     )
     point_cloud_layout: str = option(
-        "vins_mono", "Whose channels the PointCloud has.", choices=("vins_mono", "vins_fusion")
+        "vins_mono", "Channel layout of the PointCloud.", choices=("vins_mono", "vins_fusion")
     )
     point_cloud_rate: float = option(
-        0.0, "Most PointClouds a second, by the stamps; 0 sends all.", limits=(0.0, 1000.0)
+        0.0, "Maximum PointCloud rate in Hz, by the stamps; 0 for no limit.", limits=(0.0, 1000.0)
     )
     marker_frame: str = option(
-        "mbtrack", "Frame of the markers; empty takes the image's, for use with a TF tree."
+        "mbtrack", "Frame of the markers; empty means the image's frame, for use with a TF tree."
     )
     image_timeout: float = option(
         3.0, "Warn when no image has come for this many seconds.", limits=(0.1, 3600.0)

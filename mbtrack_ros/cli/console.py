@@ -10,7 +10,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-_LOG_SECONDS = 5.0
+_LOG_INTERVAL_S = 5.0  # Between lines of progress in a log file, which they should not flood.
 
 
 def say(message: str) -> None:
@@ -21,23 +21,23 @@ def say(message: str) -> None:
         print(message, file=sys.stderr, flush=True)
 
 
-class _LateLog:
+class _DelayedLog:
     """Standard error, without the lines of a short run. Ubuntu 22.04's tqdm has no `delay`."""
 
     def __init__(self) -> None:
-        self._opens = time.monotonic() + _LOG_SECONDS
+        self._silent_until = time.monotonic() + _LOG_INTERVAL_S
 
     def write(self, text: str) -> None:
-        if time.monotonic() >= self._opens:
+        if time.monotonic() >= self._silent_until:
             print(text, end="", file=sys.stderr, flush=True)
 
 
 def progress_bar(total: int | None, quiet: bool) -> tqdm:
-    """A bar that counts frames. In a log file it is a line every few seconds."""
+    """Make a bar that counts frames. In a log file it is a line every few seconds."""
     style: dict[str, Any]
     if not sys.stderr.isatty():
         line = "{n_fmt}/{total_fmt} frames [{elapsed}<{remaining}]\n"
-        style = {"bar_format": line, "mininterval": _LOG_SECONDS, "file": _LateLog()}
+        style = {"bar_format": line, "mininterval": _LOG_INTERVAL_S, "file": _DelayedLog()}
     elif os.get_terminal_size(sys.stderr.fileno()).columns:
         style = {"leave": False, "dynamic_ncols": True}
     else:  # A serial console states no size, and tqdm would draw nothing.
@@ -46,10 +46,10 @@ def progress_bar(total: int | None, quiet: bool) -> tqdm:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-class _Handler(logging.Handler):
+class _WarningPrinter(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         say(f"{record.levelname.lower()}: {record.getMessage()}")
 
@@ -57,7 +57,7 @@ class _Handler(logging.Handler):
 @contextmanager
 def showing_warnings() -> Iterator[None]:
     """Print the warnings that the package logs."""
-    logger, handler = logging.getLogger("mbtrack_ros"), _Handler(logging.WARNING)
+    logger, handler = logging.getLogger("mbtrack_ros"), _WarningPrinter(logging.WARNING)
     logger.addHandler(handler)
     try:
         yield

@@ -4,12 +4,12 @@ import os
 import signal
 import sys
 
-from mbtrack_ros.cli.main import main
+from mbtrack_ros.cli.main import SIGNAL_STATUS_OFFSET, main
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 if __name__ == "__main__":
-    for number in STOP_SIGNALS:  # for one that comes before or after the command's own handling
+    for number in STOP_SIGNALS:  # The command has its own handlers only while it runs.
         signal.signal(number, lambda *_: os._exit(0))
     status = main()
-    sys.exit(0 if status - 128 in STOP_SIGNALS else status)
+    sys.exit(0 if status - SIGNAL_STATUS_OFFSET in STOP_SIGNALS else status)

@@ -7,14 +7,16 @@ the chosen one is imported. Its docstring is the description in `--help`.
 import argparse
 import difflib
 import os
+import re
 import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from typing import NoReturn
 
 from mbtrack_ros import __version__
-from mbtrack_ros.cli.interrupts import handling_interrupts
-from mbtrack_ros.cli.parser import Parser
+from mbtrack_ros.cli import interrupts
+from mbtrack_ros.config import unknown_option
 
 COMMANDS = {
     "demo": "track a rendered scene through the ROS node; needs no data",
@@ -24,36 +26,62 @@ COMMANDS = {
     "bench": "compare the methods with each other and with OpenCV",
     "compile": "compile the kernels for this processor ahead of a first start",
 }
+SIGNAL_STATUS_OFFSET = 128  # A shell reports this plus the number of the signal that ended a job.
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command line; returns the exit status."""
+    """Run a command line, and return the exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
-    name = _chosen_command(words)
+    if not words or words[0] not in COMMANDS:
+        _exit_with_usage(words)
+    name = words[0]
     # OpenCV and FFmpeg print their own lines about files that we report on.
     os.environ.setdefault("OPENCV_LOG_LEVEL", "OFF")
     os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
-    with handling_interrupts():
+    with interrupts.handling_signals():
         try:
-            return _run(name, words[1:])
-        except KeyboardInterrupt as interrupt:
-            print(f"mbtrack {name}: interrupted", file=sys.stderr)
-            return getattr(interrupt, "exit_status", 128 + signal.SIGINT)
+            status = _run(name, words[1:])
         except BrokenPipeError:
-            # The reader, such as `head`, has had enough. Python flushes once more on its way out.
+            # The reader, such as `head`, has closed the pipe. Python flushes again when it exits.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return 128 + signal.SIGPIPE
+            return SIGNAL_STATUS_OFFSET + signal.SIGPIPE
         except (ValueError, OSError, ModuleNotFoundError) as error:
-            print(f"mbtrack {name}: error: {_explained(error)}", file=sys.stderr)
+            print(f"mbtrack {name}: error: {_error_text(error)}", file=sys.stderr)
             return 1
+        except BaseException:
+            # A library may have wrapped the KeyboardInterrupt in an error of its own.
+            if not interrupts.received():
+                raise
+            print(f"mbtrack {name}: interrupted", file=sys.stderr)
+        return SIGNAL_STATUS_OFFSET + interrupts.received() if interrupts.received() else status
 
 
-def _chosen_command(words: list[str]) -> str:
-    """The first word, if it is a command. Otherwise this prints help or an error, and exits."""
-    if words and words[0] in COMMANDS:
-        return words[0]
+class _Parser(argparse.ArgumentParser):
+    """Names the nearest flag for a misspelt one. It takes no abbreviation of a flag."""
+
+    def parse(self, words: Sequence[str]) -> argparse.Namespace:
+        """Like `parse_args`. Flags may be spelt as parameters are, with underscores."""
+        words, flags = list(words), self._option_string_actions
+        for index, word in enumerate(words):
+            if word == "--":
+                break
+            # -oout.csv is a short flag with its value, but -output is a typing error.
+            is_short = word[:2] in flags and f"-{word}" not in flags
+            if re.match("--?[A-Za-z]", word) and not is_short:
+                flag, equals, value = word.partition("=")
+                if flag.replace("_", "-") not in flags:
+                    self.error(unknown_option(flag, flags))
+                words[index] = flag.replace("_", "-") + equals + value
+        return self.parse_args(words)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message}\nSee '{self.prog} --help'.\n")
+
+
+def _exit_with_usage(words: list[str]) -> NoReturn:
+    """Print the help, the version or an error, for a command line that names no command."""
     listing = "\n".join(f"  {name:10}{summary}" for name, summary in COMMANDS.items())
-    parser = Parser(
+    parser = _Parser(
         prog="mbtrack",
         usage="mbtrack COMMAND ...",
         description=f"Track features and say which move on their own.\n\ncommands:\n{listing}",
@@ -74,14 +102,18 @@ def _run(name: str, words: list[str]) -> int:
     from mbtrack_ros.cli.console import showing_warnings
 
     command = import_module(f"mbtrack_ros.cli.{name}")
-    parser = Parser(prog=f"mbtrack {name}", description=command.__doc__)
+    parser = _Parser(prog=f"mbtrack {name}", description=command.__doc__)
     command.add_arguments(parser)
     args = parser.parse(words)
     with showing_warnings():
-        return command.run(args)
+        try:
+            interrupts.raise_at_once()
+            return command.run(args)
+        finally:
+            interrupts.defer()
 
 
-def _explained(error: Exception) -> str:
+def _error_text(error: Exception) -> str:
     if isinstance(error, ModuleNotFoundError):
         return f"this needs the Python module {error.name}, which is not installed"
     if isinstance(error, OSError) and error.strerror:

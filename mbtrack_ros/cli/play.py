@@ -1,6 +1,6 @@
 """Publish a bag's images and their CameraInfo, or a video or a folder of images.
 
-It plays at the recorded pace, but no faster than a listening tracker_node answers, so that the node
+It plays at the recorded rate, but no faster than a listening tracker_node answers, so that the node
 tracks every image.
 """
 
@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from mbtrack_ros.cli.console import counted, progress_bar, say
-from mbtrack_ros.cli.options import add_node_flag, add_tracker_flags, user_path
-from mbtrack_ros.cli.recordings import add_recording_flags, opening_recordings, read_gyro
+from mbtrack_ros.cli.inputs import add_input_flags, opening_images, read_gyro
+from mbtrack_ros.cli.options import add_option_flags, add_quiet_flag, user_path
 from mbtrack_ros.config import NodeConfig
 
 if TYPE_CHECKING:
@@ -23,27 +23,21 @@ logger = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", type=user_path, metavar="BAG", help="or a video or a folder")
-    add_recording_flags(parser)
-    add_node_flag(parser, "pair_tolerance")
-    add_tracker_flags(parser, ["depth_scale"])
+    add = parser.add_argument
+    add("input", type=user_path, metavar="BAG", help="A bag, a video or a folder of images.")
+    add_input_flags(parser)
+    add_option_flags(parser, ["pair_tolerance", "depth_scale"])
     parser.set_defaults(pair_tolerance=NodeConfig.pair_tolerance, depth_scale=0.0)
-    parser.add_argument(
-        "--to", metavar="T", help="publish on this topic (default: the recorded one, and /image)"
+    add("--to", metavar="T", help="Publish on this topic. Default: the recorded one, and /image.")
+    add("--rate", type=float, default=1.0, metavar="X", help="Playback speed factor. Default: 1.")
+    add("--loop", action="store_true", help="Start again at the end.")
+    add("--clock", action="store_true", help="Publish the stamps on /clock.")
+    text = (
+        "How long to wait for a first subscriber. With 0, the tracker's answers are not waited for "
+        "either. Default: 10."
     )
-    parser.add_argument(
-        "--rate", type=float, default=1.0, metavar="X", help="times the recorded pace (default: 1)"
-    )
-    parser.add_argument("--loop", action="store_true", help="start again at the end")
-    parser.add_argument("--clock", action="store_true", help="publish the stamps on /clock")
-    parser.add_argument(
-        "--wait",
-        type=float,
-        default=10.0,
-        metavar="SECONDS",
-        help="for a first subscriber (default: 10); 0 never waits, for a tracker's answers either",
-    )
-    parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+    add("--wait", type=float, default=10.0, metavar="SECONDS", help=text)
+    add_quiet_flag(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -58,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
         if not args.quiet:
             say(f"Playing {args.input} on {' and '.join(player.topics)}.")
         if args.wait and not player.wait_for_subscriber(args.wait):
-            logger.warning("nobody has subscribed after %g s; playing all the same", args.wait)
+            logger.warning("nobody has subscribed after %g s; playing anyway", args.wait)
         count = _play(player, recording, args)
         while args.loop:
             with _opening(args) as again:
@@ -73,13 +67,14 @@ def run(args: argparse.Namespace) -> int:
 def _opening(args: argparse.Namespace) -> Iterator["Recording"]:
     from mbtrack_ros.ros.tools.recording import recording_of, with_gyro
 
-    with opening_recordings(args) as (source, partners):
-        recording = recording_of(source, partners, args.pair_tolerance, args.depth_scale)
+    with opening_images(args) as (source, second):
+        recording = recording_of(source, second, args.pair_tolerance, args.depth_scale)
         gyro = read_gyro(args)[0]
         yield with_gyro(recording, gyro) if gyro else recording
 
 
 def _play(player: "Player", recording: "Recording", args: argparse.Namespace) -> int:
+    """Publish the `recording` once, and return the number of its images."""
     count = 0
     with progress_bar(recording.length, args.quiet) as bar:
         for _ in player.play(recording, args.rate, patient=args.wait > 0):

@@ -4,66 +4,44 @@ import argparse
 
 import numpy as np
 
-from mbtrack_ros.cli.console import progress_bar, say
-from mbtrack_ros.cli.destinations import STANDARD_OUTPUT, opening_destinations
-from mbtrack_ros.cli.interrupts import Interrupts, handling_interrupts
-from mbtrack_ros.cli.options import add_tracker_flags, user_path
-from mbtrack_ros.cli.summary import Summary
+from mbtrack_ros.cli import interrupts
+from mbtrack_ros.cli.options import add_option_flags, add_path_flag, add_quiet_flag, user_path
+from mbtrack_ros.cli.outputs import STANDARD_OUTPUT, opening_outputs
+from mbtrack_ros.cli.progress import Progress
 from mbtrack_ros.io.output import check_apart
-from mbtrack_ros.io.tables.trajectories import Trajectories
+from mbtrack_ros.io.tables.trajectories import Observations, Trajectories
 from mbtrack_ros.io.tables.writers import LabelsCsv
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add(
-        "input",
-        type=user_path,
-        metavar="TRACKS.csv",
-        help="Has the columns frame, id, x and y, the last two in pixels; others are ignored.",
-    )
-    add(
-        "-o",
-        "--output",
-        type=user_path,
-        default=STANDARD_OUTPUT,
-        metavar="OUT.csv",
-        help="Where the labelled points go. Default: standard output.",
-    )
-    add_tracker_flags(parser, only=["motions"])
-    add("-q", "--quiet", action="store_true", help="Print only warnings and errors.")
+    text = "Has the columns frame, id, x and y, the last two in pixels; others are ignored."
+    parser.add_argument("input", type=user_path, metavar="TRACKS.csv", help=text)
+    text = "Where the labelled points go. Default: standard output."
+    add_path_flag(parser, "-o --output", text, "OUT.csv")
+    add_option_flags(parser, ["motions"])
+    add_quiet_flag(parser)
+    parser.set_defaults(output=STANDARD_OUTPUT, motions=0)
 
 
 def run(args: argparse.Namespace) -> int:
     check_apart([args.output], [args.input])
     trajectories = Trajectories(args.input)
-    with handling_interrupts() as interrupts, opening_destinations() as destinations:
-        writer = LabelsCsv(destinations.text(args.output))
-        summary = _label(trajectories, args.motions or 0, writer, interrupts, args.quiet)
-        if interrupts.number:
-            destinations.mark_incomplete()
-    if interrupts.number or not args.quiet:
-        verb = "Interrupted after" if interrupts.number else "Labelled"
-        say(summary.text(verb, destinations.paths))
-    return interrupts.exit_status
+    with opening_outputs() as outputs:
+        writer = LabelsCsv(outputs.text(args.output))
+        interrupts.defer()
+        # Imported this late so that help and bad input need not wait for Numba.
+        from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
 
+        labeller = TrajectoryLabeller(args.motions)
+        progress = Progress(len(trajectories), args.quiet)
 
-def _label(
-    trajectories: Trajectories, motions: int, writer: LabelsCsv, interrupts: Interrupts, quiet: bool
-) -> Summary:
-    # Loaded this late so that help and mistakes in the arguments need not wait for Numba.
-    from mbtrack_ros.cli.compiling import announcing_compilation
-    from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
+        def label(frame: Observations) -> np.ndarray:
+            by_id = np.argsort(frame.tracks)
+            labelling = labeller.update(frame.tracks[by_id], frame.points[by_id])
+            file_order = np.argsort(by_id)
+            writer.write(frame, labelling.labels[file_order], labelling.confidences[file_order])
+            return labelling.labels
 
-    labeller, summary = TrajectoryLabeller(motions), Summary()
-    with announcing_compilation(quiet), progress_bar(len(trajectories), quiet) as bar:
-        for seen in trajectories:
-            order = np.argsort(seen.tracks)
-            labelling = interrupts.compute(labeller.update, seen.tracks[order], seen.points[order])
-            if labelling is None:
-                break
-            back = np.argsort(order)
-            writer.write(seen, labelling.labels[back], labelling.confidences[back])
-            summary.add(labelling.labels)
-            bar.update()
-    return summary
+        progress.run(trajectories, label)
+    progress.print_summary("Labelled", outputs.paths)
+    return 0

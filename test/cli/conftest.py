@@ -1,3 +1,5 @@
+import signal
+
 import cv2
 import pytest
 
@@ -17,5 +19,9 @@ def mbtrack(capsys, tmp_path, monkeypatch):
         return status, *capsys.readouterr()
 
     threads = cv2.getNumThreads()
+    # The command leaves its handlers in place after a signal.
+    handlers = {n: signal.getsignal(n) for n in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)}
     yield run
+    for number, handler in handlers.items():
+        signal.signal(number, handler)
     cv2.setNumThreads(threads)

@@ -54,7 +54,7 @@ def test_the_baseline_may_be_on_either_camera_or_both(track, sides):
 
 
 @pytest.mark.parametrize("axes", [np.eye(4), OPTICAL_TO_BODY])
-def test_or_only_in_tf(track, axes):
+def test_the_baseline_may_be_only_in_tf(track, axes):
     tree = links(
         "rig", left=OPTICAL_TO_BODY @ axes.T, right=OPTICAL_TO_BODY @ TO_THE_RIGHT @ axes.T
     )
@@ -74,8 +74,8 @@ def test_the_images_tell_a_swapped_pair_from_a_baseline_on_the_left(track):
 
 @pytest.mark.parametrize(("baseline", "status"), [(2, 0), (7.5, 1), (30, 1), (300, 1)])
 def test_a_baseline_in_another_unit_is_named(track, baseline, status):
-    ending, messages = track(pair(0, baseline))
-    assert ending == status and messages.count("centimetres, millimetres") == 1
+    exit_status, messages = track(pair(0, baseline))
+    assert exit_status == status and messages.count("centimetres, millimetres") == 1
 
 
 def test_a_frame_with_x_ahead_is_named(track):
@@ -95,10 +95,10 @@ def test_depth_may_be_of_half_the_size(track):
 
 
 @pytest.mark.parametrize(
-    ("habit", "cause"), [({"frame_id": "ir"}, "'ir'"), ({"zoom": 0.9}, "another field of view")]
+    ("settings", "cause"), [({"frame_id": "ir"}, "'ir'"), ({"zoom": 0.9}, "another field of view")]
 )
-def test_but_not_of_another_view(track, habit, cause):
-    status, messages = track(half_size_depth(**habit), "--depth")
+def test_depth_of_another_view_is_refused(track, settings, cause):
+    status, messages = track(half_size_depth(**settings), "--depth")
     assert status == 1 and "is not registered" in messages and cause in messages
 
 

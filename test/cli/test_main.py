@@ -28,6 +28,7 @@ def test_every_command_has_help_and_the_flags_that_the_manual_gives(mbtrack, com
     assert documented <= set(re.findall(r"--[a-z-]+", output))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "unwanted"),
     [(["--help"], {"numpy", "cv2"}), (["track", "--help"], {"numba", "rosbags", "rclpy"})],

@@ -18,9 +18,9 @@ def test_masks_are_named_after_the_files_and_are_pythons_with_colour(mbtrack):
     assert mbtrack("track", "in", *words, "-q") == (0, "", "")
     tracker, masker = Tracker(), Masker(3)
     for index, image in enumerate(images):
-        still = masker.update(image, tracker.update(image)) == 0
+        static = masker.update(image, tracker.update(image)) == 0
         written = cv2.imread(f"masks/{index:04}.bmp.png", cv2.IMREAD_UNCHANGED)
-        np.testing.assert_array_equal(written, 255 * still)
+        np.testing.assert_array_equal(written, 255 * static)
     assert 0.02 < np.mean(read_mask("masks/0007.bmp.png") == 0) < 0.3
 
 

@@ -232,6 +232,7 @@ def long_clip(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "earlier"), [(signal.SIGINT, False), (signal.SIGTERM, True)])
 def test_an_interrupted_run_leaves_readable_files(long_clip, tmp_path, number, earlier):
     output, video = tmp_path / "out.csv", tmp_path / "out.mp4"
@@ -253,11 +254,12 @@ def test_an_interrupted_run_leaves_readable_files(long_clip, tmp_path, number, e
     rows = parse(written.read_text())
     assert None not in rows[-1].values()
     frames = int(rows[-1]["frame"]) + 1
-    assert f"Interrupted after {frames:,} frames" in messages
+    assert f"Interrupted after {frames:,} frames" in messages and "Traceback" not in messages
     assert len(list(open_source(video))) == frames < 5000
     assert not earlier or output.read_text() == "earlier"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flag", ["-o out.csv", "-o out.db3", "--video out.avi"])
 def test_running_out_of_room_keeps_the_earlier_output(clip, tmp_path, flag, mbtrack):
     flag, name = flag.split()
@@ -276,6 +278,7 @@ def test_running_out_of_room_keeps_the_earlier_output(clip, tmp_path, flag, mbtr
     assert contents(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_a_reader_that_stops_early_causes_no_message(long_clip):
     with start(long_clip, "-q", stdout=subprocess.PIPE) as process:
         assert process.stdout.readline().startswith("frame,id")

@@ -1,4 +1,4 @@
-"""The rendered drive as a bag, in the ways of various drivers."""
+"""The rendered drive as a bag, as various drivers would record it."""
 
 import numpy as np
 from rigs import drive, footage
@@ -21,17 +21,17 @@ def header(frame_id, stamp_ns=0):
     )
 
 
-def images(pictures, frame_id, has_stamps=True):
-    """Pairs of the time of recording and the message. A picture of None is missed."""
+def images(frames, frame_id, has_stamps=True):
+    """Pairs of the time of recording and the message. An image of None is dropped."""
     times = [frame.stamp_ns for frame in footage(True).frames]
     return [
-        (time, _image(np.ascontiguousarray(pixels), header(frame_id, time * has_stamps)))
-        for time, pixels in zip(times, pictures, strict=True)
+        (time, image(header(frame_id, time if has_stamps else 0), np.ascontiguousarray(pixels)))
+        for time, pixels in zip(times, frames, strict=True)
         if pixels is not None
     ]
 
 
-def _image(pixels, head):
+def image(head, pixels):
     layout = ENCODINGS[pixels.dtype.name], 0, pixels.strides[0]
     return message("sensor_msgs/Image", head, *pixels.shape, *layout, pixels.view(np.uint8).ravel())
 
@@ -46,13 +46,15 @@ def info(baseline=0.0, shrink=1, zoom=1):
     return [(0, message("sensor_msgs/CameraInfo", header(""), height, width, *lens, 0, 0, roi))]
 
 
+def pose_fields(pose, translation_type="Vector3"):
+    translation = message(f"geometry_msgs/{translation_type}", *pose[:3, 3])
+    return translation, message("geometry_msgs/Quaternion", *quaternion(pose))
+
+
 def links(parent, **children):
     def link(child, pose):
-        shift = message("geometry_msgs/Vector3", *pose[:3, 3])
-        place = message(
-            "geometry_msgs/Transform", shift, message("geometry_msgs/Quaternion", *quaternion(pose))
-        )
-        return message("geometry_msgs/TransformStamped", header(parent), child, place)
+        transform = message("geometry_msgs/Transform", *pose_fields(pose))
+        return message("geometry_msgs/TransformStamped", header(parent), child, transform)
 
     return [(0, message("tf2_msgs/TFMessage", [link(*child) for child in children.items()]))]
 

@@ -16,7 +16,7 @@ def rows_of(name):
 
 
 @pytest.mark.parametrize("words", [STEREO, DEPTH])
-def test_the_path_the_bodies_and_the_positions_are_written(mbtrack, tmp_path, words):
+def test_the_trajectory_the_bodies_and_the_positions_are_written(mbtrack, tmp_path, words):
     write_kitti(tmp_path)
     outputs = ["-o", "tracks.csv", "--trajectory", "path.txt", "--bodies", "bodies.csv"]
     assert mbtrack("track", *words, *outputs, "-q") == (0, "", "")
@@ -30,7 +30,7 @@ def test_the_path_the_bodies_and_the_positions_are_written(mbtrack, tmp_path, wo
     assert np.median(depths) == pytest.approx(float(last[0]["z"]), abs=2)
 
 
-def test_a_frame_without_its_partner_still_has_a_row(mbtrack, tmp_path):
+def test_a_frame_without_its_right_image_still_has_a_row(mbtrack, tmp_path):
     (write_kitti(tmp_path) / "image_1" / "000004.png").unlink()
     status, _, messages = mbtrack("track", *STEREO, "--trajectory", "path.txt")
     assert status == 0 and "1 of 10 frames have no partner" in messages

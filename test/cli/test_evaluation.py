@@ -1,21 +1,20 @@
 """`--imu`, `--plot` and `--truth`, and the odometry in a bag."""
 
 import re
+from functools import partial
 from pathlib import Path
 
 import cv2
 import numpy as np
 import pytest
+from drivers import header, image, links, message, pose_fields, write_bag
 from rigs import EPOCH_NS, GYRO_MOUNTING, swinging, true_path, write_euroc, write_kitti
 from rosbags.highlevel import AnyReader
-from rosbags.rosbag2 import Writer
-from rosbags.typesys import Stores, get_typestore
 
-from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, inverse, quaternion, transform
+from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, inverse, transform
 
 EUROC = ["cam0", "--depth", "depth"]
 STEREO = ["image_0", "--right", "image_1", "--calibration", "calib.txt"]
-STORE = get_typestore(Stores.ROS2_JAZZY)
 
 
 def errors_in(text):
@@ -73,96 +72,44 @@ def test_mistakes_are_named(mbtrack, tmp_path, words, cause):
     assert status == 1 and cause in messages and len(messages.splitlines()) == 1
 
 
-def made(name, *values):
-    package = {
-        "Imu": "sensor",
-        "Image": "sensor",
-        "Odometry": "nav",
-        "TFMessage": "tf2",
-        "Header": "std",
-    }
-    return STORE.types[f"{package.get(name, 'geometry')}_msgs/msg/{name}"](*values)
-
-
-def write_bag(path, footage, frames, mounting):
+def write_run(path, footage, frames, imu_rotation):
     """Images, depths, a gyro, and the odometry of a base whose x is ahead."""
 
-    def header(seconds, frame):
-        stamp = divmod(round(seconds * 1e9) + EPOCH_NS, 10**9)
-        return made("Header", STORE.types["builtin_interfaces/msg/Time"](*stamp), frame)
+    def add(topic, seconds, frame_id, make, *fields):
+        time = round(seconds * 1e9) + EPOCH_NS
+        topics.setdefault(topic, []).append((time, make(header(frame_id, time), *fields)))
 
-    def parts(pose, place="Vector3"):
-        return made(place, *pose[:3, 3]), made("Quaternion", *quaternion(pose))
-
-    still, topics = made("Vector3", 0, 0, 0), {}
+    odometry, imu = (partial(message, kind) for kind in ("nav_msgs/Odometry", "sensor_msgs/Imu"))
+    zero, topics = message("geometry_msgs/Vector3", 0, 0, 0), {}
+    twist = message("geometry_msgs/Twist", zero, zero)
+    twist = message("geometry_msgs/TwistWithCovariance", twist, np.zeros(36))
     for frame, pose in zip(footage.frames[:frames], footage.poses, strict=False):
-        for name, pixels, encoding in (
-            ("/image", frame.image, "mono8"),
-            ("/depth", frame.depth, "32FC1"),
-        ):
-            data = pixels.view(np.uint8).ravel()
-            image = made(
-                "Image",
-                header(frame.stamp, "optical"),
-                *pixels.shape,
-                encoding,
-                0,
-                pixels.strides[0],
-                data,
-            )
-            topics.setdefault(name, []).append(image)
-        base = made(
-            "PoseWithCovariance",
-            made("Pose", *parts(pose @ inverse(OPTICAL_TO_BODY), "Point")),
-            np.zeros(36),
-        )
-        twist = made("TwistWithCovariance", made("Twist", still, still), np.zeros(36))
-        topics.setdefault("/truth", []).append(
-            made("Odometry", header(frame.stamp, "map"), "base", base, twist)
-        )
-    unknown = made("Quaternion", 0, 0, 0, 1), np.zeros(9)
-    topics["/imu"] = [
-        made(
-            "Imu",
-            header(row[0], "imu"),
-            *unknown,
-            made("Vector3", *row[1:]),
-            np.zeros(9),
-            still,
-            np.zeros(9),
-        )
-        for row in footage.gyro
-    ]
-    if mounting is not None:
-        links = (
-            ("base", "optical", OPTICAL_TO_BODY),
-            ("optical", "imu", transform(mounting, (0, 0, 0))),
-        )
-        stamped = [
-            made("TransformStamped", header(0, a), b, made("Transform", *parts(pose)))
-            for a, b, pose in links
-        ]
-        topics["/tf_static"] = [made("TFMessage", stamped)]
-    with Writer(path, version=8) as writer:
-        for name, messages in topics.items():
-            connection = writer.add_connection(name, messages[0].__msgtype__, typestore=STORE)
-            for index, message in enumerate(messages):
-                writer.write(
-                    connection, EPOCH_NS + index, STORE.serialize_cdr(message, message.__msgtype__)
-                )
+        add("/image", frame.stamp, "optical", image, frame.image)
+        add("/depth", frame.stamp, "optical", image, frame.depth)
+        base = message("geometry_msgs/Pose", *pose_fields(pose @ inverse(OPTICAL_TO_BODY), "Point"))
+        base = message("geometry_msgs/PoseWithCovariance", base, np.zeros(36))
+        add("/truth", frame.stamp, "map", odometry, "base", base, twist)
+    orientation = message("geometry_msgs/Quaternion", 0, 0, 0, 1), np.zeros(9)
+    for stamp, *rates in footage.gyro:
+        rate = message("geometry_msgs/Vector3", *rates)
+        add("/imu", stamp, "imu", imu, *orientation, rate, np.zeros(9), zero, np.zeros(9))
+    if imu_rotation is not None:
+        topics["/tf_static"] = links("base", optical=OPTICAL_TO_BODY)
+        topics["/tf_static"] += links("optical", imu=transform(imu_rotation, (0, 0, 0)))
+    write_bag(path, topics)
 
 
 @pytest.mark.parametrize(
-    ("mounting", "warning"),
+    ("imu_rotation", "warning"),
     [(GYRO_MOUNTING, ""), (np.eye(3), "contradicts"), (None, "axes are not the optical frame's")],
 )
-def test_a_bag_gives_the_gyro_the_truth_and_their_frames(mbtrack, tmp_path, mounting, warning):
-    write_bag(write_euroc(tmp_path, swinging(), 1) / "bag", swinging(), 40, mounting)
+def test_a_bag_gives_the_gyro_the_truth_and_their_frames(mbtrack, tmp_path, imu_rotation, warning):
+    write_run(write_euroc(tmp_path, swinging(), 1) / "bag", swinging(), 40, imu_rotation)
     Path("camera.yaml").write_text(Path("cam0/sensor.yaml").read_text().split("T_BS")[0])
     words = ["bag", "--depth", "/depth", "--calibration", "camera.yaml", "-q"]
     status, output, messages = mbtrack("track", *words, "--imu", "imu", "--truth", "/truth")
     assert status == 0 and warning in messages and len(messages.splitlines()) == bool(warning)
-    assert max(errors_in(output)[: 1 if mounting is None else 3]) < 0.02
+    assert max(errors_in(output)[: 1 if imu_rotation is None else 3]) < 0.02
     assert "did you mean /imu?" in mbtrack("track", *words, "--imu", "/imuu")[2]
     assert "holds sensor_msgs/msg/Imu, not" in mbtrack("track", *words, "--truth", "/imu")[2]
 
