@@ -17,13 +17,12 @@ from mbtrack_ros.geometry.rigid import (
 )
 from mbtrack_ros.results import UNKNOWN_VARIANCE, Body, Motion, Odometry, Tracks
 
-# The constants of Motion.msg.
-_MODELS = {"none": 0, "affine": 1, "homography": 2, "epipolar": 3}
+_MODELS = {"none": 0, "affine": 1, "homography": 2, "epipolar": 3}  # The constants of Motion.msg.
 _NO_POINTS = np.empty((0, 2), np.float32)
 
 
 def tracks_fields(tracks: Tracks, width: int, height: int) -> dict[str, Any]:
-    """Every field of Tracks.msg but the header. Arrays have the field's dtype, and may be views."""
+    """Return all fields of Tracks.msg but the header. Arrays have their dtype, and may be views."""
     normalised, velocities = tracks.normalised, tracks.normalised_velocities
     if normalised is None or velocities is None:
         normalised = velocities = _NO_POINTS
@@ -53,7 +52,7 @@ def tracks_fields(tracks: Tracks, width: int, height: int) -> dict[str, Any]:
 
 
 def motion_fields(motion: Motion) -> dict[str, Any]:
-    """Every field of Motion.msg."""
+    """Return every field of Motion.msg."""
     x_min, y_min, x_max, y_max = motion.box
     return {
         "label": int(motion.label),
@@ -72,15 +71,16 @@ def motion_fields(motion: Motion) -> dict[str, Any]:
 
 
 def body_fields(body: Body) -> dict[str, Any]:
-    """Every field of Body.msg."""
+    """Return every field of Body.msg."""
     fields = {name: value for name, value in vars(body).items() if name != "points"}
     return {k: v.ravel() if isinstance(v, np.ndarray) else int(v) for k, v in fields.items()}
 
 
 def bodies_in_world(tracks: Tracks, origin: np.ndarray) -> list[Body]:
-    """The visible and the hidden bodies, in order of label, in a frame that stands still.
+    """Return the visible and the occluded bodies in a world frame, in order of label.
 
-    `origin` is the 4×4 from the first optical frame to that one. Their points stay as they are.
+    `origin` is the 4×4 transform from the first optical frame to the world frame. The bodies'
+    points are not transformed.
     """
     assert tracks.odometry is not None
     pose, bodies = origin @ tracks.odometry.pose, []
@@ -91,28 +91,28 @@ def bodies_in_world(tracks: Tracks, origin: np.ndarray) -> list[Body]:
         return unknown if is_unknown else rotation @ covariance @ rotation.T
 
     for body in sorted(tracks.bodies + tracks.hidden_bodies, key=lambda body: body.label):
-        placed = replace(
+        centre_covariance = unknown if tracks.odometry.is_lost else rotated(body.centre_covariance)
+        in_world = replace(
             body,
             centre=moved(pose, body.centre),
-            # That of the ellipsoid within the box, which unlike the box does not swell when turned.
+            # This bounds the inscribed ellipsoid, which unlike the box does not grow when rotated.
             extent=np.sqrt(rotation**2 @ body.extent**2),
             velocity=rotation @ body.velocity,
-            centre_covariance=unknown
-            if tracks.odometry.is_lost
-            else rotated(body.centre_covariance),
+            centre_covariance=centre_covariance,
             velocity_covariance=rotated(body.velocity_covariance),
         )
-        bodies.append(placed)
+        bodies.append(in_world)
     return bodies
 
 
 class Placing(NamedTuple):
-    """Where ROS's frames lie against the camera's.
+    """The transforms that express the camera's odometry in ROS's frames (REP 103 and 105).
 
     Attributes:
-        origin: the 4×4 from the first optical frame to odom.
-        child: the 4×4 from the child frame to the present optical frame.
-        joint_twist: (6,) what the joints between those two add to the child's twist.
+        origin: the 4×4 transform from the first optical frame to odom.
+        child: the 4×4 transform from the odometry's child frame to the current optical frame.
+        joint_twist: (6,) what the joints between those two add to the child's twist, in m/s and
+            rad/s.
     """
 
     origin: np.ndarray
@@ -121,20 +121,20 @@ class Placing(NamedTuple):
 
     @classmethod
     def of(cls, optical_to_base: np.ndarray | None) -> "Placing":
-        """Odom is where the base began; without one, where the camera did, with z up."""
+        """Put odom at the base's first pose, or without a base at the camera's, with z up."""
         if optical_to_base is None:
             return cls(OPTICAL_TO_BODY, np.eye(4))
         return cls(optical_to_base, inverse(optical_to_base))
 
     def levelled(self, pose: np.ndarray) -> "Placing":
-        """With the origin that puts the child level on the ground, for a camera at `pose`."""
+        """Move the origin so that the child has no height, roll or pitch at the camera's `pose`."""
         child = self.origin @ pose @ self.child
-        heading = np.arctan2(child[1, 0], child[0, 0])
-        level = transform(cv2.Rodrigues(np.array([0, 0, heading]))[0], (*child[:2, 3], 0))
+        yaw = np.arctan2(child[1, 0], child[0, 0])
+        level = transform(cv2.Rodrigues(np.array([0, 0, yaw]))[0], (*child[:2, 3], 0))
         return self._replace(origin=level @ inverse(pose @ self.child))
 
     def placed(self, result: Odometry) -> Odometry:
-        """`result` in ROS's frames (REP 103 and 105)."""
+        """Return `result` with the child's pose in odom, and its twist in the child frame."""
         camera = self.origin @ result.pose
         pose, into_child = camera @ self.child, adjoint(inverse(self.child))
         into_odom = levered(pose[:3, 3] - camera[:3, 3]) @ both_turned(self.origin)
@@ -142,16 +142,16 @@ class Placing(NamedTuple):
         return replace(
             result,
             pose=pose,
-            pose_covariance=_through(into_odom, result.pose_covariance),
+            pose_covariance=_propagated(into_odom, result.pose_covariance),
             twist=into_child @ result.twist + self.joint_twist * is_known,
-            twist_covariance=_through(into_child, result.twist_covariance),
+            twist_covariance=_propagated(into_child, result.twist_covariance),
         )
 
 
-def _through(jacobian: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """The mark of what is unknown stays exact. With a gyro, that can be the linear part alone."""
-    first = 3 * int(np.count_nonzero(covariance.diagonal()[::3] == UNKNOWN_VARIANCE))
-    known, out = np.s_[first:, first:], covariance.copy()
-    carried = jacobian[known] @ covariance[known] @ jacobian[known].T
-    out[known] = (carried + carried.T) / 2
+def _propagated(jacobian: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Return J·Σ·Jᵀ, but keep UNKNOWN_VARIANCE. With a gyro, only the linear part may have it."""
+    first_known = 3 * int(np.count_nonzero(covariance.diagonal()[::3] == UNKNOWN_VARIANCE))
+    known, out = np.s_[first_known:, first_known:], covariance.copy()
+    propagated = jacobian[known] @ covariance[known] @ jacobian[known].T
+    out[known] = (propagated + propagated.T) / 2
     return out

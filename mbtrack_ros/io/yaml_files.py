@@ -1,9 +1,7 @@
-"""YAML files as people and OpenCV save them."""
+"""YAML files, as people and OpenCV save them."""
 
 import re
 import textwrap
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,64 +9,45 @@ import yaml
 
 from mbtrack_ros.io.text import read_text
 
-MAX_YAML_CHARACTERS = 2**20
+MAX_YAML_CHARACTERS = 2**20  # Far more than a calibration has, and PyYAML needs seconds for it.
 
 
-class Pairs(list[tuple[str, Any]]):
-    """A mapping's entries in the file's order, repeated names included."""
+class YamlMapping(list[tuple[str, Any]]):
+    """A mapping's keys and values in the file's order, including repeated keys."""
 
 
-class _TextLoader(yaml.BaseLoader):
-    """Leaves every value as text, since YAML's guesses (1e-3 is text, 010 is 8) mislead."""
+class _Loader(yaml.BaseLoader):
+    """Leaves scalars as text, and ignores tags.
+
+    `yaml.safe_load` would refuse OpenCV's !!opencv-matrix, read 010 as 8, and silently keep the
+    last of two cameras whose files were joined.
+    """
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode):
-                if key.value in seen:
-                    problem = f"{key.value} is given twice"
-                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
-                seen.add(key.value)
-        return super().construct_mapping(node, deep)
-
-
-class _PairsLoader(yaml.BaseLoader):
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
-        return Pairs(
+        return YamlMapping(
             (self.construct_scalar(key), self.construct_object(value)) for key, value in node.value
         )
 
 
-def read_yaml(path: Path) -> Any:
-    """Dictionaries, lists and strings; None if empty. Raises ValueError naming the bad line."""
+def read_yaml(path: Path) -> YamlMapping:
+    """Read a file with `parse_yaml`."""
     return parse_yaml(read_text(path, MAX_YAML_CHARACTERS), path)
 
 
-def parse_yaml(text: str, path: Path) -> Any:
-    """As `read_yaml`, for the `text` that `path` holds."""
-    with _explaining(path):
-        return yaml.load(_tidied(text), _TextLoader)
+def parse_yaml(text: str, path: Path) -> YamlMapping:
+    """Return the entries of all documents in `text`. Values are strings, lists and mappings.
 
-
-def read_yaml_documents(path: Path) -> list[Any]:
-    """As `read_yaml`, for files that were joined: every document, with `Pairs` for mappings."""
-    text = read_text(path, MAX_YAML_CHARACTERS)
-    with _explaining(path):
-        return list(yaml.load_all(_tidied(text), _PairsLoader))
-
-
-@contextmanager
-def _explaining(path: Path) -> Iterator[None]:
+    Raises:
+        ValueError: the text is not a YAML mapping. The message starts with `path`.
+    """
+    text = re.sub(r"(?m)^ *%YAML[: ]+1\.\d", "", text)  # OpenCV's first line is not valid YAML.
     try:
-        yield
+        documents = list(filter(None, yaml.load_all(textwrap.dedent(text.expandtabs(4)), _Loader)))
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise ValueError(f"{path}{line}: not valid YAML: {error.problem}") from None
     except (yaml.YAMLError, RecursionError):
         raise ValueError(f"{path} is not YAML text") from None
-
-
-def _tidied(text: str) -> str:
-    """Undo what editors and pasting do to YAML, keeping the lines' numbers."""
-    text = re.sub(r"(?m)^ *%YAML[: ]+1\.\d", "", text)  # OpenCV's first line is not YAML
-    return textwrap.dedent(text.expandtabs(4))
+    if not all(isinstance(document, YamlMapping) for document in documents):
+        raise ValueError(f"{path}: expected lines of 'name: value', with a space after the colon")
+    return YamlMapping(entry for document in documents for entry in document)

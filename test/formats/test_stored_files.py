@@ -106,6 +106,7 @@ def test_ros_itself_reads_a_stored_bag(stored, name):
     assert [motion.count for motion in motions.motions] == [16]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["tracks.csv", "segment.csv"])
 def test_a_stored_csv_is_segmented_whole(stored, name):
     output = mbtrack("segment", stored / name)
@@ -119,12 +120,13 @@ def test_a_stored_csv_is_segmented_whole(stored, name):
     assert header(output)[: len(released)] == released
 
 
+@pytest.mark.slow
 def test_stored_parameters_are_all_used_and_todays_columns_begin_with_the_stored(stored, tmp_path):
     path = stored / "tracker.yaml"
     assert read_parameters(path) == yaml.safe_load(path.read_text())["/**"]["ros__parameters"]
     clip = write_folder(tmp_path / "clip", sliding_images(2))
     output = mbtrack("track", clip, "--params", path)
-    # The columns in metres come with a depth.
+    # The position columns are written only with depth.
     released = [n for n in header((stored / "tracks.csv").read_text()) if "position_" not in n]
     assert header(output)[: len(released)] == released
 
@@ -141,7 +143,8 @@ def test_stored_bodies_are_todays_messages(types):
     np.testing.assert_allclose(found, [[float(row[c]) for c in columns] for row in table], 1e-4)
 
 
-def test_todays_files_in_metres_have_the_stored_form_and_path(tmp_path):
+@pytest.mark.slow
+def test_todays_stereo_files_have_the_stored_form_and_trajectory(tmp_path):
     stored, drive = HERE / "2", write_kitti(tmp_path / "drive")
     words = ["--right", drive / "image_1", "--calibration", drive / "calib.txt"]
     words += ["--trajectory", tmp_path / "path.txt", "--bodies", tmp_path / "bodies.csv"]

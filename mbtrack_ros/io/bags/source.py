@@ -20,6 +20,8 @@ logger = logging.getLogger(__name__)
 
 
 class BagSource(Source):
+    """One image topic of a bag. The arguments are those of `CameraBag`."""
+
     def __init__(
         self,
         path: Path,
@@ -29,7 +31,7 @@ class BagSource(Source):
     ) -> None:
         self.bag, self.is_depth = CameraBag(path, topic, is_depth, other_topic), is_depth
         self.is_rectified = is_rectified(self.bag.image_topic.name)
-        self.depth_unit, self._warned = self.bag.depth_unit, False
+        self.depth_unit, self._has_warned = self.bag.depth_unit, False
         super().__init__(f"{self.bag.image_topic.name} of {path}", self.bag.files, self.bag.count)
 
     def static_frames(self) -> FrameTree:
@@ -78,10 +80,10 @@ class BagSource(Source):
         return camera
 
     def _warn_once(self, cause: str) -> None:
-        # A depth image needs none, and that beside it may be the colour image's.
-        if not (self._warned or self.is_depth):
+        # A depth image needs no CameraInfo, and the one beside it may be the colour image's.
+        if not (self._has_warned or self.is_depth):
             logger.warning("tracking without the bag's CameraInfo: %s", cause)
-        self._warned = True
+        self._has_warned = True
 
     def _error(self, message: str) -> ValueError:
         return self.bag.error(message)

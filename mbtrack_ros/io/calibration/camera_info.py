@@ -22,7 +22,7 @@ _MODEL_NAMES = {
 
 
 def distortion_model(name: str) -> str:
-    """ROS's name for a distortion model."""
+    """Return ROS's name for a distortion model."""
     name = name.strip().lower()
     return _MODEL_NAMES.get(name, name)
 
@@ -32,18 +32,18 @@ def without_transport(image_topic: str) -> str:
 
 
 def camera_info_topic(image_topic: str) -> str:
-    """Where a camera publishes its calibration: beside its image, whatever the transport."""
+    """Return the CameraInfo topic, which is in the image's namespace for every transport."""
     namespace, slash, _ = without_transport(image_topic).rpartition("/")
     return f"{namespace}{slash}camera_info"
 
 
 def is_rectified(image_topic: str) -> bool:
-    """Whether the topic is named as image_proc names its output: image_rect, image_rect_color."""
+    """Return whether the topic is named like image_proc's image_rect or image_rect_color."""
     return "rect" in without_transport(image_topic).rpartition("/")[2].split("_")
 
 
 def camera_from_info(info: Any, size: tuple[int, int], rectified: bool = False) -> Camera | None:
-    """The camera that took images of `size` (width, height); None if `info` is uncalibrated.
+    """Return the camera that took images of `size` (width, height), or None if it is uncalibrated.
 
     By REP 104, a K of zeros marks an uncalibrated camera. So does an empty distortion model,
     except that P still describes images which the driver has rectified by a model of its own.
@@ -59,11 +59,11 @@ def camera_from_info(info: Any, size: tuple[int, int], rectified: bool = False) 
     matrix = np.array(info.k, dtype=np.float64).reshape(3, 3)
     projection = np.array(info.p, dtype=np.float64).reshape(3, 4)
     distortion, model = info.d, distortion_model(info.distortion_model)
-    is_projected = rectified and projection[0, 0] != 0
-    if matrix[0, 0] == 0 or not (model or is_projected):
+    uses_projection = rectified and projection[0, 0] != 0
+    if matrix[0, 0] == 0 or not (model or uses_projection):
         return None
     regions = [raw_region(info)]
-    if is_projected:
+    if uses_projection:
         if info.roi.do_rectify:
             regions = rectified_regions(info, model)
         matrix, distortion = projection[:, :3], ()

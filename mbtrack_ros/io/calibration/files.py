@@ -1,4 +1,4 @@
-"""Calibration files of ROS, other tools, data sets and SLAM systems, told by their content."""
+"""Calibration files of ROS, other tools, data sets and SLAM systems."""
 
 import os
 from dataclasses import dataclass
@@ -8,25 +8,25 @@ import numpy as np
 
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.io.calibration.camera_info import camera_from_info
-from mbtrack_ros.io.calibration.documents import Entries, read_entries
-from mbtrack_ros.io.calibration.formats import holds_pair, read_infos
-from mbtrack_ros.io.calibration.info import Info
+from mbtrack_ros.io.calibration.entries import Entries, read_entries
+from mbtrack_ros.io.calibration.formats import read_infos
+from mbtrack_ros.io.calibration.info import FileCameraInfo
 from mbtrack_ros.io.calibration.mounts import Mount, mount_from_info
 
-# A file that states no size is for other images if its principal point lies within this share of
-# their border. It catches images that were halved, and lets those that were cropped pass.
-_BORDER_SHARE = 0.1
+# A file that states no image size is refused if its principal point lies within this fraction of
+# the image border. That catches images that were halved, and accepts those that were cropped.
+_MIN_BORDER_FRACTION = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """One camera of the file at `path`, with an `Info` for each size of image that it gives."""
+    """One camera of the file at `path`, with one of `infos` for each image size."""
 
     path: Path
-    infos: tuple[Info, ...]
+    infos: tuple[FileCameraInfo, ...]
 
     def camera(self, size: tuple[int, int], rectified: bool = False) -> Camera:
-        """The camera that took images of `size` (width, height).
+        """Return the camera that took images of `size` (width, height).
 
         Args:
             rectified: the images are undistorted already, so the file's projection matrix
@@ -38,29 +38,31 @@ class Calibration:
         try:
             info = self._info(size)
             camera = camera_from_info(info, size, rectified)
-            assert camera is not None  # read_calibration has refused an uncalibrated camera
+            assert camera is not None  # `_check` has refused an uncalibrated camera.
             if not (info.width and info.height):
-                _check_centre(camera, size)
+                _check_principal_point(camera, size)
         except ValueError as error:
             raise ValueError(f"{self.path}: {error}") from None
         return camera
 
     def mounted(self, size: tuple[int, int], rectified: bool = False) -> tuple[Camera, Mount]:
-        """`camera`, and its mount."""
+        """Return what `camera` does, and that camera's extrinsics."""
         camera, info = self.camera(size, rectified), self._info(size)
-        return camera, mount_from_info(info, rectified) if info.mount is None else Mount(info.mount)
+        if info.camera_to_rig is None:
+            return camera, mount_from_info(info, rectified)
+        return camera, Mount(info.camera_to_rig)
 
     @property
     def imu_mount(self) -> np.ndarray | None:
-        """The 4×4 from the optical frame to the IMU's, if the file gives it."""
-        return self.infos[0].imu_mount
+        """The 4×4 transform from the optical frame to the IMU's, if the file gives it."""
+        return self.infos[0].camera_to_imu
 
     @property
     def depth_unit(self) -> float:
-        """The metres in a unit of its 16-bit depth images, or 0 if the file does not say."""
+        """The metres per unit of the 16-bit depth images, or 0 if the file does not say."""
         return self.infos[0].depth_unit
 
-    def _info(self, size: tuple[int, int]) -> Info:
+    def _info(self, size: tuple[int, int]) -> FileCameraInfo:
         if len(self.infos) == 1:
             return self.infos[0]
         by_size = {(info.width, info.height): info for info in reversed(self.infos)}
@@ -71,23 +73,25 @@ class Calibration:
 
 
 def read_calibration(path: str | Path, camera: str = "") -> Calibration:
-    """The calibration in a file. Of several cameras, it is the first.
+    """Read the first camera of a file, whose format is recognised by its content.
 
     Args:
-        camera: chooses another one by the name of its folder, such as image_02 or cam1.
+        camera: chooses another camera by the name of its folder, such as image_02 or cam1.
 
     Raises:
         ValueError: the file cannot be read, or holds no camera of a known model. The message
             starts with the path.
     """
     path = Path(os.path.expanduser(path))
-    return _calibration(path, _entries(path), camera, False)
+    return Calibration(path, _checked_infos(path, read_entries(path), camera, is_right=False))
 
 
 def read_right_calibration(
     shared: str | Path | None, own: str | Path | None, camera: str = ""
 ) -> Calibration | None:
-    """The right camera in its `own` file, or else in the left one's; None if it is in neither.
+    """Read the right camera from its `own` file, or else from the one `shared` with the left.
+
+    Returns None if there is no file of its own, and the shared file holds only one camera.
 
     Raises:
         ValueError: as `read_calibration` does.
@@ -95,31 +99,30 @@ def read_right_calibration(
     paths = [Path(os.path.expanduser(path)) for path in (shared, own) if path]
     if not paths:
         return None
-    entries = _entries(paths[-1])
-    # OpenCV's stereo sample keeps the lenses in one file, and R and T in another.
+    path, entries = paths[-1], read_entries(paths[-1])
+    # OpenCV's stereo sample keeps the intrinsics in one file, and R and T in another.
     if len(paths) == 2 and "T" in entries and "M2" not in entries:
-        entries = _entries(paths[0]).with_those_of(entries)
-    return _calibration(paths[-1], entries, camera, True) if own or holds_pair(entries) else None
+        intrinsics = [item for item in read_entries(paths[0]).items if item[0] not in entries]
+        entries = Entries(intrinsics + entries.items)
+    infos = _checked_infos(path, entries, camera, is_right=True)
+    if own and not infos:
+        infos = _checked_infos(path, entries, camera, is_right=False)
+    return Calibration(path, infos) if infos else None
 
 
-def _entries(path: Path) -> Entries:
+def _checked_infos(
+    path: Path, entries: Entries, camera: str, is_right: bool
+) -> tuple[FileCameraInfo, ...]:
     try:
-        return read_entries(path)
-    except OSError as error:
-        raise ValueError(f"{path}: {error.strerror}") from None
-
-
-def _calibration(path: Path, entries: Entries, camera: str, is_right: bool) -> Calibration:
-    try:
-        infos = read_infos(entries, camera, is_right and holds_pair(entries), path.parent)
+        infos = read_infos(entries, camera, is_right, path.parent)
         for info in infos:
             _check(info)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    return Calibration(path, tuple(infos))
+    return tuple(infos)
 
 
-def _check(info: Info) -> None:
+def _check(info: FileCameraInfo) -> None:
     if not (info.k.any() and info.distortion_model):
         raise ValueError("the camera is uncalibrated: its matrix is zero or its model is empty")
     if not np.allclose(info.k[[3, 6, 7, 8]], [0, 0, 0, 1]):
@@ -127,9 +130,9 @@ def _check(info: Info) -> None:
     Camera(info.k, info.d, info.distortion_model)
 
 
-def _check_centre(camera: Camera, size: tuple[int, int]) -> None:
+def _check_principal_point(camera: Camera, size: tuple[int, int]) -> None:
     x, y = centre = camera.matrix[:2, 2]
-    if (np.abs(centre / size - 0.5) > 0.5 - _BORDER_SHARE).any():
+    if (np.abs(centre / size - 0.5) > 0.5 - _MIN_BORDER_FRACTION).any():
         raise ValueError(
             f"the calibration states no size, but by its principal point it is for images of "
             f"about {2 * x:.0f}x{2 * y:.0f}, not {size[0]}x{size[1]}"

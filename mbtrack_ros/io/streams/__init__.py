@@ -1,1 +1,1 @@
-"""How a camera's streams and frames fit together, live or recorded."""
+"""Synchronising and checking a camera's streams and TF frames, live or recorded."""

@@ -1,4 +1,4 @@
-"""A robot's frames, from TF's links: those that are fixed, and joints that move."""
+"""A robot's TF tree, with static transforms and a history of the dynamic ones."""
 
 from bisect import bisect_left
 from collections import deque
@@ -9,89 +9,99 @@ import numpy as np
 
 from mbtrack_ros.geometry.rigid import from_quaternion, inverse, stretched
 
-# The frame that has z up on every robot (REP 105).
-USUAL_BASE = "base_link"
-# A joint's poses that are kept: ten seconds of the fastest usual robot_state_publisher.
-_KEPT = 1000
-# The cosine of 50°: a camera that looks up more steeply is rarer than a frame with the wrong axes.
-_UPWARD = 0.64
+USUAL_BASE = "base_link"  # It has z up on every robot (REP 105).
+_HISTORY_LENGTH = 1000  # Ten seconds of a robot_state_publisher at 100 Hz.
+# The cosine of 50°. A camera that points nearer the zenith is rarer than a frame with wrong axes.
+_MIN_UPWARD_COSINE = 0.64
 
 
 class FrameTree:
-    """Stamps are in nanoseconds."""
+    """A TF buffer that needs no ROS. Stamps are in nanoseconds."""
 
     def __init__(self) -> None:
         self._parents: dict[str, str] = {}
-        self._fixed: dict[str, np.ndarray] = {}
-        self._joints: dict[str, deque[tuple[int, np.ndarray]]] = {}
+        self._static: dict[str, np.ndarray] = {}
+        self._dynamic: dict[str, deque[tuple[int, np.ndarray]]] = {}
 
-    def add(self, links: Iterable[Any], is_fixed: bool = True) -> None:
-        """Take `TransformStamped` messages, of /tf_static if `is_fixed`, and else of /tf."""
-        for link in links:
+    def add(self, transforms: Iterable[Any], is_static: bool = True) -> None:
+        """Add `TransformStamped` messages, from /tf_static if `is_static` and else from /tf."""
+        for link in transforms:
             pose = pose_of(link.transform.translation, link.transform.rotation)
             parent, child = link.header.frame_id.lstrip("/"), link.child_frame_id.lstrip("/")
-            if pose is None or (child in self._fixed and not is_fixed):
+            if pose is None or (child in self._static and not is_static):
                 continue
-            if is_fixed:
-                self._fixed[child] = pose
+            if is_static:
+                self._static[child] = pose
             else:
                 stamp = link.header.stamp.sec * 10**9 + link.header.stamp.nanosec
-                past = self._joints.setdefault(child, deque(maxlen=_KEPT))
+                history = self._dynamic.setdefault(child, deque(maxlen=_HISTORY_LENGTH))
                 # Time goes back when a bag loops.
-                while past and (past[-1][0] >= stamp or parent != self._parents[child]):
-                    past.pop()
-                past.append((stamp, pose))
+                while history and (history[-1][0] >= stamp or parent != self._parents[child]):
+                    history.pop()
+                history.append((stamp, pose))
             self._parents[child] = parent
 
     def pose(self, frame: str, reference: str, stamp: int | None = None) -> np.ndarray | None:
-        """The 4×4 from `frame` to `reference`, or None if no links join them.
+        """Return the 4×4 transform from `frame` to `reference`, or None if they are not connected.
 
-        Joints count only with a `stamp`, and only if their poses lie on both sides of it.
+        Dynamic transforms are used only with a `stamp`. They are interpolated, never extrapolated.
         """
-        ours, theirs = self._ancestors(frame, stamp), self._ancestors(reference, stamp)
-        shared = next((name for name in ours if name in theirs), None)
-        return None if shared is None else inverse(theirs[shared]) @ ours[shared]
+        in_ancestors, reference_in_ancestors = (
+            self._ancestors(frame, stamp),
+            self._ancestors(reference, stamp),
+        )
+        common = next((name for name in in_ancestors if name in reference_in_ancestors), None)
+        return (
+            None
+            if common is None
+            else inverse(reference_in_ancestors[common]) @ in_ancestors[common]
+        )
 
     def mounting(self, imu: str, optical: str) -> np.ndarray | None:
-        """The 3×3 from the frame `imu` to `optical`. Drivers that name them alike say nothing."""
+        """Return the 3×3 rotation from the frame `imu` to `optical`, or None if it is unknown.
+
+        If a driver gives both frames the same name, that says nothing about their rotation.
+        """
         pose = self.pose(imu, optical) if imu.lstrip("/") != optical.lstrip("/") else None
         return None if pose is None else pose[:3, :3]
 
     def _ancestors(self, frame: str, stamp: int | None) -> dict[str, np.ndarray]:
-        """The pose of `frame` in itself and in each frame above it, as far as links are known."""
+        """Return the pose of `frame` in itself and in each ancestor that it is connected to."""
         frame, pose, poses = frame.lstrip("/"), np.eye(4), {}
         while frame not in poses:
             poses[frame] = pose
-            if (step := self._link(frame, stamp)) is not None:
-                frame, pose = self._parents[frame], step @ pose
+            if (to_parent := self._to_parent(frame, stamp)) is not None:
+                frame, pose = self._parents[frame], to_parent @ pose
         return poses
 
-    def _link(self, child: str, stamp: int | None) -> np.ndarray | None:
-        if child in self._fixed:
-            return self._fixed[child]
-        past = self._joints.get(child)
-        if stamp is None or not past or not past[0][0] <= stamp <= past[-1][0]:
+    def _to_parent(self, child: str, stamp: int | None) -> np.ndarray | None:
+        if child in self._static:
+            return self._static[child]
+        history = self._dynamic.get(child)
+        if stamp is None or not history or not history[0][0] <= stamp <= history[-1][0]:
             return None
-        place = bisect_left(past, stamp, key=lambda entry: entry[0])
-        (start, before), (end, after) = past[place - 1], past[place]
+        index = bisect_left(history, stamp, key=lambda entry: entry[0])
+        (start, before), (end, after) = history[index - 1], history[index]
         if end == stamp:
             return after
         return before @ stretched(inverse(before) @ after, (stamp - start) / (end - start))
 
 
 def axes_doubt(frame: str, to_base: np.ndarray | None) -> str:
-    """Says so if the images' `frame`, with that 4×4 to the robot's base, seems not optical."""
-    if to_base is None or to_base[2, 2] < _UPWARD or "optical" in frame.lower():
+    """Return a warning if `frame` seems not to be optical, by its 4×4 pose on the base, or ""."""
+    if to_base is None or to_base[2, 2] < _MIN_UPWARD_COSINE or "optical" in frame.lower():
         return ""
     return (
-        f"the images' frame {frame[:80]!r} has z up by TF, so it seems to have x ahead. An image's "
-        "frame must be optical, with z ahead (REP 103), or all that is placed by it is turned, and "
-        "the robot drives upwards: have the driver or simulator name the camera's optical frame"
+        f"the images' frame {frame[:80]!r} has z up by TF, so it seems to have x forward. An "
+        "image's frame must be optical, with z forward (REP 103), or all poses will be rotated and "
+        "the robot will seem to drive upwards: have the driver or simulator name the optical frame"
     )
 
 
-def pose_of(place: Any, turn: Any) -> np.ndarray | None:
-    """The 4×4 of a message's position and quaternion, or None if they are none."""
-    values = np.array([place.x, place.y, place.z, turn.x, turn.y, turn.z, turn.w])
-    is_pose = (np.abs(values) < 1e100).all() and np.abs(values[3:]).max() > 1e-100
-    return from_quaternion(values[3:], values[:3]) if is_pose else None
+def pose_of(position: Any, orientation: Any) -> np.ndarray | None:
+    """Return the 4×4 transform of a message's position and quaternion, or None if it is invalid."""
+    xyzw = orientation.x, orientation.y, orientation.z, orientation.w
+    values = np.array([position.x, position.y, position.z, *xyzw])
+    # NaN fails these tests, and so does whatever would overflow or underflow when it is squared.
+    is_valid = (np.abs(values) < 1e100).all() and np.abs(values[3:]).max() > 1e-100
+    return from_quaternion(values[3:], values[:3]) if is_valid else None

@@ -1,4 +1,4 @@
-"""Images and their partners, right or depth images, paired by stamp in bounded memory."""
+"""Approximate time synchronisation of images with secondary images: right or depth images."""
 
 import math
 from collections import deque
@@ -7,136 +7,152 @@ from statistics import median_low
 from typing import Generic, NamedTuple, TypeVar
 
 Image = TypeVar("Image")
-Partner = TypeVar("Partner")
+Secondary = TypeVar("Secondary")
 
-# A second of video, of each stream.
-_HELD = 32
-# So many images in a row without a partner are a fault: before the first pair, and after it.
-_MISSES_AT_START, _MISSES = 5, 60
-# After time has gone back, partners from further ahead than this many nanoseconds are stale.
-_STALE = 10**9
-# A stream has no stamps when so many in a row are the same. Some drivers repeat one now and then.
-_SAME_STAMPS = 3
+_QUEUE_LENGTH = 32  # About a second of each stream.
+_MAX_UNPAIRED_AT_START = 5  # Streams that have never paired are misconfigured, so report it soon.
+_MAX_UNPAIRED = 60  # After the first pair, a dropout of two seconds at 30 Hz is a fault.
+_STALE_NS = 10**9  # When time jumps back, secondary images this far ahead are from before the jump.
+_PERIOD_WINDOW = 6  # The median of five intervals is not affected by two dropped images.
+_SAME_STAMPS = (
+    3  # This many equal stamps mean that a stream has none. Some drivers repeat one once.
+)
 
 
 class _Times(NamedTuple):
+    """An image's header stamp and its time of arrival, in nanoseconds."""
+
     stamp: int
     arrival: int
 
+    def on_clock(self, by_arrival: bool) -> int:
+        return self.arrival if by_arrival else self.stamp
 
-_STAMP, _ARRIVAL = range(2)
 
-
-class _Pace:
-    """The latest times of a stream."""
+class _StreamTiming:
+    """The times of a stream's latest images."""
 
     def __init__(self) -> None:
-        self._latest: deque[_Times] = deque(maxlen=6)
+        self._latest: deque[_Times] = deque(maxlen=_PERIOD_WINDOW)
 
-    def note(self, times: _Times) -> bool:
-        """Returns whether its stamps went back."""
+    def add(self, times: _Times) -> bool:
+        """Record an image, and return whether its stamp jumped back."""
         self._latest.append(times)
         return len(self._latest) > 1 and times.stamp < self._latest[-2].stamp
 
     @property
-    def is_stampless(self) -> bool:
+    def lacks_stamps(self) -> bool:
         stamps = [times.stamp for times in self._latest][-_SAME_STAMPS:]
         return len(stamps) == _SAME_STAMPS and len(set(stamps)) == 1
 
-    def interval(self, clock: int) -> float:
-        """The usual one, by the field of `_Times` at `clock`."""
-        steps = [b[clock] - a[clock] for a, b in pairwise(self._latest) if b[clock] > a[clock]]
-        return median_low(steps) if steps else math.inf
+    def period_ns(self, by_arrival: bool) -> float:
+        """Return the median interval between images, or infinity until there is one."""
+        times = (times.on_clock(by_arrival) for times in self._latest)
+        intervals = [later - earlier for earlier, later in pairwise(times) if later > earlier]
+        return median_low(intervals) if intervals else math.inf
 
 
-class Pairing(Generic[Image, Partner]):
-    """Takes both streams, in any order between them, and gives each image back once, in its order.
+class Pairing(Generic[Image, Secondary]):
+    """Takes two streams, however they interleave, and returns each image once, in order.
 
-    A partner is within `tolerance` seconds, and within half an interval of the faster stream, so
-    that a missing one is never replaced by its neighbour. While a stream has no stamps, the times
-    of arrival serve, and only the second limit holds. All times are nanoseconds.
+    A pair's stamps differ by at most `tolerance` seconds, and by at most half the period of the
+    faster stream, so a missing secondary image is never replaced by its neighbour. While a stream
+    has no stamps, the arrival times are used, and only the second limit applies. Stamps and arrival
+    times are in nanoseconds. Messages call the secondary stream `name`.
     """
 
     def __init__(self, tolerance: float, name: str) -> None:
         self.tolerance = tolerance
         self._name = name
         self._images: deque[tuple[_Times, Image]] = deque()
-        self._partners: deque[tuple[_Times, Partner]] = deque(maxlen=_HELD)
-        self._paces = _Pace(), _Pace()
-        self._misses, self._has_paired, self._gap = 0, False, 0
+        self._secondaries: deque[tuple[_Times, Secondary]] = deque(maxlen=_QUEUE_LENGTH)
+        self._image_timing, self._secondary_timing = _StreamTiming(), _StreamTiming()
+        self._unpaired_count, self._has_paired, self._nearest_gap_ns = 0, False, 0
 
     def add_image(self, stamp: int, image: Image, arrival: int | None = None) -> None:
         times = _Times(stamp, stamp if arrival is None else arrival)
-        if self._paces[0].note(times):
-            self._forget_after(stamp + _STALE)
+        if self._image_timing.add(times):
+            self._drop_secondaries_after(stamp + _STALE_NS)
         self._images.append((times, image))
 
-    def add_partner(self, stamp: int, partner: Partner, arrival: int | None = None) -> None:
+    def add_partner(self, stamp: int, secondary: Secondary, arrival: int | None = None) -> None:
         times = _Times(stamp, stamp if arrival is None else arrival)
-        if self._paces[1].note(times):
-            self._forget_after(stamp)
-        self._partners.append((times, partner))
+        if self._secondary_timing.add(times):
+            self._drop_secondaries_after(stamp)
+        self._secondaries.append((times, secondary))
 
     @property
     def waiting(self) -> Image | None:
-        """The oldest image that has not been given back."""
+        """The oldest image that has not been returned."""
         return self._images[0][1] if self._images else None
 
     @property
     def partner_period(self) -> float:
-        """The usual seconds from one partner's arrival to the next; 0 until that is known."""
-        interval = self._paces[1].interval(_ARRIVAL)
-        return interval * 1e-9 if interval < math.inf else 0.0
+        """The median seconds between the secondary images' arrivals, or 0 until that is known."""
+        period_ns = self._secondary_timing.period_ns(by_arrival=True)
+        return period_ns * 1e-9 if period_ns < math.inf else 0.0
 
     def awaits_partner(self) -> bool:
-        """Whether a later partner might suit the oldest image better than those at hand."""
-        clock = self._clock
-        return not self._partners or self._partners[-1][0][clock] < self._images[0][0][clock]
+        """Return whether a secondary image that is yet to come may be nearest the oldest image."""
+        return not self._secondaries or self._gaps_ns()[-1] < 0
 
-    def ready(self, give_up: bool = False) -> list[tuple[Image, Partner | None]]:
-        """The images that have a partner or can get none; with `give_up`, all."""
-        pairs, clock = [], self._clock
-        limit = min(pace.interval(clock) for pace in self._paces) / 2
-        limit = min(limit, self.tolerance * 1e9) if clock == _STAMP else limit
+    def ready(self, give_up: bool = False) -> list[tuple[Image, Secondary | None]]:
+        """Return the images that are paired or never can be, or with `give_up` all of them."""
+        pairs, by_arrival = [], self._by_arrival
+        timings = self._image_timing, self._secondary_timing
+        max_gap_ns = min(timing.period_ns(by_arrival) for timing in timings) / 2
+        if not by_arrival:
+            max_gap_ns = min(max_gap_ns, self.tolerance * 1e9)
         while self._images:
-            times, image = self._images[0]
-            gaps = [other[clock] - times[clock] for other, _ in self._partners]
+            gaps = self._gaps_ns()
             nearest = min(gaps, key=abs, default=None)
-            partner = None
-            if nearest is not None and abs(nearest) <= limit:
+            secondary = None
+            if nearest is not None and abs(nearest) <= max_gap_ns:
                 for _ in range(gaps.index(nearest) + 1):
-                    partner = self._partners.popleft()[1]
-                self._misses, self._has_paired = 0, True
-            elif give_up or len(self._images) > _HELD or not self.awaits_partner():
-                self._misses, self._gap = self._misses + 1, nearest or 0
+                    secondary = self._secondaries.popleft()[1]
+                self._unpaired_count, self._has_paired = 0, True
+            elif give_up or len(self._images) > _QUEUE_LENGTH or not self.awaits_partner():
+                self._unpaired_count += 1
+                self._nearest_gap_ns = nearest or 0
             else:
                 break
-            pairs.append((image, partner))
-            self._images.popleft()
+            pairs.append((self._images.popleft()[1], secondary))
         return pairs
 
     @property
     def doubt(self) -> str:
-        """Says so while the streams pair by arrival, and else is ""."""
-        return (self._clock == _ARRIVAL) * (
-            f"the images or those of {self._name} have no stamps, so they pair by their times of "
-            "arrival, and are out of step if one stream comes over half a frame after the other"
+        """A warning while the streams are paired by arrival time, and otherwise ""."""
+        if not self._by_arrival:
+            return ""
+        return (
+            f"the images or those of {self._name} have no stamps, so they are paired by their "
+            "times of arrival, which fails if one stream comes over half a frame after the other"
         )
 
     def fault(self, is_over: bool = False) -> str:
-        """Why the streams do not pair, or "" while they do. `is_over` if no more will come."""
-        if self._misses < (_MISSES if self._has_paired else 1 if is_over else _MISSES_AT_START):
+        """Return why the streams do not pair, or "". `is_over` says that both have ended."""
+        limit = _MAX_UNPAIRED
+        if not self._has_paired:
+            limit = 1 if is_over else _MAX_UNPAIRED_AT_START
+        if self._unpaired_count < limit:
             return ""
-        if not self._gap:
+        if not self._nearest_gap_ns:
             return f"nothing comes from {self._name}"
         return (
             f"the stamps of {self._name} never pair with the images': the nearest is "
-            f"{self._gap / 1e9:+.3f} s away, and pair_tolerance is {self.tolerance:g} s"
+            f"{self._nearest_gap_ns / 1e9:+.3f} s away, and pair_tolerance is {self.tolerance:g} s"
         )
 
     @property
-    def _clock(self) -> int:
-        return _ARRIVAL if any(pace.is_stampless for pace in self._paces) else _STAMP
+    def _by_arrival(self) -> bool:
+        return self._image_timing.lacks_stamps or self._secondary_timing.lacks_stamps
 
-    def _forget_after(self, stamp: int) -> None:
-        self._partners = deque((p for p in self._partners if p[0].stamp <= stamp), maxlen=_HELD)
+    def _gaps_ns(self) -> list[int]:
+        """Return the time from the oldest image to each secondary image."""
+        by_arrival = self._by_arrival
+        oldest = self._images[0][0].on_clock(by_arrival)
+        return [times.on_clock(by_arrival) - oldest for times, _ in self._secondaries]
+
+    def _drop_secondaries_after(self, stamp: int) -> None:
+        kept = [entry for entry in self._secondaries if entry[0].stamp <= stamp]
+        self._secondaries = deque(kept, maxlen=_QUEUE_LENGTH)

@@ -21,22 +21,21 @@ class View(NamedTuple):
 
 
 def check_registered(image: View, depth: View, is_one_driver: bool) -> str:
-    """A warning if the two are of one size but of two frames; else "".
+    """Return a warning if the two images have the same size but different frames, or else "".
 
-    Unless both cameras are calibrated by one driver, a difference between them at equal sizes may
-    only show that the user's calibration is the better.
+    At equal sizes, their calibrations are compared only if both come from one driver. Otherwise a
+    difference may only show that the user's calibration is the better one.
 
     Raises:
-        ValueError: they have two fields of view, or are of two sizes and two frames.
+        ValueError: their fields of view differ, or both their sizes and their frames do.
     """
     advice, is_same_size = "use the driver's aligned depth", image.shape == depth.shape
-    has_other_frame = (
-        len({view.frame_id.lstrip("/") for view in (image, depth)} - {"", NO_FRAME_ID}) > 1
-    )
+    frame_ids = {view.frame_id.lstrip("/") for view in (image, depth)} - {"", NO_FRAME_ID}
+    has_other_frame = len(frame_ids) > 1
     frames = f"its frame is {depth.frame_id[:80]!r} and the image's is {image.frame_id[:80]!r}"
     if has_other_frame and not is_same_size:
         cause = frames
-    elif (is_one_driver or not is_same_size) and _have_other_views(image, depth):
+    elif (is_one_driver or not is_same_size) and _fields_of_view_differ(image, depth):
         cause = "its CameraInfo has another field of view or lens"
     elif has_other_frame:
         return f"the depth image may not be registered to the camera: {frames}; {advice}"
@@ -45,14 +44,11 @@ def check_registered(image: View, depth: View, is_one_driver: bool) -> str:
     raise ValueError(f"the depth image is not registered to the camera: {cause}; {advice}")
 
 
-def _have_other_views(image: View, depth: View) -> bool:
+def _fields_of_view_differ(image: View, depth: View) -> bool:
     if image.camera is None or depth.camera is None:
         return False
-    is_alike = image.shape == depth.shape and calibration_of(image.camera) == calibration_of(
-        depth.camera
-    )
-    if is_alike:
+    if image.shape == depth.shape and calibration_of(image.camera) == calibration_of(depth.camera):
         return False
     rays = nearest_rays(image.camera, SIDE_CENTRES * image.shape[::-1])[0]
-    seen = pixels_of(depth.camera, rays) / depth.shape[::-1]
-    return bool(np.abs(seen - SIDE_CENTRES).max() > MAX_OFFSET_FRACTION)
+    projected = pixels_of(depth.camera, rays) / depth.shape[::-1]
+    return bool(np.abs(projected - SIDE_CENTRES).max() > MAX_OFFSET_FRACTION)

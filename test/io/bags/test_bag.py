@@ -10,11 +10,11 @@ from recordings import PERIOD_NS, START_NS, D, K, write_ros1, write_ros2
 from rosbags import rosbag1, rosbag2
 from rosbags.rosbag2 import StoragePlugin
 
+from mbtrack_ros.io.bags import bag as bag_module
 from mbtrack_ros.io.bags.camera_bag import CAMERA_INFO, IMAGE, CameraBag
-from mbtrack_ros.io.bags.storage.compression import decompress, zstd
 from mbtrack_ros.io.recordings.sources import open_source
 
-# Noise does not compress, so that a share of a file holds the same share of the images.
+# Noise does not compress, so a fraction of a file holds the same fraction of the images.
 IMAGES = np.random.default_rng(0).integers(0, 256, (40, 120, 160), np.uint8)
 
 KINDS = {
@@ -58,19 +58,71 @@ def test_bag_gives_its_images_as_file_or_folder_with_or_without_metadata(kind, t
     assert not caplog.text
 
 
-@pytest.mark.parametrize("kind", KINDS)
+RECOVERY_TOOLS = {"ros1": "rosbag reindex", "mcap": "mcap recover", "sqlite3": ".recover"}
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if not kind.startswith("mcap")])
 def test_cut_off_bag_gives_what_it_holds(kind, tmp_path, caplog):
     file = KINDS[kind](tmp_path / "run")
     whole = file.read_bytes()
-    for share in (0.5, 0.77, 0.999):
-        file.write_bytes(whole[: int(share * len(whole))])
+    for fraction in (0.5, 0.77, 0.999):
+        caplog.clear()
+        file.write_bytes(whole[: int(fraction * len(whole))])
         frames = read(file.parent)
         assert_are_first_images(frames)
         # A compressed block, of up to seven of these images, is lost as a whole.
-        assert len(frames) >= share * len(IMAGES) - 9
-    assert "reading what is left of" in caplog.text
+        assert len(frames) >= fraction * len(IMAGES) - 9
+        (warning,) = caplog.messages
+        assert warning.startswith(f"reading what is left of {file}")
+        assert RECOVERY_TOOLS[kind.partition("-")[0]] in warning
 
 
+@pytest.mark.parametrize("compression", ["NONE", "FILE", "MESSAGE", "STORAGE"])
+def test_cut_off_mcap_gives_its_complete_chunks(compression, tmp_path, caplog):
+    # rosbags closes a chunk at 1 MiB, which is after every fourth of these images.
+    images = np.random.default_rng(0).integers(0, 256, (16, 480, 640), np.uint8)
+    file = write_ros2(tmp_path / "run", images, "MCAP", compression)
+    whole = file.read_bytes()
+    for fraction, count in {0.4: 4, 0.9: 12}.items():
+        caplog.clear()
+        file.write_bytes(whole[: int(fraction * len(whole))])
+        np.testing.assert_array_equal([frame.image for frame in read(file)], images[:count])
+        (warning,) = caplog.messages
+        assert warning.startswith("reading what is left of") and "mcap recover" in warning
+
+
+@pytest.mark.parametrize("padding", [b"", bytes(4096)], ids=["cut", "unwritten blocks"])
+def test_mcap_of_a_killed_recorder_gives_every_image(tmp_path, caplog, padding):
+    file = write_ros2(tmp_path / "run", IMAGES)
+    data = file.read_bytes()
+    (summary_start,) = struct.unpack("<Q", data[-28:-20])
+    file.write_bytes(data[:summary_start] + padding)
+    frames = read(file)
+    assert len(frames) == len(IMAGES)
+    assert_are_first_images(frames)
+    assert "mcap recover" in caplog.text
+
+
+@pytest.mark.parametrize("kind", ["ros1", "mcap-none", "sqlite3-none"])
+def test_bag_that_is_cut_before_its_first_message_names_the_recovery_tool(kind, tmp_path):
+    file = KINDS[kind](tmp_path / "run")
+    file.write_bytes(file.read_bytes()[:5000])
+    tool = RECOVERY_TOOLS[kind.partition("-")[0]]
+    with pytest.raises(ValueError, match=f"{file.name}: it is cut off.*{tool}"):
+        read(file)
+
+
+def test_sqlite_file_cut_within_a_page_gives_no_image_padded_with_zeros(tmp_path):
+    file = write_ros2(tmp_path / "run", IMAGES[:8], "SQLITE3")
+    whole = file.read_bytes()
+    for missing_bytes in range(100, 50_000, 4096):
+        file.write_bytes(whole[:-missing_bytes])
+        frames = read(file)
+        assert len(frames) >= 3
+        assert_are_first_images(frames)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["ros1-lz4", "ros1", "mcap-none", "mcap-storage", "sqlite3-none"])
 def test_any_damage_gives_frames_or_a_message(kind, tmp_path):
     file = KINDS[kind](tmp_path / "run")
@@ -78,9 +130,9 @@ def test_any_damage_gives_frames_or_a_message(kind, tmp_path):
     outcomes = []
     for trial in range(24):
         # Headers lie at the start and indexes at the end.
-        place = int(random.integers(0, 6000)) if trial % 2 else -int(random.integers(9, 3000))
-        damaged = whole[:place] + random.bytes(8) + whole[place + 8 :]
-        file.write_bytes(damaged[: abs(place)] if trial % 3 == 0 else damaged)
+        offset = int(random.integers(0, 6000)) if trial % 2 else -int(random.integers(9, 3000))
+        damaged = whole[:offset] + random.bytes(8) + whole[offset + 8 :]
+        file.write_bytes(damaged[: abs(offset)] if trial % 3 == 0 else damaged)
         try:
             outcomes.append(len(read(file)) > 0)
         except ValueError as error:
@@ -101,13 +153,14 @@ def test_ros1_bag_of_a_killed_recorder_gives_its_open_chunk(tmp_path):
     assert len(read(active)) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", [3, 40, 100])
-def test_sqlite_file_cut_before_its_inner_pages_gives_what_it_holds(tmp_path, side):
+def test_long_sqlite_file_that_is_cut_off_gives_the_rows_that_sqlite_reaches(tmp_path, side):
     images = np.random.default_rng(0).integers(0, 256, (1500, side, side), np.uint8)
     file = write_ros2(tmp_path / "run", images, "SQLITE3")
-    file.write_bytes(file.read_bytes()[: file.stat().st_size // 3])
+    file.write_bytes(file.read_bytes()[: file.stat().st_size * 9 // 10])
     frames = [frame.image for frame in read(file)]
-    assert len(frames) > (200 if side == 3 else 480)
+    assert len(frames) > 1300
     np.testing.assert_array_equal(frames, images[: len(frames)])
 
 
@@ -120,7 +173,8 @@ def test_ros1_bag_converted_to_mcap_is_read(tmp_path, caplog):
         for _, recorded_ns, data in old.messages():
             new.write(topic, recorded_ns, data)
     file = tmp_path / "new" / "new.mcap"
-    file.write_bytes(file.read_bytes().replace(b"ros2", b"ros1", 1))
+    assert b"ros2msg" in file.read_bytes()
+    file.write_bytes(file.read_bytes().replace(b"ros2", b"ros1"))  # The profile and the schemas.
     assert len(read(file)) == 3
     assert not caplog.text
 
@@ -198,17 +252,19 @@ def test_calibration_with_an_empty_model_is_left_out_with_one_warning(tmp_path, 
 
 
 def test_ros1_messages_have_the_fields_of_ros2(tmp_path):
-    with CameraBag(write_ros1(tmp_path / "a.bag", IMAGES[:1], info_size=(160, 120))) as bag:
+    file = write_ros1(tmp_path / "a.bag", IMAGES[:1], info_size=(160, 120))
+    with closing(CameraBag(file)) as bag:
         info, image, _ = bag.messages()
     assert (info.type, info.fields.k.tolist(), info.fields.roi.width) == (CAMERA_INFO, K, 0)
     assert (image.type, image.recorded_ns, image.fields.step) == (IMAGE, START_NS + 1000, 160)
 
 
-def test_decompression_stops_at_its_limit():
-    packed = zstd.compress(bytes(20_000_000))
-    assert len(decompress(packed, "zstd")) == 20_000_000
-    with pytest.raises(ValueError, match="more than 1,000 bytes"):
-        decompress(packed, "zstd", 1000)
+def test_a_compressed_message_is_decompressed_only_up_to_the_limit(tmp_path, monkeypatch, caplog):
+    images = [IMAGES[0], np.zeros((1000, 1000), np.uint8), IMAGES[2]]
+    file = write_ros2(tmp_path / "run", images, compression="MESSAGE")
+    monkeypatch.setattr(bag_module, "MAX_IMAGE_BYTES", 100_000)
+    assert [frame.index for frame in read(file)] == [0, 2]
+    assert "skipped frame 1: the message is corrupt" in caplog.text
 
 
 @pytest.mark.parametrize(

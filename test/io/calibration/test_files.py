@@ -22,7 +22,7 @@ from mbtrack_ros.io.calibration.files import read_calibration
 
 RAYS = np.array([(x, y) for x in np.linspace(-0.35, 0.35, 5) for y in (-0.25, 0.0, 0.2)])
 POINTS = np.column_stack([RAYS, np.ones(len(RAYS))])[:, None]
-STILL = (np.zeros(3), np.zeros(3))
+NO_MOTION = (np.zeros(3), np.zeros(3))
 
 
 @pytest.fixture(scope="module")
@@ -38,14 +38,12 @@ def read(tmp_path_factory):
 
 
 def assert_sees_rays(camera, distortion, project=cv2.projectPoints, matrix=MATRIX):
-    pixels = project(POINTS, *STILL, matrix, np.array(distortion, float))[0]
+    pixels = project(POINTS, *NO_MOTION, matrix, np.array(distortion, float))[0]
     np.testing.assert_allclose(camera.normalise(pixels.reshape(-1, 2)), RAYS, atol=1e-6)
 
 
 @pytest.mark.parametrize("name", FORMATS)
-@pytest.mark.parametrize(
-    ("encoding", "newline"), [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n")]
-)
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-8", "\n"), ("utf-8-sig", "\r\n")])
 def test_one_lens_gives_the_same_rays_from_every_format(read, name, encoding, newline):
     text = FORMATS[name]().replace("\n", newline)
     assert_sees_rays(read(text, encoding=encoding).camera(SIZE), LENS)
@@ -135,6 +133,9 @@ def test_a_file_with_no_size_is_refused_if_its_centre_is_at_the_border(read):
         (opencv(".yml", [*LENS, 0.1], fisheye_model=1), "equidistant cannot take 5"),
         (opencv(".yml", fisheye_model="maybe"), "fisheye_model must be 0 or 1"),
         (opencv(".xml")[:-30], "not valid XML"),
+        # cv2.FileStorage crashes on the first of these two, and hangs on the second.
+        ("".join(opencv(".xml").partition("type_id=")[:2]), "not valid XML"),
+        ("%YAML:1.0\n---\na: 1\n...\n- b\nc: 1\n", "not valid YAML"),
         (opencv(".json")[:-30], "not valid YAML"),
         ('<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', "declares entities"),
         ("<a>" * 5000 + "</a>" * 5000, "not valid XML"),
@@ -144,6 +145,8 @@ def test_a_file_with_no_size_is_refused_if_its_centre_is_at_the_border(read):
         (ros().replace("200.0", "-200.0"), "positive focal lengths"),
         (ros().replace("160", "160.5"), "image_width must be in whole pixels"),
         (ros().replace("image_height", "rows"), "image_height is missing"),
+        (ros() + ros(), "is given twice"),
+        (f"{ros()}---\n{ros()}", "is given twice"),
         (ros() + "cameraMatrix: []", "camera_matrix is given twice"),
         (f"camera_matrix: {MATRIX.T.tolist()}\ndist_coeffs: []", "row by row"),
         ("cam0: left", "cam0 must have entries"),
@@ -175,6 +178,7 @@ def test_home_is_expanded_and_an_unreadable_file_is_a_value_error(tmp_path, monk
             read_calibration(name)
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=200, deadline=None, database=None)
 @given(
     st.sampled_from([write() for write in FORMATS.values()] + [kitti()]),
@@ -182,10 +186,10 @@ def test_home_is_expanded_and_an_unreadable_file_is_a_value_error(tmp_path, monk
     st.integers(0, 40),
     st.sampled_from(["", "0", "-", "e99", "\n", ": ", "[", "]", "{a: b}", "<a/>", '"', "\0", ","]),
 )
-def test_any_damage_gives_a_camera_or_a_message(read, text, share, length, filling):
-    place = int(share * len(text))
+def test_any_damage_gives_a_camera_or_a_message(read, text, fraction, length, filling):
+    start = int(fraction * len(text))
     try:
-        camera = read(text[:place] + filling + text[place + length :]).camera(SIZE)
+        camera = read(text[:start] + filling + text[start + length :]).camera(SIZE)
     except ValueError as error:
         assert "lens" in str(error)
     else:

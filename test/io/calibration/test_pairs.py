@@ -41,17 +41,17 @@ def kalibr():
 
 
 def euroc():
-    mount = "T_BS:\n  cols: 4\n  rows: 4\n  data: {}\n"
+    entry = "T_BS:\n  cols: 4\n  rows: 4\n  data: {}\n"
     return [
-        calibrations.euroc() + mount.format(m.ravel().tolist()) for m in (TO_IMU, TO_IMU @ POSE)
+        calibrations.euroc() + entry.format(m.ravel().tolist()) for m in (TO_IMU, TO_IMU @ POSE)
     ]
 
 
 def chain_by_imu(key):
     def texts():
         first = calibrations.kalibr().partition("cam1:")[0]
-        mounts = [m if key == "T_imu_cam" else inverse(m) for m in (TO_IMU, TO_IMU @ POSE)]
-        cameras = (f"{first}  {key}: {mount.tolist()}\n" for mount in mounts)
+        poses = [m if key == "T_imu_cam" else inverse(m) for m in (TO_IMU, TO_IMU @ POSE)]
+        cameras = (f"{first}  {key}: {pose.tolist()}\n" for pose in poses)
         return ["".join(text.replace("cam0", f"cam{n}") for n, text in enumerate(cameras))]
 
     return texts
@@ -112,8 +112,8 @@ def test_every_format_gives_the_same_pair(texts, tmp_path):
     for index, text in enumerate(texts()):
         paths[index] = tmp_path / f"{index}.yaml"
         paths[index].write_text(text)
-    camera, mount = read_right_calibration(*paths).mounted(SIZE)
-    right = mounted_pair(read_calibration(paths[0]).mounted(SIZE)[1], mount, camera)
+    camera, extrinsics = read_right_calibration(*paths).mounted(SIZE)
+    right = mounted_pair(read_calibration(paths[0]).mounted(SIZE)[1], extrinsics, camera)
     np.testing.assert_allclose(right.pose, POSE, atol=1e-8)
     np.testing.assert_allclose(right.camera.distortion[:4], LENS)
 
@@ -130,8 +130,8 @@ def test_a_file_of_one_camera_holds_no_right_one(tmp_path):
 def test_orb_slams_rectified_pair_has_one_lens(tmp_path, prefix, rest):
     path = tmp_path / "settings.yaml"
     path.write_text(ORB_SLAM + orb_slam_lens(prefix) + rest)
-    camera, mount = read_right_calibration(path, None).mounted(SIZE)
-    right = mounted_pair(read_calibration(path).mounted(SIZE)[1], mount, camera)
+    camera, extrinsics = read_right_calibration(path, None).mounted(SIZE)
+    right = mounted_pair(read_calibration(path).mounted(SIZE)[1], extrinsics, camera)
     np.testing.assert_allclose(right.pose, transform(np.eye(3), (0.12, 0, 0)))
     np.testing.assert_array_equal(camera.matrix, MATRIX)
 
@@ -154,13 +154,13 @@ def test_a_rig_that_is_calibrated_as_swapped_is_refused():
 
 
 @pytest.mark.parametrize("axes", [np.eye(4), OPTICAL_TO_BODY])
-def test_cameras_that_were_calibrated_alone_are_placed_by_tf(axes):
+def test_cameras_that_were_calibrated_alone_get_their_extrinsics_from_tf(axes):
     right = mounted_pair(ALONE, ALONE, Camera(MATRIX), axes @ POSE @ axes.T)
     np.testing.assert_allclose(right.pose, POSE, atol=1e-12)
 
 
 @pytest.mark.parametrize(("factor", "unit"), [(100, "in centimetres"), (1000, "in millimetres")])
 def test_tf_tells_the_unit_of_a_baseline(factor, unit):
-    mount = Mount(transform(np.eye(3), (0.12 * factor, 0, 0)), True)
+    extrinsics = Mount(transform(np.eye(3), (0.12 * factor, 0, 0)), True)
     with pytest.raises(ValueError, match=unit):
-        mounted_pair(ALONE, mount, Camera(MATRIX), POSE)
+        mounted_pair(ALONE, extrinsics, Camera(MATRIX), POSE)

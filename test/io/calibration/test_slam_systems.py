@@ -56,8 +56,8 @@ def saved(tmp_path):
 
 
 def right_camera(path):
-    camera, mount = read_right_calibration(path, None).mounted(SIZE)
-    return mounted_pair(read_calibration(path).mounted(SIZE)[1], mount, camera, None)
+    camera, extrinsics = read_right_calibration(path, None).mounted(SIZE)
+    return mounted_pair(read_calibration(path).mounted(SIZE)[1], extrinsics, camera, None)
 
 
 @pytest.mark.parametrize(
@@ -90,7 +90,7 @@ def test_what_cannot_be_read_is_named(saved, text, cause):
         read_calibration(saved(text))
 
 
-def test_vins_fusion_names_each_cameras_file_and_places_it(saved):
+def test_vins_fusion_names_each_cameras_file_and_gives_its_pose(saved):
     saved(vins(), "Left.yaml"), saved(vins("KANNALA_BRANDT"), "right.yaml")
     pose = np.array([[0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1.0]])
     text = 'imu: 1\ncam0_calib: "Left.yaml"\ncam1_calib: "right.yaml"\n' + matrix(

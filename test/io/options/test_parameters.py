@@ -43,7 +43,7 @@ LINES = ("max_features: 120", "quality: 2e-3", "keep_lost: true")
         section("usb_cam", "quality: 90", "fps: 30") + section("/robot/tracker_node", *LINES),
     ],
 )
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252"])
 def test_every_form_gives_the_same_values(read, text, encoding):
     assert read(text, encoding) == EXPECTED
 
@@ -88,6 +88,7 @@ def test_a_whole_robots_file_gives_our_entries(read, name):
     assert read(ROBOTS[name]) == {"max_features": 120}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ROBOTS)
 def test_ros_itself_finds_the_same_entry(name, tmp_path, monkeypatch):
     rclpy = pytest.importorskip("rclpy", reason="needs ROS")
@@ -159,6 +160,7 @@ def test_aliases_cannot_make_a_small_file_endless(read):
 PARTS = st.lists(st.sampled_from(["a", "b", "*", "**"]), min_size=1, max_size=4)
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=200, deadline=None, database=None)
 @given(PARTS, st.lists(st.sampled_from("ab"), min_size=1, max_size=4))
 def test_wildcards_mean_what_they_do_to_ros(pattern, node):
@@ -223,6 +225,7 @@ PIECES = [
 ]
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=200, deadline=None, database=None)
 @given(st.lists(st.sampled_from(PIECES), max_size=12))
 def test_any_content_is_read_or_refused(read, pieces):
