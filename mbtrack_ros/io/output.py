@@ -1,4 +1,4 @@
-"""Output that never costs the user an input or an earlier result."""
+"""Writing output without destroying an input or an earlier result."""
 
 import itertools
 import logging
@@ -16,7 +16,7 @@ logger = logging.getLogger(__name__)
 class Output:
     """A file or folder to write within a `with` block, at `path`.
 
-    If `target` exists, `path` lies beside it and replaces it only when the block ends well and
+    If `target` exists, `path` lies beside it and replaces it only when the block succeeds and
     `complete` is still set. What a failed block wrote is removed.
     """
 
@@ -54,7 +54,10 @@ class Output:
         while True:
             path = self._target.with_name(stem + next(tags) + suffix)
             try:
-                path.mkdir() if self._is_folder else path.touch(exist_ok=False)
+                if self._is_folder:
+                    path.mkdir()
+                else:
+                    path.touch(exist_ok=False)
                 return path
             except FileExistsError:
                 continue
@@ -69,11 +72,14 @@ class Output:
         self.path = self.path.replace(self._target)
 
     def _remove(self, path: Path) -> None:
-        shutil.rmtree(path) if self._is_folder else path.unlink(missing_ok=True)
+        if self._is_folder:
+            shutil.rmtree(path)
+        else:
+            path.unlink(missing_ok=True)
 
 
 def is_stream(path: Path) -> bool:
-    """Whether `path` is "-", a pipe or a device, which is written to and never replaced."""
+    """Tell whether `path` is "-", a pipe or a device, which is written to and never replaced."""
     if str(path) in ("-", "/dev/stdout"):
         return True
     return path.exists() and not (path.is_file() or path.is_dir())
@@ -85,7 +91,7 @@ def text_output(path: Path) -> Iterator[TextIO]:
     if str(path) in ("-", "/dev/stdout"):
         yield sys.stdout
         return
-    with path.open("w", encoding="utf-8", errors="surrogateescape", newline="") as file:
+    with path.open("w", encoding="utf-8", newline="") as file:
         yield file
 
 

@@ -1,66 +1,48 @@
-"""Text files in the encodings that editors and spreadsheets save, and lists of names."""
+"""Reading text files, and sorting and listing names."""
 
-import codecs
-import io
 import re
 from pathlib import Path
 from typing import TextIO
 
-# UTF-32's little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_MAX_NAMES_LISTED = 8
+_MAX_NAMES_LISTED = 8  # More would bury the rest of a message.
+# Pasting and joining files leave byte-order marks, zero-width spaces and DOS end-of-file marks.
+_INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
 
 
 def open_text(path: Path) -> TextIO:
-    """Open UTF-8, UTF-16 or UTF-32 text with any line ending; `path` may be a pipe.
+    """Open a file or pipe as UTF-8, with or without a byte-order mark and with any line ending.
 
-    Bytes of a legacy code page become lone surrogates: harmless in a comment or an unused column,
-    and written back unchanged with errors="surrogateescape".
+    A byte that is not UTF-8 reads as U+FFFD, which is harmless in a comment or an unused column.
     """
-    file = path.open("rb")
-    encoding = _encoding(file.peek(4)[:4])
-    errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
-    return io.TextIOWrapper(file, encoding, errors)
+    return path.open(encoding="utf-8-sig", errors="replace")
+
+
+def clean_text(text: str, path: Path) -> str:
+    """Remove the invisible characters from `text`. Raises ValueError if `path` is not text."""
+    if "\0" in text:
+        raise ValueError(
+            f"{path} is not text in UTF-8: it has zero bytes, as UTF-16 and binary files do. "
+            'Save it as UTF-8, which a spreadsheet calls "CSV UTF-8"'
+        )
+    return _INVISIBLE.sub("", text).replace("\xa0", " ")
 
 
 def read_text(path: Path, limit: int) -> str:
-    """All of a file that `open_text` opens, without the invisible marks that pasting leaves.
-
-    Raises:
-        ValueError: it has more than `limit` characters.
-    """
+    """Read a whole file. Raises ValueError if it is not text or has over `limit` characters."""
     with open_text(path) as file:
         text = file.read(limit + 1)
     if len(text) > limit:
         raise ValueError(f"{path} is past the limit of {limit:,} characters")
-    text = re.sub("[\ufeff\u200b\x1a]", "", text).replace("\xa0", " ")
-    return re.sub("[\udc80-\udcff]", "\ufffd", text)
-
-
-def _encoding(start: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    zeros = [byte == 0 for byte in start]
-    if zeros == [False, True, False, True]:
-        return "utf-16-le"
-    if zeros == [True, False, True, False]:
-        return "utf-16-be"
-    return "utf-8-sig"
+    return clean_text(text, path)
 
 
 def natural_key(name: str) -> tuple[list[str | int], str]:
-    """Sorts frame2 before frame10, whatever the letter case."""
+    """Return a sort key that puts frame2 before frame10 and ignores letter case."""
     parts = re.split(r"([0-9]{1,100})", name.casefold())
-    return [int(part) if place % 2 else part for place, part in enumerate(parts)], name
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
 
 
 def listed(names: list[str]) -> str:
-    """The first few `names`, for a message."""
+    """Join the first few `names` for a message."""
     more = len(names) - _MAX_NAMES_LISTED
     return ", ".join(names[:_MAX_NAMES_LISTED]) + (f" and {more} more" if more > 0 else "")

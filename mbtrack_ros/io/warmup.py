@@ -9,7 +9,8 @@ from mbtrack_ros.io.views.strokes import draw_dots, draw_trails
 
 
 def warm_up_io() -> None:
-    decode_rvl(struct.pack("<III", 1, 1, 1 << 28))
-    arrays = np.zeros((1, 1, 3), np.uint8), *(np.zeros(s, np.float32) for s in ((0, 1, 2), (0, 3)))
-    draw_trails(*arrays, 1.0, 1.0)
-    draw_dots(*arrays, np.zeros(0), 1.0)
+    decode_rvl(struct.pack("<III", 1, 1, 1 << 28))  # A single pixel with no depth.
+    canvas = np.zeros((1, 1, 3), np.uint8)
+    trails, colours = np.zeros((0, 1, 2), np.float32), np.zeros((0, 3), np.float32)
+    draw_trails(canvas, trails, colours, 1.0, 1.0)
+    draw_dots(canvas, trails, colours, np.zeros(0), 1.0)

@@ -32,8 +32,9 @@ class RawCase(NamedTuple):
 
     @property
     def name(self):
-        parts = [self.encoding, f"{self.bits}bit", "big" * self.big_endian]
-        return "-".join(filter(None, [*parts, f"pad{self.padding}" * bool(self.padding)]))
+        order = "-big" if self.big_endian else ""
+        padding = f"-pad{self.padding}" if self.padding else ""
+        return f"{self.encoding}-{self.bits}bit{order}{padding}"
 
     @property
     def tolerance(self):

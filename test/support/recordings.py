@@ -66,7 +66,8 @@ def _write(
         stamp_ns = START_NS + index * PERIOD_NS
         stamp = store.types["builtin_interfaces/msg/Time"](*divmod(stamp_ns, 10**9))
         frame_id = frame_ids[index % len(frame_ids)]
-        header = store.types["std_msgs/msg/Header"](*[index] * ros1, stamp, frame_id)
+        sequence = [index] if ros1 else []
+        header = store.types["std_msgs/msg/Header"](*sequence, stamp, frame_id)
         height, width = image.shape
         message = store.types[IMAGE](header, height, width, "mono8", 0, width, image.ravel())
         data = bytes(serialise(message, IMAGE))

@@ -1,1 +1,1 @@
-"""Pixels: encodings, picture files, folders of them and videos."""
+"""Image encodings, image files, folders of images, and videos."""

@@ -1,4 +1,4 @@
-"""The pixels of `sensor_msgs/Image` and `CompressedImage` as 8-bit grey, by NumPy and OpenCV."""
+"""Decoding `sensor_msgs/Image` and `CompressedImage` to 8-bit grey, without cv_bridge."""
 
 from typing import Any, NamedTuple
 
@@ -10,18 +10,18 @@ from mbtrack_ros.frame import check_image_size
 from mbtrack_ros.io.images.contrast import SteadyContrast
 from mbtrack_ros.io.images.headers import JPEG_MAGIC, PNG_MAGIC, check_jpeg, check_png
 
-# The largest picture at four 16-bit channels, and a quarter more for padding.
+# The largest image at four 16-bit channels, and a quarter more for padding.
 MAX_IMAGE_BYTES = 10 * MAX_IMAGE_PIXELS
 
 
 class Encoding(NamedTuple):
-    """How an encoding lays out its pixels, and the way from there to grey."""
+    """How an encoding lays out its pixels, and how they are converted to grey."""
 
     channels: int
     bytes_per_value: int
     conversion: int | None = None  # for cv2.cvtColor; None takes `grey_channel` as it is
     grey_channel: int = 0
-    chroma_rows: float = 0.0  # rows of colour that follow the picture, for each of its rows
+    chroma_rows: float = 0.0  # rows of chroma after the luma plane, per image row
 
 
 def _encodings() -> dict[str, Encoding]:
@@ -57,7 +57,7 @@ ENCODINGS = _encodings()
 
 
 class ImageDecoder:
-    """Decodes one stream of images; it remembers the range of 16-bit values.
+    """Decodes one stream of images, and keeps the tone mapping of 16-bit ones steady.
 
     Every method returns contiguous uint8 grey, and raises ValueError for unusable input.
 
@@ -118,7 +118,7 @@ class ImageDecoder:
             is_rgb = layout.conversion in (cv2.COLOR_RGB2GRAY, cv2.COLOR_RGBA2GRAY)
             self.colour = pixels[..., 2::-1] if is_rgb else pixels[..., :3]
         native = pixels.dtype.newbyteorder("=")
-        # A mosaic needs three pixels each way before it can be interpolated.
+        # A mosaic needs three pixels in each direction before it can be interpolated.
         if layout.conversion is None or (layout.channels == 1 and min(pixels.shape[:2]) < 3):
             grey = np.require(pixels[..., layout.grey_channel], native, ("C", "A"))
         else:
@@ -129,7 +129,7 @@ class ImageDecoder:
 def checked_layout(
     size: int, width: int, height: int, encoding: str, step: int
 ) -> tuple[Encoding, int]:
-    """The layout and row length of an `Image` of `size` bytes. ValueError if they do not fit."""
+    """Return the layout and row step of an `Image`. Raises ValueError unless they fit `size`."""
     layout = _layout(encoding)
     check_image_size(width, height)
     row = width * layout.channels * layout.bytes_per_value
@@ -153,7 +153,7 @@ def checked_layout(
 
 
 def decode_picture(data: bytes, flags: int) -> np.ndarray:
-    """`cv2.imdecode`, with ValueError for a picture that is damaged or too large."""
+    """Call `cv2.imdecode`, and raise ValueError for an image that is damaged or too large."""
     if data.startswith(JPEG_MAGIC):
         check_jpeg(data)
     elif data.startswith(PNG_MAGIC):

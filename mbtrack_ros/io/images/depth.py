@@ -16,14 +16,14 @@ _HEADER = struct.Struct("<iff")
 
 
 class DepthDecoder:
-    """Has the methods of `ImageDecoder`, and raises ValueError for what holds no depths."""
+    """Decodes depth images as `ImageDecoder` does others. Raises ValueError for unusable input."""
 
     colour = None
 
     def raw(
         self, data: Any, width: int, height: int, encoding: str, step: int, big_endian: bool
     ) -> np.ndarray:
-        """The pixels of an `Image`, as a view of `data`."""
+        """Return the (H, W) depths of an `Image`, as a view of `data`."""
         if (kind := _TYPES.get(encoding.strip().lower())) is None:
             raise ValueError(f"a depth image must be 16UC1 or 32FC1, not {encoding[:80]!r}")
         check_image_size(width, height)
@@ -32,19 +32,19 @@ class DepthDecoder:
         step = step or row
         if step < row or size < step * (height - 1) + row:
             raise ValueError(
-                f"a {width}x{height} {encoding} image with step {step} is over its {size} bytes"
+                f"a {width}x{height} {encoding} image with step {step} does not fit {size} bytes"
             )
         return np.ndarray((height, width), dtype, buffer=data, strides=(step, dtype.itemsize))
 
     def compressed(self, data: Any, format: str) -> np.ndarray:
-        """The pixels of a `CompressedImage`: compressedDepth with PNG or RVL, or a bare PNG."""
+        """Decode a `CompressedImage`: compressedDepth with PNG or RVL, or a bare PNG."""
         data = bytes(data)
         if data.startswith(PNG_MAGIC):
-            return picture_depth(decode_picture(data, cv2.IMREAD_UNCHANGED))
+            return checked_depth_pixels(decode_picture(data, cv2.IMREAD_UNCHANGED))
         encoding, _, codec = format.lower().partition(";")
         body = data[_HEADER.size :]
         if body.startswith(PNG_MAGIC):
-            values = picture_depth(decode_picture(body, cv2.IMREAD_UNCHANGED))
+            values = checked_depth_pixels(decode_picture(body, cv2.IMREAD_UNCHANGED))
         elif "rvl" in codec:
             # Imported here, so that other recordings need not wait for Numba.
             from mbtrack_ros.io.images.rvl import decode_rvl
@@ -59,8 +59,8 @@ class DepthDecoder:
             return np.where(values > 0, np.float32(a) / (values - np.float32(b)), np.float32("nan"))
 
 
-def picture_depth(pixels: np.ndarray) -> np.ndarray:
-    """A picture as OpenCV read it. Raises ValueError if it is one to look at."""
+def checked_depth_pixels(pixels: np.ndarray) -> np.ndarray:
+    """Return `pixels`, as OpenCV read them. Raises ValueError if they cannot be depths."""
     if pixels.ndim != 2 or pixels.dtype not in (np.uint16, np.float32, np.float64):
         channels = pixels.shape[2] if pixels.ndim > 2 else 1
         raise ValueError(

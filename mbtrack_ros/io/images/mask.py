@@ -1,4 +1,4 @@
-"""Mask pictures: where features are allowed."""
+"""Reading the mask image that says where features are allowed."""
 
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from mbtrack_ros.io.images.pictures import read_picture
 
 
 def read_mask(path: str | Path) -> np.ndarray:
-    """A 2-D uint8 mask: 0 where the picture is black or transparent, 255 elsewhere.
+    """Return an (H, W) uint8 mask: 0 where the image is black or transparent, 255 elsewhere.
 
     Raises:
         ValueError: the file cannot be read, or allows no pixel.
@@ -27,7 +27,7 @@ def read_mask(path: str | Path) -> np.ndarray:
     brightness = pixels[..., :3].max(axis=2)
     # JPEG leaves faint ripples in the black beside an edge.
     allowed = brightness > (brightness.max() / 2 if lossy else 0)
-    # An alpha channel that was never filled in says nothing.
+    # An alpha channel that is zero everywhere was never filled in.
     if pixels.shape[2] == 4 and pixels[..., 3].any():
         allowed &= pixels[..., 3] > 0
     if not allowed.any():

@@ -10,22 +10,21 @@ import numpy as np
 
 from mbtrack_ros.io.recordings.recorded import RecordedImage
 
-# A text chunk after the PNG's signature and header tells our pictures from those that are not ours
-# to replace.
-_HEADER_BYTES = 33
+_HEADER_BYTES = 33  # A PNG's signature and IHDR chunk.
+# A text chunk after the header marks our own images, which a later run may replace.
 _NOTE = b"tEXtSoftware\0mbtrack_ros"
 _CHUNK = struct.pack(">I", len(_NOTE) - 4) + _NOTE + struct.pack(">I", zlib.crc32(_NOTE))
 
 
 def write_frame(folder: Path, frame: RecordedImage) -> RecordedImage:
-    """Named by its number. Returns `frame` with that `file_name`."""
+    """Write the image, named by its frame number, and return `frame` with that `file_name`."""
     name = f"{frame.index:06}.png"
     _write(folder / name, frame.image if frame.colour is None else frame.colour)
     return replace(frame, file_name=name)
 
 
 def write_mask(folder: Path, frame: RecordedImage, labels: np.ndarray) -> None:
-    """Black where something moves. Named after the frame's file, or else by its number."""
+    """Write a mask that is black where `labels` is not 0, named by the frame's file or number."""
     name = frame.file_name or f"{frame.index:06}"
     _write(folder / f"{name}.png", (labels == 0).view(np.uint8) * np.uint8(255))
 

@@ -1,4 +1,4 @@
-"""Picture files."""
+"""Reading image files."""
 
 from pathlib import Path
 
@@ -10,7 +10,7 @@ SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".pnm", ".tif", ".t
 
 
 def read_picture(path: Path, flags: int) -> np.ndarray:
-    """`cv2.imread`, with OSError or ValueError in place of None."""
+    """Read an image as `cv2.imread` does, but raise OSError or ValueError if that fails."""
     size = path.stat().st_size
     if size > MAX_IMAGE_BYTES:
         raise ValueError(f"the file has {size:,} bytes, past the limit of {MAX_IMAGE_BYTES:,}")

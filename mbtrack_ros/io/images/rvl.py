@@ -2,7 +2,7 @@
 
 After the width and height come numbers of any length, three bits to a nibble, lowest first, with
 the top bit set while more follow. Nibbles fill 32-bit words from the top. The numbers are, over and
-over: a count of holes, a count of values, and each value's difference from the last, zigzag coded.
+over: a count of zeros, a count of values, and each value's difference from the last, zigzag coded.
 """
 
 import struct
@@ -13,11 +13,11 @@ from mbtrack_ros.frame import check_image_size
 from mbtrack_ros.kernels.jit import bare_kernel, inlined
 
 _SIZE = struct.Struct("<II")
-_MOST_BITS = 33
+_MAX_NUMBER_BITS = 33  # Eleven nibbles hold any 32-bit number.
 
 
 def decode_rvl(data: bytes) -> np.ndarray:
-    """The uint16 image. Raises ValueError if the data are cut off or corrupt."""
+    """Return the (H, W) uint16 image. Raises ValueError if the data are cut off or corrupt."""
     if len(data) < _SIZE.size:
         raise ValueError("the RVL data are cut off")
     width, height = _SIZE.unpack_from(data)
@@ -30,30 +30,30 @@ def decode_rvl(data: bytes) -> np.ndarray:
 
 
 @inlined
-def _number(words: np.ndarray, at: int) -> tuple[int, int]:
-    """The number that starts at nibble `at`, or -1, and where the next one starts."""
+def _read_number(words: np.ndarray, cursor: int) -> tuple[int, int]:
+    """Return the number that starts at nibble `cursor`, or -1, and where the next one starts."""
     value = 0
-    for shift in range(0, _MOST_BITS, 3):
-        if at >= 8 * len(words):
+    for shift in range(0, _MAX_NUMBER_BITS, 3):
+        if cursor >= 8 * len(words):
             break
-        nibble = int(words[at // 8]) >> (28 - 4 * (at % 8))
-        value, at = value | (nibble & 7) << shift, at + 1
+        nibble = int(words[cursor // 8]) >> (28 - 4 * (cursor % 8))
+        value, cursor = value | (nibble & 7) << shift, cursor + 1
         if not nibble & 8:
-            return value, at
-    return -1, at
+            return value, cursor
+    return -1, cursor
 
 
 @bare_kernel
 def _unpack(words: np.ndarray, pixels: np.ndarray) -> bool:
-    at = filled = value = 0
+    cursor = filled = value = 0
     while filled < len(pixels):
-        holes, at = _number(words, at)
-        count, at = _number(words, at)
-        if min(holes, count) < 0 or filled + holes + count > len(pixels):
+        zeros, cursor = _read_number(words, cursor)
+        count, cursor = _read_number(words, cursor)
+        if min(zeros, count) < 0 or filled + zeros + count > len(pixels):
             return False
-        filled += holes
+        filled += zeros
         for _ in range(count):
-            code, at = _number(words, at)
+            code, cursor = _read_number(words, cursor)
             if code < 0:
                 return False
             value += (code >> 1) ^ -(code & 1)

@@ -15,14 +15,14 @@ from mbtrack_ros.io.recordings.recorded import RecordedImage, Source
 
 logger = logging.getLogger(__name__)
 
-DEFAULT_RATE = 30.0
+DEFAULT_RATE = 30.0  # Frames a second, for a recording that states no rate.
 # Codecs that every build of OpenCV with FFmpeg can write.
 CODECS = {".mp4": "mp4v", ".mov": "mp4v", ".mkv": "mp4v", ".avi": "MJPG"}
-_RATE_LIMITS = (1.0, 240.0)
+_RATE_RANGE_HZ = (1.0, 240.0)  # What codecs and players accept.
 
 
 class VideoSource(Source):
-    """A video file, stamped with each frame's time from its start."""
+    """Reads a video file, and stamps each frame with its time from the start."""
 
     has_clock = False
 
@@ -55,7 +55,8 @@ class VideoSource(Source):
             image = decoder.from_array(pixels)
             yield RecordedImage(index, image, round(seconds * 1e9), colour=decoder.colour)
             index += 1
-        # The count can be an estimate from the duration, so the time reached must fall short too.
+        # The count can be an estimate from the duration, so the time reached must fall short too,
+        # by more than the 2% and two frames that such an estimate may be off.
         if index and self.count and max(index, seconds / period + 1) < 0.98 * self.count - 2:
             logger.warning("%s is cut off after %d of %d frames", self.name, index, self.count)
 
@@ -72,7 +73,7 @@ class VideoWriter:
         self._path = Path(path)
         self._codec = video_codec(self._path)
         # MPEG-4 takes only rates that are fractions of small numbers.
-        self._rate = round(min(max(rate, _RATE_LIMITS[0]), _RATE_LIMITS[1]), 2)
+        self._rate = round(float(np.clip(rate, *_RATE_RANGE_HZ)), 2)
         self._writer: cv2.VideoWriter | None = None
         self._shape = (0, 0)
         self._frames = 0
@@ -116,14 +117,14 @@ class VideoWriter:
 
 
 def video_codec(path: Path) -> str:
-    """The codec for a video named `path`. Raises ValueError if there is none."""
+    """Return the codec for a video named `path`. Raises ValueError if there is none."""
     if path.suffix.lower() not in CODECS:
         raise ValueError(f"the video {path} must end in one of {', '.join(CODECS)}")
     return CODECS[path.suffix.lower()]
 
 
 def _count_packets(path: Path) -> int:
-    """The frames that a video holds, whatever its header claims."""
+    """Count the frames that a video holds, whatever its header claims."""
     capture, count = cv2.VideoCapture(_opencv_name(path), cv2.CAP_FFMPEG), 0
     capture.set(cv2.CAP_PROP_FORMAT, -1)  # without decoding them
     while capture.grab():
@@ -133,7 +134,7 @@ def _count_packets(path: Path) -> int:
 
 
 def _has_room(path: Path) -> bool:
-    """Whether the file can still grow. If not, its last frame or its index may be cut."""
+    """Tell whether the file can still grow. If not, its last frame or its index may be cut."""
     size = path.stat().st_size
     try:
         with path.open("ab", buffering=0) as file:
@@ -145,7 +146,7 @@ def _has_room(path: Path) -> bool:
 
 
 def _opencv_name(path: Path) -> str:
-    """`path` made absolute, so that FFmpeg takes no name with a colon for a URL."""
+    """Make `path` absolute, so that FFmpeg takes no name with a colon for a URL."""
     name = os.path.abspath(path)
     try:
         name.encode()

@@ -1,1 +1,1 @@
-"""Any recording as a stream of frames, with its partners, its gyro and its true path."""
+"""Recordings as streams of frames, with their right or depth images, gyro and ground truth."""

@@ -1,6 +1,5 @@
 """A recorded gyro: a table such as EuRoC's imu0/data.csv, or a topic of a bag."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,21 +7,37 @@ import numpy as np
 
 from mbtrack_ros.io.recordings.recorded import RecordedImage
 from mbtrack_ros.io.streams.frame_tree import FrameTree
-from mbtrack_ros.io.tables.series import Series, read_series
-from mbtrack_ros.io.text import listed
+from mbtrack_ros.io.tables.stamps import MAX_SERIES_ROWS, STAMP_HEADINGS, read_time_series
+from mbtrack_ros.io.tables.table import Table, TableFormat, are_numbers
 
 ABSENT_RATES = "its messages say that they hold no angular velocity"
-# An image gets the samples up to so many seconds after it, which is past any lag that is sought.
-_LEAD = 0.16
-# No recording of a gyro begins or ends so many seconds from that of its camera.
-_OTHER_CLOCK = 600.0
-GRAVITY_UNITS = (9.81, 1.0)  # In m/s², and in g.
-GRAVITY_TOLERANCE = 0.1  # Most of the time, a robot accelerates by less than this fraction of it.
-_RATE_HEADING = r"(?:.*(?:gyro?|gyroscope|omega|ang.*vel(?:ocity)?)|[wg])(?:.*[^a-z])?{}(?![a-z]).*"
+_LOOK_AHEAD_S = 0.16  # Just over the largest camera-IMU time offset that the tracker estimates.
+_MAX_CLOCK_GAP_S = 600.0  # A gyro's recording starts and ends nearer than this to its camera's.
+_MAX_SAMPLE_INTERVAL_S = 0.2  # Samples further apart are more likely stamped in another unit.
+_GRAVITY_M_S2 = 9.81  # The norm that gives an accelerometer's columns away.
+_GRAVITY_TOLERANCE = 0.1  # A robot mostly accelerates by less than this fraction of gravity.
+
+_RATE_HEADING = (
+    r"(?!.*bias)(.*(gyro?|gyroscope|omega|ang.*vel(ocity)?)|[wg])(.*[^a-z])?{}(?![a-z]).*"
+)
+_FORMAT = TableFormat(
+    "gyro samples",
+    "the expected order is the stamp, the rates about x, y and z, and then any three "
+    "accelerations, unless a header names the columns timestamp, gyro_x, gyro_y and gyro_z",
+    {"stamp": STAMP_HEADINGS, **{f"gyro_{a}": [_RATE_HEADING.format(a)] for a in "xyz"}},
+    MAX_SERIES_ROWS,
+    is_first_row=lambda cells: len(cells) in (4, 7) and are_numbers(cells),
+    is_time_series=True,
+)
 
 
 class RecordedGyro:
-    """`samples`, (M, 4), and from a bag its `topic`, its `frame_id` and the robot's `frames`."""
+    """Hands out a gyro's samples frame by frame.
+
+    Attributes:
+        samples: (M, 4) rows of a stamp in seconds and the rates about x, y and z in rad/s.
+        topic, frame_id, frames: from a bag, the topic, the IMU's frame and the static TF tree.
+    """
 
     def __init__(
         self,
@@ -33,37 +48,43 @@ class RecordedGyro:
     ) -> None:
         self.samples = samples[np.argsort(samples[:, 0], kind="stable")]
         self.topic, self.frame_id, self.frames = topic, frame_id, frames or FrameTree()
-        self._given = 0
+        self._next_index = 0
 
     def attached(self, frame: RecordedImage) -> RecordedImage:
-        """`frame` with its samples and the mounting. Raises ValueError if it has no stamp."""
+        """Add the samples and the camera-IMU rotation to `frame`, which must have a stamp."""
         if frame.stamp is None:
             raise ValueError("a gyro needs the images' stamps, and the recording has none")
-        mounting = self.frames.mounting(self.frame_id, frame.frame_id)
-        mounting = mounting if frame.imu_mount is None else frame.imu_mount[:3, :3].T
-        return replace(frame, gyro=self.take(frame.stamp), imu_rotation=mounting)
+        rotation = self.frames.mounting(self.frame_id, frame.frame_id)
+        if frame.imu_mount is not None:
+            rotation = frame.imu_mount[:3, :3].T
+        return replace(frame, gyro=self.take(frame.stamp), imu_rotation=rotation)
 
     def take(self, stamp: float) -> np.ndarray:
-        """The samples for the image at `stamp` that were not taken before."""
-        stamps, first = self.samples[:, 0], self._given
-        self._given = int(np.searchsorted(stamps, stamp + _LEAD, "right"))
-        # One of another clock is handed over too, so that the tracker can say so.
-        if stamp < stamps[0] - _OTHER_CLOCK or stamp > stamps[-1] + _OTHER_CLOCK:
+        """Return the samples for the image at `stamp` that were not taken before."""
+        stamps, first = self.samples[:, 0], self._next_index
+        self._next_index = int(np.searchsorted(stamps, stamp + _LOOK_AHEAD_S, "right"))
+        # If the clocks differ, one sample is handed over, so that the tracker can report it.
+        if stamp < stamps[0] - _MAX_CLOCK_GAP_S or stamp > stamps[-1] + _MAX_CLOCK_GAP_S:
             return self.samples[:1]
-        return self.samples[first : self._given]
+        return self.samples[first : self._next_index]
 
 
 def gyro_of_table(path: Path) -> RecordedGyro:
-    """Raises ValueError if the file holds no stamps and rates."""
-    series = read_series(path)
-    rates = series.numbers(_rate_columns(series))
-    times = [place for place, name in enumerate(series.headings) if re.search("stamp|time", name)]
-    time = next((place for place in times if "header" in series.headings[place]), (times or [0])[0])
-    return RecordedGyro(np.column_stack((series.seconds(time, is_fast=True), rates)))
+    """Read a table of stamps and angular velocities. Raises ValueError if it is not one."""
+    table = Table(path, _FORMAT)
+    if table.columns:
+        columns = {name: index for name, index in table.columns.items() if name != "stamp"}
+    else:
+        columns = {f"column {index + 1}": index for index in range(1, len(table.headings))}
+    stamps, values = read_time_series(table, columns, _MAX_SAMPLE_INTERVAL_S)
+    is_named_acceleration = any(name.startswith("a") for name in table.headings[1:4])
+    if not table.columns and (is_named_acceleration or _starts_with_accelerations(values)):
+        raise table.format_error("its columns 2 to 4 seem to be accelerations")
+    return RecordedGyro(np.column_stack((stamps, values[:, :3])))
 
 
 def gyro_of_topic(bag: Path, topic: str) -> RecordedGyro:
-    """Raises ValueError if the bag has no rates there."""
+    """Read a topic of `sensor_msgs/Imu`. Raises ValueError if it has no angular velocities."""
     # Loading rosbags takes longer than tracking a short clip.
     from mbtrack_ros.io.bags.topics import messages_on, stamp_of, static_frames
 
@@ -77,35 +98,17 @@ def gyro_of_topic(bag: Path, topic: str) -> RecordedGyro:
     return RecordedGyro(np.array(rows), topic, frame_id, static_frames(bag))
 
 
-def _rate_columns(series: Series) -> list[int]:
-    """By their headings, or else the three after the stamp."""
-    headings = [(place, name) for place, name in enumerate(series.headings) if "bias" not in name]
-    named = [
-        [place for place, name in headings if re.fullmatch(_RATE_HEADING.format(axis), name)]
-        for axis in "xyz"
-    ]
-    if all(len(columns) == 1 for columns in named):
-        return [columns[0] for columns in named]
-    if all(named):
-        repeated = listed([series.headings[place] for place in max(named, key=len)])
-        fault = f"has several columns for one rate ({repeated})"
-    elif series.width not in (4, 7) or any(name.startswith("a") for name in series.headings[1:4]):
-        fault = "holds no gyro that can be told by its columns"
-    elif _starts_with_accelerations(series):
-        fault = "seems to have accelerations in columns 2 to 4, where the gyro's rates are expected"
-    else:
-        return [1, 2, 3]
-    raise ValueError(
-        f"{series.path} {fault}. The expected order is the stamp, the rates about x, y and z, and "
-        "then any three accelerations; or name the columns gyro_x, gyro_y and gyro_z"
+def _starts_with_accelerations(values: np.ndarray) -> bool:
+    """Tell whether the first three of the (M, 3) or (M, 6) `values` measure gravity.
+
+    A norm of 1 may be gravity in g or a steady rotation at 1 rad/s. It counts as gravity only if
+    three more columns follow that do not show gravity in m/s².
+    """
+    norms = np.linalg.norm(values.reshape(len(values), -1, 3).clip(-1e9, 1e9), axis=2)
+    in_m_s2, in_g = (
+        (np.abs(norms / gravity - 1) < _GRAVITY_TOLERANCE).mean(axis=0) > 0.5
+        for gravity in (_GRAVITY_M_S2, 1.0)
     )
-
-
-def _starts_with_accelerations(series: Series) -> bool:
-    """An accelerometer shows gravity. A gyro that turns steadily at 1 rad/s looks alike."""
-    triples = series.numbers(list(range(1, series.width))).reshape(len(series.rows), -1, 3)
-    norms = np.linalg.norm(triples.clip(-1e9, 1e9), axis=2)[..., None]
-    is_gravity = (np.abs(norms / GRAVITY_UNITS - 1) < GRAVITY_TOLERANCE).mean(axis=0) > 0.5
-    if series.width == 4:
-        return bool(is_gravity[0, 0])
-    return bool(is_gravity[0].any() and not is_gravity[1, 0])
+    if values.shape[1] == 3:
+        return bool(in_m_s2[0])
+    return bool((in_m_s2[0] or in_g[0]) and not in_m_s2[1])

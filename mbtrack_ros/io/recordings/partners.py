@@ -1,4 +1,4 @@
-"""A recording's frames, each with its right or depth image from a second recording."""
+"""Synchronising a recording with a second one that holds the right or depth images."""
 
 import logging
 import re
@@ -14,36 +14,42 @@ from mbtrack_ros.io.streams.registration import View, check_registered
 
 logger = logging.getLogger(__name__)
 
-# Without stamps, frames count as so far apart that only equal places pair.
-_HOUR_NS = 3600 * 10**9
+# Without stamps, frames count as an hour apart, so that only those of equal rank pair.
+_RANK_INTERVAL_NS = 3600 * 10**9
 
 
 def paired(source: Source, partners: Source, tolerance: float) -> Iterator[RecordedImage]:
-    """The frames of `source`, with their `partner` where there is one.
+    """Yield the frames of `source`, each with its right or depth image if there is one.
 
-    They pair by stamp. If either recording has none, they pair by name, or else by place.
+    They pair by stamp. If either recording has none, they pair by name, or else in order.
 
     Raises:
-        ValueError: depth is not registered; or at the end, no frame had a partner.
+        ValueError: the depth is not registered, or, at the end, no frame was paired.
     """
     pairing: Pairing[RecordedImage, RecordedImage] = Pairing(tolerance, partners.name)
-    pose, said, count, alone = cache(source.static_frames().pose), {""}, 0, 0
+    pose = cache(source.static_frames().pose)
+    logged, count, unpaired = {""}, 0, 0
     for frame, partner in _pairs(source, partners, pairing):
-        doubts = [pairing.doubt, axes_doubt(frame.frame_id, pose(frame.frame_id, USUAL_BASE))]
+        warnings = [pairing.doubt, axes_doubt(frame.frame_id, pose(frame.frame_id, USUAL_BASE))]
         if partner and partners.is_depth:
-            doubts.append(check_registered(_view(frame), _view(partner), not source.calibration))
-        for doubt in doubts:
-            if doubt not in said:
-                said.add(doubt)
-                logger.warning("%s", doubt)
-        count, alone = count + 1, alone + (partner is None)
+            warnings.append(check_registered(_view(frame), _view(partner), not source.calibration))
+        for warning in warnings:
+            if warning not in logged:
+                logged.add(warning)
+                logger.warning("%s", warning)
+        count += 1
+        if partner is None:
+            unpaired += 1
         by_tf = pose(partner.frame_id, frame.frame_id) if partner else None
         unit = frame.depth_unit or partners.depth_unit
         yield replace(frame, partner=partner, partner_by_tf=by_tf, depth_unit=unit)
-    if alone == count:
+    if unpaired == count:
         raise ValueError(pairing.fault(is_over=True))
-    if alone:
-        logger.warning("%d of %d frames have no partner in %s", alone, count, partners.name)
+    if unpaired:
+        kind = "depth" if partners.is_depth else "right"
+        logger.warning(
+            "%d of %d frames have no %s image in %s", unpaired, count, kind, partners.name
+        )
 
 
 def _pairs(
@@ -51,38 +57,38 @@ def _pairs(
 ) -> Iterator[tuple[RecordedImage, RecordedImage | None]]:
     others, by_stamp = iter(partners), None
     other = next(others, None)
-    ours: Sequence[int] = ()
-    theirs: Sequence[int] = ()
+    first: Sequence[int] = ()
+    second: Sequence[int] = ()
 
-    def moment(frame: RecordedImage, places: Sequence[int]) -> int:
-        place = places[frame.index] if places else frame.index
-        return (frame.stamp_ns or 0) if by_stamp else place * _HOUR_NS
+    def pairing_time(frame: RecordedImage, ranks: Sequence[int]) -> int:
+        rank = ranks[frame.index] if ranks else frame.index
+        return (frame.stamp_ns or 0) if by_stamp else rank * _RANK_INTERVAL_NS
 
     for frame in source:
         if by_stamp is None:
             by_stamp = other is not None and None not in (frame.stamp_ns, other.stamp_ns)
             if not (by_stamp and source.has_clock and partners.has_clock):
-                ours, theirs = _places(source, partners)
-        pairing.add_image(moment(frame, ours), frame, frame.recorded_ns)
+                first, second = _common_ranks(source, partners)
+        pairing.add_image(pairing_time(frame, first), frame, frame.recorded_ns)
         while other and pairing.awaits_partner():
-            pairing.add_partner(moment(other, theirs), other, other.recorded_ns)
+            pairing.add_partner(pairing_time(other, second), other, other.recorded_ns)
             other = next(others, None)
         yield from pairing.ready(give_up=True)
 
 
-def _places(source: Source, partners: Source) -> tuple[Sequence[int], Sequence[int]]:
-    """Each one's images' places in a common order, by their names; none if those do not tell."""
-    ours, theirs = _numbers(source.file_names), _numbers(partners.file_names)
-    are_alike = 2 * len(set(ours) & set(theirs)) > min(len(ours), len(theirs))
+def _common_ranks(source: Source, partners: Source) -> tuple[Sequence[int], Sequence[int]]:
+    """Rank both recordings' images in one order by their names, or return no ranks."""
+    first, second = _frame_counters(source.file_names), _frame_counters(partners.file_names)
+    are_alike = 2 * len(set(first) & set(second)) > min(len(first), len(second))
     # Tools count from 0 or from 1.
     is_shifted = (
         are_alike
-        and len(ours) == len(theirs) > 1
-        and (ours[1:] == theirs[:-1] or ours[:-1] == theirs[1:])
+        and len(first) == len(second) > 1
+        and (first[1:] == second[:-1] or first[:-1] == second[1:])
     )
     if are_alike and not is_shifted:
-        places = {number: place for place, number in enumerate(sorted({*ours, *theirs}))}
-        return [places[number] for number in ours], [places[number] for number in theirs]
+        ranks = {number: rank for rank, number in enumerate(sorted({*first, *second}))}
+        return [ranks[number] for number in first], [ranks[number] for number in second]
     if is_shifted:
         cause = "their names' numbers are one apart"
     elif source.count and partners.count and source.count != partners.count:
@@ -96,8 +102,8 @@ def _places(source: Source, partners: Source) -> tuple[Sequence[int], Sequence[i
     return (), ()
 
 
-def _numbers(names: Sequence[str]) -> list[tuple[int, ...]]:
-    """What counts the frames in each name, as the 7 does in cam1_0007.png; none unless it rises."""
+def _frame_counters(names: Sequence[str]) -> list[tuple[int, ...]]:
+    """Return each name's frame counter, such as the 7 in cam1_0007.png, if the counters ascend."""
     groups = [[int(digits) for digits in re.findall("[0-9]+", Path(n).stem)] for n in names]
     if len(set(map(len, groups))) > 1:
         return []

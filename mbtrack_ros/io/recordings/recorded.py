@@ -1,4 +1,4 @@
-"""What every kind of recording yields."""
+"""The base class of all recordings, and the frames that they yield."""
 
 import logging
 from abc import ABC, abstractmethod
@@ -19,7 +19,7 @@ from mbtrack_ros.io.streams.frame_tree import FrameTree
 logger = logging.getLogger(__name__)
 
 NO_FRAME_ID = "camera"
-_MAX_WARNINGS = 5
+_MAX_WARNINGS = 5  # Further unusable images are only counted.
 # A recording that starts with so many unusable images is refused without reading it to the end.
 _MAX_UNUSABLE_AT_START = 100
 
@@ -29,18 +29,18 @@ class RecordedImage:
     """One image of a recording.
 
     Attributes:
-        index: its place in the recording, from 0; images that were skipped count too.
+        index: its number in the recording, from 0; images that were skipped count too.
         image: uint8 grey; or depths, as uint16 or floats.
         stamp_ns: when it was taken, or None if the recording does not say.
         camera: its calibration, if the recording has one.
         frame_id: the header's, in a bag.
         recorded_ns: when the recorder received it, in a bag.
-        mount: where the camera sits in its rig.
+        mount: the camera's extrinsics in a stereo rig.
         partner: the right or depth image of the same moment.
-        partner_by_tf: the 4×4 from the partner's frame to its own, if TF joins them.
+        partner_by_tf: the 4×4 transform from that image's frame to this one's, according to TF.
         colour: the image as BGR, if it has colour.
-        file_name: that of the image, in a folder.
-        imu_mount: the 4×4 from the optical frame to the IMU's, by the calibration.
+        file_name: the image's file name, in a folder.
+        imu_mount: the calibration's 4×4 transform from the optical frame to the IMU's.
         gyro, imu_rotation, depth_unit: as in `Frame`.
     """
 
@@ -62,9 +62,8 @@ class RecordedImage:
 
     @property
     def depth(self) -> np.ndarray | None:
-        """The partner's image, if that is of depths."""
-        is_depth = self.partner and self.partner.image.dtype != np.uint8
-        return self.partner.image if self.partner and is_depth else None
+        """The depth image of the same moment, if there is one."""
+        return self.partner.image if self.partner and self.partner.image.dtype != np.uint8 else None
 
     @property
     def stamp(self) -> float | None:
@@ -75,7 +74,7 @@ class RecordedImage:
         return seconds + nanoseconds * 1e-9
 
     def right_camera(self) -> RightCamera | None:
-        """The partner's, if that is a right image. Raises ValueError if the two make no pair."""
+        """Return the right image's camera, if any. Raises ValueError if it is no stereo pair."""
         right = self.partner
         if right is None or self.depth is not None:
             return None
@@ -86,13 +85,22 @@ class RecordedImage:
         return mounted_pair(self.mount, right.mount, right.camera, self.partner_by_tf)
 
     def frame(self) -> Frame:
-        """What the tracker takes of it. Raises ValueError if that cannot serve."""
+        """Return the tracker's input. Raises ValueError if a calibration is missing or unusable."""
         if self.depth is not None and self.camera is None:
             raise ValueError("the camera has no calibration; give --calibration")
         right_camera = self.right_camera()
         right = self.partner.image if self.partner and right_camera else None
-        metres, gyro = (right, right_camera, self.depth, ""), (self.gyro, self.imu_rotation)
-        return Frame(self.image, self.stamp, self.camera, *metres, *gyro, self.depth_unit)
+        return Frame(
+            self.image,
+            self.stamp,
+            self.camera,
+            right,
+            right_camera,
+            self.depth,
+            gyro=self.gyro,
+            imu_rotation=self.imu_rotation,
+            depth_unit=self.depth_unit,
+        )
 
 
 class Unusable(NamedTuple):
@@ -113,9 +121,9 @@ class Source(ABC):
         camera_name: what a data set calls the camera, such as image_02 or cam1; else "".
         is_rectified: whether the recording says that its images are undistorted.
         is_depth: whether they are read as depths.
-        depth_unit: the metres in a unit of those, if the recording's format says; else 0.
-        root: for a folder of images, that of its data set; else None.
-        file_names: in a folder, those of its images in their order; else none.
+        depth_unit: metres per unit of depth, if the recording's format defines it; else 0.
+        root: for a folder of images, the data set's folder; else None.
+        file_names: for a folder, the images' file names in order; else empty.
         has_clock: whether its stamps, if any, tell when a frame is missing. A video's do not.
         calibration: the file that overrides its own, or None.
     """
@@ -145,17 +153,17 @@ class Source(ABC):
         self.files = [*self.files, path]
 
     def calibrate_as_right(self, shared: Path | None, own: Path | None) -> None:
-        """`calibrate` by a right camera's `own` file, or by the left one's if that holds both."""
+        """Calibrate a right camera from its `own` file, or else from a `shared` one for both."""
         if calibration := read_right_calibration(shared, own, self.camera_name):
             self.calibration, self._cameras = calibration, {}
             self.files = [*self.files, calibration.path]
 
     def static_frames(self) -> FrameTree:
-        """What its /tf_static says. Ask before reading the images."""
+        """Return the TF tree of /tf_static. Call this before reading the images."""
         return FrameTree()
 
     def __iter__(self) -> Iterator[RecordedImage]:
-        """The usable frames. Others are logged and skipped; ValueError if there are only those."""
+        """Yield the usable frames and warn of the others. Raises ValueError if none is usable."""
         self.skipped = 0
         unreported: list[Unusable] = []
         started = False
@@ -187,7 +195,7 @@ class Source(ABC):
 
     @abstractmethod
     def _read(self) -> Iterator[RecordedImage | Unusable]:
-        """Every image in turn. Frames need no camera once `calibration` is set."""
+        """Yield every image in order. Frames need no camera once `calibration` is set."""
 
     def _calibrated(self, frame: RecordedImage) -> RecordedImage:
         if self.calibration is None:

@@ -1,4 +1,4 @@
-"""Any recording as a stream of frames."""
+"""Opening a bag, a video or a folder of images as a stream of frames."""
 
 from pathlib import Path
 
@@ -21,7 +21,7 @@ def open_source(
 
     Args:
         is_depth: read the images as depths.
-        other_topic: one that is not to be chosen by default, as it holds the partners.
+        other_topic: the right or depth images' topic, which is not chosen by default.
 
     Raises:
         ValueError: `path` is none of those, or has no such topic.
@@ -69,6 +69,6 @@ def _is_bag(path: Path, images: list[Path]) -> bool:
 
 
 def _hint(folder: Path) -> str:
-    """Names the subfolders, one of which may be meant."""
+    """Name the subfolders, one of which the user may have meant."""
     names = sorted(p.name for p in folder.iterdir() if p.is_dir() and not p.name.startswith("."))
     return f"; its subfolders are {listed(names)}" if names else ""

@@ -1,1 +1,1 @@
-"""CSV files, read and written."""
+"""Reading and writing CSV files and other tables."""

@@ -1,4 +1,4 @@
-"""The camera's path and the bodies, as text. Columns may be added at the end."""
+"""Writing the camera's trajectory and the bodies. Columns may be added at the end."""
 
 from typing import TextIO
 
@@ -19,7 +19,7 @@ _BODY_COLUMNS = (
 
 
 class Trajectory:
-    """A row for every frame in TUM's format. A frame without a stamp has its number for one."""
+    """Writes a pose for every frame in TUM's format. The frame number replaces a missing stamp."""
 
     def __init__(self, file: TextIO) -> None:
         self._file, self._is_first = file, True
@@ -33,7 +33,7 @@ class Trajectory:
 
 
 class BodiesCsv:
-    """A row for each body of each frame."""
+    """Writes a row for each body of each frame."""
 
     def __init__(self, file: TextIO) -> None:
         self._file = file

@@ -5,22 +5,26 @@ from pathlib import Path
 import numpy as np
 
 from mbtrack_ros.config import MAX_IMAGE_SIDE, MAX_POINTS
-from mbtrack_ros.io.tables.table import Table
-from mbtrack_ros.io.text import open_text
+from mbtrack_ros.io.tables.table import Table, TableFormat, are_numbers
+
+PIXEL_COLUMNS = {axis: [axis + r"(_?[(\[](px|pixels?)[)\]])?"] for axis in "xy"}
+_FORMAT = TableFormat(
+    "points",
+    "it needs a header with the columns x,y",
+    PIXEL_COLUMNS,
+    MAX_POINTS,
+    is_first_row=lambda cells: len(cells) == 2 and are_numbers(cells),
+)
 
 
 def read_points(path: Path) -> np.ndarray:
-    """The columns x and y as (N, 2) float64, in the file's order. Raises ValueError if unusable."""
-    points: list[tuple[float, float]] = []
-    with open_text(path) as file:
-        table = Table(file, str(path), {"x": ["x"], "y": ["y"]}, header_optional=True)
-        for x, y in table:
-            point = (table.number(x, "x"), table.number(y, "y"))
-            if not all(abs(value) <= 2 * MAX_IMAGE_SIDE for value in point):
-                raise table.error(f"x and y must be pixels of an image, not {x!r} and {y!r}")
-            if len(points) == MAX_POINTS:
-                raise ValueError(f"{path} is past the limit of {MAX_POINTS:,} points")
-            points.append(point)
-    if not points:
-        raise ValueError(f"{path} holds no points")
+    """Return the columns x and y as (N, 2) pixels, in the file's order. Raises ValueError."""
+    table, points = Table(path, _FORMAT), []
+    if not table.columns and any(table.headings):
+        raise table.format_error(f"its columns are {','.join(table.headings)}")
+    for row in table:
+        x, y = row[table.columns.get("x", 0)], row[table.columns.get("y", 1)]
+        points.append((table.number(x, "x"), table.number(y, "y")))
+        if not all(abs(value) <= 2 * MAX_IMAGE_SIDE for value in points[-1]):
+            raise table.error(f"x and y must be pixels of an image, not {x!r} and {y!r}")
     return np.array(points)

@@ -28,16 +28,16 @@ _TRACK_COLUMNS = {
     "normalised_x": ("normalised_x", "%.7g"),
     "normalised_y": ("normalised_y", "%.7g"),
 }
-_METRIC_COLUMNS = ("position_x", "position_y", "position_z", "position_deviation")
+_POSITION_COLUMNS = ("position_x", "position_y", "position_z", "position_deviation")
 _FORMULA = re.compile(r"[=@]|[+-](?![0-9.]+$)")
 
 
 class TracksCsv:
-    """Writes a row for each point of each frame, a whole frame at a time; `in_metres` too."""
+    """Writes a row for each point of each frame. `has_depth` adds the 3-D positions."""
 
-    def __init__(self, file: TextIO, in_metres: bool = False) -> None:
-        self._file, self._in_metres = file, in_metres
-        names = ["frame", *_TRACK_COLUMNS, "stamp", *(_METRIC_COLUMNS if in_metres else ())]
+    def __init__(self, file: TextIO, has_depth: bool = False) -> None:
+        self._file, self._has_depth = file, has_depth
+        names = ["frame", *_TRACK_COLUMNS, "stamp", *(_POSITION_COLUMNS if has_depth else ())]
         self._header = ",".join(names) + "\n"
 
     def write(self, frame: RecordedImage, tracks: Tracks) -> None:
@@ -45,9 +45,9 @@ class TracksCsv:
         columns = [(fields[field], format) for field, format in _TRACK_COLUMNS.values()]
         formats = [format if len(values) else "" for values, format in columns]
         template = ",".join([str(frame.index), *formats, seconds_text(frame.stamp_ns)])
-        if self._in_metres:
+        if self._has_depth:
             template += ",%s"
-            columns.append((_metric_cells(tracks), "%s"))
+            columns.append((_position_cells(tracks), "%s"))
         template += "\n"
         rows = zip(*(values.tolist() for values, _ in columns if len(values)), strict=True)
         self._file.write(self._header + "".join(template % row for row in rows))
@@ -66,30 +66,32 @@ class LabelsCsv:
     def write(self, seen: Observations, labels: np.ndarray, confidences: np.ndarray) -> None:
         columns = (seen.names, seen.points.tolist(), labels.tolist(), confidences.tolist())
         self._writer.writerows(
-            (seen.frame, _as_text(name), x, y, label, f"{confidence:.4g}")
+            (seen.frame, _escape_formula(name), x, y, label, f"{confidence:.4g}")
             for name, (x, y), label, confidence in zip(*columns, strict=True)
         )
         self._file.flush()
 
 
-def _metric_cells(tracks: Tracks) -> np.ndarray:
-    """Each track's last four cells, which are empty without a depth."""
+def _position_cells(tracks: Tracks) -> np.ndarray:
+    """Return each track's position and its standard deviation as four cells."""
     cells = np.full(len(tracks), ",,,", object)
     if tracks.positions is not None and tracks.position_covariances is not None:
-        deviations = np.sqrt(np.trace(tracks.position_covariances, axis1=1, axis2=2))
-        known = np.isfinite(deviations)
-        rows = np.column_stack((tracks.positions, deviations))[known].tolist()
+        sigmas = np.sqrt(np.trace(tracks.position_covariances, axis1=1, axis2=2))
+        known = np.isfinite(sigmas)
+        rows = np.column_stack((tracks.positions, sigmas))[known].tolist()
         cells[known] = ["{:.6g},{:.6g},{:.6g},{:.3g}".format(*row) for row in rows]
     return cells
 
 
 def seconds_text(stamp_ns: int | None) -> str:
+    """Format a stamp as seconds, exact to the nanosecond, or as "" if there is none."""
     if stamp_ns is None:
         return ""
     seconds, nanoseconds = divmod(abs(stamp_ns), 10**9)
-    return f"{'-' * (stamp_ns < 0)}{seconds}.{nanoseconds:09d}"
+    sign = "-" if stamp_ns < 0 else ""
+    return f"{sign}{seconds}.{nanoseconds:09d}"
 
 
-def _as_text(name: str) -> str:
-    """`name` marked so that a spreadsheet does not run it as a formula."""
+def _escape_formula(name: str) -> str:
+    """Mark `name` so that a spreadsheet does not run it as a formula."""
     return f"'{name}" if _FORMULA.match(name) else name

@@ -1,1 +1,1 @@
-"""Results as pictures."""
+"""Visualisation: overlays, annotated videos and plots."""

@@ -10,26 +10,26 @@ from mbtrack_ros.io.recordings.recorded import RecordedImage
 from mbtrack_ros.io.views.drawing import Overlay
 from mbtrack_ros.results import Tracks
 
-_FRAMES_FOR_RATE = 6
+_FRAMES_FOR_RATE = 6  # The median of five intervals ignores a dropped frame or two.
 # OpenCV writes no metadata. This is MP4's box of free space, which AVI and Matroska skip as well.
-SIGNATURE_BOX = (8 + len(SIGNATURE)).to_bytes(4, "big") + b"free" + SIGNATURE.encode()
+_SIGNATURE_BOX = (8 + len(SIGNATURE)).to_bytes(4, "big") + b"free" + SIGNATURE.encode()
 
 
 class AnnotatedVideo:
-    """Plays at the recording's rate, which the first few frames are held back to find."""
+    """Writes a video at the recording's frame rate, buffering the first frames to measure it."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._overlay = Overlay()
         self._writer: VideoWriter | None = None
-        self._held: list[np.ndarray] = []
+        self._buffered: list[np.ndarray] = []
         self._intervals: list[float] = []
 
     def write(self, frame: RecordedImage, tracks: Tracks, labels: np.ndarray | None) -> None:
-        self._held.append(self._overlay.draw(frame.image, tracks, labels))
+        self._buffered.append(self._overlay.draw(frame.image, tracks, labels))
         if self._writer is None and frame.stamp_ns is not None and tracks.interval > 0:
             self._intervals.append(tracks.interval)
-        if self._writer or len(self._held) == _FRAMES_FOR_RATE:
+        if self._writer or len(self._buffered) == _FRAMES_FOR_RATE:
             self._flush()
 
     def __enter__(self) -> "AnnotatedVideo":
@@ -41,11 +41,11 @@ class AnnotatedVideo:
         if self._writer:
             self._writer.close()
             with self._path.open("ab") as file:
-                file.write(SIGNATURE_BOX)
+                file.write(_SIGNATURE_BOX)
 
     def _flush(self) -> None:
         if self._writer is None:
             rate = 1 / float(np.median(self._intervals)) if self._intervals else DEFAULT_RATE
             self._writer = VideoWriter(self._path, rate)
-        while self._held:
-            self._writer.write(self._held.pop(0))
+        while self._buffered:
+            self._writer.write(self._buffered.pop(0))

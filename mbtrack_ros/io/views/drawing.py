@@ -7,9 +7,10 @@ from mbtrack_ros.results import UNKNOWN_VARIANCE, Body, Tracks
 
 Colour = tuple[int, int, int]
 
-_UNKNOWN = (170, 170, 170)
-_BACKGROUND = (150, 230, 60)
-_BODIES = (
+# The colours are BGR, and stand out against a dimmed grey image.
+_UNKNOWN_COLOUR = (170, 170, 170)
+_BACKGROUND_COLOUR = (150, 230, 60)
+_BODY_COLOURS = (
     (40, 150, 255),
     (200, 80, 255),
     (255, 175, 70),
@@ -19,26 +20,28 @@ _BODIES = (
     (255, 245, 130),
     (185, 200, 255),
 )
-_SHADES = np.resize(np.array(_BODIES, np.uint8), (256, 1, 3))
-_INK = (20, 20, 20)
-_TRAIL_FRAMES = 10
-# Points that move fast would cover the picture with their trails.
-_TRAIL_PIXELS = 40
-_DIMMING, _TINT = 0.8, 0.45
-_RADIUS, _BODY_RADIUS, _FAR = 2.0, 3.0, 2e4
+_BODY_COLOUR_TABLE = np.resize(np.array(_BODY_COLOURS, np.uint8), (256, 1, 3))
+_TEXT_COLOUR = (20, 20, 20)
+_TRAIL_FRAMES = 10  # A third of a second at 30 Hz shows the direction of motion.
+_MAX_TRAIL_PX = 40  # Fast points would otherwise cover the image with their trails.
+_IMAGE_GAIN = 0.8  # Dims the image, so that the drawing stands out.
+_MASK_OPACITY = 0.45  # The texture under a body's mask stays visible.
+_DOT_RADIUS_PX = 2.0  # Dots on bodies are half as large again.
+_MAX_COORDINATE_PX = 2e4  # Lost points that are kept can be anywhere, or not finite.
+_UNSCALED_SIDE_PX = 540  # On an image with a longer short side, everything is drawn larger.
 _FONT = cv2.FONT_HERSHEY_SIMPLEX
 
 
 def label_ink(label: int) -> str:
-    """`label_colour` as Matplotlib takes it."""
+    """Return a label's colour as "#rrggbb", for Matplotlib."""
     return "#{2:02x}{1:02x}{0:02x}".format(*label_colour(label))
 
 
 def label_colour(label: int) -> Colour:
-    """The (blue, green, red) of a label, 0-255: grey if unknown, green for the background."""
+    """Return a label's 8-bit BGR colour: grey if unknown, green for the background."""
     if label < 0:
-        return _UNKNOWN
-    return _BODIES[(label - 1) % len(_BODIES)] if label else _BACKGROUND
+        return _UNKNOWN_COLOUR
+    return _BODY_COLOURS[(label - 1) % len(_BODY_COLOURS)] if label else _BACKGROUND_COLOUR
 
 
 class Overlay:
@@ -56,28 +59,28 @@ class Overlay:
         labels: np.ndarray | None = None,
         out: np.ndarray | None = None,
     ) -> np.ndarray:
-        """A BGR copy of `image`, uint8 grey or BGR, with `tracks` and any image of `labels`.
+        """Draw `tracks`, and any (H, W) image of `labels`, on a BGR copy of a uint8 `image`.
 
         A grey image is drawn into `out`, if that is given.
         """
         # Imported here, so that the colours can be had without Numba.
         from mbtrack_ros.io.views import strokes
 
-        canvas = cv2.convertScaleAbs(image, alpha=_DIMMING)
+        canvas = cv2.convertScaleAbs(image, alpha=_IMAGE_GAIN)
         if canvas.ndim == 2:
             canvas = cv2.cvtColor(canvas, cv2.COLOR_GRAY2BGR, out)
         if labels is not None:
-            _tint(canvas, labels)
-        scale = max(1.0, min(canvas.shape[:2]) / 540)
+            _draw_mask(canvas, labels)
+        scale = max(1.0, min(canvas.shape[:2]) / _UNSCALED_SIDE_PX)
         self._extend_trails(tracks)
-        # Ascending, so that bodies lie on top. Lost points that are kept can be anywhere.
+        # Ascending, so that bodies lie on top.
         order = np.argsort(tracks.labels, kind="stable")
-        trails = np.fmin(np.fmax(self._trails[order], -_FAR), _FAR)
-        used, places = np.unique(tracks.labels[order], return_inverse=True)
-        colours = np.array([*map(label_colour, used)], np.float32).reshape(-1, 3)[places]
-        radii = scale * np.where(used > 0, _BODY_RADIUS, _RADIUS)[places]
+        trails = np.fmin(np.fmax(self._trails[order], -_MAX_COORDINATE_PX), _MAX_COORDINATE_PX)
+        used, inverse = np.unique(tracks.labels[order], return_inverse=True)
+        colours = np.array([*map(label_colour, used)], np.float32).reshape(-1, 3)[inverse]
+        radii = scale * _DOT_RADIUS_PX * np.where(used > 0, 1.5, 1.0)[inverse]
         width = float(round(scale))
-        strokes.draw_trails(canvas, trails, colours, _TRAIL_PIXELS * width, width)
+        strokes.draw_trails(canvas, trails, colours, _MAX_TRAIL_PX * width, width)
         strokes.draw_dots(canvas, trails, colours, radii, scale)
         bodies = {body.label: body for body in tracks.bodies}
         for label, box in _boxes(tracks, canvas.shape[:2]).items():
@@ -95,20 +98,22 @@ class Overlay:
         self._ids, self._ages, self._trails = tracks.ids, tracks.ages, trails
 
 
-def _tint(canvas: np.ndarray, labels: np.ndarray) -> None:
+def _draw_mask(canvas: np.ndarray, labels: np.ndarray) -> None:
     moving = (labels > 0).view(np.uint8)
     x, y, width, height = cv2.boundingRect(moving)
     if width:
         box = np.s_[y : y + height, x : x + width]
         shades = cv2.cvtColor(
-            ((labels[box] - 1) % len(_BODIES)).astype(np.uint8), cv2.COLOR_GRAY2BGR
+            ((labels[box] - 1) % len(_BODY_COLOURS)).astype(np.uint8), cv2.COLOR_GRAY2BGR
         )
-        tinted = cv2.addWeighted(canvas[box], 1 - _TINT, cv2.LUT(shades, _SHADES), _TINT, 0)
+        tinted = cv2.addWeighted(
+            canvas[box], 1 - _MASK_OPACITY, cv2.LUT(shades, _BODY_COLOUR_TABLE), _MASK_OPACITY, 0
+        )
         canvas[box] = cv2.copyTo(tinted, moving[box], canvas[box].copy())
 
 
 def _boxes(tracks: Tracks, shape: tuple[int, ...]) -> dict[int, np.ndarray]:
-    """Each body's, in pixels: around its cells if depth shows it, or else around its tracks."""
+    """Return each body's box in pixels: around its depth cells if any, or else its tracks."""
     boxes = {motion.label: np.array(motion.box) for motion in tracks.motions if motion.label > 0}
     if (cells := tracks.coarse_labels) is not None:
         for body in tracks.bodies:
@@ -139,4 +144,4 @@ def _draw_box(canvas: np.ndarray, label: int, box: np.ndarray, text: str, scale:
     x, y = max(min(left, int(limit[0]) - width), 0), max(top, height)
     cv2.rectangle(canvas, (x, y - height), (x + width, y), colour, cv2.FILLED)
     origin = (x + pad, y - pad - thickness)
-    cv2.putText(canvas, text, origin, _FONT, text_size, _INK, thickness, cv2.LINE_AA)
+    cv2.putText(canvas, text, origin, _FONT, text_size, _TEXT_COLOUR, thickness, cv2.LINE_AA)

@@ -141,6 +141,7 @@ def test_any_damage_to_a_header_is_decoded_or_refused(data, position, patch):
         assert (grey.ndim, grey.dtype) == (2, np.uint8)
 
 
+@pytest.mark.slow
 def test_decoding_loads_nothing_heavy():
     code = "import sys, mbtrack_ros.io.images.decode; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()

@@ -25,7 +25,7 @@ def png(values):
 def rvl(values):
     """By Wilson's description."""
     runs = [list(run) for _, run in groupby(values.ravel().tolist(), bool)]
-    runs = [[]] * bool(values.flat[0]) + runs + [[]]
+    runs = [[], *runs, []] if values.flat[0] else [*runs, []]
     numbers, last, nibbles = [], 0, ""
     for holes, filled in zip(runs[::2], runs[1::2], strict=False):
         numbers += [len(holes), len(filled)]

@@ -23,7 +23,7 @@ def read(path):
     return frames
 
 
-def test_frames_come_in_natural_order_without_strays(tmp_path, caplog):
+def test_frames_come_in_natural_order_without_other_images(tmp_path, caplog):
     write_folder(tmp_path, IMAGES, ["frame2.png", "Frame10.PNG", "frame100.bmp"])
     write_folder(tmp_path, IMAGES, ["mask.png", "._frame2.png", "frame2 copy.png"])
     (tmp_path / "notes 1.txt").write_text("text")
@@ -61,7 +61,7 @@ def test_euroc_gives_exact_stamps_and_calibration_from_any_level(tmp_path, entry
     ("folder", "name", "text"),
     [
         ("data", "data.csv", "#timestamp [ns],filename\n1000,c.png\n2000,b.png\n3000,a.png\n"),
-        ("data", "data.csv", '\ufeffFile;Time\r\n\r\n"C.png";1000.0\r\nb.png;2e3;x\r\na.png;3000'),
+        ("data", "data.csv", '\ufeffFile;Time\r\n\r\n"C.png";1000.0\r\nb.png;2e3;\r\na.png;3000'),
         ("rgb", "rgb.txt", "# images\n0.000001 rgb/c.png\n0.000002 rgb/b.png\n0.000003 rgb/a.png"),
     ],
 )
@@ -115,15 +115,13 @@ def test_what_is_no_recording_is_refused_with_its_cause(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "is_used"),
-    [("cam0_timestamps.txt", True), ("Stamps.csv", True), ("frames.csv", False), ("t.log", False)],
+    "name", ["in/cam0_timestamps.txt", "in/Stamps.csv", "in/Times.TXT", "in/data.csv", "in.csv"]
 )
-def test_a_list_under_another_name_is_used_or_named(tmp_path, caplog, name, is_used):
+def test_a_list_under_another_name_is_named_in_a_warning(tmp_path, caplog, name):
     folder = write_folder(tmp_path / "in", sliding_images(3))
-    (folder / name).write_text("10.0\n10.1\n10.2\n")
-    stamps = [frame.stamp for frame in open_source(folder)]
-    assert stamps == (pytest.approx([10, 10.1, 10.2]) if is_used else [None] * 3)
-    assert (name in caplog.text) != is_used
+    (tmp_path / name).write_text("10.0\n10.1\n10.2\n")
+    assert [frame.stamp for frame in open_source(folder)] == [None] * 3
+    assert f"if {tmp_path / name} holds them, rename it" in caplog.text
 
 
 def test_notes_and_each_images_labels_are_no_lists(tmp_path, caplog):

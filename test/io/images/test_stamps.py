@@ -1,10 +1,9 @@
-import logging
 import re
 from decimal import Decimal
 from pathlib import Path
 
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from recordings import sliding_images, write_folder
 
@@ -33,12 +32,11 @@ def rows(row, header="", stamps=STAMPS):
 def read(tmp_path_factory):
     folder = tmp_path_factory.mktemp("lists")
 
-    def save_and_read(text, name="times.txt", images=NAMES, encoding="utf-8"):
+    def save_and_read(text, unit="seconds", images=NAMES, encoding="utf-8"):
+        name = "times.txt"
         (folder / name).write_bytes(text.encode(encoding))
         paths = [Path(image) for image in images]
-        stamps, doubts = listed_stamps(folder / name, paths, paths)
-        for doubt in doubts:
-            logging.getLogger(__name__).warning(doubt)
+        stamps = listed_stamps(folder / name, paths, paths, unit)
         assert list(stamps) == paths
         return list(stamps.values())
 
@@ -48,27 +46,23 @@ def read(tmp_path_factory):
 FORMS = {
     "seconds": rows("{s:f}"),
     "nanoseconds": rows("{ns}"),
-    "microseconds": rows("{us:f}"),
-    "milliseconds": rows("{ms:f}"),
+    "microseconds": rows("{us:f}", "time [µs]"),
+    "milliseconds": rows("{ms:f}", "stampMs"),
     "KITTI raw": rows("2025-03-01 12:00:00.{nsec:09}"),
     "slashes": rows("2025/03/01 12:00:00,{nsec:09};{name}"),
-    "ISO with a zone": rows("{name},2025-03-01T13:00:00.{nsec:09}+01:00"),
+    "ISO with a zone": rows("2025-03-01T13:00:00.{nsec:09}+01:00,{name}"),
     "TUM": rows("{s:f} rgb/{name}", "# 4 images\n# timestamp filename"),
     "a title like a header": rows("{s:f} {name}", "Camera times"),
+    "a comment like a header": rows("{s:f}", "# the timestamp of each frame"),
     "TUM in nanoseconds": rows("{ns} rgb/{name}"),
     "TUM associations": rows("{s:f} rgb/{name} {sec}.{n}1 depth/{name}"),
-    "TUM mono": rows("{n:05} {s:f} 1.{n}"),
+    "TUM mono with a header": rows("{n:05} {s:f} 1.{n}", "# id timestamp exposure"),
     "EuRoC": rows("{ns},{name}", "#timestamp [ns],filename"),
     "pandas": rows("{n},{ns},{name}", ",#timestamp [ns],filename"),
     "pandas twice": rows("{n},{n},{s:f},{name}", ",Unnamed: 0,t,file"),
-    "pandas, filtered, no header": rows("{n}7,{ns},{name}"),
-    "pandas floats": rows("{n}.0,{ns}.0,{name}"),
-    "pandas series": rows("{n},{ns}", ",0"),
-    "pandas series, no index": rows("{s:f}", "0"),
-    "index and stamp": rows("{n},{ns}"),
-    "R": rows('"{n}" {s:f} "{name}"', '"time" "file"'),
+    "pandas floats": rows("{n}.0,{ns}.0,{name}", ",time,file"),
     "NumPy": rows("{s:.18e}"),
-    "15 digits": rows("{ms:.14E},{name}"),
+    "15 digits": rows("{ms:.14E},{name}", "Zeit (ms),Datei"),
     "semicolons": rows("{c};{name}", "Zeit;Datei"),
     "decimal commas alone": rows("{c}"),
     "decimal commas and spaces": rows("{c} {name}"),
@@ -76,38 +70,45 @@ FORMS = {
     "kept as text": rows("'{ns}\t{name}"),
     "title and empty rows": rows("{ns};{name};;\n;;;", "Run 3 of 2025;;;\n;;;\nstamp;file;;"),
     "exposure first": rows("0.0{n}1,{s:f},{name}", "exposure_time,time,file"),
-    "constant first": rows("2.5 {s:f} {name}"),
     "rostopic echo": rows("{sec}999999999,{n},{ns}", "%time,field.header.seq,field.header.stamp"),
-    "two parts": rows("{sec},{nsec},{name}", "stamp.sec,stamp.nanosec,file"),
-    "sorted by another column": "".join(reversed(rows("{name}|{ns}").splitlines(True))),
+    "sorted by another column": "".join(reversed(rows("{ns}|{name}").splitlines(True))),
     "names of the originals": rows("{ns},{n}.jpg"),
 }
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("name", ["times.txt", "data.csv"])
-def test_every_form_gives_the_same_stamps_in_silence(read, caplog, form, name):
-    assert read(FORMS[form], name) == STAMPS
-    assert read(FORMS[form].replace("\n", "\r\n"), name, encoding="utf-16") == STAMPS
+def test_every_form_gives_the_same_stamps_in_silence(read, caplog, form):
+    assert read(FORMS[form]) == STAMPS
+    assert read(FORMS[form].replace("\n", "\r\n"), encoding="utf-8-sig") == STAMPS
     assert not caplog.text
 
 
 @pytest.mark.parametrize(
-    "text",
+    ("text", "unit"),
     [
-        rows("{s:e}", stamps=OFFSETS),
-        rows("{c}", stamps=OFFSETS),
-        rows("{ns}", stamps=OFFSETS),
-        rows("{n},{s:f}", stamps=OFFSETS),
-        rows("{n},{ns}", stamps=OFFSETS),
-        rows("{s:f}", "0", OFFSETS),
-        rows("{ms:f}", "time [ms]", OFFSETS),
-        rows("{n} {us:f}", "frame t_us", OFFSETS),
+        (rows("{s:e}", stamps=OFFSETS), "seconds"),
+        (rows("{c}", stamps=OFFSETS), "seconds"),
+        (rows("{ns}", stamps=OFFSETS), "nanoseconds"),
+        (rows("{n},{s:f}", "frame,time", OFFSETS), "seconds"),
+        (rows("{ms:f}", "time [ms]", OFFSETS), "seconds"),
+        (rows("{n} {us:f}", "frame t_us", OFFSETS), "nanoseconds"),
     ],
 )
-def test_stamps_may_count_from_zero(read, caplog, text):
-    assert read(text) == OFFSETS
+def test_stamps_may_count_from_zero(read, caplog, text, unit):
+    assert read(text, unit) == OFFSETS
     assert not caplog.text
+
+
+@pytest.mark.parametrize("start", [0, 12 * 10**9, 2000 * 10**9, START])
+@pytest.mark.parametrize("written", ["{s:f}", "{ms:f}", "{us:f}", "{ns}"])
+@pytest.mark.parametrize("unit", ["seconds", "nanoseconds"])
+def test_an_unstated_unit_never_gives_wrong_stamps_in_silence(read, caplog, start, written, unit):
+    stamps = [start + offset for offset in OFFSETS]
+    try:
+        message = "state their unit" if read(rows(written, stamps=stamps), unit) == stamps else ""
+    except ValueError as error:
+        message = str(error)
+    assert "state their unit" in message + caplog.text
 
 
 def test_round_stamps_with_a_dropped_frame_are_not_called_rounded(read, caplog):
@@ -118,15 +119,19 @@ def test_round_stamps_with_a_dropped_frame_are_not_called_rounded(read, caplog):
 @pytest.mark.parametrize("uptime", [1_700_000_000, 1_700_000_000_000, 1_700_000_000_000_000])
 def test_nanoseconds_since_boot_are_not_taken_for_a_date(read, uptime):
     stamps = [uptime + offset for offset in OFFSETS]
-    assert read(rows("{ns}", stamps=stamps)) == stamps
+    assert read(rows("{ns}", stamps=stamps), "nanoseconds") == stamps
 
 
 @pytest.mark.parametrize(
     ("text", "stamps", "warning"),
     [
-        ("0\n33\n67\n100", [0, 33e9, 67e9, 100e9], "read as seconds, which puts frames 33 s apart"),
+        ("0\n33.5\n67\n100.5", [0, 33.5e9, 67e9, 100.5e9], "as seconds, and so lie 33.5 s apart"),
         ("0\n0.03\n0.07\n0.1", [0, 3e7, 7e7, 1e8], "rounded to 0.01 s.*off by 33%"),
-        (rows("{ms:.10E}"), [START + n * 5 * 10**7 for n in (-1, 3, 5, 7)], "rounded to 0.1 s"),
+        (
+            rows("{ms:.10E}", "t_ms"),
+            [START + n * 5 * 10**7 for n in (-1, 3, 5, 7)],
+            "rounded to 0.1 s",
+        ),
         ("0\n0.1\n0.2\n0.3\n0.4", [0, 1e8, 2e8, 3e8], "5 stamps for 4 images"),
     ],
 )
@@ -140,32 +145,43 @@ def test_doubtful_stamps_get_a_warning_that_names_the_list(read, caplog, text, s
     ("text", "cause"),
     [
         (rows("{ns:.5E},{name}"), "repeat, as when a spreadsheet has rounded them"),
-        (rows("{sec} {nsec} {name}", stamps=[s + 500_000_000 for s in STAMPS]), "repeat"),
-        (rows("{n},00:0{n}.4,{name}"), "no column of stamps"),
-        (rows("{n};01.03.2025 12:00"), "no column of stamps"),
-        (rows('"{ns:,}",{name}'), "no column of stamps"),
-        (rows('"1,{n}00",{name}'), "1,000 has two readings"),
+        (rows("{sec} {nsec} {name}"), "unless a header"),
+        (rows("{sec},{nsec},{name}", "stamp.sec,stamp.nanosec,file"), "two columns named"),
+        (rows("{n},00:0{n}.4,{name}"), "unless a header"),
+        (rows("{n};01.03.2025 12:00"), "unless a header"),
+        (rows("{n:05} {s:f} 1.{n}"), "unless a header"),
+        (rows("{n},{ns},{name}"), "unless a header"),
+        (rows("{name},{ns}"), "is not a stamp|unless a header"),
+        (rows('"{n}" {s:f} "{name}"', '"time" "file"'), "unless a header"),
+        (rows("{n},{ns}"), "two readings"),
+        (rows("{n},{ns}", ",0"), "two readings"),
+        (rows("{n},{s:f}"), "unless a header"),
+        (rows("{n},{name}"), "may count frames"),
+        ("0\n33\n67\n100", "may count frames or milliseconds"),
+        (rows('"{ns:,}",{name}'), "line 1: .* is not a stamp"),
+        (rows('"1,{n}00",{name}'), "'1,000', which has two readings"),
         (rows("{ns}", "time [s]"), "cannot be seconds"),
         (rows("{s:f}", "time [ns]"), "cannot be nanoseconds"),
-        (rows("{n},", "frame,time"), "no column of stamps.*line 2 has"),
-        (rows("00:0{n}.4,1.{n},{name}", "time,gain,file"), "no column of stamps"),
-        (rows("{name}"), "no column of stamps"),
-        ("0.1\n0.2\nnan\n0.4", "line 3 has no stamp"),
+        (rows("{n},", "frame,time"), "line 2: '' is not a stamp"),
+        (rows("00:0{n}.4,1.{n},{name}", "time,gain,file"), "line 2: '00:00.4' is not a stamp"),
+        (rows("{name}"), "is not a stamp"),
+        ("0.1\n0.2\nnan\n0.4", "line 3: 'nan' is not a stamp"),
+        ("0.1\n#REF!\n0.3\n0.4\n0.5", "line 2: '#REF!' is not a stamp"),
         ("0.4\n0.3\n0.2\n0.1", "run backwards"),
         ("0.1\n0.2\n0.3", "3 stamps for 4 images"),
         ("0.1 000000.png", "names only 1 of the 4 images"),
-        ("", "no column of stamps"),
-        ("1" * 200_000, "line 1 is not a row"),
+        ("", "it is empty"),
+        ("1" * 200_000, "line 1: it is past the limit"),
     ],
     ids=lambda value: value[:20],
 )
 def test_an_unusable_list_is_refused_by_name(read, text, cause):
-    with pytest.raises(ValueError, match=f"times.txt: .*{cause}"):
+    with pytest.raises(ValueError, match=f"times.txt.*({cause})"):
         read(text)
 
 
 def test_a_list_past_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr(module, "MAX_LIST_CHARACTERS", 10)
+    monkeypatch.setattr(module, "_FORMAT", module._FORMAT._replace(max_rows=3))
     with pytest.raises(ValueError, match=r"times\.txt is past the limit"):
         read(FORMS["seconds"])
 
@@ -180,31 +196,31 @@ def test_a_stamp_that_steps_back_does_not_move_its_frame(read):
     assert read("1.0\n1.1\n0.2\n1.3") == [10 * 10**8, 11 * 10**8, 2 * 10**8, 13 * 10**8]
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=150, deadline=None, database=None)
 @given(
     start=st.sampled_from([0, 12_345_678_000, START]),
     steps=st.lists(st.integers(5_000, 900_000), min_size=2, max_size=8),
     stamp=st.sampled_from(["{ns}", "{s:f}", "{s:.18e}", '"{c}"', "{ns}.0"]),
     others=st.lists(st.sampled_from(["{n}", "{name}", "left", "7"]), unique=True),
-    place=st.integers(0, 4),
+    index=st.integers(0, 4),
     delimiter=st.sampled_from(",;\t| "),
-    has_header=st.booleans(),
 )
-def test_any_layout_gives_the_right_stamps(
-    read, start, steps, stamp, others, place, delimiter, has_header
+def test_any_layout_with_a_header_gives_the_right_stamps(
+    read, start, steps, stamp, others, index, delimiter
 ):
-    # With no header, 7,5005 is one number as well as two.
-    assume(has_header or (others, delimiter) != (["7"], ","))
     stamps = [start + 1001 * sum(steps[:n]) for n in range(len(steps) + 1)]
-    cells = [*others[:place], stamp, *others[place:]]
-    header = delimiter.join("timestamp" if cell == stamp else "other" for cell in cells)
-    text = rows(delimiter.join(cells), header * has_header, stamps)
+    cells = [*others[:index], stamp, *others[index:]]
+    heading = "timestamp [ns]" if "ns" in stamp else "timestamp"
+    header = delimiter.join(heading if cell == stamp else "other" for cell in cells)
+    text = rows(delimiter.join(cells), header, stamps)
     assert read(text, images=[f"{n:06}.png" for n in range(len(stamps))]) == stamps
 
 
 PIECES = [*NAMES[:2], *'0159.,;e-"# \t\n\n\0', "e999", "time", "[ns]", "2025-03-01 12:00:00"]
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=300, deadline=None, database=None)
 @given(st.lists(st.sampled_from(PIECES), max_size=20))
 def test_any_content_gives_stamps_or_a_message(tmp_path_factory, pieces):
@@ -214,7 +230,7 @@ def test_any_content_gives_stamps_or_a_message(tmp_path_factory, pieces):
     try:
         stamps = listed_stamps(listing, images, images)
     except ValueError as error:
-        assert str(error).startswith(f"{listing}: ")
+        assert str(error).startswith(str(listing))
     else:
         assert stamps and all(0 <= stamp < 2**63 for stamp in stamps.values())
 
@@ -231,8 +247,9 @@ def stamps_of(path):
         ("image_2", "times.txt", [".", "image_2"]),
         ("image_00/data", "image_00/timestamps.txt", [".", "image_00", "image_00/data"]),
         ("image_03/data", "timestamps.txt", ["image_03"]),
-        ("frames", "frames/Times.txt", ["frames"]),
-        ("frames", "frames.csv", ["frames"]),
+        ("frames", "frames/times.txt", ["frames"]),
+        ("frames", "frames.txt", ["frames"]),
+        ("frames", "timestamps.csv", ["frames"]),
     ],
 )
 def test_a_list_is_found_in_the_folder_or_above_it(tmp_path, caplog, images, listing, entries):
@@ -247,9 +264,7 @@ def test_a_folder_with_an_unusable_list_is_tracked_without_stamps(tmp_path, capl
     write_folder(tmp_path, sliding_images(4), NAMES)
     (tmp_path / "times.txt").write_text(rows("{ns:.5E}"))
     assert stamps_of(tmp_path) == [None] * 4
-    assert f"tracking without the stamps in {tmp_path / 'times.txt'}" in caplog.text
-    (tmp_path / "timestamps.txt").write_text(FORMS["seconds"])
-    assert stamps_of(tmp_path) == STAMPS
+    assert f"tracking without stamps: {tmp_path / 'times.txt'}: its stamps repeat" in caplog.text
 
 
 def test_images_that_a_list_leaves_out_are_named_with_it(tmp_path, caplog):

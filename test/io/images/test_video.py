@@ -50,9 +50,9 @@ def test_failure_to_write_is_reported(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", CODECS)
-@pytest.mark.parametrize("share", [0.25, 0.6, 0.97, 0.999])
-def test_a_disk_that_fills_is_reported(tmp_path, suffix, share):
-    room = int(share * write(tmp_path / f"whole{suffix}").stat().st_size)
+@pytest.mark.parametrize("fraction", [0.25, 0.6, 0.97, 0.999])
+def test_a_disk_that_fills_is_reported(tmp_path, suffix, fraction):
+    room = int(fraction * write(tmp_path / f"whole{suffix}").stat().st_size)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))

@@ -38,7 +38,7 @@ def test_folders_pair_by_name_whichever_misses_a_file(tmp_path, caplog, names):
     left = folder(tmp_path / "left", names[0], [0, 1, 3, 4, 5, 6, 9, 10, 11])
     right = folder(tmp_path / "right", names[1], [0, 1, 2, 3, 5, 6, 9, 10, 11])
     assert moments_of(left, right) == [0, 1, 3, None, 5, 6, 9, 10, 11]
-    assert caplog.messages == [f"1 of 9 frames have no partner in {right}"]
+    assert caplog.messages == [f"1 of 9 frames have no right image in {right}"]
 
 
 @pytest.mark.parametrize(

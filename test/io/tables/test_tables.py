@@ -33,6 +33,7 @@ def rows_of(path):
     ]
 
 
+@pytest.mark.slow
 @seeded
 @given(
     points=st.dictionaries(
@@ -44,7 +45,7 @@ def rows_of(path):
     order=st.permutations(range(5)),
     delimiter=st.sampled_from([",", ", ", ";", "\t", "  ", "|"]),
     newline=st.sampled_from(["\n", "\r\n", "\r", "\n\n", "\r\n \r\n"]),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "cp1252"]),
     case=st.sampled_from([str.lower, str.upper, str.title]),
     quote=st.sampled_from(["", '"']),
     top=st.sampled_from(["", "sep=;\n", "# run 4\n", "Café export\n\n", "# "]),
@@ -63,6 +64,7 @@ def test_any_way_of_saving_reads_the_same(
     assert rows_of(saved((top + text).encode(encoding))) == expected
 
 
+@pytest.mark.slow
 @seeded
 @given(st.sampled_from([b"", b"frame,id,x,y\n", b"x;y\n", b"\xff\xfe"]), st.data())
 def test_any_content_is_read_or_refused(saved, start, data):
@@ -111,7 +113,9 @@ def test_lost_points_and_repeated_headers_are_left_out(saved, caplog):
     [
         ("", "columns frame,id,x,y, but it is empty"),
         ("frame,x,y\n0,1,2\n", "first line is 'frame,x,y'"),
-        ("PK\3\4", "not text"),
+        ("PK\3\4\24\0", "not text"),
+        *(("frame,id,x,y\n".encode(name), "Save it as UTF-8") for name in ("utf-16", "utf-16-be")),
+        ("frame,id,x,y\n0,é,2,3\n".encode("cp1252"), "line 2: the id .* is not UTF-8"),
         ("frame,id,x,y\n", "holds no points"),
         ("frame,id,x,x,y\n", "two columns named x"),
         ("frame,id,x,y\n0,1,2,3\n0,1,4,5\n", "lines 2 and 3: id 1 is in frame 0 twice"),
@@ -126,7 +130,7 @@ def test_lost_points_and_repeated_headers_are_left_out(saved, caplog):
         ("x" * 200_000, "line 1: it is past the limit"),
         ("frame,id,x,y\n" + "".join(f"3,{i},0,0\n" for i in range(20_001)), "3 has 20,001 points"),
     ],
-    ids=lambda value: value[:30],
+    ids=lambda value: ascii(value[:30]),
 )
 def test_bad_table_is_refused_with_its_cause(saved, text, cause):
     with pytest.raises(ValueError, match=cause):
@@ -134,8 +138,8 @@ def test_bad_table_is_refused_with_its_cause(saved, text, cause):
 
 
 def test_rows_are_limited(saved, monkeypatch):
-    monkeypatch.setattr(trajectories, "MAX_ROWS", 1)
-    with pytest.raises(ValueError, match="past the limit of 1 rows"):
+    monkeypatch.setattr(trajectories, "_FORMAT", trajectories._FORMAT._replace(max_rows=1))
+    with pytest.raises(ValueError, match="past the limit of 1 points"):
         Trajectories(saved("frame,id,x,y\n0,1,2,3\n1,1,2,3\n"))
 
 
@@ -152,9 +156,11 @@ def test_points_keep_their_order_and_need_no_header(saved, text):
         ("x,y\n1,2\n3,\n", "line 3: x and y must be pixels"),
         ("1,2\n" * 150 + "3,b\n", "line 151: y must be"),
         ("1,2,3\n", "needs a header"),
+        ("row,column\n1,2\n", "its columns are row,column"),
+        ("1,b\n3,4\n", "needs a header"),
         ("1,2\n" * 20_001, "limit of 20,000 points"),
     ],
-    ids=lambda value: value[:30],
+    ids=lambda value: ascii(value[:30]),
 )
 def test_bad_points_are_refused_with_their_cause(saved, text, cause):
     with pytest.raises(ValueError, match=cause):

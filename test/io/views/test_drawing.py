@@ -9,10 +9,10 @@ from mbtrack_ros.results import Body, Motion, Tracks
 BLACK = np.zeros((120, 160), np.uint8)
 
 
-def tracks(points, labels, age=0, step=0.0, motions=()):
+def tracks(points, labels, age=0, shift=0.0, motions=()):
     points = np.array(points, np.float32).reshape(-1, 2)
     count = len(points)
-    moves = np.full_like(points, (step, 0))
+    moves = np.full_like(points, (shift, 0))
     ages, covariances = np.full(count, age), np.zeros((count, 2, 2))
     arrays = np.arange(count), points, moves, moves, ages, covariances, np.array(labels, np.int32)
     return Tracks(*arrays, np.ones(count), None, None, motions, 1.0, "")

@@ -1,4 +1,4 @@
-"""Tables of a gyro's samples and of a true path."""
+"""Tables of a gyro's samples and of ground truth."""
 
 from contextlib import suppress
 
@@ -38,11 +38,23 @@ def written(tmp_path, text, encoding="utf-8"):
         ),
     ],
 )
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 def test_a_gyro_is_read_however_it_was_saved(tmp_path, header, row, encoding):
     rows = [row.format(s=f"{t:.3f}", ms=round(t * 1e3), ns=round(t * 1e3) * 10**6) for t in TIMES]
     samples = gyro_of_table(written(tmp_path, "\r\n".join([header, *rows]), encoding)).samples
     np.testing.assert_allclose(samples, np.c_[TIMES, [[0.1, -0.2, 0.3]] * 3], 0, 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("0,1,2,3\n5,1,2,3\n10,1,2,3", "read as seconds, and so lie 5 s apart"),
+        ("0,1,2,3\n0,1,2,3\n0,1,2,3\n0.1,1,2,3", "most of its stamps repeat"),
+    ],
+)
+def test_doubtful_stamps_of_a_gyro_get_a_warning(tmp_path, caplog, text, warning):
+    gyro_of_table(written(tmp_path, text))
+    assert warning in caplog.text
 
 
 def test_a_last_line_that_is_cut_off_is_left_out(tmp_path, caplog):
@@ -53,11 +65,12 @@ def test_a_last_line_that_is_cut_off_is_left_out(tmp_path, caplog):
 @pytest.mark.parametrize(
     ("read", "text", "cause"),
     [
-        (gyro_of_table, "", "no rows of numbers"),
+        (gyro_of_table, "", "holds no gyro samples.*it is empty"),
         (gyro_of_table, "# timestamp ax ay az\n1.0 0 9 0\n1.1 0 9 0", "holds no gyro"),
-        (gyro_of_table, "1,1,2,3\n2,1\n3,1,2,3", "line 2: it has 2 cells"),
-        (gyro_of_table, "1,1,2,3\n2,1,two,3", "line 2: 'two' is no number"),
+        (gyro_of_table, "1,1,2,3\n2,1\n3,1,2,3", "line 2: the row has 2 cells"),
+        (gyro_of_table, "1,1,2,3\n2,1,two,3", "line 2: column 3 must be a plain number, not 'two'"),
         (gyro_of_table, "1.4E+18,1,2,3\n1.4E+18,1,2,3", "all the same"),
+        (gyro_of_table, "1700000000000,1,2,3\n1700000000005,1,2,3", "cannot be seconds; state"),
         (truth_of_file, "1 0 0 0\n2 0 0 0", "has 4 columns"),
         (truth_of_file, "1 0 0 0 5 5 5 5", "no unit quaternions"),
         (truth_of_file, "2 0 0 0 0 1 0 0 0 0 1 0", "no pose in KITTI's format"),
@@ -76,10 +89,13 @@ def test_an_unusable_table_is_refused_with_its_cause(tmp_path, read, text, cause
         "#timestamp, p_x, p_y, p_z, q_RS_w [], q_RS_x [], q_RS_y [], q_RS_z []\n"
         "1403636584763555584,1,2,3,0.8,0,0,0.6",
         "1403636584763555584,1,2,3,0.8,0,0,0.6" + ",0" * 9,
+        "# timestamp tx ty tz qx qy qz qw\n1.5,1,2,3,0,0,0.6,0.8",
+        "qw;qz;qy;qx;z;y;x;time\n0,8;0,6;0;0;3;2;1;1,5",
+        "1500000000,1,2,3,0.8,0,0,0.6" + ",0" * 9,
         "0.28 -0.96 0 1 0.96 0.28 0 2 0 0 1 3",
     ],
 )
-def test_a_true_path_is_read_in_each_format(tmp_path, text):
+def test_ground_truth_is_read_in_each_format(tmp_path, text):
     truth = truth_of_file(written(tmp_path, text))
     np.testing.assert_allclose(
         [*truth.poses[0, :3, 3], *quaternion(truth.poses[0])], [1, 2, 3, 0, 0, 0.6, 0.8]
@@ -92,6 +108,7 @@ CELLS = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @settings(derandomize=True, deadline=None, max_examples=150, database=None)
 @given(
@@ -132,6 +149,6 @@ def test_ambiguous_columns_of_a_gyro_are_refused_with_the_expected_order(tmp_pat
         ("t,gyro_bias_x,gyro_bias_y,gyro_bias_z,gyro_x,gyro_y,gyro_z", "5,5,5,0,0,1"),
     ],
 )
-def test_a_steady_turn_is_no_gravity_and_a_bias_no_rate(tmp_path, header, row):
+def test_a_steady_rotation_is_no_gravity_and_a_bias_no_rate(tmp_path, header, row):
     table = written(tmp_path, "\n".join([header, *(f"{t},{row}" for t in TIMES)]))
     assert gyro_of_table(table).samples[0, 1:].tolist() == [0, 0, 1]
