@@ -23,9 +23,7 @@ OBSERVATION_SIZE = DEPTH.stop
 
 MAX_COORDINATE_PX = 1e6  # Far outside any image, but no product in a fit overflows.
 MIN_TRACK_SIGMA_PX = 0.05  # Any track may be off by this, whatever its own covariance says.
-DISPLACEMENT_SIGMA_FRACTION = (
-    0.02  # Blur and a rolling shutter add an error in proportion to the displacement.
-)
+DISPLACEMENT_SIGMA_FRACTION = 0.02  # The error from blur and a rolling shutter grows with it.
 DRIFT_FRACTION = 0.01  # Of its path across the image, by which a track slides.
 
 

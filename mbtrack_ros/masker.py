@@ -17,9 +17,7 @@ from mbtrack_ros.masking.outliner import Outliner
 from mbtrack_ros.results import Tracks
 
 ADVISED_MARGIN = 5  # In pixels, for SLAM. Corners crowd along the outline, which errs by this.
-WORKING_PIXELS = (
-    25_600  # Masks are made at this size, whatever the image's: a quarter of 854×480 a side.
-)
+WORKING_PIXELS = 25_600  # Masks are made at this size, whatever the image's: about 213×120.
 MIN_WORKING_SIDE_PX = 32  # The dense flow needs this much.
 MIN_LASTING_FRACTION = 0.5  # If fewer tracks last into the next frame, masks miss most of a body.
 MIN_FRAMES_JUDGED = 3  # More than a cut spoils.

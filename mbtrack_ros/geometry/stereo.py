@@ -7,9 +7,7 @@ from mbtrack_ros.geometry.camera import LARGEST, Camera
 from mbtrack_ros.geometry.rigid import is_rotation, transform
 
 NARROWEST = 0.001  # No real pair is narrower.
-MAX_USUAL_BASELINE_M = (
-    1.5  # Few pairs are wider, and baselines that are given in centimetres begin here.
-)
+MAX_USUAL_BASELINE_M = 1.5  # Few pairs are wider, and one given in centimetres is.
 MAX_BASELINE_M = 3.0  # A wider one was calibrated in another unit.
 MAX_SKEW_COSINE = 0.7  # Of 45°. Neither the baseline nor an optical axis is more askew in a pair.
 
