@@ -61,6 +61,7 @@ def fetched(tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 def test_a_library_is_probed_again_after_it_is_fetched(fetched):
     assert "refuses this NumPy" in fetched("2.0", "raise ImportError('refuses this NumPy')")
     assert "is of version 3.0" in fetched("3.0")

@@ -23,6 +23,7 @@ def assert_true_path():
     np.testing.assert_allclose(np.loadtxt("path.txt")[:, 1:4], true_path()[:, :3, 3], atol=0.04)
 
 
+@pytest.mark.slow
 def test_tums_layout_has_its_own_depth_unit(mbtrack):
     write_kitti(Path("kitti"))
     for name in ("rgb", "depth"):
@@ -88,6 +89,7 @@ def test_depth_of_the_images_size_but_of_another_view_is_refused(mbtrack):
     assert status == 1 and "another field of view" in messages
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flag", "name"),
     [

@@ -33,7 +33,7 @@ def test_the_trajectory_the_bodies_and_the_positions_are_written(mbtrack, tmp_pa
 def test_a_frame_without_its_right_image_still_has_a_row(mbtrack, tmp_path):
     (write_kitti(tmp_path) / "image_1" / "000004.png").unlink()
     status, _, messages = mbtrack("track", *STEREO, "--trajectory", "path.txt")
-    assert status == 0 and "1 of 10 frames have no partner" in messages
+    assert status == 0 and "1 of 10 frames have no right image" in messages
     np.testing.assert_allclose(np.loadtxt("path.txt")[:, 1:4], true_path()[:, :3, 3], atol=0.03)
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
+import pytest
 
 from mbtrack_ros import Tracker
 from mbtrack_ros.kernels.dispatch import DirectDispatcher
@@ -29,6 +30,7 @@ def test_another_kernel_can_call_it():
     assert numba.njit(lambda values: total(Pair(values, 2.0)))(np.ones(3)) == 6
 
 
+@pytest.mark.slow
 def test_frames_leave_no_objects_behind():
     tracker = Tracker(max_features=50)
     texture = np.random.default_rng(0).integers(0, 256, (90, 120), np.uint8)

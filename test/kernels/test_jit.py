@@ -47,6 +47,7 @@ def run(package, **variables):
     return int(value), bool(int(hits)), root.strip()
 
 
+@pytest.mark.slow
 def test_a_kernel_is_cached_until_a_module_that_it_draws_on_changes(package):
     assert run(package)[:2] == (6, False)
     assert run(package)[:2] == (6, True)
@@ -54,6 +55,7 @@ def test_a_kernel_is_cached_until_a_module_that_it_draws_on_changes(package):
     assert run(package)[:2] == (10, False)
 
 
+@pytest.mark.slow
 def test_kernels_survive_a_moved_install_whose_files_have_other_times(package, tmp_path):
     assert run(package)[:2] == (6, False)
     moved = tmp_path / "image" / "mbtrack_ros"
@@ -96,6 +98,7 @@ def test_that_holds_however_the_module_is_imported(package, statement):
     assert version() != before
 
 
+@pytest.mark.slow
 def test_an_unwritable_install_and_home_leave_a_private_temporary_folder_or_none(package, tmp_path):
     # A file in the folder's place stops root too, which permissions would not.
     (package / "__pycache__").touch()
@@ -105,6 +108,7 @@ def test_an_unwritable_install_and_home_leave_a_private_temporary_folder_or_none
     assert run(package, HOME="/proc", TMPDIR=str(tmp_path)) == (6, False, "None")
 
 
+@pytest.mark.slow
 def test_kernels_of_another_processor_are_kept_apart(package):
     # LLVM calls an ARM core that it does not know "generic" too.
     other = "cortex-a35" if platform.machine() == "aarch64" else "generic"
@@ -114,6 +118,7 @@ def test_kernels_of_another_processor_are_kept_apart(package):
     assert len(list((package / "__pycache__" / "kernels").iterdir())) == 2
 
 
+@pytest.mark.slow
 def test_kernels_of_an_install_that_is_not_ours_serve_all_the_same(package, tmp_path):
     installed = Path(run(package)[2])
     installed.chmod(0o777)

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 
+import pytest
 from commands import PACKAGES
 
 # In a process of its own, as other tests have compiled everything in this one.
@@ -77,9 +78,11 @@ def printed(script):
     return result.stdout
 
 
+@pytest.mark.slow
 def test_the_install_compiles_every_kernel_that_is_declared():
     assert printed(DECLARED) == ""
 
 
+@pytest.mark.slow
 def test_nothing_is_left_to_compile_after_the_warm_up():
     assert printed(SCRIPT) == ""

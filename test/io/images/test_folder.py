@@ -75,7 +75,7 @@ def test_a_list_gives_stamps_and_order(tmp_path, folder, name, text):
     ("old", "new", "cause"),
     [
         ("160, 120", "752, 480", "752x480 images, not 160x120"),
-        ("pinhole", "omni", "only pinhole"),
+        ("pinhole", "omni", "supported are pinhole"),
         ("200, ", "", "intrinsics must be a list of 4"),
         ("distortion_coefficients", "coefficients", "distortion_coefficients is missing"),
     ],
