@@ -14,7 +14,7 @@ from mbtrack_ros.ros.launching import (
 
 ARGUMENTS = {
     "bag": "A bag, a video or a folder of images. The streams are its topics, or other recordings.",
-    "rate": "Times the recording's own speed.",
+    "rate": "Playback speed factor.",
     "loop": "true to repeat.",
 }
 # The flag of `mbtrack play` for each argument that it takes.
@@ -31,7 +31,7 @@ FLAGS = {
 }
 # The player sends metres and a CameraInfo, so the tracker must not apply these again.
 APPLIED_BY_PLAYER = ("depth_scale", "calibration", "right_calibration")
-LAST_RESULTS_S = 1.0  # Time for them to reach their subscribers.
+LAST_RESULTS_S = 1.0  # Time for the last results to reach their subscribers.
 
 
 def tracker_and_player(context: LaunchContext, values: Values) -> list[Action]:

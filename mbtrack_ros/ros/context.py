@@ -13,7 +13,7 @@ from rclpy.signals import SignalHandlerOptions
 
 @contextmanager
 def ros_context(args: Sequence[str] = ()) -> Iterator[Context]:
-    """A context of its own, which leaves signals to the caller.
+    """Run a context of its own, which leaves signals to the caller.
 
     Raises:
         ValueError: ROS cannot start, such as for a bad argument or parameter file.
@@ -35,13 +35,13 @@ def ros_context(args: Sequence[str] = ()) -> Iterator[Context]:
 def stay_on_this_computer() -> None:
     """Keep contexts and child processes from here on off the network."""
     if os.environ.get("ROS_DISTRO") == "humble":
-        os.environ["ROS_LOCALHOST_ONLY"] = "1"  # its setup script exports 0
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"  # Its setup script exports 0.
     else:
         os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
 
 
 def _can_write_log() -> bool:
-    """Whether rcl can write its log folder; it refuses to start otherwise."""
+    """Return whether rcl can write its log folder; it refuses to start otherwise."""
     home = os.environ.get("ROS_HOME") or "~/.ros"
     folder = Path(os.path.expanduser(os.environ.get("ROS_LOG_DIR") or f"{home}/log"))
     try:

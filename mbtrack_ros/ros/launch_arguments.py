@@ -6,7 +6,7 @@ from typing import Any
 from mbtrack_ros.config import OPTIONS, OWN_ODOM, ROBOT_ODOM, unknown_option
 from mbtrack_ros.io.options.parameters import parsed
 
-VIEW_FRAME = "mbtrack_view"  # The one that metres.rviz follows.
+VIEW_FRAME = "mbtrack_view"  # The frame that metres.rviz follows.
 # The colour image, the depth that is registered to it, and the gyro, by each driver's defaults.
 PRESET = ("image", "depth_image", "imu")
 CAMERAS = {
@@ -58,7 +58,7 @@ ARGUMENTS = {
 
 
 def check_names(typed: Iterable[str], own: Iterable[str]) -> None:
-    """Raise ValueError unless each of those `typed` is shared, the file's `own`, or launch's."""
+    """Raise ValueError if a `typed` name is neither shared, nor the file's `own`, nor launch's."""
     known = [*ARGUMENTS, *own]
     for name in typed:
         if name not in known and not name.startswith("launch-prefix"):
@@ -66,7 +66,7 @@ def check_names(typed: Iterable[str], own: Iterable[str]) -> None:
 
 
 def resolved(given: Mapping[str, str]) -> dict[str, str]:
-    """Every argument under its main name, with a camera's topics for those that are not given."""
+    """Return every argument under its main name, with a camera preset's topics as defaults."""
     values = dict.fromkeys(ARGUMENTS, "") | dict(given)
     for synonym, name in SYNONYMS.items():
         if (value := values.pop(synonym)) and values[name] not in ("", value):
@@ -85,7 +85,7 @@ def resolved(given: Mapping[str, str]) -> dict[str, str]:
 
 
 def parameters_of(values: Mapping[str, str], shows_rviz: bool) -> dict[str, Any]:
-    """Those that the `resolved` arguments give or imply. Raises ValueError for a bad value."""
+    """Return the parameters that `resolved` arguments give or imply, or raise ValueError."""
     implied: dict[str, Any] = {"use_imu": True} if values["imu"] else {}
     if values["right_image"] or values["depth_image"]:
         implied["depth_source"] = "stereo" if values["right_image"] else "image"
@@ -98,7 +98,7 @@ def parameters_of(values: Mapping[str, str], shows_rviz: bool) -> dict[str, Any]
 
 
 def fixed_frame(parameters: Mapping[str, Any]) -> str:
-    """The odometry's frame for a run with rviz, which must know it before the node has seen TF."""
+    """Return the odometry's frame for rviz, which must know it before the node has seen TF."""
     return parameters.get("odom_frame") or (
         ROBOT_ODOM if parameters.get("publish_tf") else OWN_ODOM
     )

@@ -23,7 +23,7 @@ Values = dict[str, str]
 def description(
     file: str, actions: Callable[[LaunchContext, Values], list[Any]], own: Mapping[str, str]
 ) -> LaunchDescription:
-    """That of the launch `file`, which has the shared arguments and its `own`, with their help."""
+    """Describe the launch `file`, which has the shared arguments and its `own`, with their help."""
     arguments = {**own, **launch_arguments.ARGUMENTS}
 
     def with_values(context: LaunchContext) -> list[Any]:
@@ -57,15 +57,12 @@ def tracker_and_rviz(context: LaunchContext, values: Values) -> list[Node]:
     # launch_ros would only warn, and start the node with its defaults.
     if files and not files[0].is_file():
         raise FileNotFoundError(f"there is no parameter file {files[0]}")
-    clock = (
-        [{"use_sim_time": is_true(context, values["use_sim_time"])}]
-        if values["use_sim_time"]
-        else []
-    )
+    sim_time = values["use_sim_time"]
+    clock = [{"use_sim_time": is_true(context, sim_time)}] if sim_time else []
     own, view = launch_arguments.parameters_of(values, shows_rviz), ["tracker.rviz"]
     if shows_rviz and "view_frame" in own:
         stored: dict[str, Any] = {}
-        with suppress(ValueError):  # The file is the node's to judge, and may be for several.
+        with suppress(ValueError):  # The node checks the file, which may be for several nodes.
             stored = read_parameters(files[0]) if files else {}
         own["odom_frame"] = launch_arguments.fixed_frame(stored | own)
         view = ["metres.rviz", "-f", own["odom_frame"]]
@@ -89,7 +86,7 @@ def tracker_and_rviz(context: LaunchContext, values: Values) -> list[Node]:
 
 
 def fed_by_mbtrack(values: Values) -> Values:
-    """The tracker's arguments, when a command sends it the streams that the `values` name."""
+    """Return the tracker's arguments for when an `mbtrack` command sends it the streams."""
     for name in ("camera_info", "right_camera_info"):
         if values[name]:
             raise ValueError(f"{name} is for a live camera; a recording's lies beside its images")

@@ -1,22 +1,16 @@
-"""The node's log, which a fault that comes with every image must not fill."""
+"""The node's log, with messages that are logged once although their cause recurs in every image."""
 
 import re
 from typing import Any
 
-_REMEMBERED = 256
+MAX_REMEMBERED_MESSAGES = 256  # Messages quote the input, so their number has no other bound.
 _NUMBER = re.compile(r"[-+]?\b\d+\b")
 
 
 class Log:
     def __init__(self, logger: Any) -> None:
-        self._logger = logger
-        self._said: set[str] = set()
-
-    def info(self, text: str) -> None:
-        self._logger.info(text)
-
-    def warn(self, text: str) -> None:
-        self._logger.warning(text)
+        self.info, self.warn, self._error = logger.info, logger.warning, logger.error
+        self._logged: set[str] = set()
 
     def info_once(self, text: str) -> None:
         if self._is_new(text):
@@ -28,14 +22,14 @@ class Log:
 
     def error_once(self, text: str) -> None:
         if self._is_new(text):
-            self._logger.error(text)
+            self._error(text)
 
     def _is_new(self, text: str) -> bool:
         """Texts that differ only in a number, such as a buffer's length, count as one."""
         key = _NUMBER.sub("", text)
-        if key in self._said:
+        if key in self._logged:
             return False
-        if len(self._said) >= _REMEMBERED:
-            self._said.clear()
-        self._said.add(key)
+        if len(self._logged) >= MAX_REMEMBERED_MESSAGES:
+            self._logged.clear()
+        self._logged.add(key)
         return True

@@ -13,8 +13,8 @@ _THREAD_POOLS = ("OPENBLAS", "OMP", "MKL", "BLIS", "NUMBA")
 
 
 def main() -> int:
-    """Run the node until Ctrl-C or SIGTERM; returns the exit status."""
-    # Before any library starts a thread, so that all inherit it and only our watcher is told.
+    """Run the node until Ctrl-C or SIGTERM; return the exit status."""
+    # Before any library starts a thread, so that all inherit it and only `sigwait` gets them.
     signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
     # These are read on import. Those pools would only spin beside the tracker.
     os.environ.update({f"{pool}_NUM_THREADS": "1" for pool in _THREAD_POOLS})
@@ -37,18 +37,17 @@ def main() -> int:
 
 
 def _run(context: Any) -> bool:
-    """Spin a node until a signal comes; returns whether it was still loading its kernels."""
+    """Spin a node until a signal comes. Return whether it was still loading its kernels."""
     import cv2
     from rclpy.executors import SingleThreadedExecutor
 
     from mbtrack_ros.config import usable_threads
-    from mbtrack_ros.ros.log import Log
     from mbtrack_ros.ros.node import TrackerNode
 
     node, executor = TrackerNode(context=context), SingleThreadedExecutor(context=context)
     cv2.setNumThreads(usable_threads(node.get_parameter("threads").value))
-    warm, log = node._worker.warm, Log(node.get_logger())
-    warm.add_done_callback(_resume_collection)
+    ready, log = node._worker.ready, node._node_handle.log
+    ready.add_done_callback(_resume_collection)
     executor.add_node(node)
     stopping = threading.Event()
 
@@ -61,14 +60,14 @@ def _run(context: Any) -> bool:
         while not stopping.is_set():
             try:
                 executor.spin_once()
-            except Exception as error:  # rclpy raises here for some malformed requests
-                if warm.done():
-                    warm.result()
+            except Exception as error:  # rclpy raises here for some malformed requests.
+                if ready.done():
+                    ready.result()
                 log.warn_once(f"a request failed: {error!r}")
     finally:
         executor.shutdown()
         node.destroy_node()
-    return not warm.done()
+    return not ready.done()
 
 
 def _resume_collection(_: object) -> None:

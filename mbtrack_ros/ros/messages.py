@@ -1,4 +1,4 @@
-"""Our values as ROS messages."""
+"""Conversions between our values and ROS messages."""
 
 import array
 from collections.abc import Iterable
@@ -61,7 +61,7 @@ def bodies_message(header: Header, bodies: Iterable[BodyResult]) -> Bodies:
 
 
 def point_messages(points: np.ndarray) -> list[Point]:
-    return [Point(x=x, y=y, z=z) for x, y, z in points.tolist()]
+    return [Point(x=x, y=y, z=z) for x, y, z in points.reshape(-1, 3).tolist()]
 
 
 def vector_message(vector: np.ndarray) -> Vector3:
@@ -76,7 +76,7 @@ def pose_message(pose: np.ndarray) -> Pose:
 
 
 def image_message(pixels: np.ndarray, header: Header) -> Image:
-    """`pixels` are uint8 grey or BGR, or depths."""
+    """Wrap `pixels`, which are uint8 grey or BGR, or depths."""
     height, width = pixels.shape[:2]
     return Image(
         header=header,
@@ -92,7 +92,7 @@ def image_message(pixels: np.ndarray, header: Header) -> Image:
 def camera_info_message(
     camera: Camera, size: tuple[int, int], header: Header, mount: np.ndarray | None = None
 ) -> CameraInfo:
-    """`mount` is in the frame of the rectified left camera, if this is one of a pair."""
+    """For one of a stereo pair, `mount` is its 4×4 pose in the rectified left camera."""
     mount = np.eye(4) if mount is None else mount
     return CameraInfo(
         header=header,
@@ -107,7 +107,7 @@ def camera_info_message(
 
 
 def transform_message(header: Header, child: str, pose: Pose) -> TransformStamped:
-    link, place = TransformStamped(header=header, child_frame_id=child), pose.position
-    link.transform.translation = Vector3(x=place.x, y=place.y, z=place.z)
+    link, position = TransformStamped(header=header, child_frame_id=child), pose.position
+    link.transform.translation = Vector3(x=position.x, y=position.y, z=position.z)
     link.transform.rotation = pose.orientation
     return link

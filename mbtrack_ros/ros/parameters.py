@@ -40,7 +40,7 @@ class Settings:
     right_calibration: Calibration | None = None
 
     def changed(self, values: dict[str, Any]) -> "Settings":
-        """Raises ValueError if a value is bad, or a file unreadable."""
+        """Return a copy with `values`. Raise ValueError for a bad value or an unreadable file."""
         for_tracker = {name: v for name, v in values.items() if hasattr(self.tracker, name)}
         for_node = {name: v for name, v in values.items() if name not in for_tracker}
         node, mask, calibration = self.node.changed(**for_node), self.mask, self.calibration
@@ -73,8 +73,7 @@ class Parameters:
     ) -> None:
         self.settings = Settings(TrackerConfig(), NodeConfig()).changed(given)
         self._proposed = self.settings
-        self._check_fit = check_fit
-        self._lock = threading.RLock()
+        self._check_fit, self._lock = check_fit, threading.RLock()
         declared: list[Any] = [
             (name, self.settings.value(name), _descriptor(option))
             for name, option in OPTIONS.items()

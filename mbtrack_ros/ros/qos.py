@@ -30,7 +30,7 @@ def check_overrides(node: Node) -> None:
 
 
 def profile(node: Node, topic: str, entity: str, **policies: Any) -> QoSProfile:
-    """The `policies` of a "publisher" or a "subscription", but for those that are overridden."""
+    """Return the `policies` of a "publisher" or "subscription", with the user's overrides."""
     given = _given(node, f"qos_overrides.{node.resolve_topic_name(topic)}.{entity}")
     overrides = {name: _value(name, given[name]) for name in _POLICIES if name in given}
     return QoSProfile(**policies | overrides)

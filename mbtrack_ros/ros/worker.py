@@ -16,30 +16,29 @@ from mbtrack_ros.warmup import warm_up
 
 
 class Worker:
-    """Loads the kernels for `config`, then hands each image that is offered to `process`.
+    """Loads the kernels for `config`, then passes each queued image to `process`.
 
     Attributes:
-        warm: done when the kernels are loaded.
-        dropped: images that were passed over for a newer one.
+        ready: a future that is done when the kernels are loaded.
+        dropped: how many images were dropped in favour of a newer one.
     """
 
     def __init__(self, config: TrackerConfig, process: Callable[[Arrival], None], log: Log) -> None:
         self.dropped = 0
-        self._process = process
-        self._log = log
+        self._process, self._log = process, log
         self._waiting: deque[Arrival] = deque()
         self._lock = threading.Lock()
         self._is_busy = self._is_closed = False
         # Python ends a pool's thread in good order, also for a node that is never destroyed.
         self._pool = ThreadPoolExecutor(1, "mbtrack_node")
-        self.warm: Future[None] = self._pool.submit(self._warm_up, config)
+        self.ready: Future[None] = self._pool.submit(self._warm_up, config)
 
-    def offer(self, arrivals: list[Arrival], every_frame: bool) -> None:
-        """Queue images: behind those that wait if `every_frame`, and else in their place."""
+    def enqueue(self, arrivals: list[Arrival], every_frame: bool) -> None:
+        """Queue images behind the waiting ones with `every_frame`, and else instead of them."""
         with self._lock:
             count = len(self._waiting) + len(arrivals)
             if self._is_busy and not every_frame:
-                self._waiting = deque(_worth_tracking(list(self._waiting), arrivals))
+                self._waiting = deque(_images_to_keep(list(self._waiting), arrivals))
             else:
                 self._waiting += arrivals
             self.dropped += count - len(self._waiting)
@@ -48,10 +47,10 @@ class Worker:
                 self._pool.submit(self._drain)
 
     def close(self) -> None:
-        """Finish the image in hand. The compiler cannot be interrupted, and is not waited for."""
+        """Finish the current image. The compiler cannot be interrupted, and is not waited for."""
         with self._lock:
             self._is_closed = True
-        self._pool.shutdown(wait=self.warm.done())
+        self._pool.shutdown(wait=self.ready.done())
 
     def _drain(self) -> None:
         while True:
@@ -80,9 +79,9 @@ class Worker:
         self._log.info(f"the kernels are ready after {time.monotonic() - start:.1f} s")
 
 
-def _worth_tracking(waiting: list[Arrival], new: list[Arrival]) -> list[Arrival]:
-    """When time is short, an image with its partner goes before any without, though it is older."""
-    paired = [place for place, arrival in enumerate(new) if arrival.partner]
+def _images_to_keep(waiting: list[Arrival], new: list[Arrival]) -> list[Arrival]:
+    """Return the images to keep when behind. One with depth is preferred to newer ones without."""
+    paired = [index for index, arrival in enumerate(new) if arrival.secondary]
     if paired:
-        return [new[place] for place in paired] + new[paired[-1] + 1 :]
-    return [arrival for arrival in waiting if arrival.partner][-1:] + new
+        return [new[index] for index in paired] + new[paired[-1] + 1 :]
+    return [arrival for arrival in waiting if arrival.secondary][-1:] + new

@@ -3,8 +3,11 @@ import zlib
 
 import cv2
 import numpy as np
+import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from sensor_msgs.msg import CompressedImage, Image
+
+pytestmark = pytest.mark.slow
 
 
 def test_malformed_images_are_logged_once_and_skipped(rig, frames):

@@ -58,6 +58,7 @@ def assert_plain_tracks(found, case, decode):
     np.testing.assert_array_equal(found, tracked(greys), case.name)
 
 
+@pytest.mark.slow
 def test_the_node_tracks_every_raw_encoding(rig):
     for case in RAW_CASES:
         decoder = ImageDecoder()
@@ -69,6 +70,7 @@ def test_the_node_tracks_every_raw_encoding(rig):
         assert_plain_tracks(last_points(rig, rig.images, Image, case), case, decode)
 
 
+@pytest.mark.slow
 def test_the_node_tracks_every_compressed_format(rig):
     assert rig.set(image_transport="compressed") == ""
     publisher = rig.client.connect("image/compressed", CompressedImage)

@@ -20,7 +20,7 @@ from mbtrack_ros import Tracker
 from mbtrack_ros.io.views.drawing import Overlay
 from mbtrack_ros.ros import TrackerNode
 from mbtrack_ros.ros.context import ros_context
-from mbtrack_ros.ros.tools.child import START_SECONDS, frame_message
+from mbtrack_ros.ros.tools.child import START_TIMEOUT_S, frame_message
 
 EXECUTORS = [SingleThreadedExecutor, lambda context: MultiThreadedExecutor(4, context=context)]
 
@@ -42,7 +42,7 @@ def spinning(make_executor, **features):
             executor.add_node(node)
 
         def wait_for(condition):
-            deadline = time.monotonic() + START_SECONDS
+            deadline = time.monotonic() + START_TIMEOUT_S
             while not condition():
                 assert time.monotonic() < deadline
                 executor.spin_once(0.01)
@@ -81,7 +81,7 @@ def test_tracks_neither_wait_for_a_picture_nor_suffer_its_fault(frames, monkeypa
 
     def stall_and_fail_once(*arguments):
         monkeypatch.setattr(Overlay, "draw", draw)
-        release.wait(2 * START_SECONDS)
+        release.wait(2 * START_TIMEOUT_S)
         raise RuntimeError("out of ink")
 
     with spinning(SingleThreadedExecutor, front=50) as ((tracker,), client, wait_for):
@@ -148,6 +148,8 @@ cv2.setNumThreads(3)
 rclpy.init()
 before = state()
 from mbtrack_ros.ros import TrackerNode
+
+pytestmark = pytest.mark.slow
 node = TrackerNode(namespace="alone")
 while not node.count_subscribers("/alone/image"):
     rclpy.spin_once(node, timeout_sec=0.1)
@@ -159,6 +161,6 @@ rclpy.shutdown()
 def test_importing_and_making_one_changes_nothing_in_the_process():
     command = [sys.executable, "-c", PROGRAM]
     run = subprocess.run(
-        command, cwd=PACKAGES, capture_output=True, text=True, timeout=START_SECONDS
+        command, cwd=PACKAGES, capture_output=True, text=True, timeout=START_TIMEOUT_S
     )
     assert run.returncode == 0 and "Traceback" not in run.stderr, run.stderr

@@ -1,5 +1,6 @@
 import cv2
 import numpy as np
+import pytest
 from harness import Rig, play, private_tracker
 from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
@@ -11,6 +12,8 @@ from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, inverse, sizes
 from mbtrack_ros.ros.messages import time_message
 from mbtrack_ros.ros.tools.filming import pose_of
 from mbtrack_ros.ros.tools.recording import frame_shot
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_player_sends_a_gyro_that_carries_the_node_through_a_blackout(tmp_path):
@@ -30,11 +33,11 @@ def test_the_player_sends_a_gyro_that_carries_the_node_through_a_blackout(tmp_pa
 
 def test_a_best_effort_gyro_on_another_clock_is_named_and_holds_up_no_image():
     with private_tracker("-p", "use_imu:=true") as client:
-        rig, shots = Rig(client), [frame_shot(frame) for frame in swinging().frames]
+        rig, captures = Rig(client), [frame_shot(frame) for frame in swinging().frames]
         gyro = client.connect("imu", Imu, qos_profile_sensor_data)
-        client.connect("camera_info", CameraInfo).publish(shots[0].info)
-        for index, shot in enumerate(shots[:30]):
+        client.connect("camera_info", CameraInfo).publish(captures[0].info)
+        for index, capture in enumerate(captures[:30]):
             gyro.publish(Imu(header=Header(stamp=time_message(10**15 + index * 10**7))))
-            tracks = client.track(rig.images, shot.image)
+            tracks = client.track(rig.images, capture.image)
         rig.wait_for_log("another clock")
     assert max(tracks.ages) > 25

@@ -1,5 +1,6 @@
 import cv2
 import numpy as np
+import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from harness import Rig, points, private_tracker
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy, qos_profile_sensor_data
@@ -9,6 +10,8 @@ from std_msgs.msg import Header
 from mbtrack_ros import Camera
 from mbtrack_ros.ros.messages import camera_info_message
 from mbtrack_ros.ros.tools.child import frame_message
+
+pytestmark = pytest.mark.slow
 
 MATRIX = [[200, 0, 160], [0, 205, 120], [0, 0, 1]]
 CAMERAS = [

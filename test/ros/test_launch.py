@@ -15,11 +15,15 @@ from nav_msgs.msg import Odometry
 from rigs import swinging, true_path, write_euroc, write_kitti
 
 from mbtrack_ros.ros.context import ros_context
-from mbtrack_ros.ros.tools.child import START_SECONDS
+from mbtrack_ros.ros.tools.child import START_TIMEOUT_S
 
-pytestmark = pytest.mark.skipif(
-    not (shutil.which("ros2") and shutil.which("launch_test")), reason="needs ROS 2's launch tools"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(
+        not (shutil.which("ros2") and shutil.which("launch_test")),
+        reason="needs ROS 2's launch tools",
+    ),
+]
 
 
 @contextmanager
@@ -39,7 +43,7 @@ def messages_from(namespace, words, is_done, kind=Tracks, topic="tracks"):
         node = rclpy.create_node("listener", context=context)
         node.create_subscription(kind, f"/{namespace}/{topic}", received.append, 100)
         executor = rclpy.executors.SingleThreadedExecutor(context=context)
-        deadline = time.monotonic() + START_SECONDS
+        deadline = time.monotonic() + START_TIMEOUT_S
         with launched(*words, f"namespace:={namespace}") as process:
             while not is_done(received) and process.poll() is None:
                 assert time.monotonic() < deadline
@@ -51,7 +55,7 @@ def messages_from(namespace, words, is_done, kind=Tracks, topic="tracks"):
 
 def test_the_live_launch_file_under_launch_testing():
     test = Path(__file__).with_name("tracker_launch_test.py")
-    subprocess.run(["launch_test", test], check=True, timeout=START_SECONDS)
+    subprocess.run(["launch_test", test], check=True, timeout=START_TIMEOUT_S)
 
 
 def test_replay_tracks_every_image_and_ends(frames, tmp_path):
@@ -110,7 +114,7 @@ def test_a_preset_listens_to_its_drivers_topics(camera, topics):
     with ros_context() as context, launched("tracker.launch.py", f"camera:={camera}") as process:
         node, deadline = (
             rclpy.create_node("driver", context=context),
-            time.monotonic() + START_SECONDS,
+            time.monotonic() + START_TIMEOUT_S,
         )
         while not all(map(node.count_subscribers, topics)):
             assert process.poll() is None and time.monotonic() < deadline
@@ -122,7 +126,7 @@ def test_a_presets_gyro_can_be_left_out():
     words = "tracker.launch.py", "camera:=oak_d", "imu:=none"
     with ros_context() as context, launched(*words) as process:
         node = rclpy.create_node("driver", context=context)
-        deadline = time.monotonic() + START_SECONDS
+        deadline = time.monotonic() + START_TIMEOUT_S
         while not node.count_publishers("/odom"):
             assert process.poll() is None and time.monotonic() < deadline
             time.sleep(0.1)
@@ -137,7 +141,7 @@ def test_the_odometry_can_leave_the_wheels_topic():
     words = "tracker.launch.py", "depth_image:=/depth", "odom:=/visual_odom"
     with ros_context() as context, launched(*words) as process:
         node = rclpy.create_node("navigator", context=context)
-        deadline = time.monotonic() + START_SECONDS
+        deadline = time.monotonic() + START_TIMEOUT_S
         while not node.count_publishers("/visual_odom"):
             assert process.poll() is None and time.monotonic() < deadline
             time.sleep(0.1)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import cv2
 import numpy as np
+import pytest
 import yaml
 from harness import Rig
 from rigs import indoors
@@ -42,8 +43,9 @@ def cells_crossed(ring, side):
     return window
 
 
+@pytest.mark.slow
 def test_a_person_without_corners_fills_the_cloud_and_the_ring_wipes_their_trail():
-    shots = [frame_shot(frame) for frame in indoors("head_on", 1).frames[:75]]
+    captures = [frame_shot(frame) for frame in indoors("head_on", 1).frames[:75]]
     layer = COSTMAP["movers_layer"]
     with private_tracker("-p", "depth_source:=image") as client:
         rig, depths = Rig(client), client.connect("depth/image")
@@ -51,11 +53,11 @@ def test_a_person_without_corners_fills_the_cloud_and_the_ring_wipes_their_trail
             rig.subscribe(PointCloud2, layer[source]["topic"].lstrip("/"))[0]
             for source in layer["observation_sources"].split()
         )
-        client.connect("camera_info", CameraInfo).publish(shots[0].info)
-        for shot in shots:
-            depths.publish(shot.partner.image)
-            client.track(rig.images, shot.image)
-        stamp = shots[-1].image.header.stamp
+        client.connect("camera_info", CameraInfo).publish(captures[0].info)
+        for capture in captures:
+            depths.publish(capture.secondary.image)
+            client.track(rig.images, capture.image)
+        stamp = captures[-1].image.header.stamp
         client.wait_for(
             lambda: all(got[-1].header.stamp == stamp for got in (movers, rings)), "all"
         )

@@ -31,6 +31,7 @@ def collect(rig, kind, topic, frames):
     return results
 
 
+@pytest.mark.slow
 def test_the_overlay_shows_each_point_in_its_motions_colour(rig, frames):
     overlay, tracks = collect(rig, Image, RVIZ_TOPICS["Overlay"], frames)[-1]
     assert (overlay.header, overlay.encoding) == (tracks.header, "bgr8")
@@ -40,6 +41,7 @@ def test_the_overlay_shows_each_point_in_its_motions_colour(rig, frames):
     assert (np.abs(drawn - expected).max(axis=1) < 40).mean() > 0.8
 
 
+@pytest.mark.slow
 def test_the_mask_is_pythons_and_the_overlay_can_show_it(rig, frames):
     rig.set(mask_margin=2, overlay_mask=True)
     overlays, subscription = rig.subscribe(Image, "overlay")
@@ -53,6 +55,7 @@ def test_the_mask_is_pythons_and_the_overlay_can_show_it(rig, frames):
     assert np.mean(np.ptp(np.reshape(overlays[-1].data, (240, 320, 3))[moving], axis=1) > 20) > 0.9
 
 
+@pytest.mark.slow
 def test_markers_are_in_rvizs_frame_and_stale_ones_go_in_the_same_message(rig, frames):
     shown = {}
     clip = [*frames, np.zeros_like(frames[0])]
@@ -70,6 +73,7 @@ def test_markers_are_in_rvizs_frame_and_stale_ones_go_in_the_same_message(rig, f
         assert {id for _, id in shown} == set(tracks.labels)
 
 
+@pytest.mark.slow
 def test_the_point_cloud_has_vins_monos_layout(rig, frames):
     infos = rig.client.connect("camera_info", CameraInfo)
     infos.publish(camera_info_message(CAMERA, (320, 240), Header()))
@@ -86,6 +90,7 @@ def test_the_point_cloud_has_vins_monos_layout(rig, frames):
     assert len(cloud.points) == np.count_nonzero(tracks.ages)
 
 
+@pytest.mark.slow
 def test_point_cloud_ids_stay_exact_and_distinct_past_float32s_range(frames):
     tracker = Tracker(points=[[100, 100], [150, 100], [200, 100], [100, 150]], keep_lost=True)
     tracker.camera = CAMERA
@@ -105,6 +110,7 @@ def test_the_point_clouds_rate_is_kept_under_jitter(rate, expected):
     assert sum(limit.allows(stamp, rate) for stamp in stamps) == pytest.approx(expected, abs=2)
 
 
+@pytest.mark.slow
 def test_a_track_that_returns_to_the_point_cloud_has_a_new_id(frames):
     tracker, features = Tracker(points=[[100, 100], [150, 100]], keep_lost=True), VinsFeatures()
     tracker.camera = CAMERA
@@ -117,6 +123,7 @@ def test_a_track_that_returns_to_the_point_cloud_has_a_new_id(frames):
     assert ids == [[0, 1], [0], [0, ID_PERIOD - 1], [0, ID_PERIOD - 1]]
 
 
+@pytest.mark.slow
 def test_vins_is_told_to_restart_when_every_track_has_ended(rig, frames):
     rig.track(frames[0])
     restarts, subscription = rig.subscribe(Bool, "restart")

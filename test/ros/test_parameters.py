@@ -22,6 +22,7 @@ def test_the_reference_table_and_the_example_file_are_current():
         assert all(name in text for name in OPTIONS)
 
 
+@pytest.mark.slow
 def test_every_option_is_declared_with_its_help_and_range(rig):
     descriptors = rig.call(DescribeParameters, "describe_parameters", names=[*OPTIONS]).descriptors
     for option, descriptor in zip(OPTIONS.values(), descriptors, strict=True):
@@ -32,6 +33,7 @@ def test_every_option_is_declared_with_its_help_and_range(rig):
         assert bool(ranges) == (option.type in (int, float))
 
 
+@pytest.mark.slow
 def test_a_change_holds_from_the_next_image(rig, frames):
     assert rig.set(max_features=20, min_distance=25) == ""
     assert 10 < len(rig.track(frames[0]).ids) <= 20
@@ -48,11 +50,13 @@ def test_a_change_holds_from_the_next_image(rig, frames):
         ({"max_features": 5, "mask": "/nowhere.png"}, "cannot read the mask /nowhere.png"),
     ],
 )
+@pytest.mark.slow
 def test_a_bad_value_is_refused_with_the_reason(rig, frames, values, reason):
     assert reason in rig.set(**values)
     assert len(rig.track(frames[0]).ids) > 50
 
 
+@pytest.mark.slow
 def test_a_mask_confines_the_features_and_must_fit(rig, frames, tmp_path):
     mask = np.zeros((240, 320, 3), np.uint8)
     mask[:, 160:] = (0, 0, 255)
@@ -68,6 +72,7 @@ def test_a_mask_confines_the_features_and_must_fit(rig, frames, tmp_path):
     assert rig.client.status.level != DiagnosticStatus.OK
 
 
+@pytest.mark.slow
 def test_a_file_as_people_save_it_is_read_and_a_misspelt_name_is_named(frames, tmp_path):
     lines = ["\ufeff/**:", "  ros__parameters:", "    Max_Features: '25'", "", "    qualty: 0.1"]
     path = tmp_path / "typed.yaml"
@@ -85,6 +90,7 @@ def test_a_file_as_people_save_it_is_read_and_a_misspelt_name_is_named(frames, t
         (["--params-file", "/nowhere.yaml"], "/nowhere.yaml"),
     ],
 )
+@pytest.mark.slow
 def test_a_bad_start_ends_with_its_cause(arguments, cause):
     command = [*NODE_COMMAND, "--ros-args", *arguments]
     run = subprocess.run(command, capture_output=True, text=True, timeout=120)

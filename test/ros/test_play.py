@@ -8,6 +8,8 @@ from harness import assert_messages_hold, mbtrack, play, points, private_tracker
 from mbtrack_ros import Tracker
 from mbtrack_ros.io.recordings.sources import open_source
 
+pytestmark = pytest.mark.slow
+
 
 def assert_equals_track(client, recording, *options):
     with mbtrack("track", recording, "-o", "-", *options) as track:

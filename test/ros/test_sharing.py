@@ -15,7 +15,7 @@ from std_msgs.msg import Header
 from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, transform
 from mbtrack_ros.io.message_fields import Placing
 from mbtrack_ros.results import Odometry as Result
-from mbtrack_ros.ros.inputs.robot_frames import tf_message
+from mbtrack_ros.ros.inputs.tf import TFMessage
 from mbtrack_ros.ros.messages import pose_message, transform_message
 from mbtrack_ros.ros.tools.recording import frame_shot
 
@@ -26,16 +26,16 @@ WITH_DEPTH = "-p", "depth_source:=image", "-p", "image_timeout:=60.0"
 class Drive:
     def __init__(self, client, topic="odom"):
         self.rig, self._depths = Rig(client), client.connect("depth/image")
-        self._shots = [frame_shot(frame) for frame in footage(False).frames]
+        self._captures = [frame_shot(frame) for frame in footage(False).frames]
         self.odometry = self.rig.subscribe(Odometry, topic)[0]
         self.reports = self.rig.subscribe(DiagnosticArray, "/diagnostics")[0]
-        calibrate(self.rig, self._shots[0])
+        calibrate(self.rig, self._captures[0])
 
     def send(self, count):
         for _ in range(count):
-            shot = self._shots.pop(0)
-            self._depths.publish(shot.partner.image)
-            self.rig.client.track(self.rig.images, shot.image)
+            capture = self._captures.pop(0)
+            self._depths.publish(capture.secondary.image)
+            self.rig.client.track(self.rig.images, capture.image)
 
     def wait_for_error(self, remedy):
         def has_come():
@@ -48,15 +48,16 @@ class Drive:
     def place(self, parent, child, until):
         """Publish a transform, as the wheels' driver does."""
         link = transform_message(Header(frame_id=parent), child, pose_message(np.eye(4)))
-        publisher = self.rig.client.node.create_publisher(tf_message(), "/tf", 10)
+        publisher = self.rig.client.node.create_publisher(TFMessage, "/tf", 10)
 
         def is_done():
-            publisher.publish(tf_message()(transforms=[link]))
+            publisher.publish(TFMessage(transforms=[link]))
             return until()
 
         self.rig.client.wait_for(is_done, "the node to hear TF")
 
 
+@pytest.mark.slow
 def test_nothing_is_sent_on_the_wheels_topic_even_while_their_driver_restarts():
     with private_tracker(*WITH_DEPTH) as client:
         drive = Drive(client)
@@ -70,6 +71,7 @@ def test_nothing_is_sent_on_the_wheels_topic_even_while_their_driver_restarts():
         assert drive.rig.log.count("[ERROR]") == 1
 
 
+@pytest.mark.slow
 def test_a_topic_of_its_own_has_a_frame_of_its_own():
     with private_tracker(*WITH_DEPTH, "-r", "odom:=visual_odom") as client:
         drive = Drive(client, "visual_odom")
@@ -79,7 +81,8 @@ def test_a_topic_of_its_own_has_a_frame_of_its_own():
 
 
 @needs_tf
-def test_the_frame_gives_way_to_the_robots():
+@pytest.mark.slow
+def test_the_frame_is_renamed_if_the_robot_has_an_odom():
     with private_tracker(*WITH_DEPTH) as client:
         drive = Drive(client)
         drive.send(2)
@@ -90,10 +93,11 @@ def test_the_frame_gives_way_to_the_robots():
 
 
 @needs_tf
+@pytest.mark.slow
 def test_no_frame_is_given_a_second_parent():
     with private_tracker(*WITH_DEPTH, "-p", "publish_tf:=true") as client:
         drive = Drive(client)
-        links, deadline = drive.rig.subscribe(tf_message(), "/tf")[0], time.monotonic() + 6
+        links, deadline = drive.rig.subscribe(TFMessage, "/tf")[0], time.monotonic() + 6
         drive.place("mast", "camera", lambda: time.monotonic() > deadline)
         drive.send(3)
         drive.wait_for_error("publish_tf")
@@ -114,6 +118,7 @@ def test_a_planar_base_stays_level_however_the_camera_has_drifted():
     np.testing.assert_allclose(pose, expected, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_qos_overrides_reach_publishers_and_subscriptions():
     given = {
         "out.publisher.durability": "transient_local",

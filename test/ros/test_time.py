@@ -6,6 +6,8 @@ from rosgraph_msgs.msg import Clock
 from mbtrack_ros.ros.messages import time_message
 from mbtrack_ros.ros.tools.child import frame_message
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("jump", "shrink", "reason"),

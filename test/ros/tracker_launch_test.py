@@ -16,7 +16,7 @@ from mbtrack_ros.msg import Tracks
 from sensor_msgs.msg import Image
 
 from launch import LaunchDescription
-from mbtrack_ros.ros.tools.child import START_SECONDS, frame_message
+from mbtrack_ros.ros.tools.child import START_TIMEOUT_S, frame_message
 
 
 def generate_test_description():
@@ -42,7 +42,7 @@ class TestRunning(unittest.TestCase):
         node.create_subscription(Tracks, "/launched/tracks", received.append, 10)
         publisher = node.create_publisher(Image, "/launched/camera/image_raw", 10)
         image = frame_message(np.random.default_rng(0).integers(0, 256, (120, 160), np.uint8), 0)
-        deadline = time.monotonic() + START_SECONDS
+        deadline = time.monotonic() + START_TIMEOUT_S
         while not received and time.monotonic() < deadline:
             publisher.publish(image)
             rclpy.spin_once(node, timeout_sec=0.1)

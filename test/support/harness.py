@@ -1,4 +1,4 @@
-"""A real node in a child process, and ways to ask things of it."""
+"""A real node in a child process, and helpers that query it."""
 
 import subprocess
 import time
@@ -23,7 +23,7 @@ def mbtrack(*words):
 
 
 def play(client, *words):
-    """Run the player to its end, while the node may still be starting."""
+    """Run the player to its end, while the node may static be starting."""
     with mbtrack("play", *words) as player:
         try:
             client.wait_for(lambda: player.poll() is not None, "the end of the recording", 600)
@@ -100,8 +100,11 @@ class Rig:
         return result.reason
 
 
-def calibrate(rig, shot):
-    for topic, info in (("camera_info", shot.info), ("right/camera_info", shot.partner.info)):
+def calibrate(rig, capture):
+    for topic, info in (
+        ("camera_info", capture.info),
+        ("right/camera_info", capture.secondary.info),
+    ):
         if info:
             publisher = rig.client.connect(topic, CameraInfo)
             publisher.publish(info)

@@ -12,7 +12,7 @@ from mbtrack_ros.io.images.depth import DepthDecoder
 
 
 def load_bridge() -> Any:
-    """A `CvBridge`, or None if cv_bridge is missing or does not work here."""
+    """Return a `CvBridge`, or None if cv_bridge is missing or does not work here."""
     # A build for another NumPy prints pages of advice, and fails with errors of any kind.
     with contextlib.suppress(Exception), contextlib.redirect_stderr(io.StringIO()):
         from cv_bridge import CvBridge
@@ -32,7 +32,7 @@ def decoded(decoder: ImageDecoder | DepthDecoder, image: Image | CompressedImage
 
 
 class MessageDecoder:
-    """Decodes one stream. Both ways end in the same conversion, so they give the same pixels.
+    """Decodes one stream. Both routes end in the same conversion, so they give the same pixels.
 
     Attributes:
         used_bridge: whether the last image went through `bridge`.
@@ -41,27 +41,27 @@ class MessageDecoder:
     def __init__(self, bridge: Any) -> None:
         self.used_bridge = False
         self._bridge = bridge
-        self._own = ImageDecoder()
+        self._decoder = ImageDecoder()
         self._refused: set[tuple[str, bool]] = set()
 
     @property
     def colour(self) -> np.ndarray | None:
         """The last image as BGR, if it has colour."""
-        return self._own.colour
+        return self._decoder.colour
 
     def reset(self) -> None:
         """Forget the range of 16-bit values."""
-        self._own = ImageDecoder()
+        self._decoder = ImageDecoder()
 
     def decode(self, image: Image | CompressedImage) -> np.ndarray:
-        """uint8 grey. Raises ValueError for an unusable image."""
+        """Return the image as uint8 grey. Raise ValueError for an unusable image."""
         self.used_bridge = False
         # For a compressed image cv_bridge would only call imdecode, with no limit on the size.
         is_bridged = self._bridge and isinstance(image, Image)
         if is_bridged and (pixels := self._through_bridge(image)) is not None:
             self.used_bridge = True
-            return self._own.from_array(pixels, image.encoding)
-        return decoded(self._own, image)
+            return self._decoder.from_array(pixels, image.encoding)
+        return decoded(self._decoder, image)
 
     def _through_bridge(self, image: Image) -> np.ndarray | None:
         layout, _ = checked_layout(
@@ -75,6 +75,6 @@ class MessageDecoder:
             return None
         try:
             return self._bridge.imgmsg_to_cv2(image, "passthrough")
-        except Exception:  # an encoding that it does not know, or a call that NumPy has removed
+        except Exception:  # It does not know the encoding, or uses what NumPy has removed.
             self._refused.add(kind)
             return None

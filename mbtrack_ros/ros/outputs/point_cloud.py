@@ -13,8 +13,7 @@ from mbtrack_ros.geometry.stereo import RightCamera
 from mbtrack_ros.results import Tracks
 from mbtrack_ros.ros.messages import sequence
 
-# Channels are float32, which holds every whole number only up to here.
-ID_PERIOD = 2**24
+ID_PERIOD = 2**24  # Channels are float32, which holds every integer only up to here.
 # VINS-Fusion reads three channels of ground truth whenever there are more than five.
 _CHANNELS = {
     "vins_mono": ("id", "u", "v", "velocity_x", "velocity_y"),
@@ -27,42 +26,44 @@ class VinsFeatures:
     """Makes the clouds of one stream."""
 
     def __init__(self) -> None:
-        self._spare_points: list[Point32] = []
+        self._points: list[Point32] = []
         # For each live track that has been sent: its id in the last cloud, or None if it has left.
         self._ids: dict[int, int | None] = {}
-        self._fresh_ids = count(ID_PERIOD - 1, -1)  # from the other end than the tracks' own
+        self._fresh_ids = count(ID_PERIOD - 1, -1)  # They count down, as track ids count up.
 
     def cloud(
         self,
         header: Header,
         tracks: Tracks,
-        with_movers: bool,
+        with_moving: bool,
         layout: str,
         right: RightCamera | None,
     ) -> PointCloud:
-        """The points in front that were seen at least twice: all, or only the background's.
+        """Return the tracks in front of the camera that have been observed at least twice.
 
-        Its points are used again by the next call, as making them takes three times as long.
+        The next call reuses its Point32 objects, as making new ones takes three times as long.
         """
-        assert tracks.normalised_velocities is not None
+        assert tracks.normalised is not None and tracks.normalised_velocities is not None
         in_front = np.isfinite(tracks.normalised_velocities[:, 0])
-        rows = np.flatnonzero(in_front & (tracks.ages > 0) & (with_movers | (tracks.labels == 0)))
+        rows = np.flatnonzero(in_front & (tracks.ages > 0) & (with_moving | (tracks.labels == 0)))
         ids = self._ids_of(tracks.ids.tolist(), tracks.ids[rows].tolist())
-        # A track that outlives a whole period keeps its id, and the newcomer is left out.
+        # A track that outlives ID_PERIOD keeps its id, and the newer track is left out.
         firsts = np.sort(np.unique(ids, return_index=True)[1])
-        table = _table(tracks, rows[firsts], ids[firsts])
+        rows = rows[firsts]
+        table = np.zeros(len(rows), _ROW)
+        table["id"] = ids[firsts]
+        table["x"], table["y"] = tracks.normalised[rows].T
+        table["u"], table["v"] = tracks.points[rows].T
+        table["velocity_x"], table["velocity_y"] = tracks.normalised_velocities[rows].T
         if layout == "vins_fusion" and right and tracks.positions is not None:
-            table = np.concatenate(
-                (table, _seen_from(right, table, tracks.positions[rows[firsts]]))
-            )
-        return PointCloud(
-            header=header,
-            points=_points(table, self._spare_points),
-            channels=[
-                ChannelFloat32(name=name, values=sequence(table[name]))
-                for name in _CHANNELS[layout]
-            ],
-        )
+            table = np.concatenate((table, _in_right_camera(right, table, tracks.positions[rows])))
+        self._points += [Point32(z=1.0) for _ in range(len(table) - len(self._points))]
+        points = self._points[: len(table)]
+        for point, x, y in zip(points, table["x"].tolist(), table["y"].tolist(), strict=True):
+            point.x, point.y = x, y
+        names = _CHANNELS[layout]
+        channels = [ChannelFloat32(name=name, values=sequence(table[name])) for name in names]
+        return PointCloud(header=header, points=points, channels=channels)
 
     def _ids_of(self, live: list[int], sent: list[int]) -> np.ndarray:
         """VINS takes a feature's observations to be consecutive, so one that returns is new."""
@@ -72,25 +73,8 @@ class VinsFeatures:
         return np.array(ids, np.int64) % ID_PERIOD
 
 
-def _table(tracks: Tracks, rows: np.ndarray, ids: np.ndarray) -> np.ndarray:
-    assert tracks.normalised is not None and tracks.normalised_velocities is not None
-    table = np.zeros(len(rows), _ROW)
-    table["id"] = ids
-    table["x"], table["y"] = tracks.normalised[rows].T
-    table["u"], table["v"] = tracks.points[rows].T
-    table["velocity_x"], table["velocity_y"] = tracks.normalised_velocities[rows].T
-    return table
-
-
-def _points(table: np.ndarray, spare: list[Point32]) -> list[Point32]:
-    spare += [Point32(z=1.0) for _ in range(len(table) - len(spare))]
-    for point, x, y in zip(spare, table["x"].tolist(), table["y"].tolist(), strict=False):
-        point.x, point.y = x, y
-    return spare[: len(table)]
-
-
-def _seen_from(right: RightCamera, table: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """The rows of `table` that have `positions`, for the right camera. Velocities are kept."""
+def _in_right_camera(right: RightCamera, table: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Project the rows that have (N, 3) `positions` into the right camera, keeping velocities."""
     points = moved(inverse(right.pose), positions)
     table, points = table[points[:, 2] > 0], points[points[:, 2] > 0]
     table["camera"] = 1
@@ -100,7 +84,7 @@ def _seen_from(right: RightCamera, table: np.ndarray, positions: np.ndarray) -> 
 
 
 class RateLimit:
-    """Thins a stream of stamps to a rate, on average, however the stamps jitter."""
+    """Throttles a stream of stamps to a mean rate, however the stamps jitter."""
 
     def __init__(self) -> None:
         self._due = 0.0
@@ -109,9 +93,9 @@ class RateLimit:
         if not rate:
             return True
         period = 1 / rate
-        if abs(stamp - self._due) > 1.5 * period:
+        if abs(stamp - self._due) > 1.5 * period:  # Time has jumped, or the stream is slower.
             self._due = stamp
-        if stamp < self._due - 0.1 * period:
+        if stamp < self._due - 0.1 * period:  # A stamp may be a little early.
             return False
         self._due += period
         return True

@@ -1,1 +1,1 @@
-"""The player, and what drives a node from outside."""
+"""The player, and clients that drive a node from outside."""

@@ -23,9 +23,8 @@ from mbtrack_ros.msg import Motions, Tracks
 from mbtrack_ros.ros.context import ros_context, stay_on_this_computer
 from mbtrack_ros.ros.messages import image_message, time_message
 
-# A first start compiles, and a small or busy computer takes its time.
-START_SECONDS = 600.0
-_ANSWER_SECONDS = 60.0
+START_TIMEOUT_S = 600.0  # A first start compiles, which takes minutes on a small or busy computer.
+RESPONSE_TIMEOUT_S = 60.0  # A node that takes longer than this has hung.
 # Our package, even if the child starts in a checkout, which has no generated messages.
 _RUN_NODE = (
     "import sys; sys.path[0] = sys.argv.pop(1); "
@@ -65,7 +64,7 @@ class ChildNode:
 
 
 class Client:
-    """Sends images to `child`, in the same namespace as `node`, and collects its answers.
+    """Sends images to `child`, in the same namespace as `node`, and collects its results.
 
     Attributes:
         tracks, motions: the messages so far; clear them at will.
@@ -91,9 +90,9 @@ class Client:
         return {pair.key: float(pair.value) for pair in self.status.values} if self.status else {}
 
     def wait_for(
-        self, condition: Callable[[], object], what: str, seconds: float = _ANSWER_SECONDS
+        self, condition: Callable[[], object], what: str, seconds: float = RESPONSE_TIMEOUT_S
     ) -> None:
-        """Handle messages until `condition` holds. Raises OSError, with the node's log, if not."""
+        """Handle messages until `condition` holds. Raise OSError with the node's log if not."""
         deadline = time.monotonic() + seconds
         while not condition():
             if self.child.process.poll() is not None:
@@ -103,9 +102,9 @@ class Client:
             self._executor.spin_once(0.01)
 
     def connect(self, topic: str = "image", kind: Any = Image, qos: Any = 10) -> Any:
-        """A publisher, once the node listens to it."""
+        """Return a new publisher, once the node has subscribed to it."""
         publisher = self.node.create_publisher(kind, topic, qos)
-        self.wait_for(publisher.get_subscription_count, f"a subscriber on {topic}", START_SECONDS)
+        self.wait_for(publisher.get_subscription_count, f"a subscriber on {topic}", START_TIMEOUT_S)
         self.wait_for(lambda: all(map(self.has_publisher, self._results)), "its topics")
         return publisher
 
@@ -133,7 +132,7 @@ class Client:
 
 @contextmanager
 def private_tracker(*arguments: str, command: Sequence[str] = NODE_COMMAND) -> Iterator[Client]:
-    """A node and its client, in a namespace of their own and by default on this computer only."""
+    """Run a node and its client in a namespace of their own, by default on localhost only."""
     stay_on_this_computer()
     namespace = f"/mbtrack_{uuid.uuid4().hex[:8]}"
     with ChildNode(["-r", f"__ns:={namespace}", *arguments], command) as child:
@@ -147,6 +146,6 @@ def private_tracker(*arguments: str, command: Sequence[str] = NODE_COMMAND) -> I
 
 
 def frame_message(pixels: np.ndarray, index: int, rate: float = 30.0) -> Image:
-    """The image numbered `index` of a camera that started at one second."""
+    """Return the image numbered `index` of a camera that started at one second."""
     stamp = time_message(round((1 + index / rate) * 1e9))
     return image_message(pixels, Header(stamp=stamp, frame_id="camera"))

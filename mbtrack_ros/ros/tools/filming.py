@@ -1,4 +1,4 @@
-"""Stereo frames through a child node, with what it publishes for each."""
+"""Sends stereo frames to a child node, and collects what it publishes for each."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -19,7 +19,11 @@ _TOPICS = {"overlay": Image, "odom": Odometry, "bodies": Bodies, "points": Point
 
 
 class Take(NamedTuple):
-    """`overlay` is BGR, `pose` the optical frame's in the first, and `still` (N, 3) metres."""
+    """One frame's results.
+
+    `overlay` is BGR, `pose` is the 4×4 transform from the optical frame to the first one, and
+    `still` has the (N, 3) static points in metres.
+    """
 
     tracks: Tracks
     overlay: np.ndarray
@@ -38,21 +42,20 @@ def film(client: Client, frames: Sequence[RecordedImage]) -> Iterator[Take]:
     lefts, rights = client.connect(), client.connect("right/image")
     client.wait_for(lambda: all(map(client.has_publisher, subscriptions)), "its topics")
     first = frame_shot(frames[0])
-    for topic, shot in (("camera_info", first), ("right/camera_info", first.partner)):
+    for topic, capture in (("camera_info", first), ("right/camera_info", first.secondary)):
         infos = client.connect(topic, CameraInfo)
-        infos.publish(shot and shot.info)
+        infos.publish(capture and capture.info)
         infos.wait_for_all_acked(Duration(seconds=5))
-    for shot in map(frame_shot, frames):
-        rights.publish(shot.partner and shot.partner.image)
-        tracks = client.track(lefts, shot.image)
+    for capture in map(frame_shot, frames):
+        rights.publish(capture.secondary and capture.secondary.image)
+        tracks = client.track(lefts, capture.image)
         client.wait_for(lambda: all(received.values()), "an image's results")
         overlay, odometry, bodies, cloud = (messages.pop() for messages in received.values())
         picture = np.reshape(overlay.data, (overlay.height, overlay.width, 3))
         points = np.frombuffer(cloud.data, POINT)
         still = points["xyz"][points["label"] == 0]
-        yield Take(
-            tracks, picture, inverse(OPTICAL_TO_BODY) @ pose_of(odometry), bodies.bodies, still
-        )
+        pose = inverse(OPTICAL_TO_BODY) @ pose_of(odometry)
+        yield Take(tracks, picture, pose, bodies.bodies, still)
 
 
 def pose_of(odometry: Odometry) -> np.ndarray:

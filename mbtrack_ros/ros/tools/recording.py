@@ -38,14 +38,13 @@ from mbtrack_ros.ros.messages import (
 logger = logging.getLogger(__name__)
 
 
-class Shot(NamedTuple):
-    """An image, when it was recorded, the calibration in force then, its partner, and the
-    gyro's samples that go before it."""
+class Capture(NamedTuple):
+    """An image with its CameraInfo, its right or depth image, and the IMU messages before it."""
 
     recorded_ns: int
     image: Image | CompressedImage
     info: CameraInfo | None
-    partner: "Shot | None" = None
+    secondary: "Capture | None" = None
     samples: Sequence[Imu] = ()
 
 
@@ -56,7 +55,7 @@ class Recording(NamedTuple):
     recorded one. With a gyro, `gyro_topic` is the recorded one, or "".
     """
 
-    shots: Iterable[Shot]
+    captures: Iterable[Capture]
     length: int | None = None
     topic: str = ""
     compressed: bool = False
@@ -65,18 +64,18 @@ class Recording(NamedTuple):
 
 
 def recording_of(
-    source: Source, partners: Source | None, tolerance: float, depth_scale: float
+    source: Source, secondaries: Source | None, tolerance: float, depth_scale: float
 ) -> Recording:
-    """A bag's messages as they are; with partners or a calibration file, the decoded frames."""
+    """Return a bag's own messages, or decoded frames if they need pairing or calibrating."""
     topic = _topic(source)
-    if partners:
-        frames = paired(source, partners, tolerance)
-        shots = (frame_shot(frame, depth_scale) for frame in frames)
-        names = (DEPTH if partners.is_depth else RIGHT).image, _topic(partners)
-        return Recording(shots, source.count, topic, partner_names=names)
+    if secondaries:
+        frames = paired(source, secondaries, tolerance)
+        captures = (frame_shot(frame, depth_scale) for frame in frames)
+        names = (DEPTH if secondaries.is_depth else RIGHT).image, _topic(secondaries)
+        return Recording(captures, source.count, topic, partner_names=names)
     if isinstance(source, BagSource) and not source.calibration:
         is_compressed = source.bag.image_topic.type == COMPRESSED_IMAGE
-        return Recording(_bag_shots(source.bag), source.count, topic, is_compressed)
+        return Recording(_bag_captures(source.bag), source.count, topic, is_compressed)
     return Recording(map(frame_shot, source), source.count, topic)
 
 
@@ -87,41 +86,46 @@ def with_gyro(recording: Recording, gyro: RecordedGyro) -> Recording:
         imu.orientation_covariance[0] = imu.linear_acceleration_covariance[0] = -1
         return imu
 
-    def attached(shot: Shot) -> Shot:
-        rows = gyro.take(seconds(shot.image.header.stamp))
-        return shot._replace(samples=[message(row[0], row[1:]) for row in rows])
+    def with_samples(capture: Capture) -> Capture:
+        rows = gyro.take(seconds(capture.image.header.stamp))
+        return capture._replace(samples=[message(row[0], row[1:]) for row in rows])
 
-    return recording._replace(shots=map(attached, recording.shots), gyro_topic=gyro.topic)
+    return recording._replace(captures=map(with_samples, recording.captures), gyro_topic=gyro.topic)
 
 
-def frame_shot(frame: RecordedImage, depth_scale: float = 0.0) -> Shot:
-    """A frame without a stamp gets one, at the usual rate of a video. Its partner gets the same.
+def frame_shot(frame: RecordedImage, depth_scale: float = 0.0) -> Capture:
+    """A frame without a stamp gets one, at the usual rate of a video.
 
-    With a `depth_scale`, or one from the calibration, depths are sent as metres.
+    Its right or depth image gets the same stamp. With a `depth_scale`, or one from the calibration,
+    depths are sent as metres.
     """
-    stamp, partner = frame.stamp_ns, frame.partner
+    stamp, secondary = frame.stamp_ns, frame.partner
     if stamp is None:
         stamp = round((1 + frame.index / DEFAULT_RATE) * 1e9)
-    if partner is None:
-        return _shot(frame, stamp)
+    if secondary is None:
+        return _capture(frame, stamp)
     if frame.depth is not None:
         if scale := depth_scale or frame.depth_unit * (frame.depth.dtype.kind != "f"):
             metres = np.where(is_reading(frame.depth), frame.depth * scale, 0)
-            partner = replace(partner, image=metres.astype(np.float32))
-        return _shot(frame, stamp)._replace(partner=_shot(replace(partner, camera=None), stamp))
+            secondary = replace(secondary, image=metres.astype(np.float32))
+        return _capture(frame, stamp)._replace(
+            secondary=_capture(replace(secondary, camera=None), stamp)
+        )
     # Without a calibration here, the node may have a file of its own.
     mounts: tuple[Any, Any] = None, None
-    if frame.camera and partner.camera and (right := frame.right_camera()):
-        turn = transform(rectifying_rotation(right), (0, 0, 0))
-        mounts = turn, turn @ right.pose
-    return _shot(frame, stamp, mounts[0])._replace(partner=_shot(partner, stamp, mounts[1]))
+    if frame.camera and secondary.camera and (right := frame.right_camera()):
+        rectification = transform(rectifying_rotation(right), (0, 0, 0))
+        mounts = rectification, rectification @ right.pose
+    return _capture(frame, stamp, mounts[0])._replace(
+        secondary=_capture(secondary, stamp, mounts[1])
+    )
 
 
-def _shot(frame: RecordedImage, stamp: int, mount: np.ndarray | None = None) -> Shot:
+def _capture(frame: RecordedImage, stamp: int, mount: np.ndarray | None = None) -> Capture:
     header = Header(stamp=time_message(stamp), frame_id=frame.frame_id)
     size = (frame.image.shape[1], frame.image.shape[0])
     info = camera_info_message(frame.camera, size, header, mount) if frame.camera else None
-    return Shot(stamp, image_message(frame.image, header), info)
+    return Capture(stamp, image_message(frame.image, header), info)
 
 
 def _topic(source: Source) -> str:
@@ -129,7 +133,7 @@ def _topic(source: Source) -> str:
     return without_transport(name)
 
 
-def _bag_shots(bag: CameraBag) -> Iterator[Shot]:
+def _bag_captures(bag: CameraBag) -> Iterator[Capture]:
     info = None
     for message in bag.messages():
         if message.error:
@@ -139,7 +143,7 @@ def _bag_shots(bag: CameraBag) -> Iterator[Shot]:
         else:
             kind = Image if message.type == IMAGE else CompressedImage
             fields = vars(message.fields) | {"data": sequence(message.fields.data)}
-            yield Shot(message.recorded_ns, kind(header=_header(message), **fields), info)
+            yield Capture(message.recorded_ns, kind(header=_header(message), **fields), info)
 
 
 def _camera_info(message: BagMessage) -> CameraInfo:

@@ -19,6 +19,8 @@ from mbtrack_ros.ros.messages import image_message, sequence
 from mbtrack_ros.ros.tools.filming import pose_of
 from mbtrack_ros.ros.tools.recording import frame_shot
 
+pytestmark = pytest.mark.slow
+
 TOPICS = {
     "odom": Odometry,
     "bodies": Bodies,
@@ -28,11 +30,11 @@ TOPICS = {
     "world_markers": MarkerArray,
     "point_cloud": PointCloud,
 }
-PICTURES = {"moving_mask": Image, "still_depth": Image}
+IMAGES = {"moving_mask": Image, "still_depth": Image}
 
 
 def listen(rig, topics):
-    return {topic: rig.subscribe((TOPICS | PICTURES)[topic], topic)[0] for topic in topics}
+    return {topic: rig.subscribe((TOPICS | IMAGES)[topic], topic)[0] for topic in topics}
 
 
 def xyz(cloud):
@@ -43,22 +45,22 @@ def xyz(cloud):
 
 
 def test_a_stereo_pair_in_either_order_gives_what_python_gives():
-    history, shots = footage(True).tracked(), [frame_shot(f) for f in footage(True).frames]
+    history, captures = footage(True).tracked(), [frame_shot(f) for f in footage(True).frames]
     words = ["-p", "depth_source:=stereo", "-p", "point_cloud_layout:=vins_fusion"]
     with private_tracker(*words) as client:
         rig = Rig(client)
         rights, got = client.connect("right/image"), listen(rig, TOPICS)
-        calibrate(rig, shots[0])
-        for index, shot in enumerate(shots):
-            shot.partner.image.header.stamp.nanosec += 3_000_000
-            sends = [(rig.images, shot.image), (rights, shot.partner.image)]
+        calibrate(rig, captures[0])
+        for index, capture in enumerate(captures):
+            capture.secondary.image.header.stamp.nanosec += 3_000_000
+            sends = [(rig.images, capture.image), (rights, capture.secondary.image)]
             for publisher, message in sends[:: 1 if index % 2 else -1]:
                 publisher.publish(message)
             client.wait_for(lambda n=index: len(got["world_markers"]) > n, "a frame's results")
         client.wait_for(
-            lambda: all(len(got[t]) == len(shots) - (t == "point_cloud") for t in got), "all"
+            lambda: all(len(got[t]) == len(captures) - (t == "point_cloud") for t in got), "all"
         )
-    last, tracks, header = {t: got[t][-1] for t in got}, history[-1], shots[-1].image.header
+    last, tracks, header = {t: got[t][-1] for t in got}, history[-1], captures[-1].image.header
     odometry, placed = last["odom"], ~np.isnan(tracks.positions[:, 2])
     assert (odometry.header.frame_id, odometry.child_frame_id) == ("odom", header.frame_id)
     np.testing.assert_allclose(pose_of(odometry), OPTICAL_TO_BODY @ tracks.odometry.pose, atol=1e-6)
@@ -96,33 +98,33 @@ def assert_in_vins_fusions_layout(cloud, tracks):
 
 
 def test_a_depth_camera_and_its_faults():
-    shots = [frame_shot(frame) for frame in footage(False).frames]
+    captures = [frame_shot(frame) for frame in footage(False).frames]
     with private_tracker("-p", "depth_source:=image") as client:
         rig = Rig(client)
-        depths, got = client.connect("depth/image"), listen(rig, ["odom", "points", *PICTURES])
-        calibrate(rig, shots[0])
+        depths, got = client.connect("depth/image"), listen(rig, ["odom", "points", *IMAGES])
+        calibrate(rig, captures[0])
 
-        def track(shot, message):
+        def track(capture, message):
             depths.publish(message)
-            return client.track(rig.images, shot.image)
+            return client.track(rig.images, capture.image)
 
-        for shot in shots[:3]:
-            track(shot, shot.partner.image)
-        client.track(rig.images, shots[3].image)
-        wrong = image_message(np.ones((60, 80), np.uint16), shots[4].image.header)
-        track(shots[4], wrong)
+        for capture in captures[:3]:
+            track(capture, capture.secondary.image)
+        client.track(rig.images, captures[3].image)
+        wrong = image_message(np.ones((60, 80), np.uint16), captures[4].image.header)
+        track(captures[4], wrong)
         rig.wait_for_log("no depth: the depth image is not registered")
         rig.set(depth_transport="compressed")
         depths = client.connect("depth/image/compressedDepth", CompressedImage)
-        for shot, frame in zip(shots[5:], footage(False).frames[5:], strict=True):
+        for capture, frame in zip(captures[5:], footage(False).frames[5:], strict=True):
             data = (
                 struct.pack("<iff", 0, 0, 0)
                 + cv2.imencode(".png", millimetres(frame.partner.image))[1].tobytes()
             )
-            header = copy.copy(shot.image.header)
-            header.frame_id, shot.image.header.frame_id = "depth_optical", "colour_optical"
+            header = copy.copy(capture.image.header)
+            header.frame_id, capture.image.header.frame_id = "depth_optical", "colour_optical"
             track(
-                shot,
+                capture,
                 CompressedImage(
                     header=header, format="16UC1; compressedDepth", data=sequence(data)
                 ),
@@ -134,12 +136,12 @@ def test_a_depth_camera_and_its_faults():
         )
         assert rig.log.count("may not be registered") == rig.log.count("is not registered") == 1
     assert (len(got["odom"]), len(got["points"])) == (10, 8)
-    mask, still = (got[topic][-1] for topic in PICTURES)
+    mask, static = (got[topic][-1] for topic in IMAGES)
     moving, sent = np.array(mask.data) > 0, millimetres(frame.partner.image).ravel()
-    assert (still.header, still.encoding) == (header, "16UC1") and sent[moving].mean() > 5000
-    np.testing.assert_array_equal(np.frombuffer(still.data, np.uint16), sent * ~moving)
-    way = [(inverse(OPTICAL_TO_BODY) @ pose_of(message))[:3, 3] for message in got["odom"]]
-    np.testing.assert_allclose(way, true_path()[:, :3, 3], atol=0.05)
+    assert (static.header, static.encoding) == (header, "16UC1") and sent[moving].mean() > 5000
+    np.testing.assert_array_equal(np.frombuffer(static.data, np.uint16), sent * ~moving)
+    path = [(inverse(OPTICAL_TO_BODY) @ pose_of(message))[:3, 3] for message in got["odom"]]
+    np.testing.assert_allclose(path, true_path()[:, :3, 3], atol=0.05)
 
 
 @pytest.mark.parametrize(
@@ -155,17 +157,17 @@ def test_a_blind_camera_sends_no_cloud_and_says_why_once(fault, cause):
         else:
             dark = noisy(np.full(frame.image.shape, 8), 2, rng)
             frames[index] = replace(frame, image=dark if fault == "dark" else frames[3].image)
-    shots = [frame_shot(frame) for frame in frames]
+    captures = [frame_shot(frame) for frame in frames]
     # Subscribing to them all takes as long as the usual timeout.
     with private_tracker("-p", "depth_source:=image", "-p", "image_timeout:=30.0") as client:
         rig = Rig(client)
         topics = ["odom", "points", "moving_points", "point_cloud"]
         depths, got = client.connect("depth/image"), listen(rig, topics)
         reports = rig.subscribe(DiagnosticArray, "/diagnostics")[0]
-        calibrate(rig, shots[0])
-        for index, shot in enumerate(shots):
-            depths.publish(shot.partner.image)
-            client.track(rig.images, shot.image)
+        calibrate(rig, captures[0])
+        for index, capture in enumerate(captures):
+            depths.publish(capture.secondary.image)
+            client.track(rig.images, capture.image)
             if index == 3:
                 client.wait_for(lambda: client.diagnostics.get("processed") == 4, "the counts")
                 assert client.diagnostics["inliers"] > 100
@@ -181,12 +183,15 @@ def test_a_blind_camera_sends_no_cloud_and_says_why_once(fault, cause):
 
 
 def send_all(client, rig, footage, got):
-    shots, depths = [frame_shot(frame) for frame in footage.frames], client.connect("depth/image")
-    calibrate(rig, shots[0])
-    for shot in shots:
-        depths.publish(shot.partner.image)
-        client.track(rig.images, shot.image)
-    last = shots[-1].image.header.stamp
+    captures, depths = (
+        [frame_shot(frame) for frame in footage.frames],
+        client.connect("depth/image"),
+    )
+    calibrate(rig, captures[0])
+    for capture in captures:
+        depths.publish(capture.secondary.image)
+        client.track(rig.images, capture.image)
+    last = captures[-1].image.header.stamp
     client.wait_for(lambda: all(m and m[-1].header.stamp == last for m in got), "the last results")
 
 
@@ -222,7 +227,7 @@ def test_a_body_that_covers_the_sensor_stays_in_the_cloud_and_nothing_is_cleared
     assert all(cloud.width > 500 and xyz(cloud)[:, 2].max() < 0.8 for cloud in moving[30:])
 
 
-def test_a_silent_partner_is_named_and_the_images_are_tracked(frames):
+def test_a_silent_right_camera_is_named_and_the_images_are_tracked(frames):
     with private_tracker("-p", "depth_source:=stereo") as client:
         rig = Rig(client)
         for frame in frames:
@@ -233,10 +238,10 @@ def test_a_silent_partner_is_named_and_the_images_are_tracked(frames):
 
 @pytest.mark.parametrize(("flag", "source"), [("--right", "stereo"), ("--depth", "image")])
 def test_play_sends_pairs_with_their_calibration(tmp_path, flag, source):
-    partners = write_kitti(tmp_path) / ("image_1" if source == "stereo" else "depth")
+    secondaries = write_kitti(tmp_path) / ("image_1" if source == "stereo" else "depth")
     with private_tracker("-p", f"depth_source:={source}") as client:
         odometry = listen(Rig(client), ["odom"])["odom"]
-        words = [flag, partners, "--calibration", tmp_path / "calib.txt"]
+        words = [flag, secondaries, "--calibration", tmp_path / "calib.txt"]
         play(client, tmp_path / "image_0", *words, "--to", f"{client.node.get_namespace()}/image")
         client.wait_for(lambda: len(odometry) == 10, "every pose")
     np.testing.assert_allclose(pose_of(odometry[-1]), OPTICAL_TO_BODY @ true_path()[-1], atol=0.03)

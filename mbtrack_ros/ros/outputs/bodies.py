@@ -1,4 +1,4 @@
-"""The bodies in the odometry's frame, as our own message and as vision_msgs' detections."""
+"""The moving bodies: in the optical frame, in the odometry's frame, and as vision_msgs."""
 
 from typing import Any
 
@@ -9,9 +9,9 @@ from mbtrack_ros.geometry.rigid import transform
 from mbtrack_ros.io.message_fields import bodies_in_world
 from mbtrack_ros.msg import Bodies
 from mbtrack_ros.results import UNKNOWN_VARIANCE, Body, Tracks
-from mbtrack_ros.ros.events import RESULTS_KEPT
+from mbtrack_ros.ros.handle import NodeHandle
 from mbtrack_ros.ros.messages import bodies_message, pose_message, vector_message
-from mbtrack_ros.ros.outputs.topics import Topics
+from mbtrack_ros.ros.outputs.odometry import OdometryOutput
 
 try:
     from vision_msgs import msg as vision_msgs
@@ -21,24 +21,26 @@ except ImportError:
 CLASS_ID = "moving"  # Bodies are found by their motion alone, and have no other class.
 
 
-class WorldBodies:
-    def __init__(self, topics: Topics) -> None:
-        self._bodies = topics.publisher(Bodies, "world_bodies", RESULTS_KEPT)
-        self._detections = vision_msgs and topics.publisher(
-            vision_msgs.Detection3DArray, "detections", RESULTS_KEPT
-        )
+class BodyOutputs:
+    def __init__(self, handle: NodeHandle, odometry: OdometryOutput) -> None:
+        self._odometry = odometry
+        self._bodies = handle.publisher(Bodies, "bodies")
+        self._world_bodies = handle.publisher(Bodies, "world_bodies")
+        self._detections: Any = None
+        if vision_msgs:
+            self._detections = handle.publisher(vision_msgs.Detection3DArray, "detections")
 
-    def publish(self, header: Header, tracks: Tracks, origin: np.ndarray) -> None:
-        """`origin` is the 4×4 from the first optical frame to the header's."""
-        wants_detections = self._detections and self._detections.get_subscription_count()
-        if wants_detections or self._bodies.get_subscription_count():
-            bodies = bodies_in_world(tracks, origin)
-            self._bodies.publish(bodies_message(header, bodies))
+    def publish(self, header: Header, tracks: Tracks) -> None:
+        self._bodies.publish(bodies_message(header, tracks.bodies))
+        origin = self._odometry.origin
+        wants_detections = self._detections and self._detections.has_subscribers()
+        if origin is not None and (wants_detections or self._world_bodies.has_subscribers()):
+            header, bodies = self._odometry.in_odom(header), bodies_in_world(tracks, origin)
+            self._world_bodies.publish(bodies_message(header, bodies))
             if wants_detections:
                 detections = [_detection(header, body) for body in bodies]
-                self._detections.publish(
-                    vision_msgs.Detection3DArray(header=header, detections=detections)
-                )
+                array = vision_msgs.Detection3DArray(header=header, detections=detections)
+                self._detections.publish(array)
 
 
 def _detection(header: Header, body: Body) -> Any:

@@ -1,4 +1,4 @@
-"""The trackers that listen to a player, which it waits for so that none drops an image."""
+"""The player's flow control: it waits for each tracker's results, so that none drops an image."""
 
 import time
 from collections.abc import Collection
@@ -11,22 +11,20 @@ from mbtrack_ros.msg import Tracks
 
 _TRACKS = "mbtrack_ros/msg/Tracks"
 _IMAGES = {"sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"}
-# A tracker says nothing about an image that it skips.
-_ANSWER_SECONDS = 5.0
+RESULT_TIMEOUT_S = 5.0  # A tracker publishes nothing for an image that it skips.
 
 
-class Listeners:
+class FlowControl:
     def __init__(self, node: Node, image_topics: Collection[str]) -> None:
-        self._node = node
-        self._image_topics = image_topics
+        self._node, self._image_topics = node, image_topics
         self._executor = SingleThreadedExecutor(context=node.context)
         self._executor.add_node(node)
         self._subscriptions: dict[str, Subscription] = {}
-        self._answering: set[str] = set()
+        self._responsive: set[str] = set()
         self._awaited: set[str] = set()
 
-    def are_known(self) -> bool:
-        """Look for trackers. False while one may be about to listen, or is not heard yet."""
+    def discover(self) -> bool:
+        """Subscribe to the trackers of our images, and return whether discovery has settled."""
         listening = {
             (info.node_name, info.node_namespace)
             for topic in self._image_topics
@@ -38,13 +36,13 @@ class Listeners:
                 self._subscribe(topic)
         return settled and all(map(self._node.count_publishers, self._subscriptions))
 
-    def one_is_starting(self) -> bool:
-        """Whether some tracker has yet to subscribe to any image: it is warming its kernels."""
+    def is_tracker_starting(self) -> bool:
+        """Return whether a tracker has yet to subscribe to any image, as it loads its kernels."""
         for _, tracker in self._trackers():
             try:
                 topics = self._node.get_subscriber_names_and_types_by_node(*tracker)
                 services = self._node.get_service_names_and_types_by_node(*tracker)
-            except (NodeNameNonExistentError, RuntimeError):  # discovery is under way
+            except (NodeNameNonExistentError, RuntimeError):  # Discovery is in progress.
                 continue
             # A bag's player may publish tracks too, and will never subscribe.
             is_ours = any(name.endswith("/reset") for name, _ in services)
@@ -52,18 +50,18 @@ class Listeners:
                 return True
         return False
 
-    def expect_answers(self) -> None:
+    def expect_results(self) -> None:
         """Call before sending an image."""
         for _ in self._subscriptions:
             self._executor.spin_once(0)
-        self._awaited = set(self._answering)
+        self._awaited = set(self._responsive)
 
-    def wait_for_answers(self) -> None:
-        """A tracker that does not answer is not waited for again until it has."""
-        deadline = time.monotonic() + _ANSWER_SECONDS
+    def wait_for_results(self) -> None:
+        """A tracker that times out is not waited for again until it has published."""
+        deadline = time.monotonic() + RESULT_TIMEOUT_S
         while self._awaited and time.monotonic() < deadline:
             self._executor.spin_once(0.1)
-        self._answering -= self._awaited
+        self._responsive -= self._awaited
 
     def close(self) -> None:
         self._executor.shutdown()
@@ -77,10 +75,10 @@ class Listeners:
         ]
 
     def _subscribe(self, topic: str) -> None:
-        def note_answer(_: bytes) -> None:
-            self._answering.add(topic)
+        def on_tracks(_: bytes) -> None:
+            self._responsive.add(topic)
             self._awaited.discard(topic)
 
-        subscription = self._node.create_subscription(Tracks, topic, note_answer, 1, raw=True)
+        subscription = self._node.create_subscription(Tracks, topic, on_tracks, 1, raw=True)
         self._subscriptions[topic] = subscription
-        self._answering.add(topic)
+        self._responsive.add(topic)
