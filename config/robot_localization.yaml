@@ -16,9 +16,9 @@ ekf_filter_node:
                    true, true, false,
                    false, false, true,
                    false, false, false]
-    # In deviations. The filter's own velocity grows unsure while it rejects, so it cannot lock up.
+    # In standard deviations. The filter's covariance grows while it rejects, so it cannot lock up.
     odom0_twist_rejection_threshold: 5.0
-    # Variances a second, in the order above. Version 3.6 takes 0 if they are left out, and then
+    # Variances per second, in the order above. Version 3.6 takes 0 if they are left out, and then
     # trusts its own velocity for good. Humble's version needs the whole matrix.
     process_noise_covariance: [
       0.001, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,

@@ -14,7 +14,7 @@ float64[9] centre_covariance
 # The sides of that box [m].
 float64[3] extent
 
-# Its velocity against the still scene [m/s], and the covariance [m^2/s^2], which has 9999 on the
+# Its velocity relative to the static background [m/s], and the covariance [m^2/s^2], which has 9999 on the
 # diagonal while the velocity is not known.
 float64[3] velocity
 float64[9] velocity_covariance

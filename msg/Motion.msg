@@ -32,7 +32,7 @@ uint8 model
 # point x' in this one, both homogeneous [px], and undistorted when the calibration is known.
 float64[9] matrix
 
-# Typical distance of the points from the model [px].
+# Typical residual of the points under the model [px].
 float32 residual
 
 # Processed images since the motion was found [frames].

@@ -4,7 +4,7 @@
 
 # No motion has been assigned to the point yet, or it fits none.
 int32 LABEL_UNKNOWN=-1
-# The point belongs to the still scenery. Labels from 1 up are bodies that move on their own.
+# The point belongs to the static background. Labels from 1 up are bodies that move on their own.
 int32 LABEL_BACKGROUND=0
 
 # The image's header: its time of capture and the camera's optical frame.

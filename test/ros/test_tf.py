@@ -81,7 +81,7 @@ class Camera:
 def test_the_bases_odometry_is_that_of_its_own_path():
     step = transform(cv2.Rodrigues(np.array([0, 0, 0.01]))[0], (0.05, 0, 0))
     camera = inverse(MOUNT) @ step @ MOUNT
-    # The camera's only uncertainty is a rotation about the base's z, which swings the base round it.
+    # The only uncertainty is the camera's rotation about the base's z, which moves the base too.
     covariance = np.outer(*[np.r_[0, 0, 0, MOUNT[2, :3]]] * 2)
     result = Result(camera, covariance, twist_of(camera), covariance, False)
     message = odometry_message(Header(), "base_link", result, Placing.of(MOUNT))
