@@ -22,6 +22,8 @@ from mbtrack_ros.ros import TrackerNode
 from mbtrack_ros.ros.context import ros_context
 from mbtrack_ros.ros.tools.child import START_TIMEOUT_S, frame_message
 
+pytestmark = pytest.mark.slow
+
 EXECUTORS = [SingleThreadedExecutor, lambda context: MultiThreadedExecutor(4, context=context)]
 
 
@@ -148,8 +150,6 @@ cv2.setNumThreads(3)
 rclpy.init()
 before = state()
 from mbtrack_ros.ros import TrackerNode
-
-pytestmark = pytest.mark.slow
 node = TrackerNode(namespace="alone")
 while not node.count_subscribers("/alone/image"):
     rclpy.spin_once(node, timeout_sec=0.1)

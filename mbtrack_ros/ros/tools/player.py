@@ -101,7 +101,7 @@ class Player:
         self._flow_control = FlowControl(node, self.topics)
 
     def wait_for_subscriber(self, seconds: float) -> bool:
-        """Wait `seconds` for one, and beyond that for any tracker that is still starting."""
+        """Wait `seconds` for one, and beyond that for any tracker that is loading its kernels."""
         start = time.monotonic()
         _wait_until(self._subscribers, seconds)
         _wait_until(lambda: not self._flow_control.is_tracker_starting(), WARM_UP_TIMEOUT_S)
@@ -114,7 +114,7 @@ class Player:
         return True
 
     def play(self, recording: Recording, rate: float, patient: bool) -> Iterator[Capture]:
-        """Publish at `rate` times the recorded rate; if `patient`, no faster than the trackers."""
+        """Publish at `rate` times real time; if `patient`, at the trackers' rate."""
         sent, previous, subscribers = 0.0, None, -1
         for capture in recording.captures:
             if previous is not None:
