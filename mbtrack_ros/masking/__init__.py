@@ -1,1 +1,1 @@
-"""From labelled tracks to pixels. All is done on a coarse grid of *cells*."""
+"""Turns labelled tracks into pixel masks, on a coarse grid of *cells*."""

@@ -1,4 +1,4 @@
-"""The bodies that depth has found, from their coarse cells to pixels."""
+"""Adds the bodies that depth has found to the mask, from their coarse cells."""
 
 import cv2
 import numpy as np
@@ -6,15 +6,13 @@ import numpy as np
 from mbtrack_ros.geometry.depth_map import is_reading
 from mbtrack_ros.geometry.grid import stride_of
 
-# A body's depths leave out so many per cent of its cells at each end, and are widened by this
-# share.
-_STRAYS, _SLACK = 2, 0.03
-# Its outline counts within this share of its width from the box of its cells.
-_REACH = 0.25
+OUTLIER_PERCENT = 2  # A body's depth range leaves out this much of its cells at each end.
+DEPTH_MARGIN_FRACTION = 0.03  # The range is then widened by this.
+BOX_MARGIN_FRACTION = 0.25  # Of the width of its cells' box: how far its outline may reach beyond.
 
 
 def with_cells(outline: np.ndarray, cells: np.ndarray, depth: np.ndarray | None) -> np.ndarray:
-    """The labels of `cells`, over those of the `outline` from one camera, which is changed.
+    """Draw the labels of `cells` over the `outline` from one camera, and return that.
 
     With a `depth` image, in any unit, a body has only what lies at its depth, to the pixel.
     """
@@ -30,11 +28,12 @@ def with_cells(outline: np.ndarray, cells: np.ndarray, depth: np.ndarray | None)
         is_near, is_own = (a.take(rows, axis=0).take(columns, axis=1) > 0 for a in (near, own))
         is_own |= outline[box] == label
         if depth is not None:
-            middles = depth[stride // 2 :: stride, stride // 2 :: stride][own > 0]
-            if (known := middles[is_reading(middles)]).size:
-                low, high = np.percentile(known, (_STRAYS, 100 - _STRAYS))
-                is_level = (depth[box] > low * (1 - _SLACK)) & (depth[box] < high * (1 + _SLACK))
-                is_own = np.where(is_reading(depth[box]), is_level & (is_near | is_own), is_own)
+            centres = depth[stride // 2 :: stride, stride // 2 :: stride][own > 0]
+            if (known := centres[is_reading(centres)]).size:
+                low, high = np.percentile(known, (OUTLIER_PERCENT, 100 - OUTLIER_PERCENT))
+                is_in_range = depth[box] > low * (1 - DEPTH_MARGIN_FRACTION)
+                is_in_range &= depth[box] < high * (1 + DEPTH_MARGIN_FRACTION)
+                is_own = np.where(is_reading(depth[box]), is_in_range & (is_near | is_own), is_own)
         outline[outline == label] = 0
         outline[box][is_own] = label
     return outline
@@ -42,8 +41,8 @@ def with_cells(outline: np.ndarray, cells: np.ndarray, depth: np.ndarray | None)
 
 def _box_around(own: np.ndarray, stride: int, shape: tuple[int, ...]) -> tuple[slice, ...]:
     x, y, width, height = (stride * cells for cells in cv2.boundingRect(own))
-    reach = stride + round(_REACH * min(width, height))
+    margin = stride + round(BOX_MARGIN_FRACTION * min(width, height))
     return tuple(
-        slice(max(start - reach, 0), min(start + side + reach, end))
+        slice(max(start - margin, 0), min(start + side + margin, end))
         for start, side, end in zip((y, x), (height, width), shape, strict=True)
     )

@@ -1,30 +1,29 @@
-"""What speaks for each cell's being on a body. `weights.py` says what each measure means."""
+"""The features from which each cell is classified. `weights.py` says what each one means."""
 
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from mbtrack_ros.masking.flows import DenseFlow, scene_flow
-from mbtrack_ros.masking.spreading import differences, nearest
+from mbtrack_ros.masking.flows import DenseFlow, background_flow
+from mbtrack_ros.masking.spreading import edge_strengths, geodesic_distances
 
-# An edge of flow counts as a grey level for each such share of the bodies' speed against the scene.
-_FLOW_EDGE = 1 / 13
-# A grey level of edge lengthens a way by this many cells, and parts two cells by this much.
-_DETOUR, _PARTING = 0.5, 0.035
-_SMOOTHING_CELLS = 20.0
-# Flow is good to so many cells, plus this share of its length. Slower bodies count as this fast.
-_FLOW_NOISE, _FLOW_SHARE, _LEAST_SPEED = 0.15, 0.03, 0.3
-_GREY_NOISE = 2.0
-# In cells: ways that are about as long, and the way at which a body's track is half as near.
-_ALIKE_WAYS, _HALF_FAR = 5.0, 60.0
+FLOW_EDGE_FRACTION = 1 / 13  # A flow edge of this much of the bodies' speed equals a grey level.
+EDGE_LENGTH_CELLS = 0.5  # What a grey level of edge adds to a geodesic path.
+EDGE_DECAY = 0.035  # What it takes from the log of two cells' affinity.
+SMOOTHING_CELLS = 20.0  # The range of the smoothing where there are no edges.
+FLOW_NOISE_CELLS = 0.15  # The dense flow's error.
+_FLOW_SHARE, _LEAST_SPEED = 0.03, 0.3
+GREY_NOISE = 2.0  # In grey levels.
+DISTANCE_NOISE_CELLS = 5.0  # Geodesic distances that differ by less are about equal.
+HALF_FAR_CELLS = 60.0  # The geodesic distance from a body's track at which "far" is 0.5.
 
 
 class Seeds(NamedTuple):
-    """N tracks in cells: where they are, their way back, and their labels."""
+    """N tracks on the grid: their (N, 2) positions and backward flows in cells, and labels."""
 
     points: np.ndarray
-    steps: np.ndarray
+    flows: np.ndarray
     labels: np.ndarray
 
     @property
@@ -35,65 +34,60 @@ class Seeds(NamedTuple):
         return Seeds(*(values[rows] for values in self))
 
 
-class Evidence(NamedTuple):
-    """Images of the `measures` by name, the steps' `bonds`, the `flow` and the nearest `labels`."""
-
-    measures: dict[str, np.ndarray]
-    bonds: np.ndarray
-    flow: np.ndarray
-    labels: np.ndarray
+class CellFeatures(NamedTuple):
+    measures: dict[str, np.ndarray]  # An (H, W) image for each name in `WEIGHTS`.
+    bonds: np.ndarray  # (2, H, W) affinities between neighbouring cells.
+    flow: np.ndarray  # (H, W, 2) the dense backward flow.
+    labels: np.ndarray  # (H, W) the label of the nearest track on a body.
 
 
 def hulls(bodies: Seeds, shape: tuple[int, ...]) -> np.ndarray:
-    """An image of the labels, each within the convex hull of its tracks."""
+    """Return an image of the labels, each within the convex hull of its tracks."""
     image = np.zeros(shape, np.int32)
     for label in np.unique(bodies.labels).tolist():
         cv2.fillConvexPoly(image, cv2.convexHull(bodies.cells[bodies.labels == label]), label)
     return image
 
 
-def gather(
-    dense: DenseFlow,
-    greys: tuple[np.ndarray, np.ndarray],
-    colours: np.ndarray,
-    seeds: Seeds,
-) -> Evidence:
-    """`greys` are this image and the previous. Some of the `seeds` must be on a body."""
-    (grey, before), still, bodies = greys, seeds.of(seeds.labels == 0), seeds.of(seeds.labels > 0)
+def cell_features(
+    dense: DenseFlow, grey: np.ndarray, before: np.ndarray, colours: np.ndarray, seeds: Seeds
+) -> CellFeatures:
+    """`before` is the previous `grey` image. Some of the `seeds` must be on a body."""
+    static, bodies = seeds.of(seeds.labels == 0), seeds.of(seeds.labels > 0)
     flow = dense.between(grey, before)
-    scene, parallax = scene_flow(still.points, still.steps, grey.shape)
-    speed = float(np.median(_length(bodies.steps - _at(scene, bodies))))
-    edges = differences(colours) + differences(flow - scene) / (_FLOW_EDGE * (speed + _LEAST_SPEED))
-    costs = 1 + _DETOUR * edges
-    (to_still, still_owners), (to_body, owners) = (
-        nearest(costs, still.cells),
-        nearest(costs, bodies.cells),
-    )
-    # A still cell moves with the smooth flow, or else as the nearest still track does.
-    offsets = np.vstack((still.steps - _at(scene, still), np.zeros((1, 2), np.float32)))
-    stills, moving = (scene, scene + offsets.take(still_owners, 0)), bodies.steps.take(owners, 0)
-    off_scene, off_body = np.minimum(*(_length(flow - f) for f in stills)), _length(flow - moving)
-    slack = _FLOW_NOISE + _FLOW_SHARE * _length(scene) + parallax
+    background, parallax = background_flow(static.points, static.flows, grey.shape)
+    speed = float(np.median(_length(bodies.flows - _at(background, bodies))))
+    flow_per_grey_level = FLOW_EDGE_FRACTION * (speed + _LEAST_SPEED)
+    edges = edge_strengths(colours) + edge_strengths(flow - background) / flow_per_grey_level
+    costs = 1 + EDGE_LENGTH_CELLS * edges
+    to_static, static_owners = geodesic_distances(costs, static.cells)
+    to_body, owners = geodesic_distances(costs, bodies.cells)
+    # A static cell moves with the smooth flow, or else as the nearest static track does.
+    offsets = np.vstack((static.flows - _at(background, static), np.zeros((1, 2), np.float32)))
+    static_flows = background, background + offsets.take(static_owners, 0)
+    body_flow = bodies.flows.take(owners, 0)
+    off_static = np.minimum(*(_length(flow - f) for f in static_flows))
+    noise = FLOW_NOISE_CELLS + _FLOW_SHARE * _length(background) + parallax
 
-    def misfit(flows: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
-        errors = (cv2.absdiff(grey, dense.carried(before, f)) for f in flows)
+    def warp_error(flows: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        errors = (cv2.absdiff(grey, dense.warp(before, f)) for f in flows)
         return np.minimum(*(cv2.boxFilter(error, cv2.CV_32F, (3, 3)) for error in errors))
 
     measures = {
-        "one": np.ones_like(slack),
-        "astray": np.minimum(off_scene / (speed + slack), 2),
-        "alike": _contrast(off_scene, off_body, slack),
-        "changed": _contrast(misfit(stills), misfit((moving, flow)), _GREY_NOISE),
-        "nearer": _contrast(to_still, to_body, _ALIKE_WAYS),
-        "far": to_body / (to_body + _HALF_FAR),
+        "one": np.ones_like(noise),
+        "astray": np.minimum(off_static / (speed + noise), 2),
+        "alike": _contrast(off_static, _length(flow - body_flow), noise),
+        "changed": _contrast(warp_error(static_flows), warp_error((body_flow, flow)), GREY_NOISE),
+        "nearer": _contrast(to_static, to_body, DISTANCE_NOISE_CELLS),
+        "far": to_body / (to_body + HALF_FAR_CELLS),
         "hull": (hulls(bodies, grey.shape) > 0).astype(np.float32),
     }
-    bonds = np.exp(-1 / _SMOOTHING_CELLS - _PARTING * edges)
-    return Evidence(measures, bonds, flow, bodies.labels[owners])
+    bonds = np.exp(-1 / SMOOTHING_CELLS - EDGE_DECAY * edges)
+    return CellFeatures(measures, bonds, flow, bodies.labels[owners])
 
 
-def _contrast(a: np.ndarray, b: np.ndarray, slack: np.ndarray | float) -> np.ndarray:
-    return (a - b) / (a + b + slack)
+def _contrast(a: np.ndarray, b: np.ndarray, noise: np.ndarray | float) -> np.ndarray:
+    return (a - b) / (a + b + noise)
 
 
 def _at(image: np.ndarray, seeds: Seeds) -> np.ndarray:

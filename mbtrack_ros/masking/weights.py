@@ -1,4 +1,4 @@
-"""The fitted weights of the log of the odds that a cell is on a body.
+"""The fitted weights of the log odds that a cell is on a body.
 
 `scripts/refit_weights.py` rewrites the numbers.
 """
@@ -9,12 +9,12 @@ WEIGHTS: Weights = {
     # Their sum is smoothed within the image's edges.
     "spread": {
         "one": -2.95,
-        # Its flow is unlike the scene's, and is nearer to that of the nearest body track.
+        # Its flow is unlike the background's, and is nearer to that of the nearest body track.
         "astray": 1.65,
         "alike": 2.97,
-        # The previous image fits better when it is not moved as the scene is.
+        # The previous image fits better when it is not moved as the background is.
         "changed": 2.64,
-        # Round the edges it is nearer to a body's track than to the scene's, or far from any.
+        # By geodesic distance it is nearer to a body's track than to a static one, or far from any.
         "nearer": 1.08,
         "far": -3.07,
         # It lies within the convex hull of a body's tracks.

@@ -1,1 +1,1 @@
-"""Motion models and labels, from trajectories alone. Arrays in, arrays out."""
+"""Online multi-body motion segmentation of feature trajectories. docs/labels.md has the method."""

@@ -1,41 +1,49 @@
-"""The barrel distortion of a lens that is not calibrated, found by trial on the background."""
+"""Estimates an uncalibrated lens's barrel distortion, by hill climbing on the background's fit."""
 
 import numpy as np
 
 from mbtrack_ros.history import History
-from mbtrack_ros.segmentation.lens import guessed_lens
-from mbtrack_ros.segmentation.models.fitting import DEPTH_POINTS, EITHER, fit
-from mbtrack_ros.segmentation.trails import WINDOW, Trails, sample_trails
+from mbtrack_ros.segmentation.lens import assumed_lens
+from mbtrack_ros.segmentation.models.fitting import EITHER, MIN_PARALLAX_TRACKS, fit
+from mbtrack_ros.segmentation.window import MIN_WINDOW_FRAMES, TrajectoryWindow, sample_window
 
-# The coefficient changes in steps, up to the second, if the background's variance falls by this
-# factor.
-STEP, MOST, GAIN = 0.2, 0.6, 1.1
-# Frames. An odd number, so that the trials at its multiples still take turns.
-_PATIENCE = 5 * WINDOW
-
-
-def through_lens(history: History, trails: Trails, barrel: float) -> Trails:
-    """The same `trails`, had the lens that `barrel` coefficient."""
-    view = trails.left, trails.top, trails.right, trails.bottom
-    other = sample_trails(history, guessed_lens(view, barrel), view, trails.noise)
-    return trails._replace(rays=other.rays, past=other.past, speeds=other.speeds)
+DISTORTION_STEP = 0.2  # Of the division model's coefficient.
+MAX_DISTORTION = 0.6  # A wider lens needs a calibration.
+MIN_VARIANCE_RATIO = 1.1  # A step must lower the background's variance by this factor.
+SETTLED_FRAMES = 5 * MIN_WINDOW_FRAMES  # Odd, so that trials at its multiples go up and down.
 
 
-def next_barrel(
-    history: History, trails: Trails, rows: np.ndarray, errors: np.ndarray, age: int, barrel: float
+def with_distortion(
+    history: History, window: TrajectoryWindow, distortion: float
+) -> TrajectoryWindow:
+    """Return `window` as it would be through a lens with that `distortion`."""
+    view = window.left, window.top, window.right, window.bottom
+    other = sample_window(history, assumed_lens(view, distortion), view, window.noise)
+    return window._replace(rays=other.rays, past=other.past, squared_speeds=other.squared_speeds)
+
+
+def refined_distortion(
+    history: History,
+    window: TrajectoryWindow,
+    rows: np.ndarray,
+    errors: np.ndarray,
+    age: int,
+    distortion: float,
 ) -> float:
-    """`barrel`, or a step from it if that suits the background at `rows`, of that `age`, better.
+    """Return `distortion`, or a step from it that fits the background tracks at `rows` better.
 
-    Trials go up and down in turn: in each frame at first, to reach a wide lens before it splits
-    the scene, then once a window, and in a scene that has lasted once in several.
+    Trials alternate up and down. At first there is one in each frame, to reach a wide lens before
+    it splits the background. They get rarer with the segmentation's `age` in frames.
     """
-    rises = barrel < STEP / 2 or (barrel < MOST - STEP / 2 and (age % 2 == 0 or age < WINDOW / 2))
-    every = WINDOW if age < _PATIENCE else _PATIENCE
-    if len(rows) < 2 * DEPTH_POINTS or (age > WINDOW / (1 if barrel else 2) and age % every):
-        return barrel
-    other = round(barrel + (STEP if rises else -STEP), 3)
+    interval = MIN_WINDOW_FRAMES if age < SETTLED_FRAMES else SETTLED_FRAMES
+    is_due = age <= MIN_WINDOW_FRAMES / (1 if distortion else 2) or age % interval == 0
+    if len(rows) < 2 * MIN_PARALLAX_TRACKS or not is_due:
+        return distortion
+    prefers_up = age % 2 == 0 or age < MIN_WINDOW_FRAMES / 2
+    goes_up = distortion == 0 or (distortion < MAX_DISTORTION and prefers_up)
+    trial = round(distortion + (DISTORTION_STEP if goes_up else -DISTORTION_STEP), 3)
     before, after = (
         fit(tried, rows, errors, EITHER).model["variance"][0]
-        for tried in (trails, through_lens(history, trails, other))
+        for tried in (window, with_distortion(history, window, trial))
     )
-    return other if before > after * GAIN else barrel
+    return trial if before > after * MIN_VARIANCE_RATIO else distortion

@@ -1,62 +1,57 @@
-"""From pixels to rays: by the calibration, or without one through a guessed lens."""
+"""The lens that maps pixels to rays: the calibration, or else Fitzgibbon's division model."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from mbtrack_ros.geometry.neighbours import FAR
 from mbtrack_ros.kernels.jit import bare_kernel
 
-# The focal length taken for an unknown camera, over the view's diagonal: 78° from corner to corner.
-FOCAL_PER_DIAGONAL = 0.62
-# A bent lens keeps the rays of a straight one at this squared share of the way to the corner.
-_KEPT_RADIUS = 0.4
-# At the rim a lens or its calibration errs by this share of a track's speed. A guessed one errs by
-# the second times its coefficient more.
-LEAST_ERROR, GUESSED_ERROR = 0.015, 0.15
-NO_VIEW = (1e30, 1e30, -1e30, -1e30)
+FOCAL_PER_DIAGONAL = 0.62  # An uncalibrated camera is assumed to see 78° from corner to corner.
+UNCHANGED_SQUARED_RADIUS = 0.4  # Distortion leaves the rays here as they are; the corner is at 1.
+LENS_ERROR_FRACTION = 0.015  # Of a track's speed: the error of any lens model at the image border.
+DISTORTION_ERROR_FRACTION = 0.15  # Added to that for each unit of estimated distortion.
 
-View = tuple[float, float, float, float]
+ViewBox = tuple[float, float, float, float]  # Left, top, right and bottom, in pixels.
+EMPTY_VIEW: ViewBox = (FAR, FAR, -FAR, -FAR)
 
 
 class Lens(NamedTuple):
-    """The pixel (a, b) is on the ray (a − x, b − y, depth − barrel · its squared radius).
-
-    `focal` is the pixels in a radian, at the middle of the image; see `LEAST_ERROR` for `error`.
-    """
+    """The pixel (u, v) is on the ray (u − x, v − y, z − barrel · its squared radius)."""
 
     x: float
     y: float
-    depth: float
+    z: float
     barrel: float
-    focal: float
-    error: float = LEAST_ERROR
+    focal: float  # Pixels per radian, at the centre of the image.
+    error: float = LENS_ERROR_FRACTION
 
 
 def calibrated_lens(matrix: np.ndarray) -> Lens:
-    """One that leaves the history's rays as they are."""
+    """Return a lens that leaves the history's rays, which are already undistorted, as they are."""
     return Lens(0.0, 0.0, 0.0, 0.0, math.sqrt(matrix[0, 0] * matrix[1, 1]))
 
 
-def guessed_lens(view: View, bend: float) -> Lens:
-    """For pixels that fill `view`. `bend` is the division model's coefficient at its corner."""
+def assumed_lens(view: ViewBox, distortion: float) -> Lens:
+    """Return a lens centred on `view`. The `distortion` coefficient is for radius 1 at a corner."""
     left, top, right, bottom = view
     diagonal = math.hypot(right - left, bottom - top, 1.0)
     focal = FOCAL_PER_DIAGONAL * diagonal
-    depth = focal / (1 - _KEPT_RADIUS * bend)
-    barrel = depth * bend / (diagonal / 2) ** 2
-    error = LEAST_ERROR + GUESSED_ERROR * bend
-    return Lens((left + right) / 2, (top + bottom) / 2, depth, barrel, focal, error)
+    z = focal / (1 - UNCHANGED_SQUARED_RADIUS * distortion)
+    barrel = z * distortion / (diagonal / 2) ** 2
+    error = LENS_ERROR_FRACTION + DISTORTION_ERROR_FRACTION * distortion
+    return Lens((left + right) / 2, (top + bottom) / 2, z, barrel, focal, error)
 
 
-def pinhole_matrix(lens: Lens) -> np.ndarray:
-    """The camera matrix of a guessed lens that is not bent."""
+def assumed_camera_matrix(view: ViewBox) -> np.ndarray:
+    lens = assumed_lens(view, 0.0)
     return np.array([[lens.focal, 0, lens.x], [0, lens.focal, lens.y], [0, 0, 1]])
 
 
 @bare_kernel
-def widened(view: View, pixels: np.ndarray) -> View:
-    """`view`, grown to hold the (N, 2) `pixels`."""
+def expanded_view(view: ViewBox, pixels: np.ndarray) -> ViewBox:
+    """Return the bounding box of `view` and the (N, 2) `pixels`."""
     left, top, right, bottom = view
     for i in range(len(pixels)):
         left, right = min(left, pixels[i, 0]), max(right, pixels[i, 0])

@@ -11,8 +11,8 @@ from mbtrack_ros import Masker, Tracker
 from mbtrack_ros.bench.clips.datasets import find_datasets
 from mbtrack_ros.bench.masking.masks import Staged, hull_mask, scores, shots_of
 from mbtrack_ros.bench.scenery.scenes import make_scene
-from mbtrack_ros.masking.flows import scene_flow
-from mbtrack_ros.masking.spreading import nearest, smoothed
+from mbtrack_ros.masking.flows import background_flow
+from mbtrack_ros.masking.spreading import geodesic_distances, smoothed
 
 
 @cache
@@ -97,7 +97,7 @@ def test_a_real_video_as_a_mean_over_feature_budgets(camel):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_the_ways_are_near_dijkstras_and_never_shorter(seed):
+def test_geodesic_distances_are_near_dijkstras_and_never_shorter(seed):
     rng, cells = np.random.default_rng(seed), np.arange(600).reshape(20, 30)
     costs, seeds = rng.uniform(1, 3, (2, 20, 30)).astype(np.float32), rng.integers(0, 20, (4, 2))
     ends = [
@@ -106,21 +106,21 @@ def test_the_ways_are_near_dijkstras_and_never_shorter(seed):
     ]
     graph = coo_matrix((np.r_[costs[0, :, 1:].ravel(), costs[1, 1:].ravel()], ends), (600, 600))
     exact = dijkstra(graph.tocsr(), False, cells[seeds[:, 1], seeds[:, 0]])
-    distances, owners = (values.ravel() for values in nearest(costs, seeds))
+    distances, owners = (values.ravel() for values in geodesic_distances(costs, seeds))
     assert (distances > exact[owners, range(600)] - 1e-3).all()
     assert distances.mean() < 1.01 * exact.min(axis=0).mean()
 
 
 def test_smoothing_stops_at_an_edge():
     values = np.random.default_rng(0).normal(size=(20, 30)) + 10 * (np.arange(30) >= 15)
-    bonds = np.full((2, 20, 30), 0.9, np.float32)
-    bonds[0, :, 15] = 0
-    assert np.abs(smoothed(values, bonds) - 10 * (np.arange(30) >= 15)).max() < 1
+    affinities = np.full((2, 20, 30), 0.9, np.float32)
+    affinities[0, :, 15] = 0
+    assert np.abs(smoothed(values, affinities) - 10 * (np.arange(30) >= 15)).max() < 1
 
 
 def test_an_affine_flow_is_found_between_the_tracks():
     points = np.random.default_rng(0).uniform(0, (130, 104), (200, 2))
     slopes = np.array([[0.02, -0.01], [0.01, 0.03]])
-    flow, scatter = scene_flow(points, (points @ slopes + 1).astype(np.float32), (104, 130))
+    flow, scatter = background_flow(points, (points @ slopes + 1).astype(np.float32), (104, 130))
     np.testing.assert_allclose(flow[40, 90], np.array([90, 40]) @ slopes + 1, atol=0.02)
     assert scatter.max() < 0.1

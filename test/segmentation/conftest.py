@@ -6,8 +6,8 @@ import pytest
 
 from mbtrack_ros.history import History
 from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
-from mbtrack_ros.segmentation.lens import NO_VIEW, Lens, widened
-from mbtrack_ros.segmentation.trails import sample_trails
+from mbtrack_ros.segmentation.lens import EMPTY_VIEW, Lens, expanded_view
+from mbtrack_ros.segmentation.window import sample_window
 
 FOCAL, CENTRE = 500.0, np.array([319.5, 239.5])
 CAMERAS = {  # Velocity in metres, and spin in radians, a frame.
@@ -80,13 +80,13 @@ class World:
         return results
 
     @staticmethod
-    def trails(pixels):
-        """The last frame's trails, through the true lens."""
-        history, view = History(), NO_VIEW
+    def window(pixels):
+        """Return the last frame's trajectory window, through the true lens."""
+        history, view = History(), EMPTY_VIEW
         for points in pixels:
             history.add(history.features.followed_by(np.arange(len(points)), points))
-            view = widened(view, history.features.points)
-        return sample_trails(history, Lens(*CENTRE, FOCAL, 0.0, FOCAL), view, 0.0)
+            view = expanded_view(view, history.features.points)
+        return sample_window(history, Lens(*CENTRE, FOCAL, 0.0, FOCAL), view, 0.0)
 
     def majority(self, result, body):
         """The label of more than half of a body's points, or -1."""

@@ -36,12 +36,12 @@ def read(path, start=0, stop=None):
     return (frame.image for frame in islice(open_source(path), start, stop))
 
 
-def background_share(frames):
+def background_fraction(frames):
     labels = np.concatenate([tracks.labels for tracks in frames])
     return (labels == 0).sum() / (labels >= 0).sum()
 
 
-def changed_share(frames):
+def changed_fraction(frames):
     changed = []
     for last, this in pairwise(frames):
         _, a, b = np.intersect1d(last.ids, this.ids, return_indices=True)
@@ -70,13 +70,15 @@ def test_public_trajectories_at_the_tenth_frame(data, name, given, most):
 
 
 @pytest.mark.parametrize("clip", ["cameras/tum_fr1_rpy", "cameras/euroc", "bags/tiny_svo.bag"])
-def test_still_clips_have_no_ghosts_even_without_calibration(data, clip):
-    assert background_share(track(read(data / clip))) >= 0.98
+def test_static_clips_have_no_false_bodies_even_without_calibration(data, clip):
+    assert background_fraction(track(read(data / clip))) >= 0.98
 
 
 @pytest.mark.parametrize("features", [200, 300, 500])
 @pytest.mark.parametrize("direction", [1, -1])
-def test_an_imperfect_calibration_makes_no_ghost_at_the_rim(data, features, direction):
+def test_an_imperfect_calibration_makes_no_false_body_at_the_image_border(
+    data, features, direction
+):
     tracker = Tracker(max_features=features)
     for frame in list(open_source(data / "bags/tiny_svo.bag"))[::direction]:
         tracker.camera = frame.camera
@@ -93,10 +95,10 @@ def test_vehicles_before_a_fixed_camera_get_labels_of_their_own(data):
 
 
 @pytest.mark.parametrize("kind", ["parallax", "flat", "turning"])
-def test_still_rendered_scenes_have_no_ghosts(kind):
+def test_static_rendered_scenes_have_no_false_bodies(kind):
     frames = track(make_scene(kind, frames=15))
-    assert background_share(frames) >= 0.98
-    assert changed_share(frames) < 0.01
+    assert background_fraction(frames) >= 0.98
+    assert changed_fraction(frames) < 0.01
 
 
 def test_a_small_rendered_body_is_labelled_while_it_moves():
@@ -113,7 +115,7 @@ def test_rendered_bodies_keep_their_labels_as_they_cross():
     assert len(seen) == 1
     background, near, far = seen.pop()
     assert background == 0 < near != far > 0
-    assert changed_share(frames) < 0.01
+    assert changed_fraction(frames) < 0.01
 
 
 def test_the_street_is_label_0_behind_a_lorry_with_more_points():
@@ -140,7 +142,7 @@ def test_a_walker_is_one_body_and_keeps_its_label_behind_a_post(seed):
 
 
 @pytest.mark.parametrize(("name", "least_found"), [("goat", 0.85), ("kitti_raw_0005", 0.7)])
-def test_real_movers_are_found_and_the_background_is_on_no_body(data, name, least_found):
+def test_real_bodies_are_found_and_the_background_is_on_no_body(data, name, least_found):
     sets = find_datasets(data)
     video = next(video for video in (*sets.davis, *sets.drives) if video.name == name)
     images, marks = marked_frames(video)

@@ -18,7 +18,7 @@ def with_two_bodies(scene):
     return scene.add((450, 300), (-0.02, -0.05, 0.02), points=25)
 
 
-def changed_share(results):
+def changed_fraction(results):
     labels = np.array([result.labels for result in results])
     known = labels[:-1] >= 0
     return (labels[1:] != labels[:-1])[known].mean()
@@ -27,7 +27,7 @@ def changed_share(results):
 @pytest.mark.parametrize("camera", CAMERAS)
 @pytest.mark.parametrize("shape", ["cloud", "flat", "room"])
 @pytest.mark.parametrize(("noise", "drift"), [(0, 0), (0.1, 0.05), (0.7, 0)])
-def test_a_still_scene_is_all_background(world, camera, shape, noise, drift):
+def test_a_static_scene_is_all_background(world, camera, shape, noise, drift):
     scene = world(camera, shape, frames=15)
     labels = np.array([r.labels for r in scene.label(scene.pixels(noise, drift))])
     assert (labels[0] == -1).all()
@@ -67,7 +67,7 @@ def test_two_bodies_are_found_and_stay(world, camera, motions):
     results = scene.label(motions=motions)
     assert label_error(results[9].labels, scene.bodies) < 0.02
     assert scene.majority(results[9], 0) == 0
-    assert changed_share(results[3:]) < 0.005
+    assert changed_fraction(results[3:]) < 0.005
 
 
 @pytest.mark.parametrize("motions", [1, 2, 4])

@@ -1,1 +1,1 @@
-"""The split of the tracks among motions, and the search that keeps it good."""
+"""The partition of the tracks among motions, and the proposal of new motions."""

@@ -1,31 +1,34 @@
-"""Which motion each track takes, by iterated conditional modes, and whether it is an inlier."""
+"""Assigns each track to a motion by iterated conditional modes (ICM), and finds the outliers.
+
+The labels g minimise the Potts energy
+
+    Σᵢ cost(i, gᵢ) − λ Σᵢⱼ affinity(i, j) [gᵢ = gⱼ] − μ Σᵢ [gᵢ is unchanged]
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from mbtrack_ros.geometry.neighbours import FAR
 from mbtrack_ros.kernels.jit import inlined, kernel
-from mbtrack_ros.segmentation.grouping.graph import NEIGHBOURS, Graph
+from mbtrack_ros.segmentation.grouping.graph import NEIGHBOURS, AffinityGraph
 from mbtrack_ros.segmentation.grouping.groups import NONE
 from mbtrack_ros.segmentation.models.costs import COST, ERROR
-from mbtrack_ros.segmentation.trails import Trails
+from mbtrack_ros.segmentation.window import TrajectoryWindow
 
-# Rewards, in units of cost: for each full bond to a track of the motion, and for not changing.
-PULL, LOYALTY = 0.3, 0.2
-# Even a neighbour that moves otherwise pulls with this much of a bond.
-LEAST_BOND = 0.05
-_SWEEPS = 3
-# A track is an outlier when its error passes the sum of a multiple of its motion's usual
-# variance, and the squares of a share of its speed and of some pixels a frame.
-OUTLIER_MULTIPLE, OUTLIER_SPEED, OUTLIER_PIXELS = 15.0, 0.05, 0.25
-# Inliers that are bonded to it raise that limit, to at most so many times.
-MOST_SUPPORT = 12.0
-# Bodies are less rigid and worse tracked than the scene, and no estimator leans on their tracks.
-BODY_LENIENCE = 3.0
+POTTS_WEIGHT = 0.3  # λ, in units of cost.
+HYSTERESIS_WEIGHT = 0.2  # μ, in units of cost.
+BASE_AFFINITY = 0.05  # Even a neighbour that moves differently attracts a little.
+ICM_SWEEPS = 3
+OUTLIER_VARIANCES = 15.0  # An inlier's error is within this multiple of its model's variance,
+OUTLIER_SPEED_FRACTION = 0.05  # plus the square of this fraction of its speed,
+OUTLIER_DRIFT_PX = 0.25  # plus the square of this drift per frame.
+MAX_SUPPORT_FACTOR = 12.0  # Neighbouring inliers raise that limit by up to this factor.
+BODY_OUTLIER_FACTOR = 3.0  # Bodies are less rigid and worse tracked, and no odometry uses them.
 
 
-class Choices(NamedTuple):
-    """The groups' keys, models and (groups, 3, N) tables. The background comes first."""
+class ModelStack(NamedTuple):
+    """The keys, models and (groups, 3, N) cost tables of all groups, the background's first."""
 
     keys: np.ndarray
     models: np.ndarray
@@ -33,85 +36,77 @@ class Choices(NamedTuple):
 
 
 class Assignment(NamedTuple):
-    """Of N tracks.
+    """Each track's group. All arrays have shape (N,)."""
 
-    Attributes:
-        places: those of their groups among the `Choices`, or `NONE`.
-        homes: the keys of those groups for their inliers, which are the *members*; or `NONE`.
-        errors, costs: under those groups' models.
-        ratios: their errors over the most that an inlier may have.
-        leads: by how much their second choices cost more.
-    """
-
-    places: np.ndarray
-    homes: np.ndarray
-    errors: np.ndarray
-    costs: np.ndarray
-    ratios: np.ndarray
-    leads: np.ndarray
+    indices: np.ndarray  # The group's index in the `ModelStack`, or `NONE`.
+    keys: np.ndarray  # The group's key if the track is an inlier, and otherwise `NONE`.
+    errors: np.ndarray  # Under the group's model.
+    costs: np.ndarray  # Under the group's model.
+    outlier_ratios: np.ndarray  # The error over the most that an inlier may have.
+    margins: np.ndarray  # How much more energy the second best group would cost.
 
 
 @inlined
-def outlier_ratio(trails: Trails, model: np.void, table: np.ndarray, i: int) -> float:
-    """Over 1 if track `i` is an outlier of the `model` that gave `table`."""
-    usual = OUTLIER_MULTIPLE * model["variance"] + OUTLIER_PIXELS**2
-    return table[ERROR, i] / (usual + OUTLIER_SPEED**2 * trails.speeds[i])
+def outlier_ratio(window: TrajectoryWindow, model: np.void, table: np.ndarray, i: int) -> float:
+    """Return over 1 if track `i`, taken alone, is an outlier of the `model` that gave `table`."""
+    limit = OUTLIER_VARIANCES * model["variance"] + OUTLIER_DRIFT_PX**2
+    return table[ERROR, i] / (limit + OUTLIER_SPEED_FRACTION**2 * window.squared_speeds[i])
 
 
 @kernel
-def _settled(
-    trails: Trails, graph: Graph, tables: np.ndarray, before: np.ndarray
+def _icm(
+    window: TrajectoryWindow, graph: AffinityGraph, tables: np.ndarray, previous: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each track's place among `tables`, given that `before`, and its lead over the next best."""
-    count, n = len(tables), len(before)
-    places, leads, votes = before.copy(), np.full(n, 1e18), np.empty(count + 1)
-    for sweep in range(_SWEEPS if count > 1 else 1):
+    """Return each track's index among `tables`, starting from the `previous`, and its margin."""
+    count, n = len(tables), len(previous)
+    indices, margins, votes = previous.copy(), np.full(n, FAR), np.empty(count + 1)
+    for sweep in range(ICM_SWEEPS if count > 1 else 1):
         for i in range(n):
-            if trails.spans[i] == 0:
-                places[i] = NONE
+            if window.lag_counts[i] == 0:
+                indices[i] = NONE
             elif count == 1:
-                places[i] = 0
-            elif not sweep or leads[i] < NEIGHBOURS * PULL:
-                for place in range(count):
-                    votes[place + 1] = 0.0
+                indices[i] = 0
+            elif not sweep or margins[i] < NEIGHBOURS * POTTS_WEIGHT:
+                for g in range(count):
+                    votes[g + 1] = 0.0
                 for edge in range(NEIGHBOURS):
-                    voter = places[np.uint64(graph.neighbours[i, edge])]
-                    votes[np.uint64(voter + 1)] += graph.bonds[i, edge] + LEAST_BOND
-                best = second = 1e18
-                for place in range(count):
-                    reward = PULL * votes[place + 1] + LOYALTY * (place == before[i])
-                    cost = tables[place, COST, i] - reward
-                    second = min(second, max(best, cost))
-                    if cost < best:
-                        best, places[i] = cost, place
-                leads[i] = second - best
-    return places, leads
+                    voter = indices[np.uint64(graph.neighbours[i, edge])]
+                    votes[np.uint64(voter + 1)] += graph.affinities[i, edge] + BASE_AFFINITY
+                best = second = FAR
+                for g in range(count):
+                    reward = POTTS_WEIGHT * votes[g + 1] + HYSTERESIS_WEIGHT * (g == previous[i])
+                    energy = tables[g, COST, i] - reward
+                    second = min(second, max(best, energy))
+                    if energy < best:
+                        best, indices[i] = energy, g
+                margins[i] = second - best
+    return indices, margins
 
 
 @kernel
-def assigned(trails: Trails, graph: Graph, choices: Choices, homes: np.ndarray) -> Assignment:
-    """Let every track that has moved choose. `homes` are the keys that they had."""
-    keys, models, tables = choices
-    n = len(homes)
-    before = np.full(n, NONE)
-    for place in range(len(keys)):
+def assign_tracks(
+    window: TrajectoryWindow, graph: AffinityGraph, stack: ModelStack, previous_keys: np.ndarray
+) -> Assignment:
+    """Assign every track that has an earlier sample."""
+    n = len(previous_keys)
+    previous = np.full(n, NONE)
+    for g in range(len(stack.keys)):
         for i in range(n):
-            before[i] = place if homes[i] == keys[place] else before[i]
-    places, leads = _settled(trails, graph, tables, before)
-    homes, errors, costs = np.full(n, NONE), np.zeros(n), np.zeros(n)
-    alone, ratios = np.zeros(n), np.zeros(n)
+            previous[i] = g if previous_keys[i] == stack.keys[g] else previous[i]
+    indices, margins = _icm(window, graph, stack.tables, previous)
+    keys, errors, costs = np.full(n, NONE), np.zeros(n), np.zeros(n)
+    unsupported, ratios = np.zeros(n), np.zeros(n)
     for i in range(n):
-        place = places[i]
-        if place != NONE:
-            errors[i], costs[i] = tables[place, ERROR, i], tables[place, COST, i]
-            alone[i] = outlier_ratio(trails, models[place], tables[place], i)
+        if (g := indices[i]) != NONE:
+            errors[i], costs[i] = stack.tables[g, ERROR, i], stack.tables[g, COST, i]
+            unsupported[i] = outlier_ratio(window, stack.models[g], stack.tables[g], i)
     for i in range(n):
         support = 0.0
-        for edge in range(NEIGHBOURS if alone[i] > 1 / MOST_SUPPORT else 0):
-            j = graph.neighbours[i, edge]
-            support += graph.bonds[i, edge] * (places[j] == places[i] and alone[j] < 1.0)
-        lenience = BODY_LENIENCE if places[i] else 1.0
-        ratios[i] = alone[i] / min(1 + 2 * support * support, MOST_SUPPORT) / lenience
-        if places[i] != NONE and ratios[i] <= 1:
-            homes[i] = keys[places[i]]
-    return Assignment(places, homes, errors, costs, ratios, leads)
+        for edge in range(NEIGHBOURS if unsupported[i] > 1 / MAX_SUPPORT_FACTOR else 0):
+            j, affinity = graph.neighbours[i, edge], graph.affinities[i, edge]
+            support += affinity * (indices[j] == indices[i] and unsupported[j] < 1.0)
+        factor = BODY_OUTLIER_FACTOR if indices[i] else 1.0
+        ratios[i] = unsupported[i] / min(1 + 2 * support * support, MAX_SUPPORT_FACTOR) / factor
+        if indices[i] != NONE and ratios[i] <= 1:
+            keys[i] = stack.keys[indices[i]]
+    return Assignment(indices, keys, errors, costs, ratios, margins)

@@ -1,139 +1,112 @@
-"""The groups that the tracks are split among, and the moves that change them."""
+"""The groups among which the tracks are split, and the moves that change them."""
 
 from itertools import count
-from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.segmentation.grouping.assignment import Assignment, Choices, assigned
-from mbtrack_ros.segmentation.grouping.graph import Graph, bonded
-from mbtrack_ros.segmentation.grouping.groups import FEWEST_TO_LIVE, NONE, Group
-from mbtrack_ros.segmentation.grouping.looks import look_of
+from mbtrack_ros.segmentation.grouping.assignment import Assignment, ModelStack, assign_tracks
+from mbtrack_ros.segmentation.grouping.graph import AffinityGraph, set_affinities
+from mbtrack_ros.segmentation.grouping.groups import MIN_TRACKS, NONE, Group, group_stats
 from mbtrack_ros.segmentation.models.fitting import EITHER, fit
 from mbtrack_ros.segmentation.models.model import MODEL
-from mbtrack_ros.segmentation.trails import Trails
+from mbtrack_ros.segmentation.window import TrajectoryWindow
 from mbtrack_ros.tracks import Column, TrackTable
 
 
-class State(NamedTuple):
-    trails: Trails
-    graph: Graph
-    assignment: Assignment
-
-
 class Partition:
-    """
-    Attributes:
-        groups: once assigned, in the order of `choices`: the background, the older bodies, and then
-            the candidates.
-        errors: (N,) each track's, under the model that it last had.
-    """
+    """After `assign`, the `groups` are in the order of the `stack`: background, bodies from the
+    oldest, and then candidates."""
 
-    trails: Trails
-    graph: Graph
-    choices: Choices
+    window: TrajectoryWindow
+    graph: AffinityGraph
+    stack: ModelStack
     assignment: Assignment
-    errors: np.ndarray
-    _homes: np.ndarray
+    errors: np.ndarray  # (N,) each track's, under the model that it last had.
+    _keys: np.ndarray  # (N,) the key of the group of which each track is an inlier, or `NONE`.
 
     def __init__(self) -> None:
         self.groups: list[Group] = []
-        self._error_column, self._home_column = Column(float), Column(np.int64, initial=NONE)
-        self._keys = count()
+        self._error_column, self._key_column = Column(float), Column(np.int64, initial=NONE)
+        self._new_keys = count()
         self._unfitted: set[Group] = set()
 
-    @property
-    def state(self) -> State:
-        return State(self.trails, self.graph, self.assignment)
+    def accepted_count(self) -> int:
+        return sum(not group.parent for group in self.groups)
 
-    def accepted(self) -> list[Group]:
-        return [group for group in self.groups if not group.parent]
-
-    def advance(self, trails: Trails, graph: Graph, tracks: TrackTable) -> None:
-        """Go on to the present frame of the `tracks`, refit, and bond them.
-
-        With no group left, one takes them all.
-        """
-        self.trails, self.graph = trails, graph
-        self._homes, self.errors = tracks[self._home_column], tracks[self._error_column]
-        self._homes[trails.spans <= 0] = NONE
+    def advance(self, window: TrajectoryWindow, graph: AffinityGraph, tracks: TrackTable) -> None:
+        """Refit to a new frame, and set its affinities. If no group is left, one is started."""
+        self.window, self.graph = window, graph
+        self._keys, self.errors = tracks[self._key_column], tracks[self._error_column]
+        self._keys[window.lag_counts <= 0] = NONE
         for group in self.groups:
             group.age += 1
         self.refit()
-        if not self.groups and len(rows := np.flatnonzero(trails.spans)) >= FEWEST_TO_LIVE:
-            self.groups = [self.group_of(rows)]
-            self._homes[rows] = self.groups[0].key
+        if not self.groups and len(rows := np.flatnonzero(window.lag_counts)) >= MIN_TRACKS:
+            self.groups = [self.fitted_group(rows)]
+            self._keys[rows] = self.groups[0].key
         if self.groups:
-            widest = max(self.groups, key=lambda group: group.look.spread)
-            self.graph = bonded(trails, graph, widest.fit.model)
+            widest = max(self.groups, key=lambda group: group.stats.spread)
+            set_affinities(window, graph, widest.fit.model)
 
     def refit(self) -> None:
         self._unfitted = set(self.groups)
-        self._gather()
+        self._update_groups()
 
     def assign(self) -> None:
-        """Let every track choose among the groups, and end those that too few follow."""
+        """Assign every track to a group, and remove the groups that get too few."""
         if self._unfitted:
-            self._gather()
+            self._update_groups()
         groups = self.groups
         while groups:
             groups.sort(key=lambda group: (group.parent is not None, group.label != 0, -group.age))
             models = np.frombuffer(bytearray().join(g.fit.model.tobytes() for g in groups), MODEL)
             keys, tables = [group.key for group in groups], [group.fit.table for group in groups]
-            self.choices = Choices(np.array(keys), models, np.array(tables))
-            self.assignment = assigned(self.trails, self.graph, self.choices, self._homes)
-            self._homes[:], self.errors[:] = self.assignment.homes, self.assignment.errors
-            self._gather()
+            self.stack = ModelStack(np.array(keys), models, np.array(tables))
+            self.assignment = assign_tracks(self.window, self.graph, self.stack, self._keys)
+            self._keys[:], self.errors[:] = self.assignment.keys, self.assignment.errors
+            self._update_groups()
             if len(groups) == len(keys):
                 break
         for group in groups:
-            group.look = look_of(self.trails, self.graph, group.rows)
+            group.stats = group_stats(self.window, self.graph, group.rows)
 
-    def group_of(self, rows: np.ndarray, parent: Group | None = None) -> Group:
-        """One that is fitted to `rows`, and takes them from nobody."""
-        model = fit(self.trails, rows, self.errors, EITHER)
-        return Group(next(self._keys), rows, model, look_of(self.trails, self.graph, rows), parent)
+    def fitted_group(self, rows: np.ndarray, parent: Group | None = None) -> Group:
+        """Return a group that is fitted to `rows`, without adding it to the partition."""
+        stats = group_stats(self.window, self.graph, rows)
+        model_fit = fit(self.window, rows, self.errors, EITHER)
+        return Group(next(self._new_keys), rows, model_fit, stats, parent)
 
     def add_candidate(self, rows: np.ndarray) -> Group:
-        """Of `rows`, from the group of the first. It is fitted before the next assignment."""
-        host = self.groups[self.assignment.places[rows[0]]]
-        look = look_of(self.trails, self.graph, rows)
-        candidate = Group(next(self._keys), rows, host.fit, look, host.home)
-        self._homes[rows], self.errors[rows] = candidate.key, 0
+        """Split `rows` from the group of the first. They are fitted before the next assignment."""
+        source = self.groups[self.assignment.indices[rows[0]]]
+        stats = group_stats(self.window, self.graph, rows)
+        candidate = Group(next(self._new_keys), rows, source.fit, stats, source.owner)
+        self._keys[rows], self.errors[rows] = candidate.key, 0
         self.groups.append(candidate)
         self._unfitted.add(candidate)
         return candidate
 
-    def yield_to_parent(self, candidate: Group) -> None:
-        """Swap a candidate with its parent if it has become the main part: that keeps the label."""
-        parent = candidate.home
-        if candidate.look.claim(parent.label) > parent.look.claim(parent.label):
-            parent.key, candidate.key = candidate.key, parent.key
-            parent.rows, candidate.rows = candidate.rows, parent.rows
-            parent.fit, candidate.fit = candidate.fit, parent.fit
-            parent.look, candidate.look = candidate.look, parent.look
+    def merge(self, source: Group, target: Group) -> None:
+        self._keys[self._keys == source.key] = target.key
+        self._unfitted.add(target)
+        self._remove(source, target.owner)
 
-    def merge(self, gone: Group, heir: Group) -> None:
-        self._homes[self._homes == gone.key] = heir.key
-        self._unfitted.add(heir)
-        self._remove(gone, heir.home)
-
-    def _gather(self) -> None:
-        """List each group's members, end those with too few, and fit those that have changed."""
+    def _update_groups(self) -> None:
+        """List each group's inliers, remove those with too few, and fit those that have changed."""
         for group in list(self.groups):
-            group.rows = (self._homes == group.key).nonzero()[0]
-            if len(group.rows) < FEWEST_TO_LIVE:
+            group.rows = (self._keys == group.key).nonzero()[0]
+            if len(group.rows) < MIN_TRACKS:
                 self._remove(group, None)
             elif group in self._unfitted:
-                group.fit = fit(self.trails, group.rows, self.errors, EITHER)
+                group.fit = fit(self.window, group.rows, self.errors, EITHER)
         self._unfitted.clear()
 
-    def _remove(self, gone: Group, heir: Group | None) -> None:
-        self.groups.remove(gone)
+    def _remove(self, removed: Group, new_parent: Group | None) -> None:
+        """Without a `new_parent` for the group's candidates, the first of them replaces it."""
+        self.groups.remove(removed)
         for group in self.groups:
-            if group.parent is gone:
-                group.parent = heir
-                if heir is None:
-                    # The first orphan takes its parent's place.
-                    heir, group.label, group.age = group, gone.label, gone.age
-                    group.evidence = gone.evidence
+            if group.parent is removed:
+                group.parent = new_parent
+                if new_parent is None:
+                    new_parent, group.evidence = group, removed.evidence
+                    group.label, group.age = removed.label, removed.age

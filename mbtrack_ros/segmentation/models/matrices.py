@@ -1,10 +1,10 @@
-"""A model as the 3×3 matrix between the last two frames that users are given."""
+"""Converts a model to the 3×3 matrix between the last two frames that users are given."""
 
 import numpy as np
 
-from mbtrack_ros.kernels.algebra import column, cross, dot
+from mbtrack_ros.kernels.algebra import column, cross, dot, row_of
 from mbtrack_ros.kernels.jit import inlined, kernel
-from mbtrack_ros.segmentation.models.cameras import PERSPECTIVE_POINTS
+from mbtrack_ros.segmentation.models.resection import MIN_PERSPECTIVE_TRACKS
 
 KINDS = ("affine", "homography", "epipolar")
 AFFINE, HOMOGRAPHY, EPIPOLAR = range(3)
@@ -23,29 +23,29 @@ def _in_pixels(camera: np.ndarray, matrix: np.ndarray, back: np.ndarray) -> None
 
 
 @inlined
-def _flatten(back: np.ndarray, x: float, y: float) -> None:
+def _linearise(back: np.ndarray, x: float, y: float) -> None:
     """Replace the homography `back` by its tangent at (x, y)."""
-    scale = max(dot((back[2, 0], back[2, 1], back[2, 2]), (x, y, 1.0)), 1e-9)
+    scale = max(dot(row_of(back, 2), (x, y, 1.0)), 1e-9)
     for r in range(2):
-        place = dot((back[r, 0], back[r, 1], back[r, 2]), (x, y, 1.0)) / scale
+        mapped = dot(row_of(back, r), (x, y, 1.0)) / scale
         for c in range(2):
-            back[r, c] = (back[r, c] - place * back[2, c]) / scale
-        back[r, 2] = place - back[r, 0] * x - back[r, 1] * y
+            back[r, c] = (back[r, c] - mapped * back[2, c]) / scale
+        back[r, 2] = mapped - back[r, 0] * x - back[r, 1] * y
     back[2, 0], back[2, 1], back[2, 2] = 0.0, 0.0, 1.0
 
 
 @kernel
 def two_view_matrix(models: np.ndarray, matrix: np.ndarray) -> tuple[int, np.ndarray]:
-    """A model's kind, and its M from the last frame's pixels x to this frame's x′.
+    """Return a model's kind, and its M from the last frame's pixels x to this frame's x′.
 
     `matrix` is the camera's. If epipolar, x′ᵀMx = 0 and M has unit norm; otherwise x′ ~ Mx and M's
     last entry is 1.
     """
     model, back, out = models[0], np.empty((3, 4)), np.empty((3, 3))
-    kind = EPIPOLAR if model["free"] else int(model["count"] >= PERSPECTIVE_POINTS)
+    kind = EPIPOLAR if model["has_depth"] else int(model["count"] >= MIN_PERSPECTIVE_TRACKS)
     _in_pixels(model["cameras"][0], matrix, back)
     if kind == AFFINE:
-        _flatten(back, model["x"], model["y"])
+        _linearise(back, model["x"], model["y"])
     # Each row is a cross product of columns: with the epipole for F, of the others for an inverse.
     length = 1e-300
     for r in range(3):

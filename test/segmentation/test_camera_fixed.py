@@ -32,7 +32,7 @@ def drive(request):
 
 @pytest.mark.parametrize("paint", [bonnet, captions])
 def test_the_street_keeps_label_0(drive, paint):
-    tracker, warnings, shares = Tracker(), [], []
+    tracker, warnings, counts = Tracker(), [], []
     tracker.warn = warnings.append
     dark, light = np.zeros_like(drive[0]), np.full_like(drive[0], 255)
     paint(dark), paint(light)
@@ -41,12 +41,12 @@ def test_the_street_keeps_label_0(drive, paint):
         paint(image := image.copy())
         tracks = tracker.update(image)
         on = painted[tuple(np.rint(tracks.points).astype(int).T[::-1])]
-        still = on & (tracks.ages > 1) & (np.hypot(*tracks.displacements.T) < 0.1)
+        stationary = on & (tracks.ages > 1) & (np.hypot(*tracks.displacements.T) < 0.1)
         old = ~on & (tracks.ages > 2)
-        shares.append((on.mean(), (tracks.labels[still] >= 0).sum()))
+        counts.append((on.mean(), (tracks.labels[stationary] >= 0).sum()))
         if old.any():
             assert (tracks.labels[old] == 0).mean() > 0.6
-    features, labelled = np.transpose(shares)
+    features, labelled = np.transpose(counts)
     assert labelled[3:].mean() < 3  # of 50 to 130 that begin on it
     assert features[-1] < features[0] / 2
     assert len(warnings) == 1 and "fixed to the camera" in warnings[0]
@@ -65,7 +65,7 @@ def test_before_a_fixed_camera_what_stands_is_the_world_however_large_the_lorry(
     assert (tracks.labels[old & on] > 0).mean() > 0.9
 
 
-def test_lost_points_that_are_kept_are_not_reported_as_a_fixture():
+def test_lost_points_that_are_kept_are_not_reported_as_fixed_to_the_camera():
     tracker, warnings = Tracker(method="klt", klt_window=7, keep_lost=True), []
     tracker.warn = warnings.append
     for image in make_scene("parked", frames=25):

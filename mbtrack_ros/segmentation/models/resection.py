@@ -1,7 +1,7 @@
-"""The cameras of a model, by least squares from points of known depth.
+"""Estimates a model's cameras from points of known depth, by the direct linear transform.
 
-Sums are taken in the sample's own *chart*: rays are turned so that its middle is on the z axis,
-and x and y are stretched to unit spread. There a point X = (x, y, z, ρ) was seen along
+The sample is normalised first: rays are rotated so that their mean is the z axis, and x and y are
+scaled to unit spread. There a point X = (x, y, z, ρ) was observed along
 
     (p, q, w) ∝ (x + a·X, y + b·X, z + g·X)
 
@@ -10,17 +10,25 @@ with g's z term 0, which fixes the scale. Without g the map is affine.
 
 import numpy as np
 
-from mbtrack_ros.kernels.algebra import column, cross, dot, eliminate, plus, unit_length
+from mbtrack_ros.kernels.algebra import (
+    column,
+    cross,
+    dot,
+    eliminate,
+    plus,
+    product,
+    row_of,
+    unit_length,
+)
 from mbtrack_ros.kernels.jit import bare_kernel, inlined, kernel
-from mbtrack_ros.segmentation.trails import LAGS
+from mbtrack_ros.segmentation.window import LAGS
 
-# Fewer points than this do not fix perspective terms.
-PERSPECTIVE_POINTS = 14
+MIN_PERSPECTIVE_TRACKS = 14  # Fewer do not determine the perspective terms.
 
 
 @inlined
-def find_chart(rays: np.ndarray, chart: np.ndarray) -> float:
-    """Set the rows of `chart` to the axes for (3, N) `rays`. Returns their spread, in radians."""
+def set_normalisation(rays: np.ndarray, transform: np.ndarray) -> float:
+    """Set the 3×3 `transform` that normalises (3, N) `rays`. Returns their spread in radians."""
     total = (0.0, 0.0, 1e-9)
     for i in range(rays.shape[1]):
         total = plus(total, column(rays, i), 1.0)
@@ -32,33 +40,35 @@ def find_chart(rays: np.ndarray, chart: np.ndarray) -> float:
         squares += dot(across, column(rays, i)) ** 2 + dot(down, column(rays, i)) ** 2
     spread = np.sqrt(max(squares / rays.shape[1] / 2, 1e-6))
     for axis in range(3):
-        chart[0, axis], chart[1, axis] = across[axis] / spread, down[axis] / spread
-        chart[2, axis] = middle[axis]
+        transform[0, axis], transform[1, axis] = across[axis] / spread, down[axis] / spread
+        transform[2, axis] = middle[axis]
     return spread
 
 
 @inlined
-def to_chart(chart: np.ndarray, rays: np.ndarray, out: np.ndarray) -> None:
+def normalise(transform: np.ndarray, rays: np.ndarray, out: np.ndarray) -> None:
     for axis in range(3):
-        row = chart[axis, 0], chart[axis, 1], chart[axis, 2]
+        row = row_of(transform, axis)
         for i in range(rays.shape[1]):
             out[axis, i] = dot(row, column(rays, i))
 
 
 @inlined
-def from_chart(chart: np.ndarray, spread: float, local: np.ndarray, cameras: np.ndarray) -> None:
+def denormalise(
+    transform: np.ndarray, spread: float, local: np.ndarray, cameras: np.ndarray
+) -> None:
     """Set `cameras` to the [H | t] of `local`, which holds the rows a, b and g of each lag."""
     for k in range(LAGS):
         for r in range(3):
-            back = chart[0, r] * spread * spread, chart[1, r] * spread * spread, chart[2, r]
-            row = (
-                dot(back, (local[k, 0, 0], local[k, 1, 0], local[k, 2, 0])),
-                dot(back, (local[k, 0, 1], local[k, 1, 1], local[k, 2, 1])),
-                dot(back, (local[k, 0, 2], local[k, 1, 2], local[k, 2, 2])),
+            back = (
+                transform[0, r] * spread * spread,
+                transform[1, r] * spread * spread,
+                transform[2, r],
             )
+            row = product(local[k].T, back)
             for c in range(3):
-                cameras[k, r, c] = dot(row, column(chart, c)) + (r == c)
-            cameras[k, r, 3] = dot(back, (local[k, 0, 3], local[k, 1, 3], local[k, 2, 3]))
+                cameras[k, r, c] = dot(row, column(transform, c)) + (r == c)
+            cameras[k, r, 3] = dot(back, column(local[k], 3))
 
 
 @bare_kernel
@@ -79,17 +89,13 @@ def moments(basis: np.ndarray, factors: np.ndarray, out: np.ndarray) -> None:
 
 @inlined
 def _right_sides(basis: np.ndarray, factors: np.ndarray, system: np.ndarray) -> None:
-    """Set the last column of `system` to Σ factors[f] X for a, b and g in turn."""
+    """Set the last column of `system` to Σ factors[f] X for each of a, b and g."""
     for f in range(3):
         x = y = z = r = 0.0
         for i in range(basis.shape[1]):
             w = factors[f, i]
-            x, y, z, r = (
-                x + w * basis[0, i],
-                y + w * basis[1, i],
-                z + w * basis[2, i],
-                r + w * basis[3, i],
-            )
+            x, y = x + w * basis[0, i], y + w * basis[1, i]
+            z, r = z + w * basis[2, i], r + w * basis[3, i]
         system[4 * f, 11], system[4 * f + 1, 11], system[4 * f + 2, 11] = x, y, z
         system[min(4 * f + 3, 10), 11] = r
 
@@ -97,26 +103,26 @@ def _right_sides(basis: np.ndarray, factors: np.ndarray, system: np.ndarray) -> 
 @kernel
 def resect(
     basis: np.ndarray,
-    seen: np.ndarray,
-    spans: np.ndarray,
+    observed: np.ndarray,
+    lag_counts: np.ndarray,
     weights: np.ndarray,
-    reach: int,
+    covered_lags: int,
     local: np.ndarray,
 ) -> None:
-    """Fit the first `reach` lags of `local` to points `basis` that were `seen` (LAGS, 3, N)."""
-    factors, targets = np.empty((4, len(spans))), np.empty((3, len(spans)))
+    """Fit the first `covered_lags` of `local` to the points `basis`, `observed` as (LAGS, 3, N)."""
+    factors, targets = np.empty((4, len(lag_counts))), np.empty((3, len(lag_counts)))
     sums = np.empty((4, 4, 4))
     system = np.empty((11, 12))
-    for k in range(reach):
+    for k in range(covered_lags):
         count = 0
-        for i in range(len(spans)):
-            count += spans[i] > k
-        perspective = 1.0 if count >= PERSPECTIVE_POINTS else 0.0
-        for i in range(len(spans)):
-            weight, w = weights[i] * (spans[i] > k), seen[k, 2, i]
-            du = seen[k, 0, i] * basis[2, i] - w * basis[0, i]
-            dv = seen[k, 1, i] * basis[2, i] - w * basis[1, i]
-            p, q = -perspective * seen[k, 0, i], -perspective * seen[k, 1, i]
+        for i in range(len(lag_counts)):
+            count += lag_counts[i] > k
+        perspective = 1.0 if count >= MIN_PERSPECTIVE_TRACKS else 0.0
+        for i in range(len(lag_counts)):
+            weight, w = weights[i] * (lag_counts[i] > k), observed[k, 2, i]
+            du = observed[k, 0, i] * basis[2, i] - w * basis[0, i]
+            dv = observed[k, 1, i] * basis[2, i] - w * basis[1, i]
+            p, q = -perspective * observed[k, 0, i], -perspective * observed[k, 1, i]
             factors[0, i], factors[1, i] = weight * w * w, weight * w * p
             factors[2, i], factors[3, i] = weight * w * q, weight * (p * p + q * q)
             targets[0, i], targets[1, i] = weight * w * du, weight * w * dv
@@ -139,7 +145,7 @@ def resect(
 
 
 @kernel
-def standardise(basis: np.ndarray, weights: np.ndarray) -> None:
+def standardise_depths(basis: np.ndarray, weights: np.ndarray) -> None:
     """Measure ρ, the last row of `basis`, from the mean plane, in units of its spread."""
     factors = np.empty((1, len(weights)))
     sums = np.empty((1, 4, 4))

@@ -3,33 +3,33 @@ import pytest
 
 from mbtrack_ros.clock import FrameClock
 from mbtrack_ros.history import History
-from mbtrack_ros.segmentation.lens import NO_VIEW, Lens
-from mbtrack_ros.segmentation.trails import WINDOW, sample_trails
+from mbtrack_ros.segmentation.lens import EMPTY_VIEW, Lens
+from mbtrack_ros.segmentation.window import MIN_WINDOW_FRAMES, sample_window
 
 LENS = Lens(0.0, 0.0, 100.0, 0.0, 100.0)
 
 
-def test_trails_follow_ids_and_restart_a_track_that_skips_a_frame():
+def test_the_window_follows_ids_and_restarts_a_track_that_skips_a_frame():
     history = History()
     for t in range(12):
         ids = np.array([i for i in (2, 5, 7, 9) if (i, t) != (5, 7) and (i < 9 or t == 11)])
         history.add(history.features.followed_by(ids, np.c_[ids * t, -ids]))
-    trails = sample_trails(history, LENS, NO_VIEW, 0.0)
-    assert trails.lags.tolist() == [1, 3, 6, WINDOW]
-    assert trails.spans.tolist() == [4, 2, 4, 0]
-    columns = 100 * trails.past[:2, 0] / trails.past[:2, 2]
+    window = sample_window(history, LENS, EMPTY_VIEW, 0.0)
+    assert window.lags.tolist() == [1, 3, 6, MIN_WINDOW_FRAMES]
+    assert window.lag_counts.tolist() == [4, 2, 4, 0]
+    columns = 100 * window.past[:2, 0] / window.past[:2, 2]
     assert columns == pytest.approx(np.array([[20, 50, 70, 99], [16, 40, 56, 99]]))
 
 
 @pytest.mark.parametrize(
     ("rate", "lags"), [(10, [1, 3, 6, 9]), (30, [1, 3, 6, 9]), (90, [1, 9, 18, 27])]
 )
-def test_trails_span_as_long_at_a_high_rate_and_count_a_dropped_image(rate, lags):
+def test_the_window_is_as_long_at_a_high_rate_and_counts_a_dropped_image(rate, lags):
     clock, history = FrameClock(), History()
     for tick in [*range(40), 41]:
         features = history.features.followed_by([0], [(tick, 0)])
         history.add(features, None, clock.advance(5 + tick / rate, 1.0))
         if tick == 39:
-            assert sample_trails(history, LENS, NO_VIEW, 0.0).lags.tolist() == lags
-    trails = sample_trails(history, LENS, NO_VIEW, 0.0)
-    assert trails.seconds * rate == pytest.approx(trails.lags + 1)
+            assert sample_window(history, LENS, EMPTY_VIEW, 0.0).lags.tolist() == lags
+    window = sample_window(history, LENS, EMPTY_VIEW, 0.0)
+    assert window.seconds * rate == pytest.approx(window.lags + 1)

@@ -1,1 +1,0 @@
-"""Whether a group of tracks is a motion of its own: two tests, and one rule for their evidence."""
