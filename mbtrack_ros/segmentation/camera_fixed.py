@@ -75,9 +75,10 @@ def exclude_camera_fixed(
     seeds, count, centre_area, stationary_area = np.empty(n, np.int64), 0, 0.0, 0.0
     for i in range(n):
         x, y = window.points[0, i], window.points[1, i]
+        drift = math.hypot(x - anchors[i, 0], y - anchors[i, 1])
         if ages[i] == 0:
             anchors[i, 0], anchors[i, 1], anchors[i, 2] = x, y, 0.0
-        elif (drift := math.hypot(x - anchors[i, 0], y - anchors[i, 1])) > MAX_DRIFT_PX:
+        elif drift > MAX_DRIFT_PX:
             anchors[i, 0], anchors[i, 1], anchors[i, 2] = x, y, -MOVED_PENALTY_PX
         else:
             anchors[i, 2] += speed
@@ -85,7 +86,8 @@ def exclude_camera_fixed(
             stationary[i] = speed > 0 and anchors[i, 2] > needed
         if window.lag_counts[i] and eccentricity(window, i) < CENTRE_ECCENTRICITY:
             centre_area += track_area(window, graph, i)
-            stationary_area += track_area(window, graph, i) if stationary[i] else 0.0
+            if stationary[i]:
+                stationary_area += track_area(window, graph, i)
         if stationary[i] and eccentricity(window, i) > BORDER_ECCENTRICITY:
             seeds[count], count = i, count + 1
     if stationary_area <= MAX_CENTRE_FRACTION * centre_area:

@@ -17,13 +17,14 @@ from mbtrack_ros.io.recordings.sources import open_source
 from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
 
 
-def tenth_frame_error(clip, given):
+def tenth_frame_error(clip, given, seed):
+    """The `seed` shuffles the tracks, which changes the result as another processor would."""
     clip = clip.first(10)
     kept = np.flatnonzero(clip.visible.all(axis=0))
-    kept = kept[in_large_groups(clip.labels[kept])]
-    truth = clip.labels[kept]
+    kept = np.random.default_rng(seed).permutation(kept[in_large_groups(clip.labels[kept])])
+    truth, ids = clip.labels[kept], np.arange(len(kept))
     labeller = TrajectoryLabeller(len(set(truth)) if given else 0)
-    labels = [labeller.update(kept, points[kept]).labels for points in clip.positions]
+    labels = [labeller.update(ids, points[kept]).labels for points in clip.positions]
     return label_error(labels[-1], truth)
 
 
@@ -54,19 +55,21 @@ def body_label(scene, frames, t, body):
     return np.bincount(labels + 1).argmax() - 1
 
 
-# The bounds leave room for rounding to send the search another way on another processor.
+# The last bits differ between processors, and can change any one run. So the bounds in this file
+# are on means over perturbed runs, about three standard deviations from the measured value.
 @pytest.mark.parametrize(
-    ("name", "given", "most"),
+    ("name", "given", "runs", "max_error"),
     [
-        ("hopkins", True, 0.025),
-        ("hopkins", False, 0.06),
-        ("kitti", True, 0.06),
-        ("kitti", False, 0.1),
+        ("hopkins", True, 3, 0.021),  # One run gives 0.016 ± 0.003.
+        ("hopkins", False, 3, 0.044),  # 0.035 ± 0.005
+        ("kitti", True, 8, 0.029),  # 0.017 ± 0.012
+        ("kitti", False, 8, 0.048),  # 0.039 ± 0.004, and ± 0.015 in the benchmark
     ],
 )
-def test_public_trajectories_at_the_tenth_frame(data, name, given, most):
+def test_public_trajectories_at_the_tenth_frame(data, name, given, runs, max_error):
     clips = getattr(find_datasets(data), name)
-    assert np.mean([tenth_frame_error(clip, given) for clip in clips]) < most
+    errors = [tenth_frame_error(clip, given, seed) for clip in clips for seed in range(runs)]
+    assert np.mean(errors) < max_error
 
 
 @pytest.mark.parametrize("clip", ["cameras/tum_fr1_rpy", "cameras/euroc", "bags/tiny_svo.bag"])
@@ -89,8 +92,8 @@ def test_vehicles_before_a_fixed_camera_get_labels_of_their_own(data):
     frames = track(read(data / "cameras/traffic.avi", 80, 160))[10:]
     labels = np.concatenate([tracks.labels for tracks in frames])
     speeds = np.concatenate([np.hypot(*tracks.displacements.T) for tracks in frames])
-    assert (labels[speeds > 1] > 0).mean() > 0.75
-    assert (labels[speeds < 0.05] > 0).mean() < 0.01
+    assert (labels[speeds > 1] > 0).mean() > 0.82  # One run gives 0.90 ± 0.025.
+    assert (labels[speeds < 0.05] > 0).mean() < 0.002  # 0.0003 ± 0.0003
     assert np.median([len(tracks.motions) for tracks in frames]) >= 3
 
 
@@ -141,16 +144,21 @@ def test_a_walker_is_one_body_and_keeps_its_label_behind_a_post(seed):
     assert before == after > 0
 
 
-@pytest.mark.parametrize(("name", "least_found"), [("goat", 0.85), ("kitti_raw_0005", 0.7)])
-def test_real_bodies_are_found_and_the_background_is_on_no_body(data, name, least_found):
+@pytest.mark.parametrize(
+    ("name", "min_found", "max_false"),
+    [
+        ("goat", 0.94, 0.012),  # One run gives 0.98 ± 0.03, and 0.003 ± 0.007.
+        ("kitti_raw_0005", 0.92, 0.017),  # 0.96 ± 0.02, and 0.008 ± 0.003
+    ],
+)
+def test_real_bodies_are_found_and_the_background_is_on_no_body(data, name, min_found, max_false):
     sets = find_datasets(data)
     video = next(video for video in (*sets.davis, *sets.drives) if video.name == name)
     images, marks = marked_frames(video)
-    # The last bits differ between processors, and can send any one run another way.
-    runs = [track(images, max_features=count) for count in (290, 300, 310)]
-    found, ghosts = np.median([tallies_of(video, marks, run) for run in runs], axis=0)
-    assert found[0] >= least_found * found[1] > 0
-    assert ghosts[0] < 0.03 * ghosts[1]
+    runs = [track(images, max_features=count) for count in (280, 290, 300, 310, 320)]
+    found, false = np.sum([tallies_of(video, marks, run) for run in runs], axis=0)
+    assert found[0] >= min_found * found[1] > 0
+    assert false[0] < max_false * false[1]
 
 
 def test_far_vehicles_draw_features_until_they_are_found(data):
@@ -160,4 +168,4 @@ def test_far_vehicles_draw_features_until_they_are_found(data):
     marks = [frame._replace(owners=frame.owners[::2, ::2]) for frame in marks]
     runs = [track(images, max_features=count) for count in (280, 290, 300, 310, 320)]
     found, _ = np.sum([tallies_of(drive, marks, run) for run in runs], axis=0)
-    assert found[0] > 0.75 * found[1]
+    assert found[0] > 0.87 * found[1]  # One run gives 0.92 ± 0.04.

@@ -97,7 +97,8 @@ def assign_tracks(
     keys, errors, costs = np.full(n, NONE), np.zeros(n), np.zeros(n)
     unsupported, ratios = np.zeros(n), np.zeros(n)
     for i in range(n):
-        if (g := indices[i]) != NONE:
+        g = indices[i]
+        if g != NONE:
             errors[i], costs[i] = stack.tables[g, ERROR, i], stack.tables[g, COST, i]
             unsupported[i] = outlier_ratio(window, stack.models[g], stack.tables[g], i)
     for i in range(n):

@@ -14,8 +14,10 @@ from mbtrack_ros.tracks import Column, TrackTable
 
 
 class Partition:
-    """After `assign`, the `groups` are in the order of the `stack`: background, bodies from the
-    oldest, and then candidates."""
+    """The tracks' split into `groups`.
+
+    `assign` sorts them as the `stack` is: the background, bodies from the oldest, then candidates.
+    """
 
     window: TrajectoryWindow
     graph: AffinityGraph

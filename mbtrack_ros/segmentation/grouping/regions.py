@@ -74,7 +74,8 @@ def best_component(
     best, chosen = EXCLUDED / n / 2, NONE
     for root in range(n):
         rest = group_sizes[groups[root] + 1] - sizes[root] if min_affinity else n
-        if (smaller := min(sizes[root], rest)) >= MIN_NEW_TRACKS:
+        smaller = min(sizes[root], rest)
+        if smaller >= MIN_NEW_TRACKS:
             score = totals[root] / sizes[root] + quick_log(smaller)
             score -= CONDUCTANCE_COST * np.sqrt(cuts[root] / (volumes[root] + 1e-9))
             if score > best:

@@ -16,7 +16,6 @@ from mbtrack_ros.kernels.algebra import (
     dot,
     eliminate,
     plus,
-    product,
     row_of,
     unit_length,
 )
@@ -65,10 +64,14 @@ def denormalise(
                 transform[1, r] * spread * spread,
                 transform[2, r],
             )
-            row = product(local[k].T, back)
+            row = (
+                dot(back, (local[k, 0, 0], local[k, 1, 0], local[k, 2, 0])),
+                dot(back, (local[k, 0, 1], local[k, 1, 1], local[k, 2, 1])),
+                dot(back, (local[k, 0, 2], local[k, 1, 2], local[k, 2, 2])),
+            )
             for c in range(3):
                 cameras[k, r, c] = dot(row, column(transform, c)) + (r == c)
-            cameras[k, r, 3] = dot(back, column(local[k], 3))
+            cameras[k, r, 3] = dot(back, (local[k, 0, 3], local[k, 1, 3], local[k, 2, 3]))
 
 
 @bare_kernel
