@@ -31,12 +31,13 @@ def cost_table(window: TrajectoryWindow, model: np.void) -> np.ndarray:
             depths[i] = max(depths[i], lower_bound(model["depth_bounds"], column(rays, i)))
     reproject(rays, window.past, lag_counts, model, depths, table[ERROR])
     cx, cy, area, parallax = model["x"], model["y"], model["spread"] ** 2, model["parallax"]
-    covered_lags = longest_lag(model) + 1
+    covered = longest_lag(model) + 1
     for i in range(len(lag_counts)):
         radius = ((points[0, i] - cx) ** 2 + (points[1, i] - cy) ** 2) / area
         position = quick_log(area) + 3 * quick_log(1 + radius / 4)
-        unseen = max(lag_counts[i] - covered_lags, 0.0)
-        table[COST, i] = POSITION_WEIGHT * position + UNSEEN_LAG_COST * unseen
+        table[COST, i] = POSITION_WEIGHT * position + UNSEEN_LAG_COST * max(
+            lag_counts[i] - covered, 0.0
+        )
     for i in range(len(lag_counts)):
         variance = window.tolerances[i] + table[ERROR, i]
         depth = quick_log(1 + parallax / variance) + 3 * quick_log(1 + depths[i] * depths[i] / 2)

@@ -54,7 +54,9 @@ def _epipole(f: np.ndarray) -> Vector:
     best, ex, ey, ez = 0.0, 1.0, 0.0, 0.0
     for a in range(3):
         b = (a + 1) % 3
-        x, y, z = cross((f[a], f[3 + a], f[6 + a]), (f[b], f[3 + b], f[6 + b]))
+        x = f[3 + a] * f[6 + b] - f[6 + a] * f[3 + b]
+        y = f[6 + a] * f[b] - f[a] * f[6 + b]
+        z = f[a] * f[3 + b] - f[3 + a] * f[b]
         length = np.sqrt(x * x + y * y + z * z)
         if length > best:
             best, ex, ey, ez = length, x / length, y / length, z / length

@@ -84,13 +84,13 @@ def triangulate(
         along, length, count = 0.0, 0.0, 1.0
         for k in range(LAGS):
             used = 1.0 * ((lag_counts[i] > k) & (scales[k] > 0.0))
-            observed, shift = at_lag(past, k, i), epipole(cameras, k)
-            planar = apply_homography(cameras, k, ray)
+            observed, planar = at_lag(past, k, i), apply_homography(cameras, k, ray)
+            shift = epipole(cameras, k)
             # The residual at depth 0, and the direction in which ρ moves the point.
             residual = plus(planar, observed, -dot(planar, observed))
             direction = scaled(plus(shift, observed, -dot(shift, observed)), used)
-            residuals, count = plus(residuals, residual, used), count + used
-            directions = plus(directions, direction, 1.0)
+            residuals = plus(residuals, residual, used)
+            directions, count = plus(directions, direction, 1.0), count + used
             along, length = along + dot(direction, residual), length + dot(direction, direction)
         along = along * count - dot(directions, residuals)
         depths[i] = -along / max(length * count - dot(directions, directions), 1e-24)
@@ -117,9 +117,8 @@ def reproject(
             used = 1.0 * ((lag_counts[i] > k) & (scales[k] > 0.0))
             observed = at_lag(past, k, i)
             predicted = plus(apply_homography(cameras, k, ray), epipole(cameras, k), depths[i])
-            residual = plus(
-                scaled(predicted, used / max(dot(predicted, observed), 0.1)), observed, -used
-            )
+            gain = used / max(dot(predicted, observed), 0.1)
+            residual = plus(scaled(predicted, gain), observed, -used)
             residuals, squares = plus(residuals, residual, 1.0), squares + dot(residual, residual)
             count, scale = count + used, scale + used * (scales[k] - scale)
         scatter = squares - dot(residuals, residuals) / (count + 1.0)

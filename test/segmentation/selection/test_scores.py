@@ -50,7 +50,7 @@ def test_a_body_that_crosses_the_epipolar_lines_is_a_second_motion(world, camera
     assert rigid_score(*pair(scene, scene.bodies > 0))[0] > SPRT_THRESHOLD
 
 
-@pytest.mark.parametrize(("pace", "is_thing"), [(0.1, True), (0, False)])
+@pytest.mark.parametrize(("speed", "is_body"), [(0.1, True), (0, False)])
 def test_rough_tracks_are_a_non_rigid_body_only_if_they_move_alike(world, speed, is_body):
     scene = world("fixed", frames=10).add((300, 200), (speed, 0, 0))
     pixels = scene.pixels()
