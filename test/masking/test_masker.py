@@ -30,6 +30,7 @@ def overlap(some):
     return scores(some, lambda shot: masker.update(shot.image, shot.tracks, shot.depth))[0]
 
 
+@pytest.mark.slow
 def test_it_follows_the_outline_better_than_hulls_and_better_still_with_depth():
     assert max(scores(shots(), hull_mask)[0], 0.8) < overlap(shots()) < overlap(shots(True))
 

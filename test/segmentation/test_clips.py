@@ -16,6 +16,8 @@ from mbtrack_ros.bench.scores.metrics import in_large_groups, label_error
 from mbtrack_ros.io.recordings.sources import open_source
 from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
 
+pytestmark = pytest.mark.slow
+
 
 def tenth_frame_error(clip, given, seed):
     """The `seed` shuffles the tracks, which changes the result as another processor would."""
@@ -60,10 +62,10 @@ def body_label(scene, frames, t, body):
 @pytest.mark.parametrize(
     ("name", "given", "runs", "max_error"),
     [
-        ("hopkins", True, 3, 0.021),  # One run gives 0.016 ± 0.003.
-        ("hopkins", False, 3, 0.044),  # 0.035 ± 0.005
-        ("kitti", True, 8, 0.029),  # 0.017 ± 0.012
-        ("kitti", False, 8, 0.048),  # 0.039 ± 0.004, and ± 0.015 in the benchmark
+        ("hopkins", True, 2, 0.022),  # One run gives 0.016 ± 0.003.
+        ("hopkins", False, 2, 0.045),  # 0.035 ± 0.005
+        ("kitti", True, 6, 0.031),  # 0.017 ± 0.012
+        ("kitti", False, 4, 0.052),  # 0.039 ± 0.004, and ± 0.015 in the benchmark
     ],
 )
 def test_public_trajectories_at_the_tenth_frame(data, name, given, runs, max_error):

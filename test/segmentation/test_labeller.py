@@ -194,11 +194,13 @@ def test_a_reset_forgets_tracks_and_uses_no_label_again(world):
     assert seen == [{0, 1}, {0, 2}]
 
 
+@pytest.mark.slow
 def test_twenty_thousand_points(world):
     scene = world(points=19_000, frames=6).add((400, 150), (0, 0.05, 0), points=1000, depth=4)
     assert label_error(scene.label()[-1].labels, scene.bodies) < 0.01
 
 
+@pytest.mark.slow
 @settings(max_examples=120, deadline=None, derandomize=True)
 @given(
     seed=st.integers(0, 2**32),
