@@ -13,8 +13,6 @@ EDGE_LENGTH_CELLS = 0.5  # What a grey level of edge adds to a geodesic path.
 EDGE_DECAY = 0.035  # What it takes from the log of two cells' affinity.
 SMOOTHING_CELLS = 20.0  # The range of the smoothing where there are no edges.
 FLOW_NOISE_CELLS = 0.15  # The dense flow's error.
-FLOW_NOISE_FRACTION = 0.03  # That error grows by this much of the flow's length.
-MIN_SPEED_CELLS = 0.3  # Per frame. It is added to the bodies' speed, which may be 0.
 GREY_NOISE = 2.0  # In grey levels.
 DISTANCE_NOISE_CELLS = 5.0  # Geodesic distances that differ by less are about equal.
 HALF_FAR_CELLS = 60.0  # The geodesic distance from a body's track at which "far" is 0.5.
@@ -58,7 +56,7 @@ def cell_features(
     flow = dense.between(grey, before)
     background, parallax = background_flow(static.points, static.flows, grey.shape)
     speed = float(np.median(_length(bodies.flows - _at(background, bodies))))
-    flow_per_grey_level = FLOW_EDGE_FRACTION * (speed + MIN_SPEED_CELLS)
+    flow_per_grey_level = FLOW_EDGE_FRACTION * (speed + FLOW_NOISE_CELLS)
     edges = edge_strengths(colours) + edge_strengths(flow - background) / flow_per_grey_level
     costs = 1 + EDGE_LENGTH_CELLS * edges
     to_static, static_owners = geodesic_distances(costs, static.cells)
@@ -68,7 +66,7 @@ def cell_features(
     static_flows = background, background + offsets.take(static_owners, 0)
     body_flow = bodies.flows.take(owners, 0)
     off_static = np.minimum(*(_length(flow - f) for f in static_flows))
-    noise = FLOW_NOISE_CELLS + FLOW_NOISE_FRACTION * _length(background) + parallax
+    noise = FLOW_NOISE_CELLS + parallax
 
     def warp_error(flows: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
         errors = (cv2.absdiff(grey, dense.warp(before, f)) for f in flows)
