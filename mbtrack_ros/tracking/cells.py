@@ -1,4 +1,4 @@
-"""The grid by which features are spread over the image, and which of its cells are worth a scan."""
+"""The bucketing grid that spreads features over the image, and chooses the cells to scan."""
 
 import math
 
@@ -6,27 +6,25 @@ import numpy as np
 
 from mbtrack_ros.kernels.algebra import ranked
 from mbtrack_ros.kernels.jit import bare_kernel, inlined, kernel
-from mbtrack_ros.tracking.corners import TILE
+from mbtrack_ros.tracking.corners import TILE_PX
 
-_FEATURES_A_CELL = 3
-# A corner's priority is its strength, times this for every share of features in its cell.
-_CROWDING = 0.45
-# Every cell is looked at once in this many scans, however barren or crowded it was.
-_ROUND = 10
+FEATURES_PER_CELL = 3  # The cells are sized to hold about this many when the budget is full.
+CROWDING_DECAY = 0.45  # The factor on a corner's priority when its cell has the mean count.
+SCAN_PERIOD_FRAMES = 10  # Every cell is scanned this often, however blank or crowded it was.
 CELL = np.dtype(
     [
         ("count", np.int64),  # of its features
-        ("promise", np.float64),  # the strength of its best corner that is not yet a feature
+        ("best_unused", np.float64),  # the strength of its best corner that is not yet a feature
         ("strongest", np.float64),  # and of its best one of all
         ("is_wanted", np.bool_),  # in the next scan
-        ("has_fixture", np.bool_),
+        ("has_fixed_point", np.bool_),
     ],
     align=True,
 )
 
 
 class Cells:
-    """Fitted to an image's `shape` and a `budget` of features. A cell is a whole number of tiles.
+    """A grid for an image's `shape` and a `budget` of features. A cell is a whole number of tiles.
 
     Attributes:
         table: a `CELL` for each, counted down the columns.
@@ -35,27 +33,27 @@ class Cells:
 
     def __init__(self, shape: tuple[int, ...], budget: int) -> None:
         self.fitted_to, area = (shape, budget), shape[0] * shape[1]
-        side = TILE * max(1, round(math.sqrt(_FEATURES_A_CELL * area / budget) / TILE))
-        self.decay = _CROWDING ** min(1.0, area / (budget * side**2))
+        side = TILE_PX * max(1, round(math.sqrt(FEATURES_PER_CELL * area / budget) / TILE_PX))
+        self.decay = CROWDING_DECAY ** min(1.0, area / (budget * side**2))
         self._grid = side, -(-shape[1] // side), -(-shape[0] // side)
         self.table, self._scans = np.zeros(self._grid[1] * self._grid[2], CELL), 0
-        self._tiles = np.mgrid[: shape[1] : TILE, : shape[0] : TILE].reshape(2, -1).T.copy()
+        self._tiles = np.mgrid[: shape[1] : TILE_PX, : shape[0] : TILE_PX].reshape(2, -1).T.copy()
         self._tile_cells = self.of(self._tiles.astype(np.float64))
 
     def of(self, points: np.ndarray) -> np.ndarray:
-        """The cell of each of (N, 2) float64 `points`; the nearest for one outside."""
+        """Return the cell of each of (N, 2) float64 `points`, or the nearest for one outside."""
         return _locate(points, *self._grid)
 
-    def to_scan(self, homes: np.ndarray, room: int) -> np.ndarray:
-        """The top left pixels of the tiles that may fill the `room` which features leave.
+    def to_scan(self, feature_cells: np.ndarray, room: int) -> np.ndarray:
+        """Return the top left pixels of the tiles that may fill the `room` which features leave.
 
-        `homes` are those features' cells. After a great loss that is all tiles, or else those of
-        the most promising cells, of the wanted ones, and of a few in turn.
+        `feature_cells` are those features' cells. After a great loss all tiles are scanned, and
+        otherwise those of the most promising cells, the wanted ones, and a few in rotation.
         """
         self._scans += 1
-        every = 1 if 2 * room > self.fitted_to[1] else _ROUND
-        most = min(room + 2, 1 + len(self.table) // _ROUND)
-        _choose(self.table, homes, self.decay, most, self._scans % every, every)
+        period = 1 if 2 * room > self.fitted_to[1] else SCAN_PERIOD_FRAMES
+        most = min(room + 2, 1 + len(self.table) // SCAN_PERIOD_FRAMES)
+        _choose(self.table, feature_cells, self.decay, most, self._scans % period, period)
         return _wanted_tiles(self.table, self._tiles, self._tile_cells)
 
 
@@ -75,39 +73,39 @@ def priority(cell: np.void, strength: float, decay: float) -> float:
 
 @kernel
 def _choose(
-    table: np.ndarray, homes: np.ndarray, decay: float, most: int, turn: int, every: int
+    table: np.ndarray, feature_cells: np.ndarray, decay: float, most: int, phase: int, period: int
 ) -> None:
-    """Count the features, and want the `most` promising cells, and one in `every` from `turn`."""
-    hopes = np.empty(len(table))
+    """Count the features, and mark the `most` promising cells, and one in every `period`."""
+    priorities = np.empty(len(table))
     for c in range(len(table)):
         table[c]["count"] = 0
-    for c in homes:
+    for c in feature_cells:
         table[c]["count"] += 1
     for c in range(len(table)):
-        hopes[c] = -priority(table[c], table[c]["promise"], decay)
-    least = max(-ranked(hopes, len(table), (most - 0.5) / len(table)), 1e-30)
+        priorities[c] = -priority(table[c], table[c]["best_unused"], decay)
+    least = max(-ranked(priorities, len(table), (most - 0.5) / len(table)), 1e-30)
     for c in range(len(table)):
-        is_best = most > 0 and priority(table[c], table[c]["promise"], decay) >= least
-        table[c]["is_wanted"] |= is_best or c % every == turn
+        is_best = most > 0 and priority(table[c], table[c]["best_unused"], decay) >= least
+        table[c]["is_wanted"] |= is_best or c % period == phase
         most -= is_best
 
 
 @kernel
 def _wanted_tiles(table: np.ndarray, tiles: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """What was known of their `cells` is forgotten."""
+    """Return the `tiles` of the marked `cells`, and reset what was known of those."""
     chosen, count = np.empty(tiles.shape, np.int64), 0
     for i in range(len(tiles)):
         chosen[count, 0], chosen[count, 1] = tiles[i, 0], tiles[i, 1]
         count += table[cells[i]]["is_wanted"]
     for c in range(len(table)):
         if table[c]["is_wanted"]:
-            table[c]["promise"], table[c]["strongest"], table[c]["is_wanted"] = 0.0, 0.0, False
+            table[c]["best_unused"], table[c]["strongest"], table[c]["is_wanted"] = 0.0, 0.0, False
     return chosen[:count]
 
 
 @bare_kernel
-def note_corners(table: np.ndarray, cells: np.ndarray, strengths: np.ndarray) -> float:
-    """Those that a scan found in `cells`. Returns the strength of the best known in any."""
+def record_corners(table: np.ndarray, cells: np.ndarray, strengths: np.ndarray) -> float:
+    """Record the corners that a scan found in `cells`, and return the highest known strength."""
     strongest = 0.0
     for i in range(len(cells)):
         table[cells[i]]["strongest"] = max(table[cells[i]]["strongest"], strengths[i])
@@ -117,9 +115,9 @@ def note_corners(table: np.ndarray, cells: np.ndarray, strengths: np.ndarray) ->
 
 
 @bare_kernel
-def note_passed_over(
+def record_unused(
     table: np.ndarray, cells: np.ndarray, strengths: np.ndarray, rows: np.ndarray
 ) -> None:
-    """The corners at `rows`, for which there was no room."""
+    """Record the corners at `rows`, for which there was no room."""
     for i in rows:
-        table[cells[i]]["promise"] = max(table[cells[i]]["promise"], strengths[i])
+        table[cells[i]]["best_unused"] = max(table[cells[i]]["best_unused"], strengths[i])

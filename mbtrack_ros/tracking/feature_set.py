@@ -7,17 +7,19 @@ import numpy as np
 
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.frame import Frame
-from mbtrack_ros.tracking.attention import Hints
-from mbtrack_ros.tracking.clearance import Clearance
 from mbtrack_ros.tracking.detector import Detector
 from mbtrack_ros.tracking.region import Region
+from mbtrack_ros.tracking.saliency import DetectionCues
 from mbtrack_ros.tracking.spacing import survivors
+from mbtrack_ros.tracking.texture import TextureCheck
 from mbtrack_ros.tracks import Features
 
-# Fewer fixed tracks than this may be far points, and are not worth a warning.
-_NOTABLE_FIXTURE = 4
-# Corners that end at once in more frames in a row than this are noise. A cut spoils fewer.
-_FRAMES_TO_BLIND = 3
+FIXED_TO_CAMERA = (
+    "part of the image stands still while the scene moves, as a bonnet or a caption does: it is "
+    "taken to be fixed to the camera, and gets label -1 and no new features"
+)
+MIN_FIXED_TRACKS = 4  # Fewer camera-fixed tracks may be distant points, and get no warning.
+MAX_TRACKLESS_FRAMES = 3  # Corners that end at once for longer are noise. A cut spoils fewer.
 
 
 class Labels(NamedTuple):
@@ -25,8 +27,10 @@ class Labels(NamedTuple):
 
     labels: np.ndarray  # (N,)
     fixed: np.ndarray  # (N,) bool: fixed to the camera
-    scene_moves: bool  # in the image
-    suspects: np.ndarray  # (S, 2) pixels of tracks that may be on a body, and want company
+    background_moves: bool  # in the image
+    tentative: (
+        np.ndarray
+    )  # (S, 2) pixels of tracks that may be on a body, and need neighbours to tell
 
 
 class FeatureSet:
@@ -47,8 +51,8 @@ class FeatureSet:
 
     def reset(self) -> None:
         self.before: np.ndarray | None = None
-        self.is_blind, self._frames_unseen = False, 0
-        self._detector, self._was_alike = Detector(), True
+        self.is_blind, self._trackless_frames = False, 0
+        self._detector, self._was_similar = Detector(), True
 
     def renew(
         self,
@@ -58,32 +62,32 @@ class FeatureSet:
         last: Labels,
         config: TrackerConfig,
     ) -> Features:
-        """The `features` that were `found` and may stay, and new ones."""
+        """Return the `features` that were `found` and may stay, and new ones."""
         image, mask = frame.image, self.region.allowed(frame.camera, frame.image.shape)
         points, steps = features.points[found], features.displacements[found]
-        clearance = Clearance(self.before, image, points, steps, self._was_alike)
-        self._was_alike = clearance.is_alike
-        fixtures, labels = features.points[last.fixed], last.labels
+        texture = TextureCheck(self.before, image, points, steps, self._was_similar)
+        self._was_similar = texture.is_similar
+        fixed_points, labels = features.points[last.fixed], last.labels
         if not config.keep_lost:
-            self._tell_of(fixtures)
+            if len(fixed_points) >= MIN_FIXED_TRACKS:
+                self._warn(FIXED_TO_CAMERA)
             seen = found.copy()
-            seen[found] = clearance.of_tracks(points, steps)
-            seen &= ~(last.fixed & self.detects)
-            keep = survivors(features, seen, image.shape, mask, config.min_distance * self.detects)
+            seen[found] = texture.of_tracks(points, steps)
+            if self.detects:
+                seen &= ~last.fixed
+            spacing = config.min_distance if self.detects else 0.0
+            keep = survivors(features, seen, image.shape, mask, spacing)
             features, labels = features.select(keep), labels[keep]
         if self.detects:
-            hints = Hints(self.before, clearance, labels, fixtures, last.scene_moves, last.suspects)
-            features, new = self._detector.top_up(image, features, hints, mask, config)
-            self._frames_unseen = 0 if len(features) else self._frames_unseen + 1
-            self.is_blind = not len(features) + len(new) or self._frames_unseen > _FRAMES_TO_BLIND
+            cues = DetectionCues(
+                self.before, texture, labels, fixed_points, last.background_moves, last.tentative
+            )
+            features, new = self._detector.top_up(image, features, cues, mask, config)
+            self._trackless_frames = 0 if len(features) else self._trackless_frames + 1
+            self.is_blind = (
+                not len(features) + len(new) or self._trackless_frames > MAX_TRACKLESS_FRAMES
+            )
         else:
             new, self._given = self._given, np.empty((0, 2))
         self.before, self._next_id = image, self._next_id + len(new)
         return features.joined(Features.new(new, self._next_id - len(new)))
-
-    def _tell_of(self, fixtures: np.ndarray) -> None:
-        if len(fixtures) >= _NOTABLE_FIXTURE:
-            self._warn(
-                "part of the image stands still while the scene moves, as a bonnet or a caption "
-                "does: it is taken to be fixed to the camera, and gets label -1 and no new features"
-            )

@@ -5,7 +5,7 @@ import numpy as np
 
 from mbtrack_ros.tracking.method import Estimate
 from mbtrack_ros.tracking.prediction import STEADY, Prediction
-from mbtrack_ros.tracking.published.match import judge
+from mbtrack_ros.tracking.published.match import validate_matches
 from mbtrack_ros.tracks import TrackTable
 
 
@@ -28,5 +28,5 @@ class KltMethod:
             previous, image, start, start.copy(), winSize=(self._window, self._window)
         )
         points = end.astype(np.float64)
-        estimate = judge(previous, self._previous, features.points, points, self._window)
+        estimate = validate_matches(previous, self._previous, features.points, points, self._window)
         return estimate._replace(found=estimate.found & (status.ravel() > 0))

@@ -7,12 +7,11 @@ import numpy as np
 from mbtrack_ros.geometry.camera import Camera, nearest_rays, pixels_of
 from mbtrack_ros.tracks import Features
 
-# A ray that turns further from the axis than this cosine has left the view of any pinhole.
-_LEAST_Z = 0.1
+MIN_RAY_COSINE = 0.1  # A ray that is further from the axis has left the view of any pinhole.
 
 
 class Turn(NamedTuple):
-    """The 3×3 rotations of still rays in the optical frame of `camera`: the last, and the next."""
+    """The 3×3 rotations of static rays in the optical frame of `camera`: the last, and the next."""
 
     camera: Camera
     last: np.ndarray
@@ -20,32 +19,32 @@ class Turn(NamedTuple):
 
 
 class Prediction(NamedTuple):
-    """By default, everything goes on as it went.
+    """The motion model, which by default is a constant velocity.
 
     Attributes:
-        pace: the time to the new image over that of the last step; 2 after one was dropped.
-        turn: the camera's rotation, if it is known, as from a gyro.
+        interval_ratio: the new frame interval over the last one; 2 after a dropped image.
+        rotation: the camera's rotation, if it is known, as from a gyro.
     """
 
-    pace: float = 1.0
-    turn: Turn | None = None
+    interval_ratio: float = 1.0
+    rotation: Turn | None = None
 
     def displacements(self, features: Features) -> np.ndarray:
-        """(N, 2) pixels: the camera's turn, plus what else each feature did in its last step."""
-        if self.turn is None:
-            return self.pace * features.displacements
-        camera, last, coming = self.turn
+        """Return (N, 2) pixels: the flow of the rotation, plus each track's own last motion."""
+        if self.rotation is None:
+            return self.interval_ratio * features.displacements
+        camera, last, coming = self.rotation
         rays = nearest_rays(camera, features.points)[0]
         own = features.displacements + _flow(camera, rays, rays @ last)
         own[features.ages == 0] = 0
-        return self.pace * own + _flow(camera, rays, rays @ coming.T)
+        return self.interval_ratio * own + _flow(camera, rays, rays @ coming.T)
 
 
 STEADY = Prediction()
 
 
-def _flow(camera: Camera, rays: np.ndarray, turned: np.ndarray) -> np.ndarray:
-    """The pixels from `rays` to `turned`; 0 where either is out of view."""
-    flow, seen = np.zeros((len(rays), 2)), np.minimum(rays[:, 2], turned[:, 2]) > _LEAST_Z
-    flow[seen] = pixels_of(camera, turned[seen]) - pixels_of(camera, rays[seen])
+def _flow(camera: Camera, rays: np.ndarray, rotated: np.ndarray) -> np.ndarray:
+    """Return the pixels from `rays` to `rotated`; 0 where either is out of view."""
+    flow, seen = np.zeros((len(rays), 2)), np.minimum(rays[:, 2], rotated[:, 2]) > MIN_RAY_COSINE
+    flow[seen] = pixels_of(camera, rotated[seen]) - pixels_of(camera, rays[seen])
     return flow

@@ -21,7 +21,7 @@ class Region:
         self._field: np.ndarray | None = None
 
     def allowed(self, camera: Camera | None, shape: tuple[int, ...]) -> np.ndarray | None:
-        """A uint8 image that is 0 where no feature may be, or None if they may be anywhere."""
+        """Return a uint8 image that is 0 where no feature may be, or None for no limit."""
         field = self._field_of_view(camera, shape) if camera else None
         if field is None or self.mask is None:
             return self.mask if field is None else field

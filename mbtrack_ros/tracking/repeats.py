@@ -1,41 +1,44 @@
-"""A driver that sends its last picture again: for a while as it hangs, or to fill a higher rate.
+"""A driver that sends its last image again: for a while as it hangs, or to fill a higher rate.
 
-A real sensor's noise makes every picture differ. A simulator may have none, and then a camera that
-stands still repeats its picture too. So a repeat is a fault only if the last pictures had noise,
-or if brief repeats keep coming between fresh pictures.
+A real sensor's noise makes every image differ. A simulator may have none, and then a camera that
+is static repeats its image too. So a repeat is a fault only if the last images had noise,
+or if brief repeats keep coming between fresh images.
 """
 
 import numpy as np
 
 from mbtrack_ros.clock import UNSTAMPED, Step
-from mbtrack_ros.tracking.clearance import ALWAYS, LEAST_SIDE, WHITE, compare, tracked_grid
 from mbtrack_ros.tracking.noise import measure_noise
+from mbtrack_ros.tracking.texture import (
+    MIN_IMAGE_SIDE_PX,
+    NO_SHORTCUT,
+    WHITE_NOISE_STRENGTH,
+    compare,
+    tracked_grid,
+)
 from mbtrack_ros.tracks import Features
 
-# The noise is that of the quietest of so many patches a side, as the others are also misaligned.
-_PATCHES_A_SIDE, _QUIET_SHARE = 24, 0.05
-# Rounding and interpolation leave less than so many grey levels, and sensors more.
-_LEAST_NOISE = 0.5
-# A patch is blank if noise makes up this share of its strength.
-_BLANK_NOISE = 0.3
-# A stream that has stood without noise for so many frames is a simulator's for good.
-_FRAMES_TO_TRUST = 5
+NOISE_GRID_SIDE = 24  # The temporal noise is measured on a grid of patches.
+QUIET_FRACTION = 0.05  # Only the quietest of them count, as the others are also misaligned.
+MIN_SENSOR_NOISE_GREY = 0.5  # Rounding and interpolation leave less, and sensors more.
+BLANK_NOISE_FRACTION = 0.3  # A patch is blank if noise makes up this much of its strength.
+NOISELESS_FRAMES = 5  # A stream that has stood this long without noise is a simulator's for good.
 MAX_BRIEF_REPEATS = 3  # A driver that fills its rate sends no more. After more, the tracks end.
-MAX_FRESH_BETWEEN = 5  # From 25 to 30 Hz, every fifth picture is repeated.
+MAX_FRESH_BETWEEN = 5  # From 25 to 30 Hz, every fifth image is repeated.
 
 
 class Repeats:
-    """Follows the pictures of one camera.
+    """Follows the images of one camera.
 
     Attributes:
-        hung_s: for how long the present picture has been repeated.
+        hung_s: for how long the present image has been repeated.
     """
 
     def __init__(self) -> None:
         self.hung_s = 0.0
         # For each id that has been the newest, the repeats that came while it was.
         self._newest_ids: dict[int, int] = {}
-        self._fresh_since_brief = MAX_FRESH_BETWEEN + 1  # the pictures since the last brief repeat
+        self._fresh_since_brief = MAX_FRESH_BETWEEN + 1  # the images since the last brief repeat
         self._last = np.empty((0, 0), np.uint8)
         self._earlier = self._last  # the last one that differs from that
         self._tracked: tuple[np.ndarray, np.ndarray] | None = None  # the last two of one scene
@@ -43,11 +46,11 @@ class Repeats:
         self._is_fault = self._is_noiseless = self._may_change = False
 
     def expect_another_stream(self) -> None:
-        """Forget what is known of the noise, unless the next picture is the last one again."""
+        """Forget what is known of the noise, unless the next image is the last one again."""
         self._may_change = True
 
     def ages_with_repeats(self, features: Features) -> np.ndarray:
-        """The `features`' ages count fresh pictures alone, and users get them in frames."""
+        """The `features`' ages count fresh images alone, and users get them in frames."""
         if not self._newest_ids:
             return features.ages.copy()
         oldest = features.ids[0] if len(features) else np.inf
@@ -56,9 +59,9 @@ class Repeats:
         return features.ages + ((features.ids[:, None] <= newest) @ counts).astype(np.int32)
 
     def corrected(self, step: Step, image: np.ndarray, features: Features) -> Step:
-        """The `step` to `image` by what it shows. `features` are the last image's."""
+        """Correct the `step` to `image` for repeats. `features` are the last image's."""
         has_fresh_stamp = step is not UNSTAMPED and not (step.is_stalled or step.reset_reason)
-        believed = self._count if self._tracked is None else 0
+        undetected = self._count if self._tracked is None else 0
         if self._is_hanging(image, features.ages) and has_fresh_stamp:
             newest = int(features.ids[-1])
             self._newest_ids[newest] = self._newest_ids.get(newest, 0) + 1
@@ -66,9 +69,11 @@ class Repeats:
             return step._replace(interval=0.0, seconds=0.0, is_repeat=True)
         hung_s, self.hung_s = self.hung_s, 0.0
         if not hung_s:
-            # The first picture's repeats cannot be told, but a fresh one so soon gives them away.
-            was_filling = 0 < believed <= MAX_BRIEF_REPEATS and not self._count and has_fresh_stamp
-            return step._replace(interval=step.interval * (believed + 1)) if was_filling else step
+            # The first image's repeats cannot be told, but a fresh one so soon gives them away.
+            was_filling = (
+                0 < undetected <= MAX_BRIEF_REPEATS and not self._count and has_fresh_stamp
+            )
+            return step._replace(interval=step.interval * (undetected + 1)) if was_filling else step
         if step.periods(hung_s) > MAX_BRIEF_REPEATS:
             step = step._replace(interval=0.0, reset_reason=f"the camera hung for {hung_s:.3f} s")
         interval = hung_s + step.interval if step.interval else 0.0
@@ -88,28 +93,28 @@ class Repeats:
         self._count += 1
         if self._count == 1:
             self._is_fault = not self._is_noiseless and _has_noise(self._tracked)
-        # A picture without features may be clipped to black or white, and has no noise either.
-        if self._count >= _FRAMES_TO_TRUST and len(ages) and not self._is_fault:
+        # An image without features may be clipped to black or white, and has no noise either.
+        if self._count >= NOISELESS_FRAMES and len(ages) and not self._is_fault:
             self._is_noiseless = True
-        is_filling = (
-            self._fresh_since_brief <= MAX_FRESH_BETWEEN and self._count <= MAX_BRIEF_REPEATS
-        )
+        is_brief = self._count <= MAX_BRIEF_REPEATS
+        is_filling = is_brief and self._fresh_since_brief <= MAX_FRESH_BETWEEN
         return (self._is_fault or is_filling) and len(ages) > 0
 
 
 def _is_same(one: np.ndarray, other: np.ndarray) -> bool:
-    """Most pictures differ in their middle row already."""
+    """Compare the middle rows first, where most images already differ."""
     middle = slice(len(one) // 2, len(one) // 2 + 1)
     return one[middle].tobytes() == other[middle].tobytes() and np.array_equal(one, other)
 
 
 def _has_noise(pair: tuple[np.ndarray, np.ndarray] | None) -> bool:
-    if pair is None or min(pair[0].shape) < LEAST_SIDE:
+    if pair is None or min(pair[0].shape) < MIN_IMAGE_SIDE_PX:
         return False
-    _, strengths, noises = compare(*pair, *tracked_grid(*pair, _PATCHES_A_SIDE), ALWAYS)
+    _, strengths, noises = compare(*pair, *tracked_grid(*pair, NOISE_GRID_SIDE), NO_SHORTCUT)
     noises, strengths = noises[strengths > 0], strengths[strengths > 0]
-    if not len(noises) or np.quantile(noises, _QUIET_SHARE) < WHITE * _LEAST_NOISE**2:
+    floor = WHITE_NOISE_STRENGTH * MIN_SENSOR_NOISE_GREY**2
+    if not len(noises) or np.quantile(noises, QUIET_FRACTION) < floor:
         return False
     # Interpolating a fine texture leaves as much, but noise also shows as grain or in blank parts.
-    is_blank = noises > _BLANK_NOISE * strengths
-    return bool(measure_noise(pair[1]) > _LEAST_NOISE or is_blank.mean() > _QUIET_SHARE)
+    is_blank = noises > BLANK_NOISE_FRACTION * strengths
+    return bool(measure_noise(pair[1]) > MIN_SENSOR_NOISE_GREY or is_blank.mean() > QUIET_FRACTION)

@@ -13,30 +13,30 @@ def survivors(
     mask: np.ndarray | None,
     spacing: float,
 ) -> np.ndarray:
-    """Which `found` features lie in the image and `mask`, `spacing` from every older survivor."""
+    """Return which `found` features lie in the image and `mask`, `spacing` from older ones."""
     keep = found.copy()
     _keep_inside(features.points, shape[0], shape[1], keep)
     if mask is not None:
         keep[keep] = allowed(mask, features.points[keep])
-    return spaced(features.points, keep, 0, shape, spacing) if spacing else keep
+    return enforce_spacing(features.points, keep, 0, shape, spacing) if spacing else keep
 
 
 def allowed(mask: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Which of `points`, all inside the image, lie where `mask` is not zero."""
+    """Return which of `points`, all inside the image, lie where `mask` is not zero."""
     columns, rows = np.rint(points).astype(np.intp).T
     return mask[rows, columns] != 0
 
 
-def spaced(
-    points: np.ndarray, keep: np.ndarray, settled: int, shape: tuple[int, ...], spacing: float
+def enforce_spacing(
+    points: np.ndarray, keep: np.ndarray, fixed_count: int, shape: tuple[int, ...], spacing: float
 ) -> np.ndarray:
     """Clear `keep` for each point within `spacing` of an earlier one that is kept.
 
-    The first `settled` points are exempt. Returns `keep`.
+    The first `fixed_count` points are exempt. Returns `keep`.
     """
     side = max(2 * spacing, (shape[0] * shape[1] / (4 * len(points) + 1)) ** 0.5)
     latest = np.full((int(shape[0] / side) + 1, int(shape[1] / side) + 1), -1, np.int32)
-    _thin(points, keep, settled, spacing, side, latest, np.empty(len(points), np.int32))
+    _thin(points, keep, fixed_count, spacing, side, latest, np.empty(len(points), np.int32))
     return keep
 
 
@@ -55,7 +55,7 @@ def _cell(position: float, side: float, count: int) -> int:
 def _thin(
     points: np.ndarray,
     keep: np.ndarray,
-    settled: int,
+    fixed_count: int,
     spacing: float,
     side: float,
     latest: np.ndarray,
@@ -65,7 +65,7 @@ def _thin(
     rows, columns = latest.shape
     for i in range(len(points)):
         x, y = points[i, 0], points[i, 1]
-        if keep[i] and i >= settled:
+        if keep[i] and i >= fixed_count:
             left, right = _cell(x - spacing, side, columns), _cell(x + spacing, side, columns)
             for row in range(_cell(y - spacing, side, rows), _cell(y + spacing, side, rows) + 1):
                 for column in range(left, right + 1):

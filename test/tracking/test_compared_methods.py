@@ -16,7 +16,7 @@ each_method = pytest.mark.parametrize("name", [name for name in METHODS if name 
 
 
 def filmed(kind, frames):
-    """A scene's images, and its corners' true courses."""
+    """A scene's images, and its corners' true trajectories."""
     scene = make_scene(kind, frames=frames, size=(320, 240))
     images = list(scene)
     corners = cv2.goodFeaturesToTrack(images[0], 150, 0.01, 8)[:, 0].astype(float)
@@ -41,9 +41,9 @@ def follow(name, images, points):
     return estimates
 
 
-def noisy(images, deviation):
+def noisy(images, sigma):
     rng = np.random.default_rng(0)
-    return [rng.normal(image, deviation).clip(0, 255).astype(np.uint8) for image in images]
+    return [rng.normal(image, sigma).clip(0, 255).astype(np.uint8) for image in images]
 
 
 @each_method
@@ -56,10 +56,10 @@ def test_it_follows_the_truth(name, count, street):
 
 
 @each_method
-@pytest.mark.parametrize("deviation", [0, 15])
-def test_covariances_hold_the_errors(name, deviation, street):
+@pytest.mark.parametrize("sigma", [0, 15])
+def test_covariances_hold_the_errors(name, sigma, street):
     images, truth = street
-    (estimate,) = follow(name, noisy(images[:2], deviation), truth[0])
+    (estimate,) = follow(name, noisy(images[:2], sigma), truth[0])
     errors, covariances = estimate.points - truth[1], estimate.covariances
     assert inside_ellipse(errors, covariances).mean() > 0.9
     assert inside_ellipse(errors, covariances / 25).mean() < 0.8

@@ -2,7 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
-from mbtrack_ros.tracking.corners import TILE, find_corners
+from mbtrack_ros.tracking.corners import TILE_PX, find_corners
 
 
 def shi_tomasi(image):
@@ -16,7 +16,7 @@ def shi_tomasi(image):
 def test_corners_are_the_peaks_of_the_plain_response(shape):
     noise = np.random.default_rng(0).integers(0, 256, shape, dtype=np.uint8)
     image = cv2.GaussianBlur(noise, (0, 0), 2)
-    tiles = np.mgrid[: shape[1] : TILE, : shape[0] : TILE].reshape(2, -1).T.copy()
+    tiles = np.mgrid[: shape[1] : TILE_PX, : shape[0] : TILE_PX].reshape(2, -1).T.copy()
     points, strengths = find_corners(image, tiles)
     response = shi_tomasi(image)
     highest = cv2.dilate(response, np.ones((3, 3)))

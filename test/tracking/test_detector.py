@@ -19,7 +19,7 @@ def test_the_set_stays_full_spread_and_spaced_with_fresh_ids():
     assert len(ended) > 30
 
 
-def test_a_still_view_keeps_its_features():
+def test_a_static_view_keeps_its_features():
     tracker, image = Tracker(), make_scene("demo").image(0)
     first = tracker.update(image)
     for _ in range(20):
@@ -53,7 +53,7 @@ def test_no_feature_starts_or_stays_under_the_mask():
         assert not ((x > 199.5) & (x < 399.5)).any()
 
 
-def test_a_faint_mover_gets_features_before_foliage_does():
+def test_a_faint_moving_body_gets_features_before_foliage_does():
     rng = np.random.default_rng(0)
     foliage, shirt = (
         cv2.resize(rng.integers(*greys, (size // 5,) * 2, np.uint8), (size, size))

@@ -16,34 +16,34 @@ def rotation(*vector):
     return cv2.Rodrigues(np.array(vector, float))[0]
 
 
-def homography(turn):
-    return CAMERA.matrix @ turn @ np.linalg.inv(CAMERA.matrix)
+def homography(matrix):
+    return CAMERA.matrix @ matrix @ np.linalg.inv(CAMERA.matrix)
 
 
-def turned(points, turn):
-    return cv2.perspectiveTransform(points[None], homography(turn))[0]
+def rotated(points, matrix):
+    return cv2.perspectiveTransform(points[None], homography(matrix))[0]
 
 
-def test_a_feature_is_expected_to_turn_with_the_camera_and_go_on_with_its_own_motion():
+def test_a_feature_is_expected_to_rotate_with_the_camera_and_go_on_with_its_own_motion():
     start, own = np.array([[100.0, 50], [400, 300]]), np.array([[0, 0], [3, -2]])
     last, coming = rotation(0.01, 0.02, 0), rotation(-0.05, 0, 0.1)
-    features = Features.new(start).moved(turned(start + own, last), np.zeros((2, 2, 2)))
-    expected = turned(features.points, coming) - features.points + 2 * own
+    features = Features.new(start).moved(rotated(start + own, last), np.zeros((2, 2, 2)))
+    expected = rotated(features.points, coming) - features.points + 2 * own
     found = Prediction(2.0, Turn(CAMERA, last, coming)).displacements(features)
     assert found == pytest.approx(expected, abs=1e-6)
     assert Prediction(2.0).displacements(features) == pytest.approx(2 * features.displacements)
 
 
-def test_a_predicted_turn_is_followed_where_a_sudden_one_is_lost():
-    image, turn = make_scene("parked").image(0), rotation(0, 0.45, 0.03)
+def test_a_predicted_rotation_is_followed_where_a_sudden_one_is_lost():
+    image, matrix = make_scene("parked").image(0), rotation(0, 0.45, 0.03)
     points = cv2.goodFeaturesToTrack(image[60:420, :300], 150, 0.01, 8)[:, 0] + (0.0, 60.0)
-    after = cv2.warpPerspective(image, homography(turn), image.shape[::-1])
+    after = cv2.warpPerspective(image, homography(matrix), image.shape[::-1])
 
-    def share_followed(prediction):
+    def fraction_followed(prediction):
         method = create_method(TrackerConfig())
         method.track(image, TrackTable(Features.new(points[:0])))
         found = method.track(after, TrackTable(Features.new(points)), prediction).points
-        return np.mean(np.linalg.norm(found - turned(points, turn), axis=1) < 2)
+        return np.mean(np.linalg.norm(found - rotated(points, matrix), axis=1) < 2)
 
-    assert share_followed(Prediction(1.0, Turn(CAMERA, np.eye(3), turn))) > 0.6
-    assert share_followed(STEADY) < 0.3
+    assert fraction_followed(Prediction(1.0, Turn(CAMERA, np.eye(3), matrix))) > 0.6
+    assert fraction_followed(STEADY) < 0.3

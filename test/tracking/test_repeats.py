@@ -50,7 +50,7 @@ def test_what_a_user_does_to_a_result_does_not_reach_that_of_a_repeat():
     assert np.array_equal(again.points, points) and np.array_equal(again.odometry.pose, pose)
 
 
-def test_a_single_repeat_ends_no_track_and_loses_no_way():
+def test_a_single_repeat_ends_no_track_and_loses_no_translation():
     frames = [image.frame() for image in footage(True).frames]
     frames[5] = replace(frames[4], stamp=frames[5].stamp)
     history = list(map(FrameLoop().update, frames))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mbtrack_ros.tracking.spacing import spaced
+from mbtrack_ros.tracking.spacing import enforce_spacing
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -13,4 +13,6 @@ def test_thinning_matches_a_plain_greedy_pass(seed):
     expected = offered.copy()
     for i in range(settled, count):
         expected[i] &= (np.hypot(*(points[:i][expected[:i]] - points[i]).T) >= spacing).all()
-    np.testing.assert_array_equal(spaced(points, offered, settled, (150, 200), spacing), expected)
+    np.testing.assert_array_equal(
+        enforce_spacing(points, offered, settled, (150, 200), spacing), expected
+    )

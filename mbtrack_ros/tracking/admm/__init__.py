@@ -1,4 +1,4 @@
-"""The default method: a multi-body ADMM with local self-expression. `solver.py` is the way in."""
+"""The default method: a multi-body ADMM with local self-expression. It starts in `solver.py`."""
 
 from mbtrack_ros.tracking.admm.parts import Parts
 from mbtrack_ros.tracking.admm.solver import AdmmMethod

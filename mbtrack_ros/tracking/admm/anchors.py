@@ -1,6 +1,7 @@
-"""Each point's patch as first seen, aligned by an affine warp so that errors do not add up.
+"""Drift correction: each point is aligned with its anchor, the patch as it was first seen.
 
-In noise the anchor is a running mean of the aligned patches, which is cleaner than any one frame.
+The alignment is one inverse compositional Lucas-Kanade step with an affine warp (Baker and
+Matthews, 2004). In noise the anchor is a running mean, which is cleaner than any one frame.
 """
 
 import math
@@ -22,17 +23,30 @@ from mbtrack_ros.kernels.lanes import (
     total,
 )
 from mbtrack_ros.kernels.symmetric import eigenvalues, plus, widened
-from mbtrack_ros.tracking.admm.patches import AREA, bell
+from mbtrack_ros.tracking.admm.patches import AREA, MAX_RADIUS_PX, MIN_HUBER_GREY, biweight
 from mbtrack_ros.tracking.admm.pyramid import PAD
-from mbtrack_ros.tracking.admm.state import information_of, precision_of
+from mbtrack_ros.tracking.admm.state import (
+    CONFIRMED_ANCHOR_FRAMES,
+    RESIDUAL_FLOOR_GREY,
+    information_of,
+    precision_of,
+    residual_limit,
+)
 
-_CENTRE, _RADIUS = 7.5, 15.0
-# An anchor is cut anew at a residual of this share of its contrast, or at this stretch.
-_OUTWORN, _MOST_STRETCH = 0.22, 1.5
-# How far a step may be expected to move the position, in pixels, and each entry of the warp.
-_SHIFT_DEVIATION, _WARP_DEVIATION = 0.2, 0.04
-# The running mean's least rate, and the noise in grey levels at which half of it applies.
-_LEAST_BLEND, _BLEND_NOISE = 0.05, 3.0
+CENTRE = (LANES - 1) / 2
+CORE_SIDE_PX = 6  # The anchor's centre, whose residual shows that the point itself is covered.
+MAX_RESIDUAL_FRACTION = 0.22  # Of its contrast. An anchor that fits worse is replaced.
+MAX_STRETCH = 1.5  # An anchor is replaced at this scale too, where its resolution no longer suits.
+SHIFT_SIGMA_PX = 0.2  # How far a step is expected to move the position in a clean image.
+# In noise the neighbours' prior is strong, and its bias at depth edges is what the anchor undoes.
+SHIFT_SIGMA_PX_PER_GREY = 0.02
+WARP_SIGMA = 0.04  # How far a step is expected to change each entry of the warp.
+MIN_BLEND_RATE = 0.05  # The running mean spans about 20 frames at most.
+HALF_BLEND_NOISE_GREY = 3.0  # This noise halves the rate. Without noise the anchor stays as it is.
+NOISE_GAIN = 0.4  # The part of the image noise that counts in the variance of a residual.
+INDEPENDENT_FRACTION = 0.6  # Of the pixels, since adjacent ones err together.
+MISFIT_SCALE = 0.5  # A residual of this fraction of the contrast doubles that variance.
+VARIANCE_FLOOR_GREY2 = 10.0  # With (2 σ)² of noise, it holds a blank patch's gain near 1.
 _GREY, _WEIGHT, _SAMPLE = 0, AREA, 2 * AREA
 # The outermost ring of an anchor serves only its gradients.
 _FIRST_ROW, _END_ROW = LANES, AREA - LANES
@@ -64,26 +78,26 @@ def align_anchors(
         _follow_warp(point)
         _sample(after, point["x"] + point["shift_x"], point["y"] + point["shift_y"], point, sample)
         residual = _subtract(anchor, sample, point, noise)
-        if residual > _OUTWORN * point["anchor_contrast"] + 1.2 * noise + 1:
+        if residual > residual_limit(MAX_RESIDUAL_FRACTION, point["anchor_contrast"], noise):
             point["anchor_frames"] = 0
             continue
-        _normal_equations(anchor, sample, max(residual, 0.3), system)
+        _normal_equations(anchor, sample, max(residual, MIN_HUBER_GREY), system)
         _add_priors(system, point, residual, level)
         eliminate(system)
         _apply_step(point, system)
         point["anchor_frames"] += 1
-        share = max(1 / point["anchor_frames"], _LEAST_BLEND)
-        _blend(anchor, sample, system, share * noise**2 / (noise**2 + _BLEND_NOISE**2))
-        if _stretch(point) > _MOST_STRETCH or not _is_whole(before, point):
+        rate = max(1 / point["anchor_frames"], MIN_BLEND_RATE)
+        _blend(anchor, sample, system, rate * noise**2 / (noise**2 + HALF_BLEND_NOISE_GREY**2))
+        if _stretch(point) > MAX_STRETCH or not _is_inside(before, point):
             point["anchor_frames"] = 0
 
 
 @inlined
-def _is_whole(image: np.ndarray, point: np.void) -> bool:
-    """Whether the anchor, if it was only just cut, lay inside the image."""
+def _is_inside(image: np.ndarray, point: np.void) -> bool:
+    """Return whether the anchor, if it was only just cut, lay inside the image."""
     height, width = image.shape[0] - 2 * PAD, image.shape[1] - 2 * PAD
     margin = min(point["x"], point["y"], width - 1 - point["x"], height - 1 - point["y"])
-    return point["anchor_frames"] > 2 or margin > _CENTRE - 1
+    return point["anchor_frames"] >= CONFIRMED_ANCHOR_FRAMES or margin > CENTRE - 1
 
 
 @inlined
@@ -98,7 +112,7 @@ def _follow_warp(point: np.void) -> None:
 
 @inlined
 def _stretch(point: np.void) -> float:
-    """The largest factor by which the anchor's warp grows or shrinks a length."""
+    """Return the largest factor by which the anchor's warp grows or shrinks a length."""
     xx, xy, yx, yy = point["anchor_xx"], point["anchor_xy"], point["anchor_yx"], point["anchor_yy"]
     large, small = eigenvalues((xx * xx + yx * yx, xx * xy + yx * yy, xy * xy + yy * yy))
     return math.sqrt(max(large, 1 / max(small, 1e-6)))
@@ -106,10 +120,10 @@ def _stretch(point: np.void) -> float:
 
 @bare_kernel
 def _sample(image: np.ndarray, x: float, y: float, point: np.void, sample: np.ndarray) -> None:
-    """The patch around (x, y) under the anchor's warp, with weight 1 inside the image."""
+    """Sample the patch at (x, y) under the anchor's warp, with weight 1 inside the image."""
     height, width = image.shape[0] - 2 * PAD, image.shape[1] - 2 * PAD
-    xs = (ramp() - _CENTRE) * point["anchor_xx"] + (x - _CENTRE * point["anchor_xy"])
-    ys = (ramp() - _CENTRE) * point["anchor_yx"] + (y - _CENTRE * point["anchor_yy"])
+    xs = (ramp() - CENTRE) * point["anchor_xx"] + (x - CENTRE * point["anchor_xy"])
+    ys = (ramp() - CENTRE) * point["anchor_yx"] + (y - CENTRE * point["anchor_yy"])
     for row in range(0, AREA, LANES):
         inner_xs, inner_ys = min(max(xs, 0), width - 1), min(max(ys, 0), height - 1)
         store(sample, _GREY + row, interpolate(image, inner_xs + PAD, inner_ys + PAD))
@@ -124,7 +138,7 @@ def _subtract(anchor: np.ndarray, sample: np.ndarray, point: np.void, noise: flo
     Returns the mean absolute difference.
     """
     window = scratch(LANES)
-    store(window, 0, bell(ramp() - _CENTRE, _RADIUS) * (abs(ramp() - _CENTRE) < 7))
+    store(window, 0, biweight(ramp() - CENTRE, MAX_RADIUS_PX) * (abs(ramp() - CENTRE) < CENTRE))
     ones = nows = firsts = now_squares = first_squares = spread(0)
     for row in range(0, AREA, LANES):
         weight = load(window, 0) * window[row // LANES] * load(sample, _WEIGHT + row)
@@ -135,23 +149,24 @@ def _subtract(anchor: np.ndarray, sample: np.ndarray, point: np.void, noise: flo
         firsts += weight * first
         now_squares += weight * now * now
         first_squares += weight * first * first
-    share = 1 / (total(ones) + 1e-3)
-    now_mean, first_mean = total(nows) * share, total(firsts) * share
-    now_variance = max(total(now_squares) * share - now_mean**2, 0.0)
-    first_variance = max(total(first_squares) * share - first_mean**2, 0.0)
-    floor = 4 * noise**2 + 10
+    norm = 1 / (total(ones) + 1e-3)
+    now_mean, first_mean = total(nows) * norm, total(firsts) * norm
+    now_variance = max(total(now_squares) * norm - now_mean**2, 0.0)
+    first_variance = max(total(first_squares) * norm - first_mean**2, 0.0)
+    floor = 4 * noise**2 + VARIANCE_FLOOR_GREY2
     gain, residuals = math.sqrt((first_variance + floor) / (now_variance + floor)), spread(0)
     for row in range(0, AREA, LANES):
         difference = (load(sample, _GREY + row) - now_mean) * gain + first_mean - load(anchor, row)
         store(sample, _GREY + row, difference)
         residuals += abs(difference) * load(sample, _WEIGHT + row)
-    core = spread(0)
-    for row in range(5 * LANES, 11 * LANES, LANES):
+    core, margin = spread(0), (LANES - CORE_SIDE_PX) // 2 * LANES
+    for row in range(margin, AREA - margin, LANES):
         core += abs(load(sample, _GREY + row))
-    point["anchor_residual"] = total(core * (abs(ramp() - _CENTRE) < 3)) / 36
+    is_core = abs(ramp() - CENTRE) < CORE_SIDE_PX // 2
+    point["anchor_residual"] = total(core * is_core) / CORE_SIDE_PX**2
     point["anchor_gain"] = gain
     point["anchor_contrast"] = math.sqrt(first_variance)
-    return total(residuals) * share
+    return total(residuals) * norm
 
 
 @inlined
@@ -168,7 +183,7 @@ def _accumulate(moments: tuple[Lanes, ...], values: Lanes, down: float) -> tuple
 @inlined
 def _fill_block(system: np.ndarray, r: int, c: int, moments: tuple[Lanes, ...]) -> None:
     """Write the 3×3 block of sums over (1, x, y)ᵀ(1, x, y) from row `r` and column `c` on."""
-    across = ramp() - _CENTRE
+    across = ramp() - CENTRE
     system[r, c], system[r + 1, c + 1] = total(moments[0]), total(moments[0] * across * across)
     system[r, c + 1] = system[r + 1, c] = total(moments[0] * across)
     system[r, c + 2] = system[r + 2, c] = total(moments[1])
@@ -178,13 +193,13 @@ def _fill_block(system: np.ndarray, r: int, c: int, moments: tuple[Lanes, ...]) 
 
 @inlined
 def _normal_equations(
-    anchor: np.ndarray, sample: np.ndarray, knee: float, system: np.ndarray
+    anchor: np.ndarray, sample: np.ndarray, huber: float, system: np.ndarray
 ) -> None:
-    """The reweighted L1 system for a shift along x, then y, each linear in (1, x, y)."""
+    """Build the IRLS system for a shift along x, then y, each linear in (1, x, y)."""
     xx = xy = yy = xr = yr = (spread(0), spread(0), spread(0))
     for row in range(_FIRST_ROW, _END_ROW, LANES):
-        residual, down = load(sample, _GREY + row), row // LANES - _CENTRE
-        weight = load(sample, _WEIGHT + row) * knee / max(abs(residual), knee)
+        residual, down = load(sample, _GREY + row), row // LANES - CENTRE
+        weight = load(sample, _WEIGHT + row) * huber / max(abs(residual), huber)
         gradient_x, gradient_y = _gradient(anchor, row)
         xx = _accumulate(xx, weight * gradient_x * gradient_x, down)
         xy = _accumulate(xy, weight * gradient_x * gradient_y, down)
@@ -194,7 +209,7 @@ def _normal_equations(
     _fill_block(system, 0, 0, xx)
     _fill_block(system, 0, 3, xy)
     _fill_block(system, 3, 3, yy)
-    across = ramp() - _CENTRE
+    across = ramp() - CENTRE
     system[0, 6], system[1, 6], system[2, 6] = total(xr[0]), total(xr[0] * across), total(xr[1])
     system[3, 6], system[4, 6], system[5, 6] = total(yr[0]), total(yr[0] * across), total(yr[1])
 
@@ -203,16 +218,16 @@ def _normal_equations(
 def _add_priors(system: np.ndarray, point: np.void, residual: float, level: np.void) -> None:
     """Hold the step to what the ADMM left uncertain, the more so the worse the anchor fits."""
     misfit = max(residual - level["noise"], 0.0) / (point["anchor_contrast"] + 1)
-    variance = (residual**2 + (1 + 0.4 * level["noise"]) ** 2) * (1 + 4 * misfit**2) / 0.6
-    # In noise the prior is strong, and its bias at depth edges is what the anchor must undo.
-    deviation = _SHIFT_DEVIATION + 0.02 * level["noise"]
+    variance = residual**2 + (RESIDUAL_FLOOR_GREY + NOISE_GAIN * level["noise"]) ** 2
+    variance *= (1 + (misfit / MISFIT_SCALE) ** 2) / INDEPENDENT_FRACTION
+    sigma = SHIFT_SIGMA_PX + SHIFT_SIGMA_PX_PER_GREY * level["noise"]
     both = plus(information_of(point), precision_of(point), level["prior_weight"] / 2)
-    xx, xy, yy = widened(both, 1.0, deviation**2)
+    xx, xy, yy = widened(both, 1.0, sigma**2)
     system[0, 0] += variance * xx
     system[0, 3] += variance * xy
     system[3, 3] += variance * yy
     for unknown in (1, 2, 4, 5):
-        system[unknown, unknown] += variance / _WARP_DEVIATION**2
+        system[unknown, unknown] += variance / WARP_SIGMA**2
 
 
 @inlined
@@ -228,14 +243,14 @@ def _apply_step(point: np.void, system: np.ndarray) -> None:
 
 
 @inlined
-def _blend(anchor: np.ndarray, sample: np.ndarray, system: np.ndarray, share: float) -> None:
-    """Add to the anchor a `share` of the difference that the solved step does not explain."""
-    across = ramp() - _CENTRE
+def _blend(anchor: np.ndarray, sample: np.ndarray, system: np.ndarray, rate: float) -> None:
+    """Add to the anchor the fraction `rate` of the difference that the step leaves."""
+    across = ramp() - CENTRE
     for row in range(_FIRST_ROW, _END_ROW, LANES):
         gradient_x, gradient_y = _gradient(anchor, row)
-        down = row // LANES - _CENTRE
+        down = row // LANES - CENTRE
         explained = gradient_x * (across * system[1, 6] + (system[0, 6] + down * system[2, 6]))
         explained += gradient_y * (across * system[4, 6] + (system[3, 6] + down * system[5, 6]))
-        store(sample, _GREY + row, load(sample, _GREY + row) - explained * (abs(across) < 7))
+        store(sample, _GREY + row, load(sample, _GREY + row) - explained * (abs(across) < CENTRE))
     for row in range(0, AREA, LANES):
-        store(anchor, row, load(anchor, row) + load(sample, _GREY + row) * share)
+        store(anchor, row, load(anchor, row) + load(sample, _GREY + row) * rate)

@@ -1,4 +1,4 @@
-"""At a depth edge: whether the point's own surface moves as its patch does.
+"""Correction at depth edges, by adaptive support weights (Yoon and Kweon, 2006).
 
 A patch follows its strongest edge, which belongs to the nearer surface, while the point may lie on
 the other. Its *support* is the pixels near it that are of its own grey, and so likely on its
@@ -7,28 +7,26 @@ surface. If they fit clearly better under a neighbour's displacement, the point 
 
 import numpy as np
 
-from mbtrack_ros.kernels.jit import bare_kernel, inlined
+from mbtrack_ros.kernels.jit import bare_kernel
 from mbtrack_ros.kernels.lanes import scratch
+from mbtrack_ros.tracking.admm.data_term import add_candidate
 from mbtrack_ros.tracking.admm.neighbours import NEIGHBOURS, neighbour
 from mbtrack_ros.tracking.admm.patches import (
-    PATCH,
+    PATCH_SIZE,
     capped_residual,
     compare,
     cut_patch,
-    keep_support,
+    weight_by_similarity,
 )
-from mbtrack_ros.tracking.admm.state import SHARED_X, SHARED_Y
+from mbtrack_ros.tracking.admm.state import CONFIRMED_ANCHOR_FRAMES, SHARED_X, SHARED_Y
 
-# A patch holds one surface if its anchor has fitted for more frames than this, or its residual is
-# under this many grey levels more than the noise.
-_ANCHOR_FRAMES, _CLEAN = 2, 1.5
-# So many displacements are tried at most, its own included, each this many pixels from the others.
-_MOST_TRIED, _DISTINCT = 6, 0.7
-# In grey levels: how far the support reaches from the point's own, and the most that a pixel can
-# cost, so that the edge itself has no great say. Both grow by twice the noise.
-_LIKENESS, _CAP = 10.0, 7.0
-# The share of its own cost that another displacement must beat, and a cost that all have.
-_CLEARLY, _LEAST_COST = 0.85, 0.3
+CLEAN_RESIDUAL_GREY = 1.5  # A patch whose residual is within this of the noise holds one surface.
+MAX_CANDIDATES = 6  # The point's own included. Each costs a comparison of patches.
+SUPPORT_TOLERANCE_GREY = 10.0  # A pixel that differs by this from the point's own counts half.
+MAX_PIXEL_COST_GREY = 7.0  # The truncation keeps the edge itself from deciding.
+NOISE_SIGMAS = 2.0  # Noise raises both of those.
+MAX_COST_RATIO = 0.85  # Another displacement must beat the point's own by this ratio.
+COST_OFFSET_GREY = 0.3  # It keeps that ratio near 1 between two good fits.
 
 
 @bare_kernel
@@ -41,38 +39,29 @@ def check_edges(
     level: np.void,
 ) -> None:
     """Correct the displacements of `points`. One that moves loses its anchor."""
-    patch, tried, noise = scratch(PATCH), scratch(16), level["noise"]
+    patch, tried, noise = scratch(PATCH_SIZE), scratch(32), level["noise"]
+    tolerance = SUPPORT_TOLERANCE_GREY + NOISE_SIGMAS * noise
+    cap = MAX_PIXEL_COST_GREY + NOISE_SIGMAS * noise
     for i in range(len(points)):
         point = points[i]
-        if point["anchor_frames"] > _ANCHOR_FRAMES or point["residual"] < _CLEAN + noise:
+        is_anchored = point["anchor_frames"] >= CONFIRMED_ANCHOR_FRAMES
+        if is_anchored or point["residual"] < CLEAN_RESIDUAL_GREY + noise:
             continue
-        count = _list_displacements(point, neighbours, i, shared, tried)
+        count = add_candidate(tried, 0, point["shift_x"], point["shift_y"], 0.0)
+        for rank in range(NEIGHBOURS):
+            if count < MAX_CANDIDATES:
+                j = neighbour(neighbours, i, rank)
+                count = add_candidate(tried, count, shared[SHARED_X, j], shared[SHARED_Y, j], 0.0)
         if count == 1:
             continue
         left, top, _ = cut_patch(before, point["x"], point["y"], point, level["radius"], patch)
-        keep_support(patch, point["x"] - left, point["y"] - top, _LIKENESS + 2 * noise)
+        weight_by_similarity(patch, point["x"] - left, point["y"] - top, tolerance)
         lowest = 0.0
-        for at in range(0, 2 * count, 2):
+        for at in range(0, 3 * count, 3):
             x, y = np.float64(tried[at]), np.float64(tried[at + 1])
             comparison = compare(after, left + x, top + y, level["gain"], patch)
-            cost = capped_residual(comparison, _CAP + 2 * noise, patch) + _LEAST_COST
+            cost = capped_residual(comparison, cap, patch) + COST_OFFSET_GREY
             if at == 0:
-                lowest = _CLEARLY * cost
+                lowest = MAX_COST_RATIO * cost
             elif cost < lowest:
                 point["shift_x"], point["shift_y"], point["anchor_frames"], lowest = x, y, 0, cost
-
-
-@inlined
-def _list_displacements(
-    point: np.void, neighbours: np.ndarray, i: int, shared: np.ndarray, tried: np.ndarray
-) -> int:
-    """Put the point's own x and y in `tried`, and its neighbours'. Returns their count."""
-    tried[0], tried[1], count = point["shift_x"], point["shift_y"], 1
-    for rank in range(NEIGHBOURS):
-        j = neighbour(neighbours, i, rank)
-        x, y, is_new = shared[SHARED_X, j], shared[SHARED_Y, j], count < _MOST_TRIED
-        for at in range(0, 2 * count, 2):
-            is_new &= (tried[at] - x) ** 2 + (tried[at + 1] - y) ** 2 > _DISTINCT**2
-        tried[2 * count], tried[2 * count + 1] = x, y
-        count += is_new
-    return count

@@ -10,8 +10,8 @@ import numpy as np
 from mbtrack_ros.kernels.jit import inlined
 from mbtrack_ros.kernels.lanes import LANES, Lanes, gather, load, scratch, spread, store
 from mbtrack_ros.kernels.symmetric import quadratic, times
-from mbtrack_ros.tracking.admm.neighbours import AFFINITY, NEIGHBOURS, OFFSET_X, OFFSET_Y, TIE
-from mbtrack_ros.tracking.admm.state import SHARED_TRUST, SHARED_X, SHARED_Y
+from mbtrack_ros.tracking.admm.neighbours import AFFINITY, LINK_SIZE, NEIGHBOURS, OFFSET_X, OFFSET_Y
+from mbtrack_ros.tracking.admm.state import SHARED_WEIGHT, SHARED_X, SHARED_Y
 
 # What is kept for each neighbour: offset, relative motion, prior and current weight, error.
 _X, _Y, _MOVE_X, _MOVE_Y, _BASE, _WEIGHT, _ERROR_X, _ERROR_Y, _ENTRY = range(0, 9 * LANES, LANES)
@@ -19,15 +19,13 @@ _TABLE = NEIGHBOURS * _ENTRY
 # The results, as rows of `out`.
 MEAN, PRECISION, WARP, EXPRESSED = 0, 2 * LANES, 5 * LANES, 9 * LANES
 
-# A neighbour whose motion differs by this many pixels counts half.
-_ALIKE = 3.0
-# Rounds of reweighting, which shed the neighbours that belong to another body.
-_ROUNDS = 2
-# Shrinks the slopes across a line of neighbours, where they are not determined.
-_RIDGE = 0.01
-_STEEPEST = 0.2
-# The prior's least deviation in pixels, and the least ratio of its variances.
-_LEAST_SCATTER, _ROUNDNESS = 0.1, 0.01
+HALF_WEIGHT_MOTION_PX = 3.0  # A neighbour whose motion differs by this counts half.
+IRLS_ROUNDS = 2  # Reweighting sheds the neighbours that belong to another body.
+RIDGE_FRACTION = 0.01  # It shrinks the slopes across a line of neighbours, where they are unknown.
+MAX_SLOPE = 0.2  # Unbounded, points that see nothing would extrapolate each other without limit.
+MIN_SCATTER_PX = 0.1  # Neighbours that agree exactly must not make the prior rigid.
+MIN_VARIANCE_RATIO = 0.01  # The prior's ellipse is at most about ten times as long as wide.
+FULL_SUPPORT_NEIGHBOURS = 8  # Fewer understate the scatter, so their prior is weakened.
 
 Three = tuple[Lanes, Lanes, Lanes]
 
@@ -36,7 +34,7 @@ Three = tuple[Lanes, Lanes, Lanes]
 def c_step(
     block: int,
     neighbours: np.ndarray,
-    ties: np.ndarray,
+    links: np.ndarray,
     shared: np.ndarray,
     level: np.void,
     out: np.ndarray,
@@ -49,20 +47,20 @@ def c_step(
         row, at = block * NEIGHBOURS + rank, rank * _ENTRY
         move_x = gather(shared[SHARED_X], neighbours, row) - own_x
         move_y = gather(shared[SHARED_Y], neighbours, row) - own_y
-        affinity = load(ties, row * TIE + AFFINITY)
-        weight = affinity * gather(shared[SHARED_TRUST], neighbours, row)
-        weight /= 1 + (move_x * move_x + move_y * move_y) * (1 / _ALIKE**2)
+        affinity = load(links, row * LINK_SIZE + AFFINITY)
+        weight = affinity * gather(shared[SHARED_WEIGHT], neighbours, row)
+        weight /= 1 + (move_x * move_x + move_y * move_y) * (1 / HALF_WEIGHT_MOTION_PX**2)
         present += affinity > 0
-        store(table, at + _X, load(ties, row * TIE + OFFSET_X))
-        store(table, at + _Y, load(ties, row * TIE + OFFSET_Y))
+        store(table, at + _X, load(links, row * LINK_SIZE + OFFSET_X))
+        store(table, at + _Y, load(links, row * LINK_SIZE + OFFSET_Y))
         store(table, at + _MOVE_X, move_x)
         store(table, at + _MOVE_Y, move_y)
         store(table, at + _BASE, weight)
         store(table, at + _WEIGHT, weight)
-    rounds = _ROUNDS
+    rounds = IRLS_ROUNDS
     while True:
-        along_x, along_y, share, leverage = _regress(table, _STEEPEST * level["scale"])
-        precision = _scatter(table, along_x, along_y, share)
+        along_x, along_y, norm, leverage = _regress(table, MAX_SLOPE * level["scale"])
+        precision = _scatter(table, along_x, along_y, norm)
         rounds -= 1
         if rounds == 0:
             break
@@ -70,8 +68,9 @@ def c_step(
             distance = quadratic(precision, load(table, at + _ERROR_X), load(table, at + _ERROR_Y))
             weight = load(table, at + _BASE) / (1 + max(distance, 0))
             store(table, at + _WEIGHT, weight)
-    # A few neighbours understate the scatter, and a point to one side of them is extrapolated.
-    support = min(present / 8, 1) * min(present / 8, 1)
+    support = min(present / FULL_SUPPORT_NEIGHBOURS, 1)
+    support *= support
+    # The prior is also weaker for a point to one side of its neighbours, which is extrapolated.
     support *= support / (1 + leverage / 2)
     store(out, MEAN, own_x + along_x[0])
     store(out, MEAN + LANES, own_y + along_y[0])
@@ -93,21 +92,18 @@ def _add_moments(sums: Three, value: Lanes, x: Lanes, y: Lanes) -> Three:
 
 
 @inlined
-def _plane(sums: Three, share: Lanes, x: Lanes, y: Lanes, layout: Three, steepest: float) -> Three:
-    """The value at the point, and the two slopes, from moments about the centre (x, y)."""
-    mean = sums[0] * share
-    slope_x, slope_y = times(layout, sums[1] * share - mean * x, sums[2] * share - mean * y)
-    # Unbounded, points that see nothing would extrapolate each other without limit.
-    slope_x, slope_y = (
-        min(max(slope_x, -steepest), steepest),
-        min(max(slope_y, -steepest), steepest),
-    )
+def _plane(sums: Three, norm: Lanes, x: Lanes, y: Lanes, layout: Three, limit: float) -> Three:
+    """Return the value at the point, and the two slopes, from moments about the centre (x, y)."""
+    mean = sums[0] * norm
+    slope_x, slope_y = times(layout, sums[1] * norm - mean * x, sums[2] * norm - mean * y)
+    slope_x = min(max(slope_x, -limit), limit)
+    slope_y = min(max(slope_y, -limit), limit)
     return mean - slope_x * x - slope_y * y, slope_x, slope_y
 
 
 @inlined
-def _regress(table: np.ndarray, steepest: float) -> tuple[Three, Three, Lanes, Lanes]:
-    """Planes for the motion along x and y, one over the total weight, and the point's leverage."""
+def _regress(table: np.ndarray, limit: float) -> tuple[Three, Three, Lanes, Lanes]:
+    """Return planes for the motion along x and y, 1 / the total weight, and the leverage."""
     ones = xs = ys = moves_x = moves_y = (spread(0), spread(0), spread(0))
     for at in range(0, _TABLE, _ENTRY):
         weight, x, y = load(table, at + _WEIGHT), load(table, at + _X), load(table, at + _Y)
@@ -115,18 +111,18 @@ def _regress(table: np.ndarray, steepest: float) -> tuple[Three, Three, Lanes, L
         xs, ys = _add_moments(xs, weight * x, x, y), _add_moments(ys, weight * y, x, y)
         moves_x = _add_moments(moves_x, weight * load(table, at + _MOVE_X), x, y)
         moves_y = _add_moments(moves_y, weight * load(table, at + _MOVE_Y), x, y)
-    share = 1 / (ones[0] + 1e-20)
-    x, y = ones[1] * share, ones[2] * share
-    xx, yy = max(xs[1] * share - x * x, 0), max(ys[2] * share - y * y, 0)
-    ridge = (xx + yy) * _RIDGE + 1
-    layout = _inverse(xx + ridge, xs[2] * share - x * y, yy + ridge)
-    along_x = _plane(moves_x, share, x, y, layout, steepest)
-    along_y = _plane(moves_y, share, x, y, layout, steepest)
-    return along_x, along_y, share, max(quadratic(layout, x, y), 0)
+    norm = 1 / (ones[0] + 1e-20)
+    x, y = ones[1] * norm, ones[2] * norm
+    xx, yy = max(xs[1] * norm - x * x, 0), max(ys[2] * norm - y * y, 0)
+    ridge = (xx + yy) * RIDGE_FRACTION + 1
+    layout = _inverse(xx + ridge, xs[2] * norm - x * y, yy + ridge)
+    along_x = _plane(moves_x, norm, x, y, layout, limit)
+    along_y = _plane(moves_y, norm, x, y, layout, limit)
+    return along_x, along_y, norm, max(quadratic(layout, x, y), 0)
 
 
 @inlined
-def _scatter(table: np.ndarray, along_x: Three, along_y: Three, share: Lanes) -> Three:
+def _scatter(table: np.ndarray, along_x: Three, along_y: Three, norm: Lanes) -> Three:
     """Keep each neighbour's error from the planes, and return the errors' precision."""
     xx = xy = yy = spread(0)
     for at in range(0, _TABLE, _ENTRY):
@@ -138,5 +134,5 @@ def _scatter(table: np.ndarray, along_x: Three, along_y: Three, share: Lanes) ->
         xx += weight * error_x * error_x
         xy += weight * error_x * error_y
         yy += weight * error_y * error_y
-    floor = (xx + yy) * share * _ROUNDNESS + _LEAST_SCATTER**2
-    return _inverse(xx * share + floor, xy * share, yy * share + floor)
+    floor = (xx + yy) * norm * MIN_VARIANCE_RATIO + MIN_SCATTER_PX**2
+    return _inverse(xx * norm + floor, xy * norm, yy * norm + floor)

@@ -10,7 +10,7 @@ class Parts:
     anchors: bool = True  # alignment with the patch as first seen
     edges: bool = True  # at a depth edge, the point follows its own surface
     candidates: bool = True  # jumps to the last, the expressed and the neighbours' displacements
-    search: bool = True  # exhaustive search for the camera's turn and for misfits
+    search: bool = True  # exhaustive search for the global shift and for outliers
     coarse_evidence: bool = True  # the level above counts as a measurement, not just a start
     warp: bool = True  # patches follow the neighbours' affine motion
     gain: bool = True  # compensation for a change of exposure

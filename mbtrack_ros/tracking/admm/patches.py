@@ -12,28 +12,29 @@ from mbtrack_ros.kernels.jit import inlined
 from mbtrack_ros.kernels.lanes import LANES, Lanes, load, prefetch, ramp, spread, store, total
 from mbtrack_ros.kernels.symmetric import Symmetric, Vector
 from mbtrack_ros.tracking.admm.pyramid import PAD
-from mbtrack_ros.tracking.gradients import gradient, row_terms
+from mbtrack_ros.tracking.gradients import gradient, interpolated_row, row_terms
 
 AREA = LANES * LANES
-_GREY, _GRADIENT_X, _GRADIENT_Y, _WEIGHT, _DIFFERENCE, PATCH = range(0, 6 * AREA, AREA)
-# A comparison with less weight than this inside both images says nothing.
-_LEAST_WEIGHT = 2.0
-UNSEEN = 255.0
+_GREY, _GRADIENT_X, _GRADIENT_Y, _WEIGHT, _DIFFERENCE, PATCH_SIZE = range(0, 6 * AREA, AREA)
+MAX_RADIUS_PX = 15.0  # Of the window. The whole patch then has weight.
+MIN_HUBER_GREY = 0.3  # The noise of rounding to 8 bits. Smaller residuals always count as squares.
+MIN_OVERLAP_WEIGHT = 2.0  # A comparison with less weight inside both images says nothing.
+UNSEEN_RESIDUAL_GREY = 255.0  # Such a comparison loses to every real one.
 
 # Mean absolute residual, brightness offset, weight, columns seen, first and last row seen.
 Comparison = tuple[float, float, float, Lanes, int, int]
 
 
 @inlined
-def bell(offset: Lanes, radius: float) -> Lanes:
-    """A window that falls from 1 to 0 at `radius`."""
+def biweight(offset: Lanes, radius: float) -> Lanes:
+    """Return Tukey's biweight window, which falls from 1 to 0 at `radius`."""
     height = max(1 - offset * offset * (1 / (radius * radius)), 0)
     return height * height
 
 
 @inlined
-def _whole(position: float, size: int) -> int:
-    """The pixel at `position`, or the nearest from which a patch stays within the padding."""
+def _clamped_pixel(position: float, size: int) -> int:
+    """Return the pixel at `position`, or the nearest whose patch stays within the padding."""
     return min(max(int(position + PAD) - PAD, -LANES - 1), size + LANES // 2)
 
 
@@ -56,13 +57,13 @@ def cut_patch(
     """
     stride = image.shape[1]
     width, height = stride - 2 * PAD, image.shape[0] - 2 * PAD
-    left, top = _whole(x, width) - 7, _whole(y, height) - 7
+    left, top = _clamped_pixel(x, width) - 7, _clamped_pixel(y, height) - 7
     columns, rows = ramp() + left, ramp() + top
     across = columns - x
-    column_weights = bell(across, radius) * (columns > 0.5) * (columns < width - 1.5)
-    store(patch, _DIFFERENCE, bell(rows - y, radius) * (rows > 0.5) * (rows < height - 1.5))
-    drift_x = across * point["warp_xx"] + point["warp_xy"] * (top - y)
-    drift_y = across * point["warp_yx"] + point["warp_yy"] * (top - y)
+    column_weights = biweight(across, radius) * (columns > 0.5) * (columns < width - 1.5)
+    store(patch, _DIFFERENCE, biweight(rows - y, radius) * (rows > 0.5) * (rows < height - 1.5))
+    warp_x = across * point["warp_xx"] + point["warp_xy"] * (top - y)
+    warp_y = across * point["warp_yx"] + point["warp_yy"] * (top - y)
     step_x, step_y = point["warp_xy"], point["warp_yy"]
     at = (top + PAD) * stride + left + PAD
     above, here = row_terms(image, at - stride), row_terms(image, at)
@@ -71,16 +72,16 @@ def cut_patch(
         below = row_terms(image, at + (row + 1) * stride)
         gradient_x, gradient_y = gradient(above, here, below)
         grey, weight = here[0], column_weights * patch[_DIFFERENCE + row]
-        store(patch, _GREY + row * LANES, grey - gradient_x * drift_x - gradient_y * drift_y)
+        store(patch, _GREY + row * LANES, grey - gradient_x * warp_x - gradient_y * warp_y)
         store(patch, _GRADIENT_X + row * LANES, gradient_x)
         store(patch, _GRADIENT_Y + row * LANES, gradient_y)
         store(patch, _WEIGHT + row * LANES, weight)
         weights += weight
         greys += weight * grey
         squares += weight * grey * grey
-        above, here, drift_x, drift_y = here, below, drift_x + step_x, drift_y + step_y
-    share = 1 / (total(weights) + 1e-6)
-    return left, top, math.sqrt(max(total(squares) * share - (total(greys) * share) ** 2, 0.0))
+        above, here, warp_x, warp_y = here, below, warp_x + step_x, warp_y + step_y
+    norm = 1 / (total(weights) + 1e-6)
+    return left, top, math.sqrt(max(total(squares) * norm - (total(greys) * norm) ** 2, 0.0))
 
 
 @inlined
@@ -88,27 +89,25 @@ def compare(image: np.ndarray, x: float, y: float, gain: float, patch: np.ndarra
     """Lay `patch` on `image` with its corner at (x, y), and keep the differences in it."""
     stride = image.shape[1]
     width, height = stride - 2 * PAD, image.shape[0] - 2 * PAD
-    left, top = _whole(x, width), _whole(y, height)
+    left, top = _clamped_pixel(x, width), _clamped_pixel(y, height)
     seen = (ramp() + left > -0.5) * (ramp() + left < width - 1.5)
     first, last = max(0, -top), min(LANES, height - 1 - top)
     at = (top + first + PAD) * stride + left + PAD
-    right_share, lower_share = spread(x - left), spread(gain * (y - top))
-    upper_share = gain - lower_share
-    pixels = load(image, at)
-    upper = pixels + (load(image, at + 1) - pixels) * right_share
+    fraction_x, lower_gain = spread(x - left), spread(gain * (y - top))
+    upper_gain = gain - lower_gain
+    upper = interpolated_row(image, at, fraction_x)
     weights = differences = spread(0)
     for row in range(first * LANES, last * LANES, LANES):
         at += stride
-        pixels = load(image, at)
-        lower = pixels + (load(image, at + 1) - pixels) * right_share
-        difference = upper * upper_share + lower * lower_share - load(patch, _GREY + row)
+        lower = interpolated_row(image, at, fraction_x)
+        difference = upper * upper_gain + lower * lower_gain - load(patch, _GREY + row)
         store(patch, _DIFFERENCE + row, difference)
         weights += load(patch, _WEIGHT + row)
         differences += load(patch, _WEIGHT + row) * difference
         upper = lower
     weight = np.float64(total(weights * seen))
-    if weight < _LEAST_WEIGHT:
-        return UNSEEN, 0.0, 0.0, seen, 0, 0
+    if weight < MIN_OVERLAP_WEIGHT:
+        return UNSEEN_RESIDUAL_GREY, 0.0, 0.0, seen, 0, 0
     offset, residuals = total(differences * seen) / weight, spread(0)
     for row in range(first * LANES, last * LANES, LANES):
         residuals += load(patch, _WEIGHT + row) * abs(load(patch, _DIFFERENCE + row) - offset)
@@ -116,18 +115,18 @@ def compare(image: np.ndarray, x: float, y: float, gain: float, patch: np.ndarra
 
 
 @inlined
-def keep_support(patch: np.ndarray, x: float, y: float, likeness: float) -> None:
-    """Lower the weights of pixels whose grey is further than `likeness` from that at (x, y)."""
+def weight_by_similarity(patch: np.ndarray, x: float, y: float, tolerance: float) -> None:
+    """Lower the weights of pixels whose grey is further than `tolerance` from that at (x, y)."""
     inner_x, inner_y = min(max(int(x + 0.5), 0), LANES - 1), min(max(int(y + 0.5), 0), LANES - 1)
     own = patch[_GREY + inner_y * LANES + inner_x]
     for row in range(0, AREA, LANES):
-        apart = (load(patch, _GREY + row) - own) * (1 / likeness)
-        store(patch, _WEIGHT + row, load(patch, _WEIGHT + row) / (1 + apart * apart))
+        difference = (load(patch, _GREY + row) - own) * (1 / tolerance)
+        store(patch, _WEIGHT + row, load(patch, _WEIGHT + row) / (1 + difference * difference))
 
 
 @inlined
 def capped_residual(comparison: Comparison, cap: float, patch: np.ndarray) -> float:
-    """The mean absolute difference, each up to `cap`, with no allowance for brightness."""
+    """Return the mean absolute difference, each up to `cap`, with no allowance for brightness."""
     _, _, weight, seen, first, last = comparison
     residuals = spread(0)
     for row in range(first * LANES, last * LANES, LANES):
@@ -137,17 +136,17 @@ def capped_residual(comparison: Comparison, cap: float, patch: np.ndarray) -> fl
 
 @inlined
 def normal_equations(
-    comparison: Comparison, knee: float, patch: np.ndarray
+    comparison: Comparison, huber: float, patch: np.ndarray
 ) -> tuple[Symmetric, Vector, float]:
-    """One reweighted least-squares step on the L1 norm, with the brightness offset eliminated.
+    """Build one IRLS step on the Huber loss, with the brightness offset eliminated.
 
-    Residuals under `knee` count as squares. Returns the matrix, the right side and the weight.
+    Residuals under `huber` count as squares. Returns the matrix, the right side and the weight.
     """
     _, offset, _, seen, first, last = comparison
     xx = xy = yy = xr = yr = ones = xs = ys = rs = spread(0)
     for row in range(first * LANES, last * LANES, LANES):
         residual = load(patch, _DIFFERENCE + row) - offset
-        weight = load(patch, _WEIGHT + row) * knee / max(abs(residual), knee)
+        weight = load(patch, _WEIGHT + row) * huber / max(abs(residual), huber)
         gradient_x, gradient_y = load(patch, _GRADIENT_X + row), load(patch, _GRADIENT_Y + row)
         weighted_x, weighted_y = weight * gradient_x, weight * gradient_y
         xx += weighted_x * gradient_x

@@ -8,25 +8,19 @@ import numpy as np
 
 from mbtrack_ros.kernels.jit import bare_kernel, inlined
 from mbtrack_ros.kernels.lanes import LANES, scratch
-from mbtrack_ros.kernels.symmetric import (
-    inverse,
-    plus,
-    quadratic,
-    times,
-)
+from mbtrack_ros.kernels.symmetric import inverse, plus, quadratic, times
 from mbtrack_ros.tracking.admm.expression import EXPRESSED, MEAN, PRECISION, WARP, c_step
 from mbtrack_ros.tracking.admm.state import (
-    SHARED_TRUST,
+    SHARED_WEIGHT,
     SHARED_X,
     SHARED_Y,
     information_of,
     precision_of,
 )
 
-# Degrees of freedom of the Student-t prior: the fewer, the sooner it lets go.
-FREEDOM = 20.0
-# A neighbour whose own estimate has this variance, in pixels², counts half.
-_HALF_TRUST = 1 / 3
+STUDENT_DOF = 20.0  # Of the Student-t prior: the fewer, the sooner it releases an outlier.
+HALF_WEIGHT_VARIANCE_PX2 = 1 / 3  # A neighbour whose own estimate is this uncertain counts half.
+MIN_WEIGHT = 1e-4  # It keeps the regression defined among blank patches.
 
 
 @bare_kernel
@@ -38,21 +32,22 @@ def u_step(points: np.ndarray, shared: np.ndarray) -> None:
         shared[SHARED_Y, i] = (point["data_y"] + point["shift_y"] + point["dual_y"]) * 0.5
         xx, xy, yy = information_of(point)
         determinant = abs(xx * yy - xy * xy)
-        shared[SHARED_TRUST, i] = 1e-4 + determinant / (determinant + (xx + yy) / _HALF_TRUST)
+        weight = determinant / (determinant + (xx + yy) / HALF_WEIGHT_VARIANCE_PX2)
+        shared[SHARED_WEIGHT, i] = MIN_WEIGHT + weight
 
 
 @bare_kernel
 def prior_steps(
     points: np.ndarray,
     neighbours: np.ndarray,
-    ties: np.ndarray,
+    links: np.ndarray,
     shared: np.ndarray,
     level: np.void,
 ) -> None:
-    """The C, E, m and dual steps."""
+    """Run the C, E, m and dual steps."""
     expressed = scratch(EXPRESSED)
     for first in range(0, len(points), LANES):
-        c_step(first // LANES, neighbours, ties, shared, level, expressed)
+        c_step(first // LANES, neighbours, links, shared, level, expressed)
         for i in range(first, min(first + LANES, len(points))):
             _take_prior(points[i], expressed, i - first)
     for i in range(len(points)):
@@ -73,14 +68,16 @@ def _take_prior(point: np.void, expressed: np.ndarray, lane: int) -> None:
 
 @inlined
 def _e_step(point: np.void) -> float:
-    """The Student-t weight of the prior, which lets go of a point that moves otherwise."""
+    """Return the Student-t weight of the prior, which releases a point that moves otherwise."""
     error_x, error_y = point["mean_x"] - point["shift_x"], point["mean_y"] - point["shift_y"]
-    return (FREEDOM + 2) / (FREEDOM + max(quadratic(precision_of(point), error_x, error_y), 0.0))
+    return (STUDENT_DOF + 2) / (
+        STUDENT_DOF + max(quadratic(precision_of(point), error_x, error_y), 0.0)
+    )
 
 
 @inlined
 def _m_and_dual_steps(point: np.void, own_x: float, own_y: float, weight: float) -> None:
-    """m = (P + H)⁻¹(Pμ + Hv), then y = v - m."""
+    """Set m = (P + H)⁻¹(Pμ + Hv), then y = v - m."""
     pull_x, pull_y = times(precision_of(point), point["mean_x"] - own_x, point["mean_y"] - own_y)
     both = plus(information_of(point), precision_of(point), weight)
     step_x, step_y = times(inverse(both), weight * pull_x, weight * pull_y)

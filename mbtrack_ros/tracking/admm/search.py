@@ -1,4 +1,7 @@
-"""Exhaustive search, for motion too sudden for the pyramid: a knocked camera or a fast body."""
+"""Block matching by normalised cross-correlation, for motion too sudden for the pyramid.
+
+It finds the global shift of a jolted camera, and the displacements of points on a fast body.
+"""
 
 import math
 
@@ -7,19 +10,26 @@ import numpy as np
 from mbtrack_ros.kernels.jit import bare_kernel, inlined
 from mbtrack_ros.kernels.lanes import LANES, least, load, ramp, scratch, spread, store
 from mbtrack_ros.tracking.admm.pyramid import PAD
+from mbtrack_ros.tracking.admm.state import residual_limit
 
-_BLOCK = 8
+BLOCK_PX = 8  # The side of a block, in pixels of the level that is searched.
+_AREA = BLOCK_PX * BLOCK_PX
 _SIDE = 2 * LANES  # Shifts from -16 to 15 are tried along each axis.
 _SHIFTS = _SIDE * _SIDE
-_ROWS, _STRIDE = _SIDE + _BLOCK - 1, 3 * LANES
+_ROWS, _STRIDE = _SIDE + BLOCK_PX - 1, 3 * LANES
 _WINDOW = _ROWS * _STRIDE
-_VOTERS = 12
-# The vote ends early if the first few match this well where they were expected.
-_FIRST_VOTERS, _CLEAR_CORRELATION = 4, 0.75
-_LEAST_CORRELATION = 0.6
+SHIFT_PENALTY_PER_PX2 = 2e-4  # A slight preference for small shifts, which settles ties.
+VOTERS = 12  # The points whose correlations are summed for the global shift.
+EARLY_VOTERS = 4  # To save time, the vote ends after these if they confirm the prediction.
+EARLY_CORRELATION = 0.75  # The mean correlation that confirms it.
+OUTLIER_RESIDUAL_FRACTION = 0.3  # Of the contrast. A point that fits worse is searched for.
+MIN_SEARCHES = 2  # On each level. The next two add to this budget, which bounds the time.
+SEARCHES_PER_POINT = 0.01
+SEARCHES_PER_NEW_POINT = 0.25  # A new point has no velocity of its own to start from.
+MIN_CORRELATION = 0.6  # One point's weaker match is not worth trying.
 # On a repeating pattern, peaks differ only by aliasing, so this fraction of the best is as good.
 AMBIGUOUS_FRACTION = 0.7
-MIN_PATTERN_CORRELATION = 0.5  # A lower peak is a chance likeness, as in a blurred turn.
+MIN_PATTERN_CORRELATION = 0.5  # A lower peak is a chance match, as in a blurred rotation.
 
 
 @bare_kernel
@@ -28,14 +38,14 @@ def _correlate(
 ) -> None:
     """Add to `scores` the normalised correlation of the block around (x, y) at each shift.
 
-    The shifts are centred on (to_x, to_y). Both places must lie inside the image.
+    The shifts are centred on (to_x, to_y). Both positions must lie inside the image.
     """
-    block, window = scratch(64), scratch(_WINDOW)
+    block, window = scratch(_AREA), scratch(_WINDOW)
     mean = energy = np.float32(0)
-    for at in range(64):
-        block[at] = before[y + PAD - 3 + at // _BLOCK, x + PAD - 3 + at % _BLOCK]
-        mean += block[at] / np.float32(64)
-    for at in range(64):
+    for at in range(_AREA):
+        block[at] = before[y + PAD - 3 + at // BLOCK_PX, x + PAD - 3 + at % BLOCK_PX]
+        mean += block[at] / np.float32(_AREA)
+    for at in range(_AREA):
         block[at] -= mean
         energy += block[at] * block[at]
     corner = (to_y + PAD - 3 - LANES) * after.shape[1] + to_x + PAD - 3 - LANES
@@ -47,32 +57,32 @@ def _correlate(
     for column in range(0, _SIDE, LANES):
         for row in range(_ROWS):
             plain = squared = spread(0)
-            for step in range(_BLOCK):
+            for step in range(BLOCK_PX):
                 pixels = load(window, row * _STRIDE + column + step)
                 plain, squared = plain + pixels, squared + pixels * pixels
             store(sums, row * LANES, plain)
             store(squares, row * LANES, squared)
         for row in range(_SIDE):
             plain = squared = product = spread(0)
-            for line in range(_BLOCK):
+            for line in range(BLOCK_PX):
                 plain += load(sums, (row + line) * LANES)
                 squared += load(squares, (row + line) * LANES)
                 part = spread(0)
-                for step in range(_BLOCK):
+                for step in range(BLOCK_PX):
                     pixels = load(window, (row + line) * _STRIDE + column + step)
-                    part += pixels * block[line * _BLOCK + step]
+                    part += pixels * block[line * BLOCK_PX + step]
                 product += part
             # The constants, a grey level a pixel, keep blank blocks from matching.
-            norm = math.sqrt((max(squared - plain * plain / 64, 0) + 64) * (energy + 64))
+            norm = math.sqrt((max(squared - plain * plain / _AREA, 0) + _AREA) * (energy + _AREA))
             store(scores, row * _SIDE + column, load(scores, row * _SIDE + column) + product / norm)
 
 
 @inlined
 def _clear(scores: np.ndarray) -> None:
-    """Start `scores` with a slight preference for small shifts, which settles ties."""
+    """Start `scores` at the penalty of each shift."""
     for at in range(0, _SHIFTS, LANES):
         across, down = ramp() + (at % _SIDE - LANES), at // _SIDE - LANES
-        store(scores, at, (across * across + down * down) * -2e-4)
+        store(scores, at, (across * across + down * down) * -SHIFT_PENALTY_PER_PX2)
 
 
 @inlined
@@ -82,7 +92,7 @@ def _vertex(low: float, middle: float, high: float) -> float:
 
 @inlined
 def _peak(scores: np.ndarray) -> tuple[float, float, float]:
-    """The best shift, to a fraction of a pixel, and its score."""
+    """Return the best shift, to a fraction of a pixel, and its score."""
     best, highest = 0, np.float32(-1e9)
     for at in range(0, _SHIFTS, LANES):
         score = -least(0 - load(scores, at))
@@ -100,75 +110,76 @@ def _peak(scores: np.ndarray) -> tuple[float, float, float]:
 @inlined
 def _keep_nearest_peak(scores: np.ndarray) -> None:
     """Of the peaks that are as good as the best, leave only that of the smallest shift."""
-    bar = max(AMBIGUOUS_FRACTION * _peak(scores)[2], MIN_PATTERN_CORRELATION * _VOTERS)
+    threshold = max(AMBIGUOUS_FRACTION * _peak(scores)[2], MIN_PATTERN_CORRELATION * VOTERS)
     nearest, min_distance = 0, _SHIFTS
     for at in range(_SIDE + 1, _SHIFTS - _SIDE - 1):
         distance = (at % _SIDE - LANES) ** 2 + (at // _SIDE - LANES) ** 2
-        is_peak = distance < min_distance and scores[at] > bar
+        is_peak = distance < min_distance and scores[at] > threshold
         for k in range(9 if is_peak else 0):
             is_peak &= scores[at] >= scores[at + (k // 3 - 1) * _SIDE + k % 3 - 1]
         if is_peak:
             nearest, min_distance = at, distance
     for at in range(_SHIFTS if nearest else 0):
         if max(abs(at % _SIDE - nearest % _SIDE), abs(at // _SIDE - nearest // _SIDE)) > 1:
-            scores[at] = min(scores[at], bar)
+            scores[at] = min(scores[at], threshold)
 
 
 @inlined
 def _pixel(image: np.ndarray, x: float, y: float) -> tuple[int, int]:
-    """The pixel of a padded `image` nearest to (x, y)."""
+    """Return the pixel of a padded `image` nearest to (x, y)."""
     height, width = image.shape[0] - 2 * PAD, image.shape[1] - 2 * PAD
     return min(max(int(x + 0.5), 0), width - 1), min(max(int(y + 0.5), 0), height - 1)
 
 
 @bare_kernel
-def search_for_turn(
+def search_global_shift(
     before: np.ndarray, after: np.ndarray, points: np.ndarray, scale: float
 ) -> tuple[float, float]:
-    """The change of displacement, in pixels of the full image, that a few points vote for."""
+    """Return the common offset from the predictions, in pixels of the full image."""
     scores = scratch(_SHIFTS)
     _clear(scores)
-    for voter in range(_VOTERS):
+    for voter in range(VOTERS):
         # In an order that spreads the first few too.
-        point = points[(voter * 5 % _VOTERS) * len(points) // _VOTERS]
+        point = points[(voter * 5 % VOTERS) * len(points) // VOTERS]
         x, y = _pixel(before, point["x"] * scale, point["y"] * scale)
-        to_x, to_y = _pixel(after, x + point["expected_x"] * scale, y + point["expected_y"] * scale)
+        shift_x, shift_y = point["predicted_x"] * scale, point["predicted_y"] * scale
+        to_x, to_y = _pixel(after, x + shift_x, y + shift_y)
         _correlate(before, after, x, y, to_x, to_y, scores)
-        if voter + 1 == _FIRST_VOTERS:
-            turn_x, turn_y, score = _peak(scores)
-            if score > _CLEAR_CORRELATION * _FIRST_VOTERS and abs(turn_x) + abs(turn_y) < 1:
+        if voter + 1 == EARLY_VOTERS:
+            global_x, global_y, score = _peak(scores)
+            if score > EARLY_CORRELATION * EARLY_VOTERS and abs(global_x) + abs(global_y) < 1:
                 break
     _keep_nearest_peak(scores)
-    turn_x, turn_y, _ = _peak(scores)
-    return turn_x / scale, turn_y / scale
+    global_x, global_y, _ = _peak(scores)
+    return global_x / scale, global_y / scale
 
 
 @inlined
-def _mismatch(point: np.void, level: np.void) -> float:
-    """Above 1 for a patch that fits worse than a match should."""
-    allowed = 0.3 * point["contrast"] + 1.2 * level["noise"] + 1
-    return point["residual"] / allowed
+def _is_outlier(point: np.void, level: np.void) -> bool:
+    limit = residual_limit(OUTLIER_RESIDUAL_FRACTION, point["contrast"], level["noise"])
+    return point["residual"] > limit
 
 
 @bare_kernel
-def choose_misfits(points: np.ndarray, level: np.void) -> None:
+def mark_outliers(points: np.ndarray, level: np.void) -> None:
     """Mark points that fit `level` badly as `searched`.
 
     To bound the time, only some are marked; their neighbours later try what they find.
     """
-    misfits, budget, credit = 0, 2 + len(points) / 100, 0.5
+    outliers, budget, credit = 0, MIN_SEARCHES + SEARCHES_PER_POINT * len(points), 0.5
     for i in range(len(points)):
-        misfits += _mismatch(points[i], level) > 1
-        budget += (points[i]["age"] == 0) / 4
+        outliers += _is_outlier(points[i], level)
+        if points[i]["age"] == 0:
+            budget += SEARCHES_PER_NEW_POINT
     for i in range(len(points)):
-        if _mismatch(points[i], level) > 1:
-            credit += min(1.0, budget / misfits)
+        if _is_outlier(points[i], level):
+            credit += min(1.0, budget / outliers)
         points[i]["searched"] = credit >= 1
         credit -= credit >= 1
 
 
 @bare_kernel
-def search_for_misfits(
+def search_outliers(
     before: np.ndarray, after: np.ndarray, points: np.ndarray, level: np.void
 ) -> None:
     """Search the next coarser images, `before` and `after`, for the points that are marked."""
@@ -183,4 +194,4 @@ def search_for_misfits(
         _correlate(before, after, x, y, to_x, to_y, scores)
         shift_x, shift_y, score = _peak(scores)
         point["found_x"], point["found_y"] = 2 * (to_x - x + shift_x), 2 * (to_y - y + shift_y)
-        point["searched"] = score > _LEAST_CORRELATION
+        point["searched"] = score > MIN_CORRELATION

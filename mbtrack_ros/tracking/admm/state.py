@@ -1,4 +1,4 @@
-"""What the solver knows of each point, and of the pyramid level that it is on."""
+"""The solver's state: a record for each track, and one for each pyramid level."""
 
 import numpy as np
 
@@ -19,10 +19,10 @@ POINT = _record(
     # In pixels of the full image.
     "x",  # the position in the previous image
     "y",
-    "expected2",  # the displacement that was predicted
+    "predicted2",  # the displacement that was predicted
     "velocity2",  # displacements, smoothed over recent frames
-    "slip",  # a running mean of how far it may slip in a frame
-    "miss",  # how far its predictions have lately been off
+    "drift",  # a running mean of the estimated drift per frame
+    "prediction_error",  # a decaying maximum over recent frames
     "age",
     # In pixels of the current level.
     "data2",  # û, the displacement that the patch alone asks for
@@ -55,8 +55,8 @@ LEVEL = _record(
     "radius",  # of the window, in pixels
     "gain",  # brings the new image to the previous one's exposure
     "prior_weight",
-    "turn2",  # the change of displacement that most points share, in pixels of the full image
-    "least_miss",  # in those too: a point that is predicted better than this is passed over
+    "global2",  # the median offset from the predictions, in pixels of the full image
+    "skip_error",  # in those too: a point with a smaller prediction error skips the level
     # Whether, as 1 or 0, a part of the method acts on this level; see `Parts`.
     "searches",
     "aligns",
@@ -64,11 +64,21 @@ LEVEL = _record(
     "jumps",
     "warps",
     "compensates",
-    "hands_down",
+    "passes_evidence",
 )
 
 # Rows of the (3, N) table through which points read their neighbours: v = u + y, and its weight.
-SHARED_X, SHARED_Y, SHARED_TRUST = range(3)
+SHARED_X, SHARED_Y, SHARED_WEIGHT = range(3)
+
+CONFIRMED_ANCHOR_FRAMES = 3  # An anchor that was seen in this many has matched twice.
+RESIDUAL_NOISE_GAIN = 1.2  # Two noisy patches differ by 1.13 σ on average.
+RESIDUAL_FLOOR_GREY = 1.0  # Rounding and interpolation leave a residual without any noise.
+
+
+@inlined
+def residual_limit(fraction: float, contrast: float, noise: float) -> float:
+    """Return a `fraction` of the `contrast`, plus the residual of a true match, in grey levels."""
+    return fraction * contrast + RESIDUAL_NOISE_GAIN * noise + RESIDUAL_FLOOR_GREY
 
 
 @inlined

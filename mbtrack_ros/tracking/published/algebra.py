@@ -8,7 +8,7 @@ import numpy as np
 
 from mbtrack_ros.kernels.jit import kernel
 
-_TABLE_WIDTH = 32  # 18 + 9 columns, padded to whole vectors
+TABLE_WIDTH = 32  # 18 + 9 columns, padded to whole vectors.
 
 
 @kernel
@@ -70,24 +70,24 @@ def inverse_cholesky(gram: np.ndarray, ridge: float) -> np.ndarray:
 def divide(numerator: np.ndarray, symmetric: np.ndarray) -> np.ndarray:
     """`numerator` @ `symmetric`⁻¹, by Gauss-Jordan elimination with partial pivoting."""
     n, rows = len(symmetric), len(numerator)
-    table = np.zeros((n, _TABLE_WIDTH))
+    table = np.zeros((n, TABLE_WIDTH))
     for r in range(n):
         for c in range(n + rows):
             table[r, c] = symmetric[r, c] if c < n else numerator[c - n, r]
-    lead = np.empty(_TABLE_WIDTH)
+    lead = np.empty(TABLE_WIDTH)
     for k in range(n):
         pivot = k
         for r in range(k + 1, n):
             if abs(table[r, k]) > abs(table[pivot, k]):
                 pivot = r
         scale = 1 / table[pivot, k]
-        for c in range(_TABLE_WIDTH):
+        for c in range(TABLE_WIDTH):
             lead[c] = table[pivot, c] * scale
             table[pivot, c] = table[k, c]
         for r in range(n):
             factor = table[r, k]
-            for c in range(_TABLE_WIDTH):
+            for c in range(TABLE_WIDTH):
                 table[r, c] -= factor * lead[c]
-        for c in range(_TABLE_WIDTH):
+        for c in range(TABLE_WIDTH):
             table[k, c] = lead[c]
     return table[:, n : n + rows].T.copy()

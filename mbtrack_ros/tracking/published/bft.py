@@ -6,12 +6,12 @@ from mbtrack_ros.tracking.method import Estimate
 from mbtrack_ros.tracking.prediction import STEADY, Prediction
 from mbtrack_ros.tracking.published.descent import Energy, descend, global_shift
 from mbtrack_ros.tracking.published.pyramidal import Level, PyramidalMethod
-from mbtrack_ros.tracks import Features, TrackTable
+from mbtrack_ros.tracks import Column, TrackTable
 
-WINDOW = 10  # past frames in the trajectory matrix
-EXPONENT = 0.6  # ε of the empirical dimension
-RANK_WEIGHT = 0.01  # against the mean |I − T| over all pixels of all patches
-_SMOOTHING = 0.1  # pixels added to singular values in quadrature, as σ^ε has no slope at 0
+WINDOW_FRAMES = 10  # The past frames in the trajectory matrix.
+EXPONENT = 0.6  # ε of the empirical dimension.
+RANK_WEIGHT = 0.01  # Against the mean |I − T| over all pixels of all patches.
+SMOOTHING_PX = 0.1  # Added to singular values in quadrature, as σ^ε has no slope at 0.
 
 
 class BftMethod(PyramidalMethod):
@@ -19,36 +19,27 @@ class BftMethod(PyramidalMethod):
 
     def __init__(self) -> None:
         super().__init__()
-        self._history: list[Features] = []
+        self._past = Column(np.float64, (WINDOW_FRAMES, 2), np.nan)  # Newest first.
 
     def track(
         self, image: np.ndarray, tracks: TrackTable, prediction: Prediction = STEADY
     ) -> Estimate:
-        self._history = [
-            *self._history[1 - WINDOW :],
-            tracks.features.select(np.ones(len(tracks), bool)),
-        ]
+        past = tracks[self._past]
+        past[:, 1:], past[:, 0] = past[:, :-1], tracks.features.points
         return super().track(image, tracks, prediction)
 
-    def _displacements(self, levels: list[Level], features: Features) -> np.ndarray:
-        members, past = self._trajectories(features.ids)
-        penalty = RankPenalty(members, past, RANK_WEIGHT * len(features))
-        displacements = np.tile(global_shift(levels[0]), (len(features), 1))
+    def _displacements(self, levels: list[Level], tracks: TrackTable) -> np.ndarray:
+        points, past = tracks.features.points[self._seen], tracks[self._past][self._seen]
+        # The window is the longest that half of the tracks span.
+        is_known = np.isfinite(past[:, :, 0])
+        length = np.count_nonzero(2 * is_known.sum(axis=0) >= len(points))
+        members = is_known[:, length - 1]
+        trajectories = past[members, :length].reshape(-1, 2 * length)
+        penalty = RankPenalty(members, trajectories, RANK_WEIGHT * len(points))
+        displacements = np.tile(global_shift(levels[0]), (len(points), 1))
         for level in levels:
-            displacements = descend(Energy(level, features.points, penalty), displacements)
+            displacements = descend(Energy(level, points, penalty), displacements)
         return displacements
-
-    def _trajectories(self, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The longest window that half of the tracks span: which do, and their (M, 2L) past."""
-        members, frames = np.ones(len(ids), bool), []
-        for frame in reversed(self._history):
-            spanning = members & np.isin(ids, frame.ids)
-            if 2 * spanning.sum() < len(ids):
-                break
-            members = spanning
-            frames.append(frame)
-        past = [frame.points[np.searchsorted(frame.ids, ids[members])] for frame in frames]
-        return members, np.hstack(past)
 
 
 class RankPenalty:
@@ -82,8 +73,8 @@ class RankPenalty:
 
 
 def _dimension(squares: np.ndarray) -> tuple[float, np.ndarray]:
-    """The empirical dimension from the squared singular values, and its derivative by them."""
-    squares = np.maximum(squares, 0) + _SMOOTHING**2
+    """Return the empirical dimension of squared singular values, and its derivative by them."""
+    squares = np.maximum(squares, 0) + SMOOTHING_PX**2
     dual = EXPONENT / (1 - EXPONENT)
     low, high = squares ** (EXPONENT / 2), squares ** (dual / 2)
     low_sum, high_sum = low.sum(), high.sum()

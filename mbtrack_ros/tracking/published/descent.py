@@ -8,11 +8,11 @@ import numpy as np
 from mbtrack_ros.tracking.published.patches import SIDE, mismatch, sample_all
 from mbtrack_ros.tracking.published.pyramidal import Level
 
-MAX_STEPS = 20
-_PROBE = 0.25  # pixels either way, for the data term's central differences
-_FIRST_LENGTH = 0.5  # of a step, in pixels of the level
-_LONGEST = 2.0
-_SHORTEST = 0.01
+MAX_STEPS = 20  # On each level. Lengths are in its pixels.
+DIFFERENCE_PX = 0.25  # Either way, for the data term's central differences.
+FIRST_STEP_PX = 0.5  # The line search halves a step that fails, and lengthens one that succeeds.
+MAX_STEP_PX = 2.0  # A longer step would be large against the 7×7 patch.
+MIN_STEP_PX = 0.01  # The descent has converged when a step this short fails.
 
 
 class Penalty(Protocol):
@@ -41,26 +41,26 @@ class Energy:
         return data + self._penalty.value(displacements) if self._penalty else data
 
     def gradient(self, displacements: np.ndarray) -> np.ndarray:
-        reach = _PROBE * self.scale
-        rises = [
+        offset = DIFFERENCE_PX * self.scale
+        differences = [
             self.mismatch(displacements + probe) - self.mismatch(displacements - probe)
-            for probe in reach * np.eye(2)
+            for probe in offset * np.eye(2)
         ]
-        data = np.column_stack(rises) / (2 * reach)
+        data = np.column_stack(differences) / (2 * offset)
         return data + self._penalty.gradient(displacements) if self._penalty else data
 
 
 def descend(energy: Energy, displacements: np.ndarray, steps: int = MAX_STEPS) -> np.ndarray:
     """Lower `energy` from `displacements`, with one backtracking line search for all points."""
-    value, length = energy.value(displacements), _FIRST_LENGTH
+    value, length = energy.value(displacements), FIRST_STEP_PX
     for _ in range(steps):
         direction = _direction(energy.gradient(displacements)) * energy.scale
         while (trial := energy.value(displacements + length * direction)) >= value:
             length /= 2
-            if length < _SHORTEST:
+            if length < MIN_STEP_PX:
                 return displacements
         displacements, value = displacements + length * direction, trial
-        length = min(1.5 * length, _LONGEST)
+        length = min(1.5 * length, MAX_STEP_PX)
     return displacements
 
 
@@ -71,12 +71,12 @@ def _direction(gradient: np.ndarray) -> np.ndarray:
 
 
 def global_shift(level: Level) -> np.ndarray:
-    """The translation that best registers the level's two images, in full-size pixels."""
+    """Return the translation that best registers the level's two images, in full-size pixels."""
     height, width = level.image.shape
     x, y = width // 6, height // 6
     middle = level.previous[y : height - y, x : width - x]
     costs = cv2.matchTemplate(level.image, middle, cv2.TM_SQDIFF)
     row, column = np.unravel_index(costs.argmin(), costs.shape)
-    if costs[y, x] <= costs[row, column] + 1e-6 * middle.size:  # no better than standing still
+    if costs[y, x] <= costs[row, column] + 1e-6 * middle.size:  # no better than no shift
         return np.zeros(2)
     return np.array([column - x, row - y], np.float64) * level.scale

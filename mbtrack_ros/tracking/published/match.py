@@ -1,4 +1,4 @@
-"""How far to trust a match, judged from its two patches after the tracker has finished."""
+"""The covariance of a match, and whether it is lost, from its two patches alone."""
 
 import numpy as np
 
@@ -6,18 +6,17 @@ from mbtrack_ros.kernels.jit import kernel
 from mbtrack_ros.tracking.method import Estimate
 from mbtrack_ros.tracking.published.patches import sample
 
-_LEAST_CORRELATION = 0.5
-_ROUNDING_VARIANCE = 1 / 6  # of a difference of two 8-bit pixels
-# Residuals are not independent from pixel to pixel, and a patch that deforms has a bias which no
-# residual shows. Both constants are set on rendered scenes, to make the 95% ellipse about true.
-_PIXELS_PER_SAMPLE = 4.0
-_BIAS = 0.005  # of the patch's side
+MIN_CORRELATION = 0.5  # Patches that correlate less no longer show the same point.
+ROUNDING_VARIANCE_GREY2 = 1 / 6  # Of a difference of two 8-bit pixels.
+# These two are set on rendered scenes, to make the 95% ellipse about true.
+PIXELS_PER_SAMPLE = 4.0  # Residuals are not independent from pixel to pixel.
+BIAS_FRACTION = 0.005  # Of the patch's side. No residual shows the bias of deformation.
 
 
-def judge(
+def validate_matches(
     previous: np.ndarray, image: np.ndarray, before: np.ndarray, after: np.ndarray, side: int
 ) -> Estimate:
-    """The estimate `after` of the points `before`, with covariances and the lost ones marked.
+    """Return the estimate `after` of the points `before`, with covariances and the lost ones marked.
 
     A point is lost if it starts or ends outside the uint8 images, or if its two `side`×`side`
     patches no longer look alike.
@@ -25,7 +24,7 @@ def judge(
     covariances, correlations = _compare(previous, image, before, after, side)
     last = np.array(image.shape[::-1]) - 1
     inside = ((before >= 0) & (before <= last) & (after >= 0) & (after <= last)).all(axis=1)
-    return Estimate(after, covariances, inside & (correlations >= _LEAST_CORRELATION))
+    return Estimate(after, covariances, inside & (correlations >= MIN_CORRELATION))
 
 
 @kernel
@@ -37,29 +36,28 @@ def _compare(
     for i in range(len(before)):
         sample(previous, before[i, 0], before[i, 1], side, old)
         sample(image, after[i, 0], after[i, 1], side, new)
-        correlations[i], variance = _likeness(old, new)
+        correlations[i], variance = _correlation(old, new)
         xx, xy, yy = _shared_structure(old, new, side)
         # A flat patch says only that the point is somewhere in the window.
-        scale, flat = 1 / (_PIXELS_PER_SAMPLE * (variance + _ROUNDING_VARIANCE)), 1 / side**2
+        scale, flat = 1 / (PIXELS_PER_SAMPLE * (variance + ROUNDING_VARIANCE_GREY2)), 1 / side**2
         xx, xy, yy = xx * scale + flat, xy * scale, yy * scale + flat
         determinant = xx * yy - xy * xy
-        covariances[i, 0, 0] = yy / determinant + (_BIAS * side) ** 2
-        covariances[i, 1, 1] = xx / determinant + (_BIAS * side) ** 2
+        covariances[i, 0, 0] = yy / determinant + (BIAS_FRACTION * side) ** 2
+        covariances[i, 1, 1] = xx / determinant + (BIAS_FRACTION * side) ** 2
         covariances[i, 0, 1] = covariances[i, 1, 0] = -xy / determinant
     return covariances, correlations
 
 
 @kernel
-def _likeness(old: np.ndarray, new: np.ndarray) -> tuple[float, float]:
-    """The patches' correlation, 0 if either is flat, and their mean squared difference."""
+def _correlation(old: np.ndarray, new: np.ndarray) -> tuple[float, float]:
+    """Return the patches' correlation, 0 if either is flat, and their mean squared difference."""
     a = b = aa = ab = bb = 0.0
     for j in range(len(old)):
         p, q = np.float64(old[j]), np.float64(new[j])
         a, b, aa, ab, bb = a + p, b + q, aa + p * p, ab + p * q, bb + q * q
     n = len(old)
-    variances = (aa - a * a / n + n * _ROUNDING_VARIANCE) * (
-        bb - b * b / n + n * _ROUNDING_VARIANCE
-    )
+    floor = n * ROUNDING_VARIANCE_GREY2
+    variances = (aa - a * a / n + floor) * (bb - b * b / n + floor)
     return (ab - a * b / n) / np.sqrt(variances), (aa - 2 * ab + bb) / n
 
 

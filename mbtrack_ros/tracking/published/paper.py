@@ -9,7 +9,7 @@ from mbtrack_ros.kernels.jit import kernel
 from mbtrack_ros.tracking.published import data_steps, prior_steps
 from mbtrack_ros.tracking.published.patches import SIDE, linearise, sample_all
 from mbtrack_ros.tracking.published.pyramidal import Level, PyramidalMethod
-from mbtrack_ros.tracks import Features
+from mbtrack_ros.tracks import TrackTable
 
 DATA_WEIGHT = 1.8e4  # γ
 OUTLIER_WEIGHT = 1e4  # λ
@@ -17,8 +17,8 @@ FIRST_PENALTY = 1e-6  # ρ₀
 PENALTY_GROWTH = 8.0  # η
 LAST_PENALTY = 1e10  # ρₘ
 TOLERANCE = 1e-6  # ε
-MAX_ITERATIONS = 30
-MAX_LINEARISATIONS = 10
+MAX_ITERATIONS = 30  # Of Algorithm 1, should a constraint stay unmet.
+MAX_LINEARISATIONS = 10  # Of Algorithm 2, on each level.
 
 
 class PaperMethod(PyramidalMethod):
@@ -30,13 +30,14 @@ class PaperMethod(PyramidalMethod):
         self._factors = np.zeros((18, 0))
 
     def coefficients(self) -> np.ndarray:
-        """The N×N matrix C that the last frame ended with; zero for points outside the image."""
+        """Return the N×N matrix C of the last frame, with zeros for points outside the image."""
         factors = np.zeros((18, len(self._seen)))
         if self._seen.any():
             factors[:, self._seen] = self._factors
         return factors[:9].T @ factors[9:]
 
-    def _displacements(self, levels: list[Level], features: Features) -> np.ndarray:
+    def _displacements(self, levels: list[Level], tracks: TrackTable) -> np.ndarray:
+        features = tracks.features.select(self._seen)
         displacements = features.displacements
         for previous, image, scale in levels:
             points, u = features.points / scale, displacements / scale

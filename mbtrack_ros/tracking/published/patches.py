@@ -4,8 +4,8 @@ import numpy as np
 
 from mbtrack_ros.kernels.jit import kernel
 
-RADIUS = 3
-SIDE = 2 * RADIUS + 1
+RADIUS_PX = 3  # In pixels, for the paper's 7×7 patches.
+SIDE = 2 * RADIUS_PX + 1
 PIXELS = SIDE * SIDE
 
 

@@ -1,4 +1,4 @@
-"""What the published trackers share: the pyramid, and the frame's way in and out."""
+"""What the published trackers share: the pyramid, and the validation of their results."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -8,11 +8,11 @@ import numpy as np
 
 from mbtrack_ros.tracking.method import Estimate
 from mbtrack_ros.tracking.prediction import STEADY, Prediction
-from mbtrack_ros.tracking.published.match import judge
-from mbtrack_ros.tracking.published.patches import RADIUS, SIDE
-from mbtrack_ros.tracks import Features, TrackTable
+from mbtrack_ros.tracking.published.match import validate_matches
+from mbtrack_ros.tracking.published.patches import RADIUS_PX, SIDE
+from mbtrack_ros.tracks import TrackTable
 
-LEVELS = 4
+LEVELS = 4  # As in the paper.
 
 
 class Level(NamedTuple):
@@ -38,18 +38,18 @@ class PyramidalMethod(ABC):
         previous, self._previous = self._previous, image.copy()
         old, self._pyramid = self._pyramid, _pyramid(image)
         last = np.array(image.shape[::-1]) - 1
-        # Points without data stand still: the joint priors alone would gather them in one spot.
-        seen = ((features.points >= -RADIUS) & (features.points <= last + RADIUS)).all(axis=1)
+        # Points without data stay put: the joint priors alone would gather them in one spot.
+        seen = ((features.points >= -RADIUS_PX) & (features.points <= last + RADIUS_PX)).all(axis=1)
         seen &= np.ptp(previous) > 0 and np.ptp(image) > 0
         self._seen, points = seen, features.points.copy()
         if seen.any():
             levels = [Level(old[i], self._pyramid[i], 2**i) for i in reversed(range(LEVELS))]
-            points[seen] += self._displacements(levels, features.select(seen)).clip(-last, last)
-        return judge(previous, self._previous, features.points, points, SIDE)
+            points[seen] += self._displacements(levels, tracks).clip(-last, last)
+        return validate_matches(previous, self._previous, features.points, points, SIDE)
 
     @abstractmethod
-    def _displacements(self, levels: list[Level], features: Features) -> np.ndarray:
-        """The (N, 2) displacements of one or more features. `levels` begins with the coarsest."""
+    def _displacements(self, levels: list[Level], tracks: TrackTable) -> np.ndarray:
+        """Return (M, 2) displacements of the tracks that are `_seen`, coarsest level first."""
 
 
 def _pyramid(image: np.ndarray) -> list[np.ndarray]:

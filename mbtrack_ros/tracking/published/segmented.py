@@ -6,13 +6,13 @@ import numpy as np
 from mbtrack_ros.tracking.published.descent import MAX_STEPS, Energy, descend
 from mbtrack_ros.tracking.published.prior_steps import epipolar_vectors
 from mbtrack_ros.tracking.published.pyramidal import Level, PyramidalMethod
-from mbtrack_ros.tracks import Features
+from mbtrack_ros.tracks import TrackTable
 
-DEFAULT_MOTIONS = 2
-EPIPOLAR_WEIGHT = 0.01  # of a squared pixel of the level, against a patch's mean |I − T|
-ROUNDS = 2  # of the three steps, on each level
-_LEAST_POINTS = 8
-_INLIER_DISTANCE = 0.5  # pixels of the level
+DEFAULT_MOTIONS = 2  # The background and one body.
+EPIPOLAR_WEIGHT = 0.01  # Of a squared pixel of the level, against a patch's mean |I − T|.
+ROUNDS = 2  # Of the three steps, on each level.
+MIN_POINTS = 8  # The eight-point algorithm needs them.
+INLIER_DISTANCE_PX = 0.5  # RANSAC's threshold, in pixels of the level.
 
 
 class SegmentedMethod(PyramidalMethod):
@@ -22,11 +22,12 @@ class SegmentedMethod(PyramidalMethod):
         super().__init__()
         self._motions = motions or DEFAULT_MOTIONS
 
-    def _displacements(self, levels: list[Level], features: Features) -> np.ndarray:
+    def _displacements(self, levels: list[Level], tracks: TrackTable) -> np.ndarray:
+        features = tracks.features.select(self._seen)
         points = features.points
         displacements = descend(Energy(levels[0], points, None), features.displacements)
         for level in levels:
-            distance = _INLIER_DISTANCE * level.scale
+            distance = INLIER_DISTANCE_PX * level.scale
             labels = first_labels(points, points + displacements, self._motions, distance)
             for _ in range(ROUNDS):
                 penalty = None
@@ -58,24 +59,24 @@ class EpipolarPenalty:
 
 
 def first_labels(before: np.ndarray, after: np.ndarray, count: int, distance: float) -> np.ndarray:
-    """Labels from RANSAC, each motion on the points the earlier ones left; -1 for the rest."""
+    """Return labels by sequential RANSAC, and -1 for the points that no motion explains."""
     labels = np.full(len(before), -1)
     for label in range(count):
         left = np.flatnonzero(labels < 0)
-        if len(left) < _LEAST_POINTS:
+        if len(left) < MIN_POINTS:
             break
         matrix, inliers = cv2.findFundamentalMat(
             before[left], after[left], cv2.FM_RANSAC, distance, 0.99, 200
         )
-        # RANSAC finds nothing where every matrix of a family fits, as in a still scene.
+        # RANSAC finds nothing where every matrix of a family fits, as in a static scene.
         labels[left if matrix is None else left[inliers.ravel() > 0]] = label
     return labels
 
 
 def fit_motions(before: np.ndarray, after: np.ndarray, labels: np.ndarray) -> list[np.ndarray]:
-    """A fundamental matrix for each label that has enough points."""
+    """Return a fundamental matrix for each label that has enough points."""
     groups = (labels == label for label in range(labels.max() + 1))
-    return [_eight_point(before[g], after[g]) for g in groups if g.sum() >= _LEAST_POINTS]
+    return [_eight_point(before[g], after[g]) for g in groups if g.sum() >= MIN_POINTS]
 
 
 def _eight_point(before: np.ndarray, after: np.ndarray) -> np.ndarray:
@@ -90,7 +91,7 @@ def _eight_point(before: np.ndarray, after: np.ndarray) -> np.ndarray:
 def assign(
     before: np.ndarray, after: np.ndarray, matrices: list[np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each point's nearest motion, and its epipolar line under it, scaled to a unit normal."""
+    """Return each point's nearest motion, and its epipolar line, scaled to a unit normal."""
     lines = np.column_stack((before, np.ones(len(before)))) @ np.transpose(matrices, (0, 2, 1))
     lines /= np.hypot(lines[..., :1], lines[..., 1:2]) + 1e-12
     labels = np.abs((lines[..., :2] * after).sum(axis=2) + lines[..., 2]).argmin(axis=0)

@@ -50,8 +50,8 @@ class Run:
 @pytest.mark.parametrize("kind", ["demo", "checkerboard", "blur"])
 def test_half_the_drift_of_klt(kind, variance):
     run = Run(make_scene(kind, frames=12), variance)
-    ours, theirs = (((run.errors(c) > 5) & run.visible).sum() for c in (DEFAULT, KLT))
-    assert ours <= 0.5 * theirs
+    ours, baseline = (((run.errors(c) > 5) & run.visible).sum() for c in (DEFAULT, KLT))
+    assert ours <= 0.5 * baseline
 
 
 def test_the_prior_holds_points_in_noise():
@@ -73,11 +73,11 @@ def test_one_set_of_defaults_suits_every_size(size):
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("side", [1.1, 3.0])
 def test_a_fast_body_keeps_its_points_from_a_cold_start(side, seed):
-    pace = 0.56 * (-1) ** seed  # The background moves 14 px a frame, and the body 40.
+    speed = 0.56 * (-1) ** seed  # The background moves 14 px a frame, and the body 40.
     wall = Body(panel((400, 40), (0, 0, 20), texel=0.022))
-    path = steady((-3.6, -0.5, 10), (pace + 0.79, 0.126, 0))
+    path = steady((-3.6, -0.5, 10), (speed + 0.79, 0.126, 0))
     body = Body(panel((side, side), texture="bold", texel=0.006 * side), path)
-    run = Run(Scene([wall, body], steady(velocity=(pace, 0, 0)), frames=4, seed=seed))
+    run = Run(Scene([wall, body], steady(velocity=(speed, 0, 0)), frames=4, seed=seed))
     errors = run.errors(keep_lost=False)[-1, run.bodies == 1]
     assert len(errors) >= 4
     assert (errors < 1).mean() >= 0.8
@@ -91,7 +91,7 @@ def test_a_small_body_is_not_dragged_along(seed):
     assert errors.max() < 2
 
 
-def test_points_on_a_small_bodys_rim_outlast_the_background_behind_it():
+def test_points_on_a_small_bodys_outline_outlast_the_background_behind_it():
     runs = [Run(make_scene("small", seed=seed, frames=20)) for seed in range(4)]
     errors = [r.errors(keep_lost=False)[-1, (r.bodies == 1) & r.visible[-1]] for r in runs]
     assert (np.concatenate(errors) < 2).mean() > 0.92
@@ -156,11 +156,11 @@ def test_kitti_drift(data, variance, most):
     assert prior_off > 1.25 * ours
 
 
-def test_more_tracks_than_checked_klt_on_a_blurred_turn(data):
+def test_more_tracks_than_checked_klt_on_a_blurred_rotation(data):
     images = [read_grey(path) for path in sorted((data / "cameras/tum_fr1_rpy/rgb").iterdir())]
-    ours, theirs = (
+    ours, baseline = (
         np.isfinite(follow(c, images, corners(images[0]), keep_lost=False)[1:, :, 0]).sum(axis=1)
         for c in (DEFAULT, CHECKED_KLT)
     )
-    assert ours[-1] > theirs[-1]
-    assert ours.sum() > theirs.sum()
+    assert ours[-1] > baseline[-1]
+    assert ours.sum() > baseline.sum()

@@ -45,7 +45,7 @@ def scattered(rng, count):
 
 @numba.njit(fastmath=True)
 def patch_equations(before, after, x, y, shift, points):
-    patch = np.empty(patches.PATCH, np.float32)
+    patch = np.empty(patches.PATCH_SIZE, np.float32)
     left, top, contrast = patches.cut_patch(before, x, y, points[0], 10.0, patch)
     comparison = patches.compare(after, left + shift[0], top + shift[1], 1.1, patch)
     matrix, pull, _ = patches.normal_equations(comparison, 5.0, patch)
@@ -99,10 +99,10 @@ def test_neighbours_are_the_nearest_in_position_and_velocity(count):
     rng = np.random.default_rng(count)
     points = scattered(rng, count)
     points["velocity_x"] = rng.normal(0, 0.2, count)
-    indices, ties = find_neighbours(points)
-    indices, affinities = by_point(indices, count), by_point(ties[:, 32:], count)
-    places = np.c_[points["x"], points["y"], 30 * points["velocity_x"]]
-    nearest = np.linalg.norm(places[:, None] - places, axis=2).argsort(axis=1)[:, 1:13]
+    indices, links = find_neighbours(points)
+    indices, affinities = by_point(indices, count), by_point(links[:, 32:], count)
+    positions = np.c_[points["x"], points["y"], 30 * points["velocity_x"]]
+    nearest = np.linalg.norm(positions[:, None] - positions, axis=2).argsort(axis=1)[:, 1:13]
     real = nearest.shape[1]
     assert (affinities[:, :real] > 0).all() and not affinities[:, real:].any()
     assert (indices[:, :real] != np.arange(count)[:, None]).all()
@@ -114,9 +114,9 @@ def test_neighbours_are_the_nearest_in_position_and_velocity(count):
 
 def test_neighbours_of_points_in_one_spot():
     points = np.zeros(500, POINT)
-    indices, ties = find_neighbours(points)
+    indices, links = find_neighbours(points)
     assert all(len(set(row)) == 12 for row in by_point(indices, 500))
-    assert np.isfinite(ties).all()
+    assert np.isfinite(links).all()
 
 
 def iterated(rng, iterations, count=100):
@@ -130,25 +130,25 @@ def iterated(rng, iterations, count=100):
     points["information_xy"] = rng.uniform(-1, 1, count)
     level = np.zeros(1, LEVEL)[0]
     level["scale"] = level["prior_weight"] = level["warps"] = 1
-    indices, ties = find_neighbours(points)
+    indices, links = find_neighbours(points)
     shared = np.zeros((3, count + 16), np.float32)
     for _ in range(iterations):
         prior.u_step(points, shared)
-        prior.prior_steps(points, indices, ties, shared, level)
-    return points, truth, by_point(indices, count), by_point(ties[:, 32:], count), shared
+        prior.prior_steps(points, indices, links, shared, level)
+    return points, truth, by_point(indices, count), by_point(links[:, 32:], count), shared
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_c_step_is_a_reweighted_ridge_regression(seed):
     points, _, indices, affinities, shared = iterated(np.random.default_rng(seed), 3)
-    places, moves = np.c_[points["x"], points["y"]].astype(float), shared[:2].T.astype(float)
+    positions, moves = np.c_[points["x"], points["y"]].astype(float), shared[:2].T.astype(float)
     for i, near in enumerate(indices):
         base = affinities[i] * shared[2, near] / (1 + ((moves[near] - moves[i]) ** 2).sum(1) / 9)
         weights = base
         for _ in range(2):
             weights = weights / weights.sum()
-            centre, mean = weights @ places[near], weights @ moves[near]
-            offsets = places[near] - centre
+            centre, mean = weights @ positions[near], weights @ moves[near]
+            offsets = positions[near] - centre
             layout = (offsets.T * weights) @ offsets
             layout += np.eye(2) * (0.01 * np.trace(layout) + 1)
             slopes = np.linalg.solve(layout, (offsets.T * weights) @ moves[near]).clip(-0.2, 0.2)
@@ -156,7 +156,7 @@ def test_c_step_is_a_reweighted_ridge_regression(seed):
             scatter = (errors.T * weights) @ errors
             precision = np.linalg.inv(scatter + np.eye(2) * (0.01 * np.trace(scatter) + 0.01))
             weights = base / (1 + ((errors @ precision) * errors).sum(axis=1))
-        away = places[i] - centre
+        away = positions[i] - centre
         precision /= 1 + away @ np.linalg.solve(layout, away) / 2
         np.testing.assert_allclose(field(points, "mean")[i], mean + away @ slopes, atol=2e-3)
         np.testing.assert_allclose(
@@ -170,7 +170,9 @@ def test_admm_reaches_the_stationary_point_and_keeps_two_bodies_apart(seed):
     shift, data, mean = (field(points, name) for name in ("shift", "data", "mean"))
     information, precision = matrices(points, "information"), matrices(points, "precision")
     from_prior = np.einsum("nij,nj->ni", precision, shift - mean)
-    student = (prior.FREEDOM + 2) / (prior.FREEDOM + (from_prior * (shift - mean)).sum(axis=1))
+    student = (prior.STUDENT_DOF + 2) / (
+        prior.STUDENT_DOF + (from_prior * (shift - mean)).sum(axis=1)
+    )
     gradient = np.einsum("nij,nj->ni", information, shift - data) + student[:, None] * from_prior
     assert abs(gradient).max() < 0.01
     assert np.hypot(*(shift - truth).T).mean() < 0.8 * np.hypot(*(data - truth).T).mean()

@@ -8,7 +8,7 @@ from mbtrack_ros import Tracker
 from mbtrack_ros.bench.clips.cases import add_noise
 from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.io.recordings.sources import open_source
-from mbtrack_ros.tracking import clearance
+from mbtrack_ros.tracking import texture
 
 LIT = sliding_images(16, (320, 240))
 
@@ -24,13 +24,11 @@ def lasting(history):
 
 
 @pytest.mark.parametrize("level", [4, 128])
-@pytest.mark.parametrize("deviation", [1, 2, 3])
+@pytest.mark.parametrize("sigma", [1, 2, 3])
 @pytest.mark.parametrize("sensor", SENSORS)
-def test_noise_alone_gives_no_track_and_one_warning_until_the_scene_returns(
-    sensor, deviation, level
-):
+def test_noise_alone_gives_no_track_and_one_warning_until_the_scene_returns(sensor, sigma, level):
     rng, blank = np.random.default_rng(0), np.full_like(LIT[0], level)
-    history, warnings = run(sensor(a, deviation, rng) for a in [*LIT[:3], *[blank] * 8, *LIT[:2]])
+    history, warnings = run(sensor(a, sigma, rng) for a in [*LIT[:3], *[blank] * 8, *LIT[:2]])
     assert not any(lasting(history[3:12]))
     assert np.median([len(tracks) for tracks in history[3:11]]) == 0
     assert warnings == [history[10].image_fault] and "blank, dark" in warnings[0]
@@ -38,12 +36,12 @@ def test_noise_alone_gives_no_track_and_one_warning_until_the_scene_returns(
 
 
 @pytest.mark.parametrize("method", ["admm", "klt"])
-@pytest.mark.parametrize("deviation", [2, 8, 20])
+@pytest.mark.parametrize("sigma", [2, 8, 20])
 @pytest.mark.parametrize("sensor", SENSORS)
-def test_no_track_lasts_in_a_run_that_begins_in_the_dark(sensor, deviation, method):
+def test_no_track_lasts_in_a_run_that_begins_in_the_dark(sensor, sigma, method):
     rng = np.random.default_rng(0)
     history, warnings = run(
-        (sensor(np.full((240, 320), 60), deviation, rng) for _ in range(8)), method=method
+        (sensor(np.full((240, 320), 60), sigma, rng) for _ in range(8)), method=method
     )
     assert max(lasting(history)) < 3 and len(warnings) == 1
 
@@ -81,12 +79,12 @@ def test_so_is_the_papers_noisy_protocol(variance):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_halving_only_around_the_patches_changes_nothing(seed):
-    rng, pair = np.random.default_rng(seed), clearance._Pair(LIT[0], LIT[1], 1.0)
+    rng, pair = np.random.default_rng(seed), texture._ImagePair(LIT[0], LIT[1], 1.0)
     count = rng.integers(1, 4)
     points = rng.uniform((-20, -20), (340, 260), (count, 2)).clip(0, (319, 239))
     steps = rng.normal(0, 8, (count, 2))
-    whole = pair.halved().compared(points, steps, clearance.ALWAYS)
-    np.testing.assert_allclose(pair.compared_at_half(points, steps), whole, rtol=1e-4)
+    whole = pair.halved().compare(points, steps, texture.NO_SHORTCUT)
+    np.testing.assert_allclose(pair.compare_at_half(points, steps), whole, rtol=1e-4)
 
 
 @pytest.mark.parametrize("gain", [0.5, 2])
@@ -96,5 +94,5 @@ def test_a_step_of_exposure_is_not_taken_for_noise(gain):
         (before * gain).astype(np.uint8),
         np.mgrid[40:280:20, 40:200:20].reshape(2, -1).T,
     )
-    found = clearance.compare(before, image, points * 1.0, points * 0.0, clearance.ALWAYS)
-    assert (found[clearance.NOISE] < 0.02 * found[clearance.MEAN]).all()
+    found = texture.compare(before, image, points * 1.0, points * 0.0, texture.NO_SHORTCUT)
+    assert (found[texture.NOISE] < 0.02 * found[texture.MEAN]).all()
