@@ -16,7 +16,7 @@ from mbtrack_ros.tracking.texture import (
     compare,
     tracked_grid,
 )
-from mbtrack_ros.tracks import Features
+from mbtrack_ros.tracks import Column, TrackTable
 
 NOISE_GRID_SIDE = 24  # The temporal noise is measured on a grid of patches.
 QUIET_FRACTION = 0.05  # Only the quietest of them count, as the others are also misaligned.
@@ -36,8 +36,7 @@ class Repeats:
 
     def __init__(self) -> None:
         self.hung_s = 0.0
-        # For each id that has been the newest, the repeats that came while it was.
-        self._newest_ids: dict[int, int] = {}
+        self._repeat_counts = Column(np.int32)  # the repeats in each track's life
         self._fresh_since_brief = MAX_FRESH_BETWEEN + 1  # the images since the last brief repeat
         self._last = np.empty((0, 0), np.uint8)
         self._earlier = self._last  # the last one that differs from that
@@ -49,22 +48,16 @@ class Repeats:
         """Forget what is known of the noise, unless the next image is the last one again."""
         self._may_change = True
 
-    def ages_with_repeats(self, features: Features) -> np.ndarray:
-        """The `features`' ages count fresh images alone, and users get them in frames."""
-        if not self._newest_ids:
-            return features.ages.copy()
-        oldest = features.ids[0] if len(features) else np.inf
-        self._newest_ids = {key: n for key, n in self._newest_ids.items() if key >= oldest}
-        newest, counts = np.array([*self._newest_ids.items()], np.int64).reshape(-1, 2).T
-        return features.ages + ((features.ids[:, None] <= newest) @ counts).astype(np.int32)
+    def ages_with_repeats(self, tracks: TrackTable) -> np.ndarray:
+        """Return the (N,) ages that users get. The table's own count fresh images alone."""
+        return tracks.features.ages + tracks[self._repeat_counts]
 
-    def corrected(self, step: Step, image: np.ndarray, features: Features) -> Step:
-        """Correct the `step` to `image` for repeats. `features` are the last image's."""
+    def corrected(self, step: Step, image: np.ndarray, tracks: TrackTable) -> Step:
+        """Correct the `step` to `image` for repeats. The `tracks` are the last image's."""
         has_fresh_stamp = step is not UNSTAMPED and not (step.is_stalled or step.reset_reason)
         undetected = self._count if self._tracked is None else 0
-        if self._is_hanging(image, features.ages) and has_fresh_stamp:
-            newest = int(features.ids[-1])
-            self._newest_ids[newest] = self._newest_ids.get(newest, 0) + 1
+        if self._is_hanging(image, tracks.features.ages) and has_fresh_stamp:
+            tracks[self._repeat_counts] += 1
             self.hung_s += step.seconds
             return step._replace(interval=0.0, seconds=0.0, is_repeat=True)
         hung_s, self.hung_s = self.hung_s, 0.0
