@@ -119,6 +119,7 @@ def test_klt_gives_opencvs_points(street):
     ("name", "module", "weight"),
     [("bft", bft, "RANK_WEIGHT"), ("segmented", segmented, "EPIPOLAR_WEIGHT")],
 )
+@pytest.mark.slow
 def test_the_penalty_helps_in_noise(name, module, weight, monkeypatch):
     images, truth = filmed("flat", 10)
     images = noisy(images, 36)

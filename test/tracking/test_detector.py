@@ -1,11 +1,13 @@
 import cv2
 import numpy as np
+import pytest
 from scipy.spatial.distance import pdist
 
 from mbtrack_ros import Tracker
 from mbtrack_ros.bench.scenery.scenes import make_scene
 
 
+@pytest.mark.slow
 def test_the_set_stays_full_spread_and_spaced_with_fresh_ids():
     tracker, ended, alive = Tracker(min_distance=12), set(), set()
     for image in make_scene("parallax", frames=25):

@@ -17,6 +17,7 @@ def warnings_of(images):
 
 @pytest.mark.parametrize("width", [0.8, 1.3, 2])
 @pytest.mark.parametrize("is_blank", [False, True])
+@pytest.mark.slow
 def test_dots_that_ride_with_the_camera_are_named_once(width, is_blank):
     room = [frame.image * (not is_blank) for frame in indoors("swinging", 0, 21).frames]
     assert len(warnings_of(dotted(image, width) for image in room)) == 1

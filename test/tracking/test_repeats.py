@@ -27,6 +27,7 @@ def is_known(tracks):
 
 
 @pytest.mark.parametrize("sensor", SENSORS)
+@pytest.mark.slow
 def test_a_hang_is_told_once_and_nothing_is_known_until_it_has_passed(sensor):
     rng = np.random.default_rng(0)
     images = [sensor(image, 1.5, rng) for image in WALL]
@@ -40,6 +41,7 @@ def test_a_hang_is_told_once_and_nothing_is_known_until_it_has_passed(sensor):
     assert history[-1].odometry.twist[0] == pytest.approx(-0.2, abs=0.01)
 
 
+@pytest.mark.slow
 def test_what_a_user_does_to_a_result_does_not_reach_that_of_a_repeat():
     frames, loop = [image.frame() for image in footage(True).frames], FrameLoop()
     last = [loop.update(frame) for frame in frames[:5]][-1]

@@ -70,6 +70,7 @@ def test_so_is_a_real_one(data):
 
 
 @pytest.mark.parametrize("variance", [0.01, 0.04])
+@pytest.mark.slow
 def test_so_is_the_papers_noisy_protocol(variance):
     images = list(make_scene("parallax", frames=8))
     points = cv2.goodFeaturesToTrack(images[0], 200, 0.01, 8)[:, 0]

@@ -16,7 +16,7 @@ BIAS_FRACTION = 0.005  # Of the patch's side. No residual shows the bias of defo
 def validate_matches(
     previous: np.ndarray, image: np.ndarray, before: np.ndarray, after: np.ndarray, side: int
 ) -> Estimate:
-    """Return the estimate `after` of the points `before`, with covariances and the lost ones marked.
+    """Return the estimate `after` of the points `before`, with covariances and lost ones marked.
 
     A point is lost if it starts or ends outside the uint8 images, or if its two `side`×`side`
     patches no longer look alike.

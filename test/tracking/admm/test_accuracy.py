@@ -21,6 +21,8 @@ from mbtrack_ros.bench.trackers.contenders import (
 )
 from mbtrack_ros.tracking.admm import AdmmMethod, Parts
 
+pytestmark = pytest.mark.slow
+
 
 def without(part):
     return Contender(part, method=partial(AdmmMethod, parts=Parts(**{part: False})))

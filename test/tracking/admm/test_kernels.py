@@ -63,6 +63,7 @@ def run_patch(rng):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_patch_equations(seed):
     (before, after, x, y, shift, warp), results = run_patch(np.random.default_rng(seed))
     rows, columns = np.mgrid[int(y) - 7 : int(y) + 9, int(x) - 7 : int(x) + 9].reshape(2, -1)
@@ -86,6 +87,7 @@ def test_patch_equations(seed):
     np.testing.assert_allclose(pull, -(slopes.T * weights) @ residual, rtol=1e-3, atol=0.5)
 
 
+@pytest.mark.slow
 def test_patch_loops_are_vector_instructions():
     run_patch(np.random.default_rng(0))
     code = patch_equations.inspect_asm(patch_equations.signatures[0])
