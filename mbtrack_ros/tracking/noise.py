@@ -7,6 +7,7 @@ from mbtrack_ros.kernels.lanes import scratch
 
 SAMPLES_PER_SIDE = 32  # A thousand samples give the median to a few per cent.
 HISTOGRAM_BINS = 1024  # One for each grey level of the response.
+WHITE_NOISE_STRENGTH = 0.23  # The variance that white noise of variance 1 leaves in a gradient.
 # The fraction of white noise's standard deviation that the first `pyrDown` leaves, and a later one.
 PYRAMID_NOISE_FRACTIONS = (0.27, 0.45)
 

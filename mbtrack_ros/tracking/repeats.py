@@ -8,14 +8,8 @@ or if brief repeats keep coming between fresh images.
 import numpy as np
 
 from mbtrack_ros.clock import UNSTAMPED, Step
-from mbtrack_ros.tracking.noise import measure_noise
-from mbtrack_ros.tracking.texture import (
-    MIN_IMAGE_SIDE_PX,
-    NO_SHORTCUT,
-    WHITE_NOISE_STRENGTH,
-    compare,
-    tracked_grid,
-)
+from mbtrack_ros.tracking.noise import WHITE_NOISE_STRENGTH, measure_noise
+from mbtrack_ros.tracking.texture import MIN_IMAGE_SIDE_PX, NO_SHORTCUT, compare, tracked_grid
 from mbtrack_ros.tracks import Column, TrackTable
 
 NOISE_GRID_SIDE = 24  # The temporal noise is measured on a grid of patches.

@@ -19,9 +19,7 @@ from mbtrack_ros.kernels.jit import bare_kernel, inlined, kernel
 from mbtrack_ros.kernels.lanes import LANES, load, ramp, scratch, spread, store, total
 from mbtrack_ros.kernels.symmetric import Symmetric, eigenvalues
 from mbtrack_ros.tracking.gradients import gradient, interpolated_row, row_terms
-from mbtrack_ros.tracking.noise import PYRAMID_NOISE_FRACTIONS, measure_noise
-
-WHITE_NOISE_STRENGTH = 0.23  # That of white noise with a standard deviation of one grey level.
+from mbtrack_ros.tracking.noise import PYRAMID_NOISE_FRACTIONS, WHITE_NOISE_STRENGTH, measure_noise
 
 # A patch that exceeds both of these needs no comparison.
 NOISE_PEAK_RATIO = 6.0  # To the usual noise. An image's highest noise peak stays below it.

@@ -45,7 +45,6 @@ MIN_BLEND_RATE = 0.05  # The running mean spans about 20 frames at most.
 HALF_BLEND_NOISE_GREY = 3.0  # This noise halves the rate. Without noise the anchor stays as it is.
 NOISE_GAIN = 0.4  # The part of the image noise that counts in the variance of a residual.
 INDEPENDENT_FRACTION = 0.6  # Of the pixels, since adjacent ones err together.
-MISFIT_SCALE = 0.5  # A residual of this fraction of the contrast doubles that variance.
 VARIANCE_FLOOR_GREY2 = 10.0  # With (2 σ)² of noise, it holds a blank patch's gain near 1.
 _GREY, _WEIGHT, _SAMPLE = 0, AREA, 2 * AREA
 # The outermost ring of an anchor serves only its gradients.
@@ -217,9 +216,8 @@ def _normal_equations(
 @inlined
 def _add_priors(system: np.ndarray, point: np.void, residual: float, level: np.void) -> None:
     """Hold the step to what the ADMM left uncertain, the more so the worse the anchor fits."""
-    misfit = max(residual - level["noise"], 0.0) / (point["anchor_contrast"] + 1)
     variance = residual**2 + (RESIDUAL_FLOOR_GREY + NOISE_GAIN * level["noise"]) ** 2
-    variance *= (1 + (misfit / MISFIT_SCALE) ** 2) / INDEPENDENT_FRACTION
+    variance /= INDEPENDENT_FRACTION
     sigma = SHIFT_SIGMA_PX + SHIFT_SIGMA_PX_PER_GREY * level["noise"]
     both = plus(information_of(point), precision_of(point), level["prior_weight"] / 2)
     xx, xy, yy = widened(both, 1.0, sigma**2)

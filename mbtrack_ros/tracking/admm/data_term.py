@@ -29,6 +29,7 @@ from mbtrack_ros.tracking.admm.state import (
     precision_of,
     set_coarse_information,
 )
+from mbtrack_ros.tracking.noise import WHITE_NOISE_STRENGTH
 
 # Lengths are in pixels of the level.
 INDEPENDENT_FRACTION = 0.3  # Of the pixels, since adjacent ones err together.
@@ -41,7 +42,6 @@ DAMPING = 0.05  # Levenberg's, per unit of weight. It keeps a blank patch in pla
 HUBER_FRACTION = 0.6  # Residuals count as squares up to this fraction of their mean.
 HUBER_NOISE_SIGMAS = 2.0  # They also do within the noise, which is Gaussian.
 NOISE_GAIN = 0.7  # The part of the image noise that counts in the variance of a residual.
-GRADIENT_NOISE_VARIANCE = 0.3  # What noise of variance 1 leaves in a gradient.
 MIN_INFORMATION = 1e-4  # It keeps H invertible: a standard deviation of 100 pixels.
 PREDICTION_INFORMATION = 4.0  # A good prediction counts as a measurement to half a pixel.
 
@@ -237,7 +237,7 @@ def _fit(
         if steps == 0 or length < CONVERGED_STEP_PX:
             break
     point["residual"] = comparison[0]
-    matrix = _without_noise(matrix, GRADIENT_NOISE_VARIANCE * level["noise"] ** 2 * weight)
+    matrix = _without_noise(matrix, WHITE_NOISE_STRENGTH * level["noise"] ** 2 * weight)
     coarse = (
         point["coarse_information_xx"],
         point["coarse_information_xy"],

@@ -26,7 +26,6 @@ SUPPORT_TOLERANCE_GREY = 10.0  # A pixel that differs by this from the point's o
 MAX_PIXEL_COST_GREY = 7.0  # The truncation keeps the edge itself from deciding.
 NOISE_SIGMAS = 2.0  # Noise raises both of those.
 MAX_COST_RATIO = 0.85  # Another displacement must beat the point's own by this ratio.
-COST_OFFSET_GREY = 0.3  # It keeps that ratio near 1 between two good fits.
 
 
 @bare_kernel
@@ -60,7 +59,7 @@ def check_edges(
         for at in range(0, 3 * count, 3):
             x, y = np.float64(tried[at]), np.float64(tried[at + 1])
             comparison = compare(after, left + x, top + y, level["gain"], patch)
-            cost = capped_residual(comparison, cap, patch) + COST_OFFSET_GREY
+            cost = capped_residual(comparison, cap, patch)
             if at == 0:
                 lowest = MAX_COST_RATIO * cost
             elif cost < lowest:

@@ -26,10 +26,9 @@ OUTLIER_RESIDUAL_FRACTION = 0.3  # Of the contrast. A point that fits worse is s
 MIN_SEARCHES = 2  # On each level. The next two add to this budget, which bounds the time.
 SEARCHES_PER_POINT = 0.01
 SEARCHES_PER_NEW_POINT = 0.25  # A new point has no velocity of its own to start from.
-MIN_CORRELATION = 0.6  # One point's weaker match is not worth trying.
 # On a repeating pattern, peaks differ only by aliasing, so this fraction of the best is as good.
 AMBIGUOUS_FRACTION = 0.7
-MIN_PATTERN_CORRELATION = 0.5  # A lower peak is a chance match, as in a blurred rotation.
+MIN_CORRELATION = 0.5  # A lower peak is a chance match, as in a blurred rotation.
 
 
 @bare_kernel
@@ -110,7 +109,7 @@ def _peak(scores: np.ndarray) -> tuple[float, float, float]:
 @inlined
 def _keep_nearest_peak(scores: np.ndarray) -> None:
     """Of the peaks that are as good as the best, leave only that of the smallest shift."""
-    threshold = max(AMBIGUOUS_FRACTION * _peak(scores)[2], MIN_PATTERN_CORRELATION * VOTERS)
+    threshold = max(AMBIGUOUS_FRACTION * _peak(scores)[2], MIN_CORRELATION * VOTERS)
     nearest, min_distance = 0, _SHIFTS
     for at in range(_SIDE + 1, _SHIFTS - _SIDE - 1):
         distance = (at % _SIDE - LANES) ** 2 + (at // _SIDE - LANES) ** 2

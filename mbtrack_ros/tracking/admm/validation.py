@@ -29,10 +29,7 @@ ANCHOR_NOISE_SIGMAS = 1.4  # The same allowance for the anchor's core, which has
 ROUNDING_GREY = 0.5  # A residual this small is no evidence, even without noise.
 CONTRAST_OFFSET_GREY = 2.0  # It keeps the dissimilarity of a blank patch finite.
 DISSIMILARITY_RATIO = 7.0  # The limit is this multiple of the frame's mean.
-MAX_DISSIMILARITY = 0.6  # The limit never exceeds this.
-MEAN_CAP = 0.5  # A few wild values must not decide the mean.
-AGREEMENT_PX = 3.0  # A point this far from what its neighbours express must match better.
-LONE_DISSIMILARITY = 0.33  # Its limit.
+MAX_DISSIMILARITY = 0.6  # The limit never exceeds this, nor does a term of that mean.
 CUT_DISSIMILARITY = 0.42  # Blur keeps the mean below this. Above it, matches are by chance.
 OUTLINE_DISSIMILARITY = 0.3  # Allowed in any frame, since the background changes behind a body.
 OUTLINE_INNOVATION = 0.45  # That allowance shrinks from this normalised innovation on.
@@ -72,7 +69,7 @@ def validate(
         point["drift"] += (drift - point["drift"]) * DRIFT_RATE
         mean_drift += min(drift, DRIFT_CAP_PX) / len(points)
         mean_smoothed += min(point["drift"], DRIFT_CAP_PX) / len(points)
-        mean_dissimilarity += min(_dissimilarity(point, level), MEAN_CAP) / len(points)
+        mean_dissimilarity += min(_dissimilarity(point, level), MAX_DISSIMILARITY) / len(points)
     # When blur ends, every point's smoothed drift lags behind that of the frame.
     mean_drift = max(mean_drift, mean_smoothed)
     for i in range(len(points)):
@@ -109,9 +106,6 @@ def _passes_photometric_test(point: np.void, level: np.void, mean_dissimilarity:
     innovation = _innovation(point) / expected
     limit = min(DISSIMILARITY_RATIO * mean_dissimilarity, MAX_DISSIMILARITY)
     limit = max(limit, OUTLINE_DISSIMILARITY * _soft_gate(innovation / OUTLINE_INNOVATION))
-    apart = (point["shift_x"] - point["mean_x"]) ** 2 + (point["shift_y"] - point["mean_y"]) ** 2
-    if apart + _sigma(precision_of(point)) ** 2 >= AGREEMENT_PX**2:
-        limit = LONE_DISSIMILARITY
     if point["age"] and level["prior_weight"]:
         limit *= _soft_gate(innovation)
     return _dissimilarity(point, level) < limit
