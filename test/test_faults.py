@@ -31,10 +31,10 @@ def run(kind, is_stereo):
 
 def featureless(level):
     def noise(frames, rng):
-        sensor, deviation = SENSORS[rng.integers(len(SENSORS))], rng.uniform(1, 3)
+        sensor, sigma = SENSORS[rng.integers(len(SENSORS))], rng.uniform(1, 3)
 
         def view(image):
-            return None if image is None else sensor(np.full(image.shape, level), deviation, rng)
+            return None if image is None else sensor(np.full(image.shape, level), sigma, rng)
 
         return [replace(f, image=view(f.image), right=view(f.right)) for f in frames]
 
@@ -177,12 +177,12 @@ def known_frames(frames, names, poses, gyro):
         if odometry.twist_covariance[0, 0] < UNKNOWN_VARIANCE:
             truth = twist_of(inverse(poses[last]) @ poses[index]) * RATE / (index - last)
             errors = np.abs(odometry.twist - truth)[:3]
-            deviations = np.sqrt(odometry.twist_covariance.diagonal()[:3])
-            assert not ((errors > 0.05) & (errors > 5 * deviations)).any(), story
+            sigmas = np.sqrt(odometry.twist_covariance.diagonal()[:3])
+            assert not ((errors > 0.05) & (errors > 5 * sigmas)).any(), story
             known += 1
         if not odometry.is_lost:
             errors = np.abs(odometry.pose - inverse(poses[0]) @ poses[index])[:3, 3]
-            deviations = np.sqrt(odometry.pose_covariance.diagonal()[:3])
-            assert not ((errors > 0.1) & (errors > 5 * deviations)).any(), story
+            sigmas = np.sqrt(odometry.pose_covariance.diagonal()[:3])
+            assert not ((errors > 0.1) & (errors > 5 * sigmas)).any(), story
         last = index
     return known

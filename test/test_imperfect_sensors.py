@@ -158,8 +158,10 @@ def test_depth_that_freezes_is_a_fault():
 
 def test_a_simulators_depth_may_repeat_while_its_camera_stands():
     frame, rng = with_depth()[0], np.random.default_rng(0)
-    still = [replace(frame, image=noisy(frame.image, 2, rng), stamp=n / RATE) for n in range(1, 20)]
-    assert not any(tracks.depth_fault for tracks in tracked(still))
+    at_rest = [
+        replace(frame, image=noisy(frame.image, 2, rng), stamp=n / RATE) for n in range(1, 20)
+    ]
+    assert not any(tracks.depth_fault for tracks in tracked(at_rest))
 
 
 @pytest.mark.parametrize("brightness", [20, 40, 120])

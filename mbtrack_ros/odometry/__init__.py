@@ -1,1 +1,1 @@
-"""The camera's pose, from the tracks of the still scene."""
+"""Visual odometry: the camera's pose, from the tracks of the static background."""

@@ -1,7 +1,7 @@
 """A keyframe's patches, found again in the present image.
 
-Each is warped as the predicted view would see it, and then aligned by inverse compositional
-Lucas-Kanade steps in its shift, with its gain and bias taken out.
+Each is warped into the predicted view, and its shift is then found by inverse compositional
+Lucas-Kanade, which is made invariant to gain and bias by normalising both patches.
 """
 
 import math
@@ -12,16 +12,17 @@ from mbtrack_ros.kernels.jit import inlined, kernel
 from mbtrack_ros.kernels.lanes import LANES, interpolate, load, ramp, scratch, spread, store, total
 from mbtrack_ros.kernels.symmetric import inverse, times
 
-# A patch has so many rows of 16 pixels. Its rim serves only its gradients.
-_ROWS = 14
-_AREA, _PIXELS = _ROWS * LANES, (_ROWS - 2) * (LANES - 2)
-_TERMS = 4 * _AREA
-_HALF_WIDTH, _HALF_HEIGHT = (LANES - 1) / 2, (_ROWS - 1) / 2
-_MOST_STEPS, _SETTLED_PIXELS = 12, 0.02
-# A patch of another thing seldom correlates so well.
-_LEAST_CORRELATION = 0.8
-# Neighbouring residuals are alike: so many of a patch's pixels count as one.
-_PIXELS_ALIKE = 8.0
+PATCH_ROWS = 14  # Of 16 pixels each. The border serves only for the gradients.
+MAX_ITERATIONS = 12  # A patch that has not converged by then is not found.
+CONVERGED_PX = 0.02  # A smaller update ends the iterations.
+MIN_CORRELATION = 0.8  # A patch of something else seldom correlates so well.
+CORRELATED_PIXELS = 8.0  # Neighbouring residuals are alike, so this many count as one.
+
+_AREA = PATCH_ROWS * LANES
+_PIXELS = (PATCH_ROWS - 2) * (LANES - 2)  # within the border
+_TERMS = 4 * _AREA  # the template, its two gradients, and the image's patch
+_HALF_WIDTH = (LANES - 1) / 2
+_HALF_HEIGHT = (PATCH_ROWS - 1) / 2
 
 
 @inlined
@@ -30,13 +31,13 @@ def _lies_within(image: np.ndarray, x: float, y: float, across: float, down: flo
 
 
 @inlined
-def _cut(image: np.ndarray, x: float, y: float, warp: np.ndarray, patch: np.ndarray) -> bool:
+def _warp_patch(image: np.ndarray, x: float, y: float, warp: np.ndarray, patch: np.ndarray) -> bool:
     """Fill `patch` from around (x, y), if it lies inside `image`."""
     across = abs(warp[0, 0]) * _HALF_WIDTH + abs(warp[0, 1]) * _HALF_HEIGHT
     down = abs(warp[1, 0]) * _HALF_WIDTH + abs(warp[1, 1]) * _HALF_HEIGHT
     if not _lies_within(image, x, y, across + 1, down + 1):
         return False
-    for row in range(_ROWS):
+    for row in range(PATCH_ROWS):
         u, v = ramp() - _HALF_WIDTH, row - _HALF_HEIGHT
         xs, ys = u * warp[0, 0] + (x + v * warp[0, 1]), u * warp[1, 0] + (y + v * warp[1, 1])
         store(patch, row * LANES, interpolate(image, xs, ys))
@@ -44,15 +45,15 @@ def _cut(image: np.ndarray, x: float, y: float, warp: np.ndarray, patch: np.ndar
 
 
 @inlined
-def _centre(terms: np.ndarray, patch: np.ndarray) -> None:
-    """Fill `terms` with the patch and its two gradients, each less its mean, and 0 on the rim."""
+def _prepare_template(terms: np.ndarray, patch: np.ndarray) -> None:
+    """Fill `terms` with the patch and its two gradients, zero-mean and with a border of 0."""
     inside = abs(ramp() - _HALF_WIDTH) < _HALF_WIDTH
     for kind in range(3):
-        reach, sums = 1 if kind == 1 else LANES, spread(0)
+        stride, sums = 1 if kind == 1 else LANES, spread(0)
         for at in range(LANES, _AREA - LANES, LANES):
             values = load(patch, at)
             if kind:
-                values = (load(patch, at + reach) - load(patch, at - reach)) * 0.5
+                values = (load(patch, at + stride) - load(patch, at - stride)) * 0.5
             store(terms, kind * _AREA + at, values)
             sums += values * inside
         mean = total(sums) / _PIXELS
@@ -92,36 +93,36 @@ def align(
     image: np.ndarray,
     sources: np.ndarray,
     warps: np.ndarray,
-    places: np.ndarray,
+    pixels: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Move the (N, 2) `places` in `image` to where it shows the `keyframe`'s pixels `sources`.
+    """Move the (N, 2) `pixels` in `image` to where it shows the `keyframe`'s pixels `sources`.
 
-    `warps`, (N, 2, 2), take steps in `image` to steps in `keyframe`. Returns which patches were
-    found, and the covariances of their places.
+    `warps`, (N, 2, 2), take offsets in `image` to offsets in `keyframe`. Returns which patches were
+    found, and the (N, 2, 2) covariances of their positions, in pixels².
     """
-    found, covariances = np.zeros(len(places), np.bool_), np.zeros((len(places), 2, 2))
+    found, covariances = np.zeros(len(pixels), np.bool_), np.zeros((len(pixels), 2, 2))
     patch, terms = scratch(_AREA), scratch(_TERMS)
-    for i in range(len(places)):
-        if not _cut(keyframe, sources[i, 0], sources[i, 1], warps[i], patch):
+    for i in range(len(pixels)):
+        if not _warp_patch(keyframe, sources[i, 0], sources[i, 1], warps[i], patch):
             continue
-        _centre(terms, patch)
-        energy, own_x, own_y = _product(terms, 0, 0), _product(terms, 0, 1), _product(terms, 0, 2)
-        shape = inverse((_product(terms, 1, 1), _product(terms, 1, 2), _product(terms, 2, 2)))
-        for _ in range(_MOST_STEPS):
-            if not _lies_within(image, places[i, 0], places[i, 1], _HALF_WIDTH, _HALF_HEIGHT):
+        _prepare_template(terms, patch)
+        energy = _product(terms, 0, 0)
+        template_x, template_y = _product(terms, 0, 1), _product(terms, 0, 2)
+        H_inv = inverse((_product(terms, 1, 1), _product(terms, 1, 2), _product(terms, 2, 2)))
+        for _ in range(MAX_ITERATIONS):
+            if not _lies_within(image, pixels[i, 0], pixels[i, 1], _HALF_WIDTH, _HALF_HEIGHT):
                 break
-            _sample(image, places[i, 0], places[i, 1], terms)
+            _sample(image, pixels[i, 0], pixels[i, 1], terms)
             gain = math.sqrt(energy / (_product(terms, 3, 3) + 1))
-            x, y = times(
-                shape, gain * _product(terms, 3, 1) - own_x, gain * _product(terms, 3, 2) - own_y
-            )
-            places[i, 0] -= x
-            places[i, 1] -= y
-            if x * x + y * y < _SETTLED_PIXELS**2:
+            gradient_x = gain * _product(terms, 3, 1) - template_x
+            x, y = times(H_inv, gradient_x, gain * _product(terms, 3, 2) - template_y)
+            pixels[i, 0] -= x
+            pixels[i, 1] -= y
+            if x * x + y * y < CONVERGED_PX**2:
                 correlation = gain * _product(terms, 3, 0) / (energy + 1)
-                noise = 2 * energy * (1 - correlation) * _PIXELS_ALIKE / _PIXELS
-                found[i] = correlation > _LEAST_CORRELATION
-                covariances[i, 0, 0], covariances[i, 1, 1] = noise * shape[0], noise * shape[2]
-                covariances[i, 0, 1] = covariances[i, 1, 0] = noise * shape[1]
+                noise = 2 * energy * (1 - correlation) * CORRELATED_PIXELS / _PIXELS
+                found[i] = correlation > MIN_CORRELATION
+                covariances[i, 0, 0], covariances[i, 1, 1] = noise * H_inv[0], noise * H_inv[2]
+                covariances[i, 0, 1] = covariances[i, 1, 0] = noise * H_inv[1]
                 break
     return found, covariances

@@ -13,6 +13,7 @@ from mbtrack_ros.geometry.inverse_depth import Observations
 from mbtrack_ros.history import DRIFT_FRACTION
 from mbtrack_ros.kernels.algebra import Vector, dot, plus, product, row_of, scaled
 from mbtrack_ros.kernels.jit import bare_kernel, inlined, kernel
+from mbtrack_ros.odometry.pose import MIN_DEPTH_FRACTION
 
 (
     _RAY,  # three columns: the point, times its first inverse depth
@@ -42,8 +43,8 @@ STATIC_SIGMAS = 2.5  # More than this is motion too, if the segmentation says so
 MIN_STATIC_S = 0.25  # A walker has left the anchor by then.
 MAX_DIRECTION_SIGMA_RAD = 0.01  # A vaguer anchor would miss a walker, and is renewed.
 MAX_STALLED_S = 0.4  # After this, a track that moved has stopped, and gets a new anchor.
-MIN_PROGRESS = 0.08  # The fraction by which the distance must grow to count as growing.
-MIN_GROWTH = 1.5  # Times its first distance, which a single mismatch does not reach.
+MIN_PROGRESS_FRACTION = 0.08  # By which the distance must grow to count as growing.
+MIN_GROWTH_RATIO = 1.5  # Times its first distance, which a single mismatch does not reach.
 DEPTH_JUMP_FRACTION = 0.25  # No object comes this much nearer in a frame: the track has slipped.
 
 
@@ -58,25 +59,25 @@ def _set(anchor: np.ndarray, at: int, vector: Vector) -> None:
 
 
 @bare_kernel
-def carry(anchors: np.ndarray, motion: np.ndarray, flows: np.ndarray, seconds: float) -> None:
+def propagate(anchors: np.ndarray, motion: np.ndarray, flows: np.ndarray, seconds: float) -> None:
     """Apply the background's `motion`, during which the tracks moved by `flows` radians."""
     translation = motion[0, 3], motion[1, 3], motion[2, 3]
     for i in range(len(anchors)):
-        own = anchors[i]
-        _set(own, _RAY, plus(product(motion, _get(own, _RAY)), translation, own[_INVERSE_DEPTH]))
-        _set(own, _TRANSLATION, plus(product(motion, _get(own, _TRANSLATION)), translation, 1.0))
-        own[_DIRECTION_SIGMA] += DRIFT_FRACTION * flows[i]
-        own[_AGE_S] += seconds
-        own[SURFACE_AGE_S] += seconds
+        anchor = anchors[i]
+        for at, factor in ((_RAY, anchor[_INVERSE_DEPTH]), (_TRANSLATION, 1.0)):
+            _set(anchor, at, plus(product(motion, _get(anchor, at)), translation, factor))
+        anchor[_DIRECTION_SIGMA] += DRIFT_FRACTION * flows[i]
+        anchor[_AGE_S] += seconds
+        anchor[SURFACE_AGE_S] += seconds
 
 
 @inlined
 def _residual(
-    anchor: np.ndarray, seen: Vector, depth_sigma: float, direction_sigma: float
+    anchor: np.ndarray, observed: Vector, depth_sigma: float, direction_sigma: float
 ) -> tuple[float, float]:
     """The track's Mahalanobis distance from its anchor, and its standard deviation in direction."""
     ray, translation, first = _get(anchor, _RAY), _get(anchor, _TRANSLATION), anchor[_INVERSE_DEPTH]
-    ratio = 1 / max(ray[2], 0.05)
+    ratio = 1 / max(ray[2], MIN_DEPTH_FRACTION)
     x, y, expected = ray[0] * ratio, ray[1] * ratio, first * ratio
     scale_error = (DEPTH_ERROR_FRACTION + TRANSLATION_ERROR_FRACTION) * first
     baseline = math.hypot(translation[0] - x * translation[2], translation[1] - y * translation[2])
@@ -86,21 +87,22 @@ def _residual(
     fraction += TRANSLATION_ERROR_FRACTION * abs(translation[2] * expected)
     along = depth_sigma**2 + (anchor[_INVERSE_DEPTH_SIGMA] * ratio**2) ** 2
     along += (fraction * expected) ** 2
-    squares = ((seen[0] - x) ** 2 + (seen[1] - y) ** 2) / across + (seen[2] - expected) ** 2 / along
+    squares = ((observed[0] - x) ** 2 + (observed[1] - y) ** 2) / across
+    squares += (observed[2] - expected) ** 2 / along
     return math.sqrt(squares), math.sqrt(across)
 
 
 @kernel
 def compare_with_anchors(
     anchors: np.ndarray,
-    seen: Observations,
+    observed: Observations,
     has_position: np.ndarray,
     direction_sigmas: np.ndarray,
     is_foreground: np.ndarray,
     seconds: float,
     scale: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Each track's state, displacement from its anchor, mean velocity, and Mahalanobis residual.
+    """Return the tracks' states, displacements, mean velocities and Mahalanobis residuals.
 
     `is_foreground` is what the segmentation says, and the last frame was `seconds` ago. The errors
     are taken to be `scale` times the usual. Stale anchors are renewed.
@@ -109,45 +111,41 @@ def compare_with_anchors(
     states, residuals = np.full(count, UNDECIDED, np.uint8), np.zeros(count)
     displacements, velocities = np.zeros((count, 3)), np.zeros((count, 3))
     for i in range(count):
-        own, value, is_stale = anchors[i], row_of(seen.values, i), True
-        depth_sigma, ray = math.sqrt(seen.covariances[i, 2, 2]), (value[0], value[1], 1.0)
-        if own[_INVERSE_DEPTH_SIGMA] and seen.is_ahead[i]:
-            residual, sigma = _residual(own, value, depth_sigma, direction_sigmas[i])
+        anchor, value, is_stale = anchors[i], row_of(observed.values, i), True
+        depth_sigma, ray = math.sqrt(observed.covariances[i, 2, 2]), (value[0], value[1], 1.0)
+        if anchor[_INVERSE_DEPTH_SIGMA] and observed.is_ahead[i]:
+            residual, sigma = _residual(anchor, value, depth_sigma, direction_sigmas[i])
             residuals[i], residual = residual, residual / scale
-            has_moved, distance = (
-                residual > (STATIC_SIGMAS if is_foreground[i] else MOVED_SIGMAS),
-                0.0,
-            )
-            if has_moved and has_position[i] and own[_INVERSE_DEPTH] > 0:
-                shift = plus(scaled(ray, 1 / value[2]), _get(own, _RAY), -1 / own[_INVERSE_DEPTH])
+            threshold = STATIC_SIGMAS if is_foreground[i] else MOVED_SIGMAS
+            has_moved, distance = residual > threshold, 0.0
+            if has_moved and has_position[i] and anchor[_INVERSE_DEPTH] > 0:
+                position = scaled(ray, 1 / value[2])
+                shift = plus(position, _get(anchor, _RAY), -1 / anchor[_INVERSE_DEPTH])
                 distance = math.sqrt(dot(shift, shift))
                 _set(displacements[i], 0, shift)
-                _set(velocities[i], 0, scaled(shift, 1 / (own[_AGE_S] + 1e-9)))
-            own[_FIRST_DISTANCE] = own[_FIRST_DISTANCE] or distance
-            own[_STALLED_S] = own[_STALLED_S] + seconds if has_moved else 0.0
-            if distance > (1 + MIN_PROGRESS) * own[_MAX_DISTANCE]:
-                own[_MAX_DISTANCE], own[_STALLED_S] = distance, 0.0
+                _set(velocities[i], 0, scaled(shift, 1 / (anchor[_AGE_S] + 1e-9)))
+            anchor[_FIRST_DISTANCE] = anchor[_FIRST_DISTANCE] or distance
+            anchor[_STALLED_S] = anchor[_STALLED_S] + seconds if has_moved else 0.0
+            if distance > (1 + MIN_PROGRESS_FRACTION) * anchor[_MAX_DISTANCE]:
+                anchor[_MAX_DISTANCE], anchor[_STALLED_S] = distance, 0.0
             # At a steady speed, that progress takes the same fraction of the anchor's age.
-            overdue = own[_STALLED_S] - 2 * MIN_PROGRESS * own[_AGE_S]
+            overdue = anchor[_STALLED_S] - 2 * MIN_PROGRESS_FRACTION * anchor[_AGE_S]
             if has_moved:
-                has_grown = distance > (
-                    0.0 if is_foreground[i] else MIN_GROWTH * own[_FIRST_DISTANCE]
-                )
-                states[i] = ADVANCING if has_grown and overdue <= 0 else JUMPED
-            elif residual < STATIC_SIGMAS and own[_AGE_S] > MIN_STATIC_S:
+                needed = 0.0 if is_foreground[i] else MIN_GROWTH_RATIO * anchor[_FIRST_DISTANCE]
+                states[i] = ADVANCING if distance > needed and overdue <= 0 else JUMPED
+            elif residual < STATIC_SIGMAS and anchor[_AGE_S] > MIN_STATIC_S:
                 states[i] = STATIC
-            is_stale = overdue > MAX_STALLED_S or (
-                not has_moved and sigma > MAX_DIRECTION_SIGMA_RAD
-            )
-        if seen.has_depth[i]:
-            last, own[_LAST_INVERSE_DEPTH] = own[_LAST_INVERSE_DEPTH], value[2]
+            is_vague = not has_moved and sigma > MAX_DIRECTION_SIGMA_RAD
+            is_stale = is_vague or overdue > MAX_STALLED_S
+        if observed.has_depth[i]:
+            last, anchor[_LAST_INVERSE_DEPTH] = anchor[_LAST_INVERSE_DEPTH], value[2]
             if abs(value[2] - last) > DEPTH_JUMP_FRACTION * last + MOVED_SIGMAS * depth_sigma:
-                own[SURFACE_AGE_S], is_stale = 0.0, True
+                anchor[SURFACE_AGE_S], is_stale = 0.0, True
                 states[i] = JUMPED if last else UNDECIDED
-        if is_stale and seen.has_depth[i]:
+        if is_stale and observed.has_depth[i]:
             for column in range(_LAST_INVERSE_DEPTH):
-                own[column] = 0.0
-            _set(own, _RAY, ray)
-            own[_INVERSE_DEPTH], own[_INVERSE_DEPTH_SIGMA] = value[2], depth_sigma
-            own[_DIRECTION_SIGMA] = direction_sigmas[i]
+                anchor[column] = 0.0
+            _set(anchor, _RAY, ray)
+            anchor[_INVERSE_DEPTH], anchor[_INVERSE_DEPTH_SIGMA] = value[2], depth_sigma
+            anchor[_DIRECTION_SIGMA] = direction_sigmas[i]
     return states, displacements, velocities, residuals

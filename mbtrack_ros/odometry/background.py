@@ -16,25 +16,25 @@ from mbtrack_ros.odometry.competition import (
     AMBIGUITY_RATIO,
     BEHIND_FRACTION,
     REPLACEMENT_RATIO,
-    Selection,
-    find_competitor,
+    TrackSelection,
+    find_competing_motion,
 )
 from mbtrack_ros.odometry.landmarks import Landmarks
-from mbtrack_ros.odometry.registration import FEWEST, FURTHEST, extents_of
+from mbtrack_ros.odometry.registration import MIN_INLIERS, MIN_INVERSE_DEPTH, coverage
 from mbtrack_ros.tracks import Column
 
-DEPTH_MEMORY_S = 1.0  # The time constant with which the background's depth is forgotten.
+DEPTH_DECAY_S = 1.0  # The time constant with which the background's depth is forgotten.
 OCCLUDER_FRACTION = 0.4  # Of that depth. What suddenly appears nearer is hiding the background.
 OCCLUSION_TIMEOUT_S = 5.0  # By then the camera may be anywhere, or a door may have closed for good.
 ESTABLISHED_S = 0.5  # A track that has been used for this long has been tested.
-DESERTED_FRACTION = 0.25  # Of the tracks in use. Fewer that start to move are one person's.
+DEPARTED_FRACTION = 0.25  # Of the tracks in use. Fewer that start to move are one person's.
 COMPARISON_INTERVAL_S = 0.1  # A second fit in every frame would cost much and add little.
-AMBIGUITY_MEMORY_S = 0.5  # The fit of a few tracks fails now and then.
-# What is allowed for when only untracked depth contradicts the odometry: a walk, and a turn.
+AMBIGUITY_HOLD_S = 0.5  # The fit of a few tracks fails now and then.
+# What is allowed for when only untracked depth contradicts the odometry: a walk, and a yaw.
 UNTRACKED_TWIST = np.array([0.0, 0.0, 1.0, 0.0, 0.5, 0.0])
 
 
-class Comparison(NamedTuple):
+class BackgroundCheck(NamedTuple):
     """How the background that the odometry follows fares against other motions.
 
     Attributes:
@@ -48,11 +48,11 @@ class Comparison(NamedTuple):
     replacement: np.ndarray | None
 
 
-class Background:
-    """Call `select` and then `compare` for every frame."""
+class BackgroundSelector:
+    """Call `select` and then `verify` for every frame."""
 
     def __init__(self) -> None:
-        self._depth = 0.0  # typical of it, in metres
+        self._depth = 0.0  # the background's median, in metres
         self._is_mostly_hidden = False
         self._followed_s = 0.0  # since its oldest track was first used
         self._lost_s = self._since_comparison_s = self._since_ambiguity_s = 0.0
@@ -69,11 +69,12 @@ class Background:
         is_moving: np.ndarray,
         groups: np.ndarray,
         static_map: MapQueries,
-    ) -> Selection:
+    ) -> TrackSelection:
         """`landmarks` and `is_moving` are as of the last frame, and `groups` of the present one."""
         tracks, (values, _, has_depth) = history.tracks, landmarks
-        rays, inverse_depths = values * (1, 1, 0) + (0, 0, 1), np.maximum(values[:, 2], FURTHEST)
-        states = static_map.states_of(rays, inverse_depths * has_depth)
+        rays = values * (1, 1, 0) + (0, 0, 1)
+        inverse_depths = np.maximum(values[:, 2], MIN_INVERSE_DEPTH)
+        states = static_map.states_of(rays, np.where(has_depth, inverse_depths, 0.0))
         points, areas = rays / inverse_depths[:, None], tracks[self._areas].copy()
         is_established = tracks[self._used_s] > ESTABLISHED_S
         # What has come in front of the background from elsewhere is an object, however large.
@@ -89,63 +90,61 @@ class Background:
                 is_rejected |= is_near & (states != STATIC) & ~is_established
         groups = _with_background_first(groups, np.where(is_rejected, -areas, areas))
         is_used = ~is_rejected & ((groups <= 0) | (states == STATIC) | bool(self._lost_s))
-        return Selection(points, areas, groups, is_rejected, is_used)
+        return TrackSelection(points, areas, groups, is_rejected, is_used)
 
-    def compare(
+    def verify(
         self,
         history: History,
-        seen: Observations,
+        observations: Observations,
         landmarks: Landmarks,
-        selection: Selection,
+        selection: TrackSelection,
         is_inlier: np.ndarray,
         static_map: MapQueries,
-    ) -> Comparison:
-        """`history` has just been given the motion of the `is_inlier` tracks, unless it is lost."""
+    ) -> BackgroundCheck:
+        """Test the motion of the `is_inlier` tracks, which `history` now has, against others."""
         seconds, is_followed = history.step.seconds, is_inlier & selection.is_used
         tracks = history.tracks
-        tracks[self._areas] = extents_of(landmarks.values, landmarks.has_depth).areas
+        tracks[self._areas] = coverage(landmarks.values, landmarks.has_depth)[1]
         area = float(selection.areas @ is_followed)
-        mistaken_s = self._follow(history, selection, is_followed, seconds) if area else 0.0
+        mistaken_s = self._update_usage(history, selection, is_followed, seconds) if area else 0.0
         self._lost_s = self._lost_s + seconds if history.camera_motion is None else 0.0
         self._since_comparison_s += seconds
         self._since_ambiguity_s += seconds
-        if self._since_ambiguity_s > AMBIGUITY_MEMORY_S:
+        if self._since_ambiguity_s > AMBIGUITY_HOLD_S:
             self._ambiguity = None
         replacement = None
         if self._since_comparison_s > COMPARISON_INTERVAL_S - seconds / 2 and not mistaken_s:
             self._since_comparison_s = 0.0
-            replacement = self._compete(history, seen, selection, area, static_map)
+            replacement = self._compete(history, observations, selection, area, static_map)
         if replacement is not None:
             mistaken_s = max(self._followed_s, seconds)
-            self._depth = selection.typical_depth(replacement)
-        comparison = Comparison(self._ambiguity, mistaken_s, replacement)
+            self._depth = selection.median_depth(replacement)
+        check = BackgroundCheck(self._ambiguity, mistaken_s, replacement)
         if mistaken_s:
             self._ambiguity = None
             tracks[self._used_s] = tracks[self._since_first_use_s] = 0.0
-        return comparison
+        return check
 
-    def _follow(
-        self, history: History, selection: Selection, is_followed: np.ndarray, seconds: float
+    def _update_usage(
+        self, history: History, selection: TrackSelection, is_followed: np.ndarray, seconds: float
     ) -> float:
-        """Take note of the tracks that the fit has followed. Returns `Comparison.mistaken_s`.
+        """Take note of the tracks that the fit has followed. Returns `mistaken_s`.
 
         The fit goes over to a larger motion by itself while its tracks are too new to be rejected.
         Then all the older tracks start to move, or after a loss the background is far deeper.
         """
-        used_s, since_first_use_s = (
-            history.tracks[self._used_s],
-            history.tracks[self._since_first_use_s],
-        )
-        areas, depth = selection.areas, selection.typical_depth(np.flatnonzero(is_followed))
-        longest_s = np.sort(used_s[is_followed])[-FEWEST:][0]
-        deserters = selection.is_rejected & (used_s > longest_s + ESTABLISHED_S)
-        is_deserted = deserters.sum() >= max(FEWEST, DESERTED_FRACTION * is_followed.sum())
+        used_s = history.tracks[self._used_s]
+        since_first_use_s = history.tracks[self._since_first_use_s]
+        areas, depth = selection.areas, selection.median_depth(np.flatnonzero(is_followed))
+        longest_s = np.sort(used_s[is_followed])[-MIN_INLIERS:][0]
+        departed = selection.is_rejected & (used_s > longest_s + ESTABLISHED_S)
+        have_departed = departed.sum() >= max(MIN_INLIERS, DEPARTED_FRACTION * is_followed.sum())
         is_uncovered = self._lost_s and OCCLUDER_FRACTION * depth > self._depth > 0
-        mistaken_s = self._followed_s + seconds if is_deserted or is_uncovered else 0.0
+        mistaken_s = self._followed_s + seconds if have_departed or is_uncovered else 0.0
         if self._lost_s >= OCCLUSION_TIMEOUT_S:
             self._depth = 0.0
         self._is_mostly_hidden = bool(areas @ selection.is_rejected > areas @ is_followed)
-        kept = 1.0 if self._is_mostly_hidden else math.exp(-seconds / DEPTH_MEMORY_S)
+        kept = 1.0 if self._is_mostly_hidden else math.exp(-seconds / DEPTH_DECAY_S)
         self._depth = max(depth, kept * self._depth)
         used_s[is_followed] += seconds
         since_first_use_s[used_s > 0] += seconds
@@ -155,16 +154,17 @@ class Background:
     def _compete(
         self,
         history: History,
-        seen: Observations,
-        selection: Selection,
+        observations: Observations,
+        selection: TrackSelection,
         area: float,
         static_map: MapQueries,
     ) -> np.ndarray | None:
         """Note any ambiguity of a background with this `area`. Returns the winner's rows."""
         is_candidate, competitor = history.tracks[self._may_compete] & ~selection.is_used, None
         if self._ambiguity is not None or AMBIGUITY_RATIO * selection.areas @ is_candidate > area:
-            contest = is_candidate, self._depth, static_map, self._rng
-            competitor = find_competitor(history, seen, selection, *contest)
+            competitor = find_competing_motion(
+                history, observations, selection, is_candidate, self._depth, static_map, self._rng
+            )
         if competitor:
             self._ambiguity, self._since_ambiguity_s = competitor.twist, 0.0
         elif area and static_map.intruding_area(self._depth) > REPLACEMENT_RATIO * area:
@@ -174,7 +174,7 @@ class Background:
 
 def _with_background_first(groups: np.ndarray, votes: np.ndarray) -> np.ndarray:
     """`groups`, with 0 exchanged for the one that has most `votes`. If none has any, 0 goes."""
-    totals = np.bincount(groups.clip(0), votes * (groups >= 0), minlength=1)
+    totals = np.bincount(groups.clip(0), np.where(groups >= 0, votes, 0), minlength=1)
     best = int(totals.argmax())
     if totals[best] <= 0:
         return np.where((groups == 0) & votes.any(), -1, groups)

@@ -14,13 +14,14 @@ from mbtrack_ros.geometry.inverse_depth import Observations
 from mbtrack_ros.geometry.rigid import inverse, moved, stretched, twist_of
 from mbtrack_ros.history import History
 from mbtrack_ros.kernels.algebra import quantile, weighted_median
-from mbtrack_ros.odometry.landmarks import Landmarks, first_seen, problem_of
-from mbtrack_ros.odometry.pose import OUTLIER, refined, residuals
-from mbtrack_ros.odometry.registration import FEWEST, registered
-from mbtrack_ros.odometry.track_motion import velocity_lag
+from mbtrack_ros.odometry.landmarks import Landmarks, linearise, new_landmarks
+from mbtrack_ros.odometry.pose import OUTLIER_CHI2, refine_pose, residuals
+from mbtrack_ros.odometry.registration import MIN_INLIERS, register
 
+VELOCITY_SPAN_S = 0.25  # Long enough to average the noise of depth, and short against a stride.
+MIN_VELOCITY_FRAMES = 3  # For slow cameras.
 BEHIND_FRACTION = 0.8  # Of the background's depth. Anything nearer is in front of it.
-REPLACEMENT_RATIO = 2.0  # Of the areas, so that two equal motions do not take turns.
+REPLACEMENT_RATIO = 2.0  # Of the areas, so that two equal motions do not alternate.
 AMBIGUITY_RATIO = 8.0  # A motion that has less area by this factor is dismissed as an object's.
 # Two motions that differ by less than this speed, plus this fraction of the camera's own, differ
 # only by the errors of the lens and of the depth.
@@ -30,7 +31,7 @@ LOOK_AHEAD_S = 1.0  # In this time, a wrong motion carries the depth off the map
 REFUTING_FRACTION = 0.5  # Of its own area. A smaller motion that carries off more is dismissed.
 
 
-class Selection(NamedTuple):
+class TrackSelection(NamedTuple):
     """Which of the present frame's N tracks the odometry uses. It is made before the pose is known.
 
     Attributes:
@@ -47,12 +48,12 @@ class Selection(NamedTuple):
     is_rejected: np.ndarray
     is_used: np.ndarray
 
-    def typical_depth(self, rows: np.ndarray) -> float:
+    def median_depth(self, rows: np.ndarray) -> float:
         """The median depth of the tracks at `rows`, weighted by their areas."""
         return weighted_median(self.points[rows, 2], self.areas[rows])
 
 
-class Competitor(NamedTuple):
+class CompetingMotion(NamedTuple):
     """A motion that cannot be dismissed.
 
     Attributes:
@@ -66,50 +67,57 @@ class Competitor(NamedTuple):
     has_won: bool
 
 
-def find_competitor(
+def velocity_frames(history: History) -> int:
+    """Return the number of frames over which velocities are measured."""
+    return history.frames_within(VELOCITY_SPAN_S, MIN_VELOCITY_FRAMES)
+
+
+def find_competing_motion(
     history: History,
-    seen: Observations,
-    selection: Selection,
+    observations: Observations,
+    selection: TrackSelection,
     is_candidate: np.ndarray,
     background_depth: float,
     static_map: MapQueries,
     rng: np.random.Generator,
-) -> Competitor | None:
-    """Among the candidates, which are tracks that the odometry does not use."""
-    lag, is_lost = velocity_lag(history), history.camera_motion is None
-    is_old = seen.is_ahead & (history.features.ages >= lag)
+) -> CompetingMotion | None:
+    """Fit a second motion to the candidates, which are tracks that the odometry does not use."""
+    frames, is_lost = velocity_frames(history), history.camera_motion is None
+    is_old = observations.is_ahead & (history.features.ages >= frames)
     rows = np.flatnonzero(is_old & (is_candidate | selection.is_used))
     is_candidate = is_candidate[rows]
-    span_s, is_joined = history.times[0] - history.times[lag], lag < len(history.camera_motions)
-    if is_candidate.sum() < FEWEST or not span_s or not (is_lost or is_joined):
+    span_s = history.times[0] - history.times[frames]
+    is_joined = frames < len(history.camera_motions)
+    if is_candidate.sum() < MIN_INLIERS or not span_s or not (is_lost or is_joined):
         return None
-    own = np.eye(4) if is_lost else history.camera_motions[lag]
-    before = first_seen(history.observations((lag,), rows), 1 / max(background_depth, 1.0))
-    if not (fitted := _rigid_motion(before, seen.of(rows), is_candidate, own, rng)):
+    camera_motion = np.eye(4) if is_lost else history.camera_motions[frames]
+    before = new_landmarks(history.observations((frames,), rows), 1 / max(background_depth, 1.0))
+    fitted = _rigid_motion(before, observations.of(rows), is_candidate, camera_motion, rng)
+    if not fitted:
         return None
     motion, agrees = fitted
     # A far wall can agree with both motions, and then speaks for neither.
-    ours, theirs = rows[~agrees & ~is_candidate], rows[agrees & is_candidate]
-    if len(theirs) < FEWEST:
+    background, competing = rows[~agrees & ~is_candidate], rows[agrees & is_candidate]
+    if len(competing) < MIN_INLIERS:
         return None
-    difference, area = own @ inverse(motion), selection.areas[theirs].sum()
-    if len(ours) and not is_lost:
-        background_depth = selection.typical_depth(ours)
-    lies_behind = selection.typical_depth(theirs) > BEHIND_FRACTION * background_depth
-    competitor = Competitor(twist_of(difference) / span_s, rows[agrees], lies_behind)
+    difference, area = camera_motion @ inverse(motion), selection.areas[competing].sum()
+    if len(background) and not is_lost:
+        background_depth = selection.median_depth(background)
+    lies_behind = selection.median_depth(competing) > BEHIND_FRACTION * background_depth
+    competitor = CompetingMotion(twist_of(difference) / span_s, rows[agrees], lies_behind)
     if is_lost:
         return competitor if lies_behind else None
-    points = selection.points[theirs]
-    apart, flow = (_median_shift(points, each) for each in (difference, own))
-    if apart < MIN_SPEED_MPS * span_s + ODOMETRY_ERROR_FRACTION * flow:
+    points = selection.points[competing]
+    separation, flow = (_median_shift(points, each) for each in (difference, camera_motion))
+    if separation < MIN_SPEED_MPS * span_s + ODOMETRY_ERROR_FRACTION * flow:
         return None
     displaced = static_map.displaced_area(stretched(difference, LOOK_AHEAD_S / span_s))
-    tracked_area = selection.areas[ours].sum()
-    own_area = tracked_area + displaced
+    tracked_area = selection.areas[background].sum()
+    background_area = tracked_area + displaced
     is_refuted = displaced > REFUTING_FRACTION * area and tracked_area > REPLACEMENT_RATIO * area
-    if is_refuted or AMBIGUITY_RATIO * area <= own_area:
+    if is_refuted or AMBIGUITY_RATIO * area <= background_area:
         return None
-    is_larger = len(ours) >= FEWEST and area > REPLACEMENT_RATIO * own_area
+    is_larger = len(background) >= MIN_INLIERS and area > REPLACEMENT_RATIO * background_area
     return competitor._replace(has_won=bool(lies_behind and is_larger))
 
 
@@ -120,15 +128,15 @@ def _rigid_motion(
     start: np.ndarray,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """The candidates' motion, refined on all tracks that agree with it, and which those are."""
+    """Return the candidates' motion, refined on all tracks that agree with it, and those."""
     candidates = np.flatnonzero(is_candidate)
-    if not (fit := registered(before.of(candidates), after.of(candidates), start, rng)):
+    if not (fit := register(before.of(candidates), after.of(candidates), start, rng)):
         return None
-    problem, limit = problem_of(before, after, fit.motion)[0], OUTLIER * min(fit.scale, 1)
-    agrees = residuals(problem, fit.motion)[:, 3] < np.where(is_candidate, limit, OUTLIER)
-    if agrees.sum() < FEWEST:
+    problem, limit = linearise(before, after, fit.motion)[0], OUTLIER_CHI2 * min(fit.scale, 1)
+    agrees = residuals(problem, fit.motion)[:, 3] < np.where(is_candidate, limit, OUTLIER_CHI2)
+    if agrees.sum() < MIN_INLIERS:
         return None
-    motion = refined(problem, fit.motion, np.flatnonzero(agrees)).motion
+    motion = refine_pose(problem, fit.motion, np.flatnonzero(agrees)).motion
     return motion, residuals(problem, motion)[:, 3] < limit
 
 

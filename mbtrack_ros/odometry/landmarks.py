@@ -1,4 +1,8 @@
-"""Each track as a still point, refined over its life by a Kalman filter of its own."""
+"""Each track as a static point, (X/Z, Y/Z, 1/Z), with an extended Kalman filter of its own.
+
+The prediction is P ← F P Fᵀ + Q, where F is the Jacobian of the camera's motion. The state is
+observed directly with covariance R, so the gain is K = P (P + R)⁻¹, and the update is P ← K R.
+"""
 
 from typing import NamedTuple
 
@@ -7,18 +11,17 @@ import numpy as np
 from mbtrack_ros.geometry.inverse_depth import Observations
 from mbtrack_ros.kernels.algebra import dot, plus, product, row_of, scaled
 from mbtrack_ros.kernels.jit import inlined, kernel
-from mbtrack_ros.odometry.pose import OUTLIER, Problem, compared, transformed
+from mbtrack_ros.odometry.pose import OUTLIER_CHI2, PoseProblem, point_error, predict_point
 
-# A track slides by this share of its way across the image, and its depth with it. Nothing
-# slides before a still camera, whose landmarks therefore hold it in place.
-_SLIDE = 0.01
-# Until a depth is measured, it is the usual one give or take this many times that.
-_PRIOR_DEVIATION = 3.0
-_TRIANGULATION_STEPS = 2
+# The process noise, as a fraction of a track's flow. A camera at rest has none, so it cannot drift.
+PROCESS_NOISE_FRACTION = 0.01
+PRIOR_SIGMA_RATIO = 3.0  # Of an inverse depth that was never measured, to the scene's median.
+TRIANGULATION_ITERATIONS = 2  # The problem is nearly linear in inverse depth.
+OVERCONFIDENCE_RATIO = 4.0  # Of variances. The filter takes correlated errors to be independent.
 
 
 class Landmarks(NamedTuple):
-    """N tracks in the present optical frame; `has_depth` if one was ever measured."""
+    """(N, 3) `values` with (N, 3, 3) `covariances`. One `has_depth` if that was ever measured."""
 
     values: np.ndarray
     covariances: np.ndarray
@@ -28,122 +31,109 @@ class Landmarks(NamedTuple):
         return Landmarks(*(values.take(rows, axis=0) for values in self))
 
 
-def first_seen(observations: Observations, usual: float) -> Landmarks:
-    """Those without a depth are put at the scene's `usual` inverse depth."""
+def new_landmarks(observations: Observations, prior: float) -> Landmarks:
+    """Start from `observations`. Those without a depth get the `prior` inverse depth, in 1/m."""
     values, covariances = observations.values.copy(), observations.covariances.copy()
     known = observations.has_depth
-    values[~known, 2], covariances[~known, 2, 2] = usual, (_PRIOR_DEVIATION * usual) ** 2
+    values[~known, 2], covariances[~known, 2, 2] = prior, (PRIOR_SIGMA_RATIO * prior) ** 2
     return Landmarks(values, covariances, known.copy())
 
 
-def problem_of(
+def linearise(
     landmarks: Landmarks, observations: Observations, motion: np.ndarray
-) -> tuple[Problem, np.ndarray]:
-    """The `landmarks` against their `observations` near `motion`, and their covariances then."""
-    values = _triangulated(landmarks, *observations[:2], motion)
+) -> tuple[PoseProblem, np.ndarray]:
+    """Return the pose problem near `motion`, and the landmarks' predicted covariances."""
+    values = _triangulate(landmarks, *observations[:2], motion)
     covariances, information = _predict(values, landmarks.covariances, *observations[:2], motion)
-    return Problem(values, observations.values, information), covariances
+    return PoseProblem(values, observations.values, information), covariances
 
 
-def updated(
-    landmarks: Landmarks, observations: Observations, motion: np.ndarray, scale: float
+def update_landmarks(
+    landmarks: Landmarks, observations: Observations, motion: np.ndarray, variance_scale: float
 ) -> tuple[Landmarks, np.ndarray]:
-    """The landmarks after `motion` and their new `observations`, and which of them are inliers."""
-    problem, covariances = problem_of(landmarks, observations, motion)
+    """Return the landmarks after `motion` and their new `observations`, and which are inliers."""
+    problem, covariances = linearise(landmarks, observations, motion)
     values, errors = _correct(problem, motion, covariances, observations.covariances)
     has_depth = landmarks.has_depth | observations.has_depth
-    return Landmarks(values, covariances, has_depth), errors < OUTLIER * scale
+    return Landmarks(values, covariances, has_depth), errors < OUTLIER_CHI2 * variance_scale
 
 
 @inlined
 def _invert_sum(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
-    """Of two symmetric 3×3 matrices. Depth is eliminated first: it can outweigh the rest by far."""
+    """Invert the symmetric 3×3 `a + b`. Depth is eliminated first, as it can dwarf the rest."""
     pivot = 1 / (a[2, 2] + b[2, 2])
     x, y = a[0, 2] + b[0, 2], a[1, 2] + b[1, 2]
     xx, yy = a[0, 0] + b[0, 0] - x * x * pivot, a[1, 1] + b[1, 1] - y * y * pivot
     xy = a[0, 1] + b[0, 1] - x * y * pivot
-    share = 1 / (xx * yy - xy * xy)
-    out[0, 0], out[1, 1] = yy * share, xx * share
-    out[0, 1] = out[1, 0] = -xy * share
+    factor = 1 / (xx * yy - xy * xy)
+    out[0, 0], out[1, 1] = yy * factor, xx * factor
+    out[0, 1] = out[1, 0] = -xy * factor
     for r in range(2):
         out[r, 2] = out[2, r] = -(out[r, 0] * x + out[r, 1] * y) * pivot
     out[2, 2] = (1 - out[0, 2] * x - out[1, 2] * y) * pivot
 
 
 @kernel
-def _triangulated(
-    landmarks: Landmarks, seen: np.ndarray, noises: np.ndarray, motion: np.ndarray
+def _triangulate(
+    landmarks: Landmarks, observed: np.ndarray, R: np.ndarray, motion: np.ndarray
 ) -> np.ndarray:
-    """The landmarks' values, with each guessed inverse depth moved to where it is now `seen`.
+    """Return the landmarks' values, with each inverse depth that is only a prior triangulated.
 
-    A guess is a poor place to linearise: it holds the fit to the motion that it began with.
+    Linearising at the prior would hold the fit to the motion that it began with.
     """
     values = landmarks.values.copy()
     for i in range(len(values)):
-        guess, variance = values[i, 2], landmarks.covariances[i, 2, 2]
-        is_guess = not landmarks.has_depth[i] and variance > guess * guess
-        for _ in range(_TRIANGULATION_STEPS * is_guess):
-            due, depth_ratio = transformed(row_of(values, i), motion)
-            jacobian = scaled(
-                plus((motion[0, 3], motion[1, 3], 1.0), due, -motion[2, 3]), depth_ratio
-            )
-            gradient, information = (guess - values[i, 2]) / variance, 1 / variance
+        prior, variance = values[i, 2], landmarks.covariances[i, 2, 2]
+        is_prior = not landmarks.has_depth[i] and variance > prior * prior
+        for _ in range(TRIANGULATION_ITERATIONS if is_prior else 0):
+            predicted, depth_ratio = predict_point(row_of(values, i), motion)
+            jacobian = plus((motion[0, 3], motion[1, 3], 1.0), predicted, -motion[2, 3])
+            jacobian = scaled(jacobian, depth_ratio)
+            gradient, information = (prior - values[i, 2]) / variance, 1 / variance
             for r in range(3):
-                gradient += jacobian[r] * (seen[i, r] - due[r]) / noises[i, r, r]
-                information += jacobian[r] ** 2 / noises[i, r, r]
+                gradient += jacobian[r] * (observed[i, r] - predicted[r]) / R[i, r, r]
+                information += jacobian[r] ** 2 / R[i, r, r]
             values[i, 2] = max(values[i, 2] + gradient / information, 0.0)
     return values
 
 
 @kernel
 def _predict(
-    values: np.ndarray,
-    before: np.ndarray,
-    seen: np.ndarray,
-    noises: np.ndarray,
-    motion: np.ndarray,
+    values: np.ndarray, before: np.ndarray, observed: np.ndarray, R: np.ndarray, motion: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The covariances `before` after `motion`, and the information of the residuals from `seen`."""
-    covariances, information, jacobian = (
-        np.empty_like(before),
-        np.empty_like(before),
-        np.empty((3, 3)),
-    )
+    """Return the covariances P into which `motion` takes those `before`, and (P + R)⁻¹."""
+    P, information, F = np.empty_like(before), np.empty_like(before), np.empty((3, 3))
     for i in range(len(values)):
-        due, depth_ratio = transformed(row_of(values, i), motion)
+        predicted, depth_ratio = predict_point(row_of(values, i), motion)
         for r in range(3):
             row = (motion[r, 0], motion[r, 1], motion[r, 3]) if r < 2 else (0.0, 0.0, 1.0)
-            row = plus(row, (motion[2, 0], motion[2, 1], motion[2, 3]), -due[r])
-            jacobian[r, 0], jacobian[r, 1], jacobian[r, 2] = scaled(row, depth_ratio)
+            row = plus(row, (motion[2, 0], motion[2, 1], motion[2, 3]), -predicted[r])
+            F[r, 0], F[r, 1], F[r, 2] = scaled(row, depth_ratio)
         for r in range(3):
-            half = product(before[i], row_of(jacobian, r))
+            half = product(before[i], row_of(F, r))
             for c in range(r + 1):
-                covariances[i, r, c] = covariances[i, c, r] = dot(half, row_of(jacobian, c))
-        way = (seen[i, 0] - values[i, 0]) ** 2 + (seen[i, 1] - values[i, 1]) ** 2
+                P[i, r, c] = P[i, c, r] = dot(half, row_of(F, c))
+        squared_flow = (observed[i, 0] - values[i, 0]) ** 2 + (observed[i, 1] - values[i, 1]) ** 2
         for r in range(3):
-            covariances[i, r, r] += _SLIDE**2 * way * (1.0 if r < 2 else due[2] ** 2)
-        _invert_sum(covariances[i], noises[i], information[i])
-    return covariances, information
+            unit = 1.0 if r < 2 else predicted[2] ** 2
+            P[i, r, r] += PROCESS_NOISE_FRACTION**2 * squared_flow * unit
+        _invert_sum(P[i], R[i], information[i])
+    return P, information
 
 
 @kernel
 def _correct(
-    problem: Problem, motion: np.ndarray, covariances: np.ndarray, noises: np.ndarray
+    problem: PoseProblem, motion: np.ndarray, P: np.ndarray, R: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Kalman's update. Shrinks `covariances`, and returns the new values and the squared errors."""
-    values, errors = np.empty_like(problem.before), np.empty(len(covariances))
-    gains = np.empty((3, 3))
+    """Update `P` in place, and return the new values and the squared Mahalanobis innovations."""
+    values, errors, K = np.empty_like(problem.before), np.empty(len(P)), np.empty((3, 3))
     for i in range(len(values)):
-        due, weighted_residual, errors[i] = compared(problem, i, motion)
-        values[i, 0], values[i, 1], values[i, 2] = plus(
-            due, product(covariances[i], weighted_residual), 1.0
-        )
+        predicted, innovation, errors[i] = point_error(problem, i, motion)
+        values[i, 0], values[i, 1], values[i, 2] = plus(predicted, product(P[i], innovation), 1.0)
         for r in range(3):
-            gain = product(problem.information[i], row_of(covariances[i], r))
-            gains[r, 0], gains[r, 1], gains[r, 2] = gain
-        # The usual difference would cancel to noise when a first depth meets a guessed one.
+            K[r, 0], K[r, 1], K[r, 2] = product(problem.information[i], row_of(P[i], r))
+        # The usual P - K P would cancel to noise when a first depth meets the prior.
         for r in range(3):
             for c in range(r + 1):
-                value = dot(row_of(gains, r), row_of(noises[i], c))
-                covariances[i, r, c] = covariances[i, c, r] = value
+                P[i, r, c] = P[i, c, r] = dot(row_of(K, r), row_of(R[i], c))
     return values, errors

@@ -1,6 +1,8 @@
-"""The camera's motion between two frames, from still points as `Observations` hold them.
+"""The relative pose of two frames, by robust Gauss-Newton on points in inverse depth.
 
-A motion is the 4×4 transform of the scene from the last optical frame to this one.
+A `motion` is the 4×4 transform of static points from the last optical frame to the present one.
+It minimises Σ ρ(rᵀ Λ r), where r is a point's residual in (X/Z, Y/Z, 1/Z), Λ is the information
+matrix of r, and ρ is the Geman-McClure loss. A point's *error* is rᵀ Λ r.
 """
 
 from typing import NamedTuple
@@ -20,28 +22,30 @@ from mbtrack_ros.kernels.algebra import (
 )
 from mbtrack_ros.kernels.jit import inlined, kernel
 
-# A point that would come nearer than this share of its depth has passed the camera.
-_LEAST_APPROACH = 0.05
-# Squared errors are scaled so that the best quarter lie below this, as with two or three Gaussian
-# freedoms. That holds among any share of outliers up to three quarters.
-_QUARTILE = 0.9
-# The scale's limits: tracks' own covariances are never that far off.
-_LEAST_SCALE, _MOST_SCALE = 0.02, 25.0
-# A point's weight is a quarter at this many scaled variances. Past the second it is an outlier.
-_KNEE, OUTLIER = 12.0, 30.0
-_MOST_STEPS, _SETTLED_VARIANCES = 12, 0.1
-_HYPOTHESES, _SAMPLE_SIZE, _SAMPLE_STEPS = 64, 4, 4
+MIN_DEPTH_FRACTION = 0.05  # Of its old depth. A point that comes nearer has passed the camera.
+# The lower quartile of χ² with two or three degrees of freedom. The variances are scaled to match
+# it, which tolerates up to three quarters of outliers.
+CHI2_QUARTILE = 0.9
+MIN_VARIANCE_SCALE = 0.02  # The tracks' covariances are never more pessimistic than this.
+MAX_VARIANCE_SCALE = 25.0  # Nor are they more optimistic than this.
+LOSS_SCALE_CHI2 = 12.0  # A point with this scaled error has a quarter of the full weight.
+OUTLIER_CHI2 = 30.0  # A point with a greater scaled error is an outlier.
+MAX_ITERATIONS = 12  # Bounds the time of a fit that does not converge.
+CONVERGED_CHI2 = 0.1  # A smaller decrease of the scaled cost is far below the noise.
+RANSAC_HYPOTHESES = 64
+RANSAC_SAMPLE_POINTS = 4  # One more than the minimum.
+RANSAC_ITERATIONS = 4  # For each hypothesis. The best one is refined afterwards.
 
 
-class Problem(NamedTuple):
-    """N points, (N, 3) `before` and `after`, and the (N, 3, 3) `information` of the difference."""
+class PoseProblem(NamedTuple):
+    """N points, (N, 3) `before` and `after`, and the (N, 3, 3) `information` of their residuals."""
 
     before: np.ndarray
     after: np.ndarray
     information: np.ndarray
 
 
-class Fit(NamedTuple):
+class PoseFit(NamedTuple):
     """A motion, its 6×6 covariance, the `scale` of the variances, and each point's scaled error."""
 
     motion: np.ndarray
@@ -49,78 +53,76 @@ class Fit(NamedTuple):
     scale: float
     errors: np.ndarray
 
+    @property
+    def is_inlier(self) -> np.ndarray:
+        return self.errors < OUTLIER_CHI2
 
-def refined(problem: Problem, motion: np.ndarray, rows: np.ndarray) -> Fit:
-    """The Geman-McClure optimum near `motion` for the points at `rows`, by iteratively reweighted
-    Gauss-Newton steps. The errors are those of all points.
 
-    Points that fix no motion give a fit that is not finite.
+def refine_pose(problem: PoseProblem, motion: np.ndarray, rows: np.ndarray) -> PoseFit:
+    """Find the optimum near `motion` for the points at `rows`, and the errors of all points.
+
+    The fit is not finite if those points do not constrain the motion.
     """
     motion = motion.copy()
-    system, scatter, quartile = _descend(problem, rows, motion, _MOST_STEPS, _KNEE)
-    scale, inverse = min(max(quartile, _LEAST_SCALE), _MOST_SCALE), system[:, 7:]
-    # The points' own scatter gives a sandwich covariance, however wrong their variances are.
+    system, scatter, scale = _gauss_newton(problem, rows, motion, MAX_ITERATIONS, LOSS_SCALE_CHI2)
+    scale, inverse = min(scale, MAX_VARIANCE_SCALE), system[:, 7:]
+    # The sandwich estimator holds however wrong the points' own variances are.
     with np.errstate(over="ignore", invalid="ignore"):
-        covariance = inverse @ scatter @ inverse.T + _LEAST_SCALE * inverse / len(rows)
+        covariance = inverse @ scatter @ inverse.T + MIN_VARIANCE_SCALE * inverse / len(rows)
         errors = residuals(problem, motion)[:, 3]
-        return Fit(motion, (covariance + covariance.T) / 2, scale, errors / scale)
+        return PoseFit(motion, (covariance + covariance.T) / 2, scale, errors / scale)
 
 
 def ransac(
-    problem: Problem,
-    fit: Fit,
-    chances: np.ndarray,
-    weights: np.ndarray,
+    problem: PoseProblem,
+    fit: PoseFit,
+    view_fractions: np.ndarray,
+    area_fractions: np.ndarray,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Of `fit` and fits to small random samples, the one whose inliers have most `weights`.
+    """Return the best of `fit` and fits to random samples, and the rows of its inliers.
 
-    Half of the samples are drawn by those, and half by `chances`. Returns the motion, and the
-    rows of the points that are not far from it.
+    Half of the samples are drawn by each of the (N,) fractions. The cost is weighted by area.
     """
-    motions, size = np.tile(fit.motion, (_HYPOTHESES, 1, 1)), (_HYPOTHESES // 2, _SAMPLE_SIZE)
-    samples = np.vstack([rng.choice(len(odds), size, p=odds) for odds in (chances, weights)])
+    motions = np.tile(fit.motion, (RANSAC_HYPOTHESES, 1, 1))
+    size = RANSAC_HYPOTHESES // 2, RANSAC_SAMPLE_POINTS
+    samples = np.vstack([rng.choice(len(p), size, p=p) for p in (view_fractions, area_fractions)])
     problem = problem._replace(information=problem.information / min(fit.scale, 1.0))
-    best = motions[_score_samples(problem, samples, weights, motions).argmin()]
+    best = motions[_score_samples(problem, samples, area_fractions, motions).argmin()]
     errors = residuals(problem, best)[:, 3]
     order = errors.argsort()
-    usual = errors[order[np.searchsorted(weights[order].cumsum(), 0.25)]] / _QUARTILE
-    return best, np.flatnonzero(errors <= OUTLIER * max(usual, 1.0))
+    scale = errors[order[np.searchsorted(area_fractions[order].cumsum(), 0.25)]] / CHI2_QUARTILE
+    return best, np.flatnonzero(errors <= OUTLIER_CHI2 * max(scale, 1.0))
 
 
 def warm_up_ransac() -> None:
-    """Compile what only a hard frame would reach."""
-    problem = Problem(np.ones((1, 3)), np.ones((1, 3)), np.eye(3)[None])
-    ransac(
-        problem,
-        Fit(np.eye(4), np.eye(6), 1.0, np.ones(1)),
-        np.ones(1),
-        np.ones(1),
-        np.random.default_rng(0),
-    )
+    """Compile the kernel that only a hard frame would reach."""
+    problem = PoseProblem(np.ones((1, 3)), np.ones((1, 3)), np.eye(3)[None])
+    fit = PoseFit(np.eye(4), np.eye(6), 1.0, np.ones(1))
+    ransac(problem, fit, np.ones(1), np.ones(1), np.random.default_rng(0))
 
 
 @inlined
-def transformed(value: Vector, motion: np.ndarray) -> tuple[Vector, float]:
-    """A point after `motion`, and its old depth over its new."""
-    shift = motion[0, 3], motion[1, 3], motion[2, 3]
-    x, y, z = plus(product(motion, (value[0], value[1], 1.0)), shift, value[2])
-    depth_ratio = 1 / max(z, _LEAST_APPROACH)
+def predict_point(value: Vector, motion: np.ndarray) -> tuple[Vector, float]:
+    """Return a point in inverse depth after `motion`, and its old depth divided by its new one."""
+    translation = motion[0, 3], motion[1, 3], motion[2, 3]
+    x, y, z = plus(product(motion, (value[0], value[1], 1.0)), translation, value[2])
+    depth_ratio = 1 / max(z, MIN_DEPTH_FRACTION)
     return scaled((x, y, value[2]), depth_ratio), depth_ratio
 
 
 @inlined
-def compared(problem: Problem, i: int, motion: np.ndarray) -> tuple[Vector, Vector, float]:
-    """Where point `i` is due, its residual times its information, and its squared error."""
-    due = transformed(row_of(problem.before, i), motion)[0]
-    residual = plus(row_of(problem.after, i), due, -1.0)
+def point_error(problem: PoseProblem, i: int, motion: np.ndarray) -> tuple[Vector, Vector, float]:
+    """Return the prediction of point `i`, its weighted residual Λ r, and its error."""
+    predicted = predict_point(row_of(problem.before, i), motion)[0]
+    residual = plus(row_of(problem.after, i), predicted, -1.0)
     weighted_residual = product(problem.information[i], residual)
-    return due, weighted_residual, dot(weighted_residual, residual)
+    return predicted, weighted_residual, dot(weighted_residual, residual)
 
 
 @inlined
 def _add_point(
-    problem: Problem,
+    problem: PoseProblem,
     i: int,
     motion: np.ndarray,
     weight: float,
@@ -129,7 +131,7 @@ def _add_point(
     scatter: np.ndarray,
 ) -> None:
     """Add a point to the normal equations. `jacobian` has a row for each part of the twist."""
-    (x, y, q), weighted_residual, _ = compared(problem, i, motion)
+    (x, y, q), weighted_residual, _ = point_error(problem, i, motion)
     jacobian = (
         (q, 0.0, 0.0),
         (0.0, q, 0.0),
@@ -150,74 +152,71 @@ def _add_point(
 
 
 @inlined
-def _nudge(motion: np.ndarray, shift: Vector, turn: Vector) -> None:
-    """Follow `motion` by a small twist, with Cayley's form of its rotation."""
-    share = 1 / (1 + dot(turn, turn) / 4)
+def _apply_twist(motion: np.ndarray, translation: Vector, rotation: Vector) -> None:
+    """Follow `motion` by a small twist, whose rotation is applied by the Cayley transform."""
+    factor = 1 / (1 + dot(rotation, rotation) / 4)
     for c in range(4):
         v = motion[0, c], motion[1, c], motion[2, c]
-        once = cross(turn, v)
-        v = plus(v, plus(once, cross(turn, once), 0.5), share)
-        motion[0, c], motion[1, c], motion[2, c] = plus(v, shift, 1.0 * (c == 3))
+        once = cross(rotation, v)
+        v = plus(v, plus(once, cross(rotation, once), 0.5), factor)
+        motion[0, c], motion[1, c], motion[2, c] = plus(v, translation, 1.0 if c == 3 else 0.0)
 
 
 @kernel
-def _descend(
-    problem: Problem, rows: np.ndarray, motion: np.ndarray, steps: int, knee: float
+def _gauss_newton(
+    problem: PoseProblem, rows: np.ndarray, motion: np.ndarray, iterations: int, loss_scale: float
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """Improve `motion` for the points at `rows`.
+    """Improve `motion` in place by iteratively reweighted least squares on the points at `rows`.
 
-    Returns the solved equations, whose last six columns are the inverse; the scatter of the points'
-    gradients; and the scale that the best quarter of their squared errors gives.
+    Returns the solved normal equations, whose last six columns are the inverse Hessian; the scatter
+    matrix of the points' gradients; and the scale of the variances.
     """
     system, scatter, work = np.empty((6, 13)), np.empty((6, 6)), np.empty((6, 4))
-    errors, ranks, quartile = np.empty(len(rows)), np.empty(len(rows)), 0.0
-    for _ in range(steps):
+    errors, ranks, scale = np.empty(len(rows)), np.empty(len(rows)), 0.0
+    for _ in range(iterations):
         for k in range(len(rows)):
-            errors[k] = ranks[k] = compared(problem, rows[k], motion)[2]
+            errors[k] = ranks[k] = point_error(problem, rows[k], motion)[2]
         # Far from the optimum every error is large, and must not be taken for an outlier's.
-        quartile = max(ranked(ranks, len(rows), 0.25) / _QUARTILE, _LEAST_SCALE)
+        scale = max(ranked(ranks, len(rows), 0.25) / CHI2_QUARTILE, MIN_VARIANCE_SCALE)
         for a in range(6):
             for b in range(13):
                 system[a, b], scatter[a, b % 6] = b == 7 + a, 0.0
         for k in range(len(rows)):
-            weight = 1 / (1 + errors[k] / (knee * quartile)) ** 2
+            weight = 1 / (1 + errors[k] / (loss_scale * scale)) ** 2
             _add_point(problem, rows[k], motion, weight, work, system, scatter)
         for a in range(6):
             work[a, 3] = system[a, 6]
         eliminate(system)
-        _nudge(
-            motion,
-            (system[0, 6], system[1, 6], system[2, 6]),
-            (system[3, 6], system[4, 6], system[5, 6]),
-        )
-        gain = 0.0
+        translation = system[0, 6], system[1, 6], system[2, 6]
+        _apply_twist(motion, translation, (system[3, 6], system[4, 6], system[5, 6]))
+        decrease = 0.0
         for a in range(6):
-            gain += work[a, 3] * system[a, 6]
-        if gain < _SETTLED_VARIANCES * quartile:
+            decrease += work[a, 3] * system[a, 6]
+        if decrease < CONVERGED_CHI2 * scale:
             break
-    return system, scatter, quartile
+    return system, scatter, scale
 
 
 @kernel
-def residuals(problem: Problem, motion: np.ndarray) -> np.ndarray:
-    """(N, 4): each point's residual after `motion`, and its squared error."""
+def residuals(problem: PoseProblem, motion: np.ndarray) -> np.ndarray:
+    """Return (N, 4): each point's residual after `motion`, and its error."""
     out = np.empty((len(problem.before), 4))
     for i in range(len(out)):
-        due, _, out[i, 3] = compared(problem, i, motion)
-        out[i, 0], out[i, 1], out[i, 2] = plus(row_of(problem.after, i), due, -1.0)
+        predicted, _, out[i, 3] = point_error(problem, i, motion)
+        out[i, 0], out[i, 1], out[i, 2] = plus(row_of(problem.after, i), predicted, -1.0)
     return out
 
 
 @kernel
 def _score_samples(
-    problem: Problem, samples: np.ndarray, shares: np.ndarray, motions: np.ndarray
+    problem: PoseProblem, samples: np.ndarray, weights: np.ndarray, motions: np.ndarray
 ) -> np.ndarray:
-    """Fit each of `motions` but the first to its sample, and return their costs."""
+    """Fit each of `motions` but the first to its sample, and return their Cauchy costs."""
     costs = np.zeros(len(motions))
     for g in range(len(motions)):
         if g:
-            _descend(problem, samples[g], motions[g], np.int64(_SAMPLE_STEPS), 1e12)
-        for i in range(len(shares)):
-            error = min(compared(problem, i, motions[g])[2], OUTLIER * _MOST_SCALE)
-            costs[g] += shares[i] * np.log(np.float32(1 + error / _KNEE))
+            _gauss_newton(problem, samples[g], motions[g], np.int64(RANSAC_ITERATIONS), 1e12)
+        for i in range(len(weights)):
+            error = min(point_error(problem, i, motions[g])[2], OUTLIER_CHI2 * MAX_VARIANCE_SCALE)
+            costs[g] += weights[i] * np.log(np.float32(1 + error / LOSS_SCALE_CHI2))
     return costs

@@ -1,99 +1,86 @@
-"""The camera's motion from landmarks and where they are now seen, among movers and mismatches.
+"""The camera's motion from landmarks and their observations, among moving objects and mismatches.
 
-A mover can hold most of the features and most of the image, but it hides a scene that lies behind
-it and is larger. So of two motions, the scene's is the one that more square metres follow.
+An object can hold most of the features and most of the image, but the background that it hides is
+larger. So of two motions, the background's is the one that more square metres of surface follow.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from mbtrack_ros.geometry.inverse_depth import Observations
 from mbtrack_ros.kernels.algebra import ranked
 from mbtrack_ros.kernels.jit import kernel
-from mbtrack_ros.odometry.landmarks import Landmarks, problem_of
-from mbtrack_ros.odometry.pose import OUTLIER, Fit, ransac, refined
+from mbtrack_ros.odometry.landmarks import Landmarks, linearise
+from mbtrack_ros.odometry.pose import OUTLIER_CHI2, PoseFit, ransac, refine_pose
 
-# No motion is believed with fewer inliers than this that have had a depth.
-FEWEST = 8
-# Nor unless they stand for the first share of the area, or for the second and are the third share
-# of the points: so many mismatches can agree after a jump.
-_AMPLE_AREA, _LEAST_AREA, _LEAST_SHARE = 0.4, 0.15, 0.2
-# RANSAC tries other motions when the best so far has outliers in this share of the view or area.
-_RANSAC_SHARE = 0.25
-# Tracks in one cell of this side, on the plane Z = 1, share that part of the view. So many a side.
-_CELL, _CELLS = 0.15, 32
-# The fit is made again, up to so often, while it shifts the scene by more than so many radians.
-_RELINEARISATIONS, _LINEAR_PARALLAX = 3, 0.002
-# In 1/m. Anything further counts as this far.
-FURTHEST = 1e-3
-
-
-class Extents(NamedTuple):
-    """What each of N points stands for: `views` on the plane Z = 1, and `areas` in m²."""
-
-    views: np.ndarray
-    areas: np.ndarray
-
-
-def extents_of(values: np.ndarray, has_depth: np.ndarray) -> Extents:
-    """Of points in inverse depth; 0 for those that lack a depth."""
-    return Extents(*_extents(values, has_depth))
+MIN_INLIERS = 8  # With a depth. No motion is accepted with fewer.
+AMPLE_INLIERS = 25  # A fit with this many is accepted even if it is far from the prediction.
+AMPLE_AREA_FRACTION = 0.4  # Inliers that cover this much support a motion, however few they are.
+MIN_AREA_FRACTION = 0.15  # Inliers that cover less never do.
+MIN_INLIER_FRACTION = 0.2  # Needed between the two, since fewer mismatches can agree after a jump.
+RANSAC_OUTLIER_FRACTION = 0.25  # Of the view or the area. With more, other motions are tried.
+CELL_SIZE = 0.15  # On the plane Z = 1. The tracks in a cell divide that part of the view.
+CELLS_PER_SIDE = 32  # Spans 135°, beyond which the grid wraps around.
+MAX_RELINEARISATIONS = 3  # Bounds the time.
+LINEAR_PARALLAX_RAD = 0.002  # A fit that changes the parallax by more is linearised again.
+MIN_INVERSE_DEPTH = 1e-3  # In 1/m. Anything farther counts as this far.
 
 
 @kernel
-def _extents(values: np.ndarray, has_depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    counts, cells = np.zeros(_CELLS**2), np.empty(len(values), np.int64)
+def coverage(values: np.ndarray, has_depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the area that each of (N, 3) points stands for, on the plane Z = 1 and in m².
+
+    The points are in inverse depth. Both areas are 0 for those without a depth.
+    """
+    counts, cells = np.zeros(CELLS_PER_SIDE**2), np.empty(len(values), np.int64)
     view, area, count = np.zeros(len(values)), np.zeros(len(values)), 0
     for i in range(len(values)):
-        x, y = math.floor(values[i, 0] / _CELL), math.floor(values[i, 1] / _CELL)
-        cells[i] = y % _CELLS * _CELLS + x % _CELLS
+        x, y = math.floor(values[i, 0] / CELL_SIZE), math.floor(values[i, 1] / CELL_SIZE)
+        cells[i] = y % CELLS_PER_SIDE * CELLS_PER_SIDE + x % CELLS_PER_SIDE
         counts[cells[i]] += has_depth[i]
         area[count], count = values[i, 2], count + has_depth[i]
-    # A few far points may be mismatches, so they count as no further than the next.
-    far = max(ranked(area, count, (min(FEWEST, count) - 0.5) / max(count, 1)), FURTHEST)
+    # The few farthest points may be mismatches, so they count as no farther than the next.
+    rank = (min(MIN_INLIERS, count) - 0.5) / max(count, 1)
+    far = max(ranked(area, count, rank), MIN_INVERSE_DEPTH)
     for i in range(len(values)):
-        view[i] = has_depth[i] * _CELL**2 / max(counts[cells[i]], 1.0)
+        view[i] = has_depth[i] * CELL_SIZE**2 / max(counts[cells[i]], 1.0)
         area[i] = view[i] / max(values[i, 2], far) ** 2
     return view, area
 
 
-def registered(
-    landmarks: Landmarks,
-    seen: Observations,
-    start: np.ndarray,
-    rng: np.random.Generator,
-) -> Fit | None:
-    """The motion that takes `landmarks` to `seen`, or None if too few agree on one."""
-    has_depth = landmarks.has_depth | seen.has_depth
-    if has_depth.sum() < FEWEST:
+def register(
+    landmarks: Landmarks, observations: Observations, start: np.ndarray, rng: np.random.Generator
+) -> PoseFit | None:
+    """Fit the motion from `landmarks` to their `observations`. Returns None if too few agree."""
+    has_depth = landmarks.has_depth | observations.has_depth
+    if has_depth.sum() < MIN_INLIERS:
         return None
-    values = np.where(seen.has_depth[:, None], seen.values, landmarks.values)
-    problem, rows = problem_of(landmarks, seen, start)[0], np.arange(len(values))
-    fit = refined(problem, start, rows)
-    shares = Extents(*(each / each.sum() for each in extents_of(values, has_depth)))
-    if max(share @ (fit.errors * max(fit.scale, 1) > OUTLIER) for share in shares) > _RANSAC_SHARE:
-        # Bodies are not labelled in their first frames, and the camera may have been knocked.
-        start, rows = ransac(problem, fit, *shares, rng)
-        fit = refined(problem_of(landmarks, seen, start)[0], start, rows)
-    usual_inverse_depth = abs(shares.views @ values[:, 2])
-    for _ in range(_RELINEARISATIONS):
-        # How far a landmark's unknown depth can excuse its residual depends on the motion.
-        parallax = np.linalg.norm((fit.motion - start)[:3, 3]) * usual_inverse_depth
-        if not _LINEAR_PARALLAX < parallax < np.inf:
+    values = np.where(observations.has_depth[:, None], observations.values, landmarks.values)
+    problem, rows = linearise(landmarks, observations, start)[0], np.arange(len(values))
+    fit = refine_pose(problem, start, rows)
+    views, areas = (each / each.sum() for each in coverage(values, has_depth))
+    is_outlier = fit.errors * max(fit.scale, 1) > OUTLIER_CHI2
+    if max(views @ is_outlier, areas @ is_outlier) > RANSAC_OUTLIER_FRACTION:
+        # Objects are not labelled in their first frames, and the camera may have been knocked.
+        start, rows = ransac(problem, fit, views, areas, rng)
+        fit = refine_pose(linearise(landmarks, observations, start)[0], start, rows)
+    mean_inverse_depth = abs(views @ values[:, 2])
+    for _ in range(MAX_RELINEARISATIONS):
+        # How much of a residual an uncertain depth explains depends on the translation.
+        parallax = np.linalg.norm((fit.motion - start)[:3, 3]) * mean_inverse_depth
+        if not LINEAR_PARALLAX_RAD < parallax < np.inf:
             break
         start = fit.motion
-        fit = refined(problem_of(landmarks, seen, start)[0], start, rows)
-    is_sound = np.isfinite(fit.covariance).all() and np.isfinite(fit.motion).all()
-    return fit if is_sound and np.count_nonzero(fit.errors[has_depth] < OUTLIER) >= FEWEST else None
+        fit = refine_pose(linearise(landmarks, observations, start)[0], start, rows)
+    is_finite = np.isfinite(fit.covariance).all() and np.isfinite(fit.motion).all()
+    return fit if is_finite and np.count_nonzero(fit.is_inlier & has_depth) >= MIN_INLIERS else None
 
 
-def is_supported(values: np.ndarray, offered: np.ndarray, inliers: np.ndarray) -> bool:
-    """Whether the rows `inliers` are enough of the points in inverse depth that are `offered`."""
-    inliers = inliers[offered[inliers]]
-    areas = extents_of(values, offered).areas
+def is_supported(values: np.ndarray, is_candidate: np.ndarray, inliers: np.ndarray) -> bool:
+    """Whether the rows `inliers` are enough of the candidates among points in inverse depth."""
+    inliers = inliers[is_candidate[inliers]]
+    areas = coverage(values, is_candidate)[1]
     area = areas[inliers].sum() / areas.sum()
-    return bool(
-        area > _AMPLE_AREA or (area > _LEAST_AREA and len(inliers) > _LEAST_SHARE * offered.sum())
-    )
+    are_many = len(inliers) > MIN_INLIER_FRACTION * is_candidate.sum()
+    return bool(area > AMPLE_AREA_FRACTION or (area > MIN_AREA_FRACTION and are_many))

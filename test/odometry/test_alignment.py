@@ -17,12 +17,12 @@ def test_patches_are_found_through_a_warp_and_another_exposure(seed):
     matrix = cv2.getRotationMatrix2D((120, 100), rng.uniform(-40, 40), rng.uniform(0.8, 1.3))
     image = np.uint8(0.7 * cv2.warpAffine(keyframe, matrix, (240, 200), flags=cv2.INTER_CUBIC) + 20)
     truth = sources @ matrix[:, :2].T + matrix[:, 2]
-    places, warps = (
+    pixels, warps = (
         truth + rng.uniform(-1.5, 1.5, (50, 2)),
         np.tile(np.linalg.inv(matrix[:, :2]), (50, 1, 1)),
     )
-    found, covariances = align(keyframe, image, sources, warps, places)
-    assert found.mean() > 0.9 and np.abs(places - truth)[found].max() < 0.2
+    found, covariances = align(keyframe, image, sources, warps, pixels)
+    assert found.mean() > 0.9 and np.abs(pixels - truth)[found].max() < 0.2
     assert np.linalg.eigvalsh(covariances[found]).min() > 0
 
 

@@ -49,7 +49,7 @@ def test_the_room_behind_a_door_becomes_the_background(door):
     assert np.mean(history[-1].labels[history[-1].positions[:, 2] > 2.5] == 0) > 0.9
 
 
-def test_all_that_was_driven_behind_a_mover_is_allowed_for():
+def test_all_that_was_driven_behind_a_moving_object_is_allowed_for():
     board = panel((1.4, 1.4), texel=0.002), lambda t: pose((0.8 * since(2, t), 0, 0.7 + 0.5 * t))
     footage = filmed(room(8), [board], 5, lambda t: pose((0, 0, 0.5 * t)))
     history = footage.tracked()

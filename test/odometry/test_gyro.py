@@ -11,7 +11,7 @@ from mbtrack_ros import Tracker
 from mbtrack_ros.bench.metric.errors import end_error, lost_share, poses_of, size_of
 from mbtrack_ros.bench.metric.posed import posed_in
 from mbtrack_ros.geometry.rigid import transform
-from mbtrack_ros.odometry.gyro.calibration import DEGREE, LAGS, Span, calibrated
+from mbtrack_ros.odometry.gyro.calibration import DEGREE, TIME_OFFSETS_S, RotationPair, calibrate
 from mbtrack_ros.odometry.gyro.rotation import rotation_of_rays
 from mbtrack_ros.results import UNKNOWN_VARIANCE
 
@@ -20,20 +20,25 @@ def degrees_apart(one, other):
     return size_of(transform(one @ other.T, (0, 0, 0)))[1]
 
 
-def spans_of(rng, mounting, bias, lag, unit=1.0, axes=(1, 1, 1)):
+def pairs_of(rng, rotation, bias, offset, unit=1.0, axes=(1, 1, 1)):
     """Two seconds of a camera that sways about `axes`."""
-    paces, phases = rng.uniform(3, 9, 3), rng.uniform(0, 6, 3)
+    frequencies, phases = rng.uniform(3, 9, 3), rng.uniform(0, 6, 3)
 
-    def turns(start):
+    def rotation_vectors(start):
         ends = np.add.outer([start + 0.05, start], np.zeros(3))
-        return -np.diff(0.05 * np.sin(ends * paces + phases), axis=0)[0] * axes
+        return -np.diff(0.05 * np.sin(ends * frequencies + phases), axis=0)[0] * axes
 
     return [
-        Span(
+        RotationPair(
             0.05,
-            turns(t) + rng.normal(0, 2e-4, 3),
+            rotation_vectors(t) + rng.normal(0, 2e-4, 3),
             4e-8,
-            (turns(t + LAGS - lag) @ mounting + 0.05 * bias + rng.normal(0, 5e-5, 3)) / unit,
+            (
+                rotation_vectors(t + TIME_OFFSETS_S - offset) @ rotation
+                + 0.05 * bias
+                + rng.normal(0, 5e-5, 3)
+            )
+            / unit,
         )
         for t in np.arange(40) * 0.05
     ]
@@ -41,29 +46,29 @@ def spans_of(rng, mounting, bias, lag, unit=1.0, axes=(1, 1, 1)):
 
 @pytest.mark.parametrize("unit", [1.0, DEGREE])
 @pytest.mark.parametrize("seed", range(10))
-def test_any_mounting_lag_bias_and_unit_are_found(seed, unit):
+def test_any_rotation_time_offset_bias_and_unit_are_found(seed, unit):
     rng = np.random.default_rng(seed)
-    mounting, bias = cv2.Rodrigues(rng.normal(0, 2, 3))[0], rng.normal(0, 0.05, 3)
-    lag = rng.uniform(-0.1, 0.1)
-    found = calibrated(spans_of(rng, mounting, bias, lag, unit), None)
-    assert (found.unit, found.axes, found.follows) == (unit, 3, True)
-    assert degrees_apart(found.mounting, mounting) < 1.5 and abs(found.lag - lag) < 0.002
+    rotation, bias = cv2.Rodrigues(rng.normal(0, 2, 3))[0], rng.normal(0, 0.05, 3)
+    offset = rng.uniform(-0.1, 0.1)
+    found = calibrate(pairs_of(rng, rotation, bias, offset, unit), None)
+    assert (found.unit, found.observed_axes, found.is_consistent) == (unit, 3, True)
+    assert degrees_apart(found.rotation, rotation) < 1.5 and abs(found.time_offset - offset) < 0.002
     np.testing.assert_allclose(found.bias, bias, atol=0.003)
 
 
-def test_turns_about_one_axis_are_known_and_others_are_not_claimed():
-    spans = spans_of(np.random.default_rng(0), GYRO_MOUNTING, GYRO_BIAS, 0, axes=(0, 1, 0))
-    found, yaw, pitch = calibrated(spans, None), np.array([0, 0.1, 0]), np.array([0.1, 0, 0])
-    assert found.axes == 2
+def test_rotations_about_one_axis_are_known_and_others_are_not_claimed():
+    pairs = pairs_of(np.random.default_rng(0), GYRO_MOUNTING, GYRO_BIAS, 0, axes=(0, 1, 0))
+    found, yaw, pitch = calibrate(pairs, None), np.array([0, 0.1, 0]), np.array([0.1, 0, 0])
+    assert found.observed_axes == 2
     np.testing.assert_allclose(
-        found.turns(yaw @ GYRO_MOUNTING + GYRO_BIAS / 20, 0.05), yaw, atol=0.002
+        found.rotation_vectors(yaw @ GYRO_MOUNTING + GYRO_BIAS / 20, 0.05), yaw, atol=0.002
     )
     assert np.trace(found.covariance(yaw, 0.05)) < 0.003**2
     assert np.trace(found.covariance(pitch, 0.05)) > 0.1**2
 
 
-def test_one_camera_tells_a_turn_from_a_shift():
-    """The shifts alone turn the rays by about half a degree."""
+def test_one_camera_tells_a_rotation_from_a_translation():
+    """The translations alone rotate the rays by about half a degree."""
     rng, errors = np.random.default_rng(0), []
     for _ in range(30):
         points = rng.uniform((-3, -2, 2), (3, 2, 9), (200, 3))
@@ -94,7 +99,7 @@ def without_gyro():
 
 @pytest.mark.parametrize("has_depth", [True, False])
 @pytest.mark.parametrize("rotation", [None, GYRO_MOUNTING])
-def test_fast_turns_lose_under_half_as_many_tracks(has_depth, rotation, caplog):
+def test_fast_rotations_lose_under_half_as_many_tracks(has_depth, rotation, caplog):
     footage = swinging()
     if not has_depth:
         footage = replace(footage, frames=[replace(f, partner=None) for f in footage.frames])
@@ -102,8 +107,8 @@ def test_fast_turns_lose_under_half_as_many_tracks(has_depth, rotation, caplog):
         history, warnings = run(footage, footage.gyro, rotation)
     assert lost_share(history, footage) < 0.5 * lost_share(footage.tracked(), footage)
     assert not warnings
-    lag = float(caplog.messages[-1].split("its lag, ")[1].split()[0])
-    assert lag == pytest.approx(1e3 * GYRO_LAG, abs=3)
+    offset = float(caplog.messages[-1].split("its time offset, ")[1].split()[0])
+    assert offset == pytest.approx(1e3 * GYRO_LAG, abs=3)
 
 
 def test_it_carries_the_heading_while_the_camera_is_blind():
@@ -127,7 +132,7 @@ def test_so_does_one_with_a_wrong_scale_or_a_flipped_axis(factors):
     assert end_error(poses_of(history), footage)[1] < min(3 * sigma, 3)
 
 
-def test_a_real_one_needs_no_mounting_to_do_so(data):
+def test_a_real_one_needs_no_given_rotation_to_do_so(data):
     footage = posed_in(data / "depth/euroc_mh01").footage().part(np.s_[:36])
     frames = [replace(f, image=f.image * (f.index < 16)) for f in footage.frames]
     dark = replace(footage, frames=frames)
@@ -169,7 +174,7 @@ FAULTS = {
         lambda rows: {"samples": np.c_[rows[:, 0], rows[:, 1:].clip(-2.2, 2.2)]},
     ),
     "degrees": ("degrees", lambda rows: {"samples": rows / (1, DEGREE, DEGREE, DEGREE)}),
-    "degrees, mounted": (
+    "degrees, with a given rotation": (
         "degrees",
         lambda rows: {"samples": rows / (1, DEGREE, DEGREE, DEGREE), "rotation": GYRO_MOUNTING},
     ),
@@ -182,7 +187,7 @@ FAULTS = {
     ),
     "a wrong scale": ("wrong scale", lambda rows: {"samples": rows * (1, 1.1, 1.1, 1.1)}),
     "a flipped axis": ("flipped axis", lambda rows: {"samples": rows * (1, 1, -1, 1)}),
-    "a wrong mounting": ("contradicts", lambda rows: {"samples": rows, "rotation": np.eye(3)}),
+    "a wrong rotation": ("contradicts", lambda rows: {"samples": rows, "rotation": np.eye(3)}),
 }
 
 

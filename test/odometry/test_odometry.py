@@ -14,7 +14,7 @@ from mbtrack_ros.geometry.inverse_depth import Depths
 from mbtrack_ros.geometry.rigid import from_quaternion, inverse, moved, quaternion, transform
 from mbtrack_ros.history import History
 from mbtrack_ros.mapping.static_map import StaticMap
-from mbtrack_ros.odometry import memory
+from mbtrack_ros.odometry import keyframe_map
 from mbtrack_ros.odometry.odometer import Odometer
 from mbtrack_ros.results import UNKNOWN_VARIANCE
 from mbtrack_ros.tracker import FrameLoop
@@ -37,16 +37,16 @@ def observe(odometer, history, points, noise):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_any_step_is_found_though_a_third_of_the_points_move_together(seed):
+def test_any_relative_pose_is_found_though_a_third_of_the_points_move_together(seed):
     rng = np.random.default_rng(seed)
     points = rng.uniform((-3, -2, 4), (3, 2, 12), (150, 3))
-    step = transform(cv2.Rodrigues(rng.normal(0, 0.04, 3))[0], rng.normal(0, 0.2, 3))
+    relative_pose = transform(cv2.Rodrigues(rng.normal(0, 0.04, 3))[0], rng.normal(0, 0.2, 3))
     later = points + (np.arange(150) < 50)[:, None] * rng.choice([-0.3, 0.3], 3)
     odometer, history = Odometer(), History()
     observe(odometer, history, points, rng)
-    odometry = observe(odometer, history, moved(inverse(step), later), rng)
-    shift, turn = size_of(inverse(step) @ odometry.pose)
-    assert shift < 0.01 and turn < 0.06
+    odometry = observe(odometer, history, moved(inverse(relative_pose), later), rng)
+    distance, angle = size_of(inverse(relative_pose) @ odometry.pose)
+    assert distance < 0.01 and angle < 0.06
     assert np.linalg.eigvalsh(odometry.twist_covariance).min() > 0
 
 
@@ -60,8 +60,8 @@ def test_a_rotation_survives_its_quaternion(seed):
 @both_kinds
 def test_a_drive_is_followed_and_the_cars_ahead_are_bodies_with_their_velocities(is_stereo):
     history = footage(is_stereo).tracked()
-    shift, turn = size_of(inverse(true_path()[-1]) @ history[-1].odometry.pose)
-    assert shift < 0.03 and turn < 0.1
+    distance, angle = size_of(inverse(true_path()[-1]) @ history[-1].odometry.pose)
+    assert distance < 0.03 and angle < 0.1
     assert np.mean([r.is_inside for r in twist_residuals(history, footage(is_stereo))]) > 0.5
     speeds = sorted(np.linalg.norm(body.velocity) for body in history[-1].bodies)
     assert speeds == pytest.approx([9, 12.6], abs=0.7)
@@ -70,7 +70,7 @@ def test_a_drive_is_followed_and_the_cars_ahead_are_bodies_with_their_velocities
 
 
 @both_kinds
-def test_frames_without_a_partner_are_tracked_and_have_odometry(is_stereo):
+def test_frames_without_a_right_or_depth_image_are_tracked_and_have_odometry(is_stereo):
     whole = footage(is_stereo)
     frames = [replace(f, partner=f.partner if f.index % 3 == 1 else None) for f in whole.frames]
     history = replace(whole, frames=frames).tracked()
@@ -78,7 +78,7 @@ def test_frames_without_a_partner_are_tracked_and_have_odometry(is_stereo):
     assert size_of(inverse(true_path()[-1]) @ history[-1].odometry.pose)[0] < 0.1
 
 
-def test_a_lost_scene_is_told_and_the_pose_goes_on_from_where_it_was():
+def test_lost_odometry_is_reported_and_the_pose_goes_on_from_where_it_was():
     frames = list(footage(True).frames)
     frames[4] = replace(frames[4], image=np.zeros_like(frames[4].image))
     history = replace(footage(True), frames=frames).tracked()
@@ -86,27 +86,27 @@ def test_a_lost_scene_is_told_and_the_pose_goes_on_from_where_it_was():
     assert history[4].odometry.twist_covariance[0, 0] == UNKNOWN_VARIANCE
     poses = poses_of(history)
     np.testing.assert_array_equal(poses[5], poses[3])
-    # One step, and the start of the way that was missed.
+    # One frame's motion, and the start of the correction for the lost frames.
     assert history[6].odometry.twist[2] / 20 == pytest.approx(0.45, abs=0.02)
     assert poses[6, 2, 3] - poses[5, 2, 3] == pytest.approx(0.45 + 0.07, abs=0.02)
 
 
-def deviations(covariance):
+def sigmas(covariance):
     return np.sqrt(covariance.diagonal()[:3])
 
 
 @both_kinds
 @pytest.mark.parametrize("pauses", [False, True])
-def test_the_poses_covariance_allows_for_the_way_that_was_missed(is_stereo, pauses, monkeypatch):
+def test_the_poses_covariance_allows_for_the_unmeasured_motion(is_stereo, pauses, monkeypatch):
     frames = [image.frame() for image in footage(is_stereo).frames]
     frames[3:8] = [] if pauses else [replace(f, image=0 * f.image) for f in frames[3:8]]
     loop = FrameLoop(TrackerConfig(max_gap=0.01))
     # Without keyframes, by which it would be found.
-    monkeypatch.setattr(memory, "FEWEST_FOUND", 10**6)
+    monkeypatch.setattr(keyframe_map, "MIN_MATCHES", 10**6)
     last = [loop.update(frame).odometry for frame in frames][-1]
     missed = np.linalg.norm((true_path()[-1] - last.pose)[:3, 3])
     assert not last.is_lost and missed > 2
-    assert missed < deviations(last.pose_covariance)[2] < 1.5 * missed
+    assert missed < sigmas(last.pose_covariance)[2] < 1.5 * missed
 
 
 @pytest.mark.filterwarnings("error")
@@ -120,11 +120,11 @@ def test_a_real_drive_goes_on_without_some_right_images(data, missing):
     assert not any(odometry.is_lost for odometry in got)
     assert np.linalg.norm((got[-1].pose - whole[-1].pose)[:3, 3]) < 0.1
     for a, b in zip(whole, got, strict=True):
-        assert (deviations(a.twist_covariance) < 3 * deviations(b.twist_covariance)).all()
+        assert (sigmas(a.twist_covariance) < 3 * sigmas(b.twist_covariance)).all()
 
 
 @pytest.mark.parametrize("change", ["focal length", "centre", "depth_scale", "baseline"])
-def test_a_new_calibration_does_not_move_a_still_camera(change):
+def test_a_new_calibration_does_not_move_a_camera_at_rest(change):
     frame, loop = footage(change == "baseline").frames[0].frame(), FrameLoop()
     matrix = frame.camera.matrix
     for index in range(8):
@@ -138,12 +138,12 @@ def test_a_new_calibration_does_not_move_a_still_camera(change):
             )
             frame = replace(frame, camera=Camera(matrix * factors))
         odometry = loop.update(replace(frame, stamp=1 + index / 30)).odometry
-        shift, turn = size_of(odometry.pose)
-        assert shift < 0.001 and turn < 0.01 and not odometry.is_lost
+        distance, angle = size_of(odometry.pose)
+        assert distance < 0.001 and angle < 0.01 and not odometry.is_lost
 
 
 @both_kinds
-def test_nor_does_it_change_a_moving_ones_step(is_stereo):
+def test_nor_does_it_change_a_moving_ones_velocity(is_stereo):
     frames = [image.frame() for image in footage(is_stereo).frames]
     camera = Camera(frames[0].camera.matrix, [1e-6, 0, 0, 0])
     frames[1::2] = [replace(frame, camera=camera) for frame in frames[1::2]]

@@ -1,1 +1,1 @@
-"""A gyro that needs no calibration: its samples, its mounting, and the rotations that it gives."""
+"""A gyro that is calibrated online: its samples, its calibration, and its rotations."""

@@ -1,4 +1,4 @@
-"""The camera's rotation by a gyro, which is calibrated against the images as it goes."""
+"""The camera's rotation by a gyro, which is calibrated online against the images."""
 
 from collections import deque
 from collections.abc import Callable
@@ -10,42 +10,46 @@ import numpy as np
 from mbtrack_ros.clock import Step
 from mbtrack_ros.frame import Frame
 from mbtrack_ros.geometry.rigid import quaternion, rotation_vector
-from mbtrack_ros.odometry.gyro.calibration import DEGREE, LAGS, Span, calibrated, uncalibrated
+from mbtrack_ros.odometry.gyro.calibration import (
+    CALIBRATED_SIGMA_RAD,
+    DEGREE,
+    TIME_OFFSETS_S,
+    RotationPair,
+    calibrate,
+    uncalibrated,
+)
 from mbtrack_ros.odometry.gyro.rotation import Rotation
-from mbtrack_ros.odometry.gyro.samples import Samples, Window
-from mbtrack_ros.odometry.gyro.supply import Supply
+from mbtrack_ros.odometry.gyro.samples import SampleBuffer, SampleWindow
+from mbtrack_ros.odometry.gyro.supply import SupplyMonitor
 
-# A consumer gyro's white noise in rad/√s, and the share by which its scale errs.
-_NOISE, _SCALE_DEVIATION = 3e-4, 0.005
-# In rad/s², for the time past the newest sample.
-_ACCELERATION = 10.0
-# Errors of calibration last, so each step has as much of them as adds up right over so many
-# seconds.
-_LASTING_SECONDS = 1.0
-# A turn is integrated in pieces of at most so many seconds, as turns do not commute.
-_PIECE_SECONDS, _MOST_PIECES = 0.02, 500
-# It can predict tracks if its deviation is under this share of it, plus so many radians.
-_SHARP_SHARE, _SHARP_ANGLE = 0.2, 0.01
-# What the images show of a turn errs by this share of it, and by so many radians at least.
-_SEEN_SHARE, _SEEN_ANGLE = 0.02, 1e-4
-# The calibration rests on so many steps. It is renewed when a tenth of them are new.
-_MOST_SPANS, _NEW_SHARE = 300, 0.1
-SETTLED_NEW_FRACTION = 0.3  # Once the mounting has been found, new steps change little.
-# When it has them all, one step in so many will do.
-_SETTLED_STRIDE = 4
-# It is logged once it is known to so many radians and seconds, and given up after so many misfits.
-_LOGGED_ANGLE, _LOGGED_LAG, _MOST_MISFITS = 0.03, 0.003, 3
-MIN_SPANS_FOR_SCALE = 60  # Two seconds of steps. Fewer can fit a wrong scale by chance.
-_NO_CAMERA = "the gyro is not used, as that needs the camera's calibration"
-_DEGREES = "the gyro's rates are in degrees a second, where radians are due; they are converted"
-_SCALED = (
+NOISE_DENSITY = 3e-4  # In rad/√s, as a consumer gyro has.
+SCALE_SIGMA_FRACTION = 0.005  # By which such a gyro's scale errs.
+ANGULAR_ACCELERATION = 10.0  # In rad/s², which is allowed for past the newest sample.
+SYSTEMATIC_SPAN_S = 1.0  # Errors of calibration persist, and are weighted to add up over this.
+INTEGRATION_STEP_S = 0.02  # Rotations do not commute, so they are composed in short steps.
+MAX_INTEGRATION_STEPS = 500  # Bounds the time after a long pause.
+PRECISE_SIGMA_FRACTION = 0.2  # A rotation predicts the tracks if it is known to this fraction,
+PRECISE_SIGMA_RAD = 0.01  # plus this angle.
+VISUAL_SIGMA_FRACTION = 0.02  # A rotation from the images errs by this fraction,
+MIN_VISUAL_SIGMA_RAD = 1e-4  # and by at least this angle.
+MAX_PAIRS = 300  # The calibration rests on this many frames.
+NEW_PAIR_FRACTION = 0.1  # It is repeated when this fraction of them is new.
+CONVERGED_NEW_PAIR_FRACTION = 0.3  # Once it has converged, new frames change little.
+CONVERGED_STRIDE = 4  # With all its pairs too, one frame in this many is enough.
+CONVERGED_TIME_OFFSET_SIGMA_S = 0.003  # The calibration is logged once it is this certain.
+MAX_FAILED_CALIBRATIONS = 3  # After this many in a row, the user is warned.
+MIN_PAIRS_FOR_SCALE = 60  # Two seconds of frames. Fewer can fit a wrong scale by chance.
+
+NO_CAMERA = "the gyro is not used, as that needs the camera's calibration"
+IN_DEGREES = "the gyro's rates are in degrees a second, where radians are due; they are converted"
+WRONG_SCALE = (
     "the gyro's rates have a wrong scale or a flipped axis, which is corrected from the images: "
     "check its range and its axes in the driver"
 )
-_CONTRADICTED = "the motion contradicts the gyro's given mounting, which is replaced by one found"
-_MISFIT = (
+CONTRADICTED = "the motion contradicts the gyro's given rotation, which is replaced by an estimate"
+INCONSISTENT = (
     "the gyro does not follow the images, and is not used while that lasts: it is not fixed to the "
-    f"camera, or its clock is off by more than {LAGS[-1]:g} s"
+    f"camera, or its clock is off by more than {TIME_OFFSETS_S[-1]:g} s"
 )
 
 
@@ -57,27 +61,28 @@ class Gyro:
 
     Attributes:
         turn: the camera's rotation into the present frame, or None if the gyro cannot tell.
-        prediction: that of the step before, and this one, if the tracks can go by them.
+        prediction: the last frame's 3×3 rotation and this one's, if they can predict the tracks.
     """
 
     def __init__(self, warn: Callable[[str], None], inform: Callable[[str], None]) -> None:
         self.turn: Rotation | None = None
         self.prediction: tuple[np.ndarray, np.ndarray] | None = None
         self._warn, self._inform = warn, inform
-        self._samples, self._supply = Samples(), Supply()
-        self._window: Window | None = None
-        self._given: np.ndarray | None = None
+        self._samples, self._supply = SampleBuffer(), SupplyMonitor()
+        self._window: SampleWindow | None = None
+        self._given: np.ndarray | None = None  # the user's camera-IMU rotation
         self._calibration = uncalibrated(None)
-        self._spans: list[Span] = []
-        self._waiting: deque[tuple[float, float, Rotation]] = deque(maxlen=_MOST_SPANS)
-        self._start = self._end = 0.0  # of the present step
-        self._steps = self._new_spans = self._logged_axes = self._misfits = 0
-        self._has_misled = False
+        self._pairs: list[RotationPair] = []
+        # Rotations from the images wait for the samples of the greatest time offset.
+        self._waiting: deque[tuple[float, float, Rotation]] = deque(maxlen=MAX_PAIRS)
+        self._start = self._end = 0.0  # the stamps of the last frame and the present one
+        self._frames = self._new_pairs = self._converged_axes = self._failures = 0
+        self._has_mispredicted = False
 
     def advance(self, frame: Frame, step: Step) -> None:
         """Take the samples of `frame`, which came a `step` after the last."""
         self.turn = self.prediction = self._window = None
-        self._steps += 1
+        self._frames += 1
         samples = np.empty((0, 4)) if frame.gyro is None else frame.gyro
         self._samples.add(samples)
         if not np.array_equal(np.asarray(frame.imu_rotation), np.asarray(self._given)):
@@ -85,134 +90,133 @@ class Gyro:
             self._calibrate()
         if frame.stamp is None or step.is_repeat:
             return
-        before, self._start, self._end = self._start, self._end, frame.stamp
+        before, start, end = self._start, self._end, frame.stamp
+        self._start, self._end = start, end
         if frame.camera is None:
-            self._warn(_NO_CAMERA)
-        elif abs(self._end - self._start - step.seconds) < step.period / 2:
-            self._window = self._samples.around(self._start, self._end)
-            # A lag that is not sure yet must not make the samples seem late.
-            lag = self._calibration.lag * (self._logged_axes > 0 and not self._misfits)
+            self._warn(NO_CAMERA)
+        elif abs(end - start - step.seconds) < step.period / 2:
+            self._window = self._samples.around(start, end)
+            # An uncertain time offset must not make the samples seem late.
+            offset = self._calibration.time_offset if self._has_converged else 0.0
             newest = self._samples.newest if len(samples) else None
-            if fault := self._supply.fault(
-                self._window, self._start + lag, self._end + lag, newest
-            ):
+            if fault := self._supply.fault(self._window, start + offset, end + offset, newest):
                 self._warn(fault)
-            self.turn = self._rotation(self._start, self._end)
-            last = self._rotation(before, self._start)
-            is_trusted = not (self._has_misled or self._has_tentative_scale)
-            if self.turn and last and self.turn.is_sharp and last.is_sharp and is_trusted:
-                self.prediction = last.matrix, self.turn.matrix
+            last = self._integrate(before, start)
+            self.turn = now = self._integrate(start, end)
+            is_trusted = not (self._has_mispredicted or self._has_tentative_scale)
+            if now and last and now.is_precise and last.is_precise and is_trusted:
+                self.prediction = last.matrix, now.matrix
 
     @property
     def is_curious(self) -> bool:
-        """Whether the present step is worth a rotation that must be found for `learn` alone."""
-        is_settled = self._logged_axes and len(self._spans) == _MOST_SPANS
-        return self._window is not None and not (is_settled and self._steps % _SETTLED_STRIDE)
+        """Whether it is worth finding this frame's rotation only to `learn` from it."""
+        has_enough = self._converged_axes and len(self._pairs) == MAX_PAIRS
+        return self._window is not None and not (has_enough and self._frames % CONVERGED_STRIDE)
+
+    @property
+    def _has_converged(self) -> bool:
+        return self._converged_axes > 0 and not self._failures
 
     @property
     def _has_tentative_scale(self) -> bool:
-        return bool(self._calibration.error.any()) and len(self._spans) < MIN_SPANS_FOR_SCALE
+        return self._calibration.has_scale_error and len(self._pairs) < MIN_PAIRS_FOR_SCALE
 
-    def learn(self, seen: Rotation | None) -> None:
-        """Take the rotation that the images show of the same step, if they do."""
+    def learn(self, visual: Rotation | None) -> None:
+        """Take the rotation into the present frame by the images, if they give one."""
         if self._window is None:
             return
-        if seen:
-            self._waiting.append((self._start, self._end, seen))
+        if visual:
+            self._waiting.append((self._start, self._end, visual))
         if self.turn:
-            # Until the motion confirms a given mounting, it predicts only while it does well.
-            is_off = not seen or _angle(seen.matrix.T @ self.turn.matrix) > (
-                _SHARP_ANGLE + 2 * _SHARP_SHARE * _angle(seen.matrix)
+            # Until the motion confirms a given camera-IMU rotation, it predicts only while right.
+            is_off = not visual or _angle(visual.matrix.T @ self.turn.matrix) > (
+                PRECISE_SIGMA_RAD + 2 * PRECISE_SIGMA_FRACTION * _angle(visual.matrix)
             )
-            self._has_misled = is_off and not self._calibration.axes
-        while self._waiting and self._waiting[0][1] + LAGS[-1] <= self._window.times[-1]:
-            self._add_span(self._window, *self._waiting.popleft())
-        is_settled = self._logged_axes and not self._misfits
-        if self._new_spans > (SETTLED_NEW_FRACTION if is_settled else _NEW_SHARE) * len(
-            self._spans
-        ):
+            self._has_mispredicted = is_off and not self._calibration.observed_axes
+        while self._waiting and self._waiting[0][1] + TIME_OFFSETS_S[-1] <= self._window.times[-1]:
+            self._add_pair(self._window, *self._waiting.popleft())
+        fraction = CONVERGED_NEW_PAIR_FRACTION if self._has_converged else NEW_PAIR_FRACTION
+        if self._new_pairs > fraction * len(self._pairs):
             self._calibrate()
 
-    def _rotation(self, start: float, end: float) -> Rotation | None:
+    def _integrate(self, start: float, end: float) -> Rotation | None:
+        """Return the camera's rotation between two of its stamps, if the gyro can tell."""
         window, calibration, seconds = self._window, self._calibration, end - start
-        start, end = start + calibration.lag, end + calibration.lag
-        if not (window and seconds > 0 and calibration.follows and _is_sound(window, start, end)):
+        start, end = start + calibration.time_offset, end + calibration.time_offset
+        # Without a camera-IMU rotation, a gyro at rest says only that the camera is at rest.
+        is_oriented = calibration.observed_axes or self._given is not None
+        is_calibrated = calibration.is_consistent and is_oriented
+        if not (is_calibrated and window and seconds > 0 and window.is_usable(start, end)):
             return None
-        pieces = min(int(seconds / _PIECE_SECONDS) + 2, _MOST_PIECES)
-        measured = window.angles(start + np.arange(pieces + 1) * (seconds / pieces))
-        measured = measured[1:] - measured[:-1]
-        turns = calibration.turns(measured, seconds / pieces)
-        turn, change = turns.sum(axis=0), (turns[-1] - turns[0]) * pieces / seconds
-        lasting = calibration.covariance(turn, seconds) + _SCALE_DEVIATION**2 * np.outer(turn, turn)
-        unseen = _ACCELERATION * max(end - window.times[-1], 0) ** 2 / 2
-        passing = (_NOISE**2 * seconds + unseen**2) * np.eye(3)
-        passing += calibration.lag_variance * np.outer(change, change)
-        deviation = np.sqrt(np.trace(lasting + passing))
-        # A wrong prediction soon shows, so only a turn that is relied on allows for a wrong scale.
-        lasting += calibration.scale_variance(measured.sum(axis=0), seconds) * np.eye(3)
-        # Without a mounting, a still gyro says no more than that the camera is still.
-        if not calibration.axes and self._given is None:
-            return None
+        steps = min(int(seconds / INTEGRATION_STEP_S) + 2, MAX_INTEGRATION_STEPS)
+        angles = window.angles(start + np.arange(steps + 1) * (seconds / steps))
+        measured = angles[1:] - angles[:-1]
+        increments = calibration.rotation_vectors(measured, seconds / steps)
+        total = increments.sum(axis=0)
+        rate_change = (increments[-1] - increments[0]) * steps / seconds
+        systematic = calibration.covariance(total, seconds)
+        systematic += SCALE_SIGMA_FRACTION**2 * np.outer(total, total)
+        extrapolated = ANGULAR_ACCELERATION * max(end - window.times[-1], 0) ** 2 / 2
+        noise = (NOISE_DENSITY**2 * seconds + extrapolated**2) * np.eye(3)
+        noise += calibration.time_offset_variance * np.outer(rate_change, rate_change)
+        sigma = np.sqrt(np.trace(systematic + noise))
+        # A wrong prediction soon shows, so only the covariance allows for a wrong scale.
+        systematic += calibration.scale_variance(measured.sum(axis=0), seconds) * np.eye(3)
         return Rotation(
-            reduce(np.matmul, (cv2.Rodrigues(piece)[0] for piece in turns)),
-            lasting * max(_LASTING_SECONDS / seconds, 1) + passing,
-            bool(deviation < _SHARP_SHARE * np.linalg.norm(turn) + _SHARP_ANGLE),
+            reduce(np.matmul, (cv2.Rodrigues(each)[0] for each in increments)),
+            systematic * max(SYSTEMATIC_SPAN_S / seconds, 1) + noise,
+            bool(sigma < PRECISE_SIGMA_FRACTION * np.linalg.norm(total) + PRECISE_SIGMA_RAD),
         )
 
-    def _add_span(self, window: Window, start: float, end: float, seen: Rotation) -> None:
-        lag = self._calibration.lag
-        if not _is_sound(window, start + lag, end + lag):
+    def _add_pair(self, window: SampleWindow, start: float, end: float, visual: Rotation) -> None:
+        offset = self._calibration.time_offset
+        if not window.is_usable(start + offset, end + offset):
             return
-        turn = rotation_vector(seen.matrix)
-        variance = np.trace(seen.covariance) / 3 + _SEEN_SHARE**2 * turn @ turn + _SEEN_ANGLE**2
-        measured = window.angles(end + LAGS) - window.angles(start + LAGS)
-        self._spans.append(Span(end - start, turn, variance, measured))
-        self._new_spans += 1
-        if len(self._spans) > _MOST_SPANS:
-            # The fastest turns are kept through a rest, however long.
-            older = self._spans[: _MOST_SPANS // 2]
-            del self._spans[int(np.argmin([span.seen @ span.seen for span in older]))]
+        vector = rotation_vector(visual.matrix)
+        variance = np.trace(visual.covariance) / 3 + VISUAL_SIGMA_FRACTION**2 * vector @ vector
+        variance += MIN_VISUAL_SIGMA_RAD**2
+        measured = window.angles(end + TIME_OFFSETS_S) - window.angles(start + TIME_OFFSETS_S)
+        self._pairs.append(RotationPair(end - start, vector, variance, measured))
+        self._new_pairs += 1
+        if len(self._pairs) > MAX_PAIRS:
+            # The fastest rotations are kept through a rest, however long.
+            older = self._pairs[: MAX_PAIRS // 2]
+            del self._pairs[int(np.argmin([pair.visual @ pair.visual for pair in older]))]
 
     def _calibrate(self) -> None:
-        spans, self._new_spans = self._spans, 0
-        found = calibrated(spans, self._given) if spans else uncalibrated(self._given)
-        self._calibration, self._misfits = found, 0 if found.follows else self._misfits + 1
-        if self._misfits >= _MOST_MISFITS:
-            self._warn(_MISFIT)
-            # It may have been mounted anew.
-            del spans[: len(spans) // 2]
-        if not found.follows:
+        pairs, self._new_pairs = self._pairs, 0
+        found = calibrate(pairs, self._given) if pairs else uncalibrated(self._given)
+        self._calibration, self._failures = found, 0 if found.is_consistent else self._failures + 1
+        if self._failures >= MAX_FAILED_CALIBRATIONS:
+            self._warn(INCONSISTENT)
+            del pairs[: len(pairs) // 2]  # It may have been mounted anew.
+        if not found.is_consistent:
             return
-        axes = int((np.linalg.eigvalsh(found.mounting_covariance) < _LOGGED_ANGLE**2).sum())
-        if found.unit == DEGREE and found.axes:
-            self._warn(_DEGREES)
-        if found.error.any() and not self._has_tentative_scale:
-            self._warn(_SCALED)
-        if found.contradicts and axes and not found.error.any():
-            self._warn(_CONTRADICTED)
-        if (
-            min(axes, found.axes) > max(self._logged_axes, 1)
-            and found.lag_variance < _LOGGED_LAG**2
-        ):
-            self._logged_axes = axes = min(axes, found.axes)
-            turn = " ".join(f"{value:.4f}" for value in quaternion(found.mounting))
-            bias = " ".join(f"{value:.4f}" for value in found.bias)
-            open_axis = ", but for its angle about the one axis of turning" * (axes < 3)
+        axes = int((np.linalg.eigvalsh(found.rotation_covariance) < CALIBRATED_SIGMA_RAD**2).sum())
+        if found.unit == DEGREE and found.observed_axes:
+            self._warn(IN_DEGREES)
+        if found.has_scale_error and not self._has_tentative_scale:
+            self._warn(WRONG_SCALE)
+        if found.contradicts_given and axes and not found.has_scale_error:
+            self._warn(CONTRADICTED)
+        axes = min(axes, found.observed_axes)
+        has_time_offset = found.time_offset_variance < CONVERGED_TIME_OFFSET_SIGMA_S**2
+        if has_time_offset and axes > max(self._converged_axes, 1):
+            self._converged_axes = axes
+            self._inform(self._describe_calibration())
+
+    def _describe_calibration(self) -> str:
+        found = self._calibration
+        xyzw = " ".join(f"{value:.4f}" for value in quaternion(found.rotation))
+        bias = " ".join(f"{value:.4f}" for value in found.bias)
+        text = f"found the gyro's rotation in the optical frame, {xyzw} (x y z w)"
+        if self._converged_axes < 3:
+            text += ", but for its angle about the only axis that the camera has rotated about"
+        text += f"; its time offset, {1e3 * found.time_offset:.1f} ms; and its bias, {bias} rad/s"
+        if found.has_scale_error:
             scales = np.linalg.svd(found.matrix / found.unit, compute_uv=False)
-            scale = (
-                f"; it reads {1 / scales.mean():.2f} times the true rates"
-                if found.error.any()
-                else ""
-            )
-            self._inform(
-                f"found the gyro's mounting in the optical frame, {turn} (x y z w){open_axis}; "
-                f"its lag, {1e3 * found.lag:.1f} ms; and its bias, {bias} rad/s{scale}"
-            )
-
-
-def _is_sound(window: Window, start: float, end: float) -> bool:
-    is_spoilt = window.has_gap(start, end) or window.is_saturated(start, end)
-    return window.covers(start, end) and not is_spoilt
+            text += f"; it reads {1 / scales.mean():.2f} times the true rates"
+        return text
 
 
 def _angle(rotation: np.ndarray) -> float:

@@ -1,48 +1,54 @@
-"""Why a step has no samples to go by, once that has happened often enough to be worth telling."""
+"""Warnings about gyro samples that are missing, late or unusable, once a fault has persisted."""
 
 from collections import Counter
 
-from mbtrack_ros.odometry.gyro.samples import Window
+from mbtrack_ros.odometry.gyro.samples import CLOCK_JUMP_S, SampleWindow
 
-# A fault is told when it has spoilt so many steps, or the gyro is silent for so many seconds.
-_STEPS_TO_TELL, _SILENT_SECONDS = 5, 1.0
-# Samples that come further than so many seconds from their images are on another clock.
-_OTHER_CLOCK_SECONDS = 1.0
-_MISSING = "the gyro's samples are missing for a time; the images alone serve there"
-_SATURATED = "the gyro is saturated in fast turns, where the images alone serve; widen its range"
-_BUNCHED = "the gyro's samples are stamped in batches, as they arrive; they are spread evenly"
-_BATCHED = "the gyro's samples come in batches, too seldom for some images; those go without"
-_LATE = "the gyro's samples come late, after their images, which go without; or its clock is behind"
-_OTHER_CLOCK = (
+FRAMES_BEFORE_WARNING = 5  # A fault that spoils fewer frames is not reported.
+MAX_SILENCE_S = 1.0  # A shorter silence may be the wait for a batch.
+
+MISSING = "the gyro's samples are missing for a time; continuing without the gyro there"
+SATURATED = "the gyro is saturated in fast rotations, and is not used in them; widen its range"
+BUNCHED = "the gyro's samples are stamped in batches, as they arrive; they are spread evenly"
+BATCHED = "the gyro's samples come in batches, too seldom for some images; those go without"
+LATE = "the gyro's samples come late, after their images, which go without; or its clock is behind"
+OTHER_CLOCK = (
     "the gyro's stamps are on another clock than the images', so it is not used; "
     "have both drivers stamp by the same one"
 )
 
 
-class Supply:
-    """Follows how the samples come."""
+class SupplyMonitor:
+    """Takes every frame of one stream."""
 
     def __init__(self) -> None:
         self._counts: Counter[str] = Counter()
-        self._silence = 0.0
+        self._silence_s = 0.0
 
-    def fault(self, window: Window | None, start: float, end: float, newest: float | None) -> str:
-        """Of the step from `start` to `end`. `newest` is the last stamp that came with it."""
-        was_silent, self._silence = (
-            self._silence,
-            self._silence + end - start if newest is None else 0.0,
-        )
+    def fault(
+        self, window: SampleWindow | None, start: float, end: float, newest: float | None
+    ) -> str:
+        """Return the warning for the interval from `start` to `end`, or "".
+
+        `newest` is the last stamp of the samples that came with the frame, if any did.
+        """
+        was_silent = self._silence_s > 0
+        self._silence_s = self._silence_s + end - start if newest is None else 0.0
         if window and window.has_gap(start, end):
-            return _MISSING
+            return MISSING
         if window and window.covers(start, end):
-            self._counts[_LATE] = self._counts[_OTHER_CLOCK] = 0
-            return _SATURATED if window.is_saturated(start, end) else _BUNCHED * window.is_bunched
-        if newest is None:
-            # Only the first step of a silence counts, and only a short one is a wait for a batch.
-            if self._silence > _SILENT_SECONDS:
-                return _MISSING
-            self._counts[_BATCHED] += not was_silent
-            return _BATCHED * (self._counts[_BATCHED] >= _STEPS_TO_TELL)
-        cause = _OTHER_CLOCK if abs(newest - end) > _OTHER_CLOCK_SECONDS else _LATE
-        self._counts[cause] += cause == _OTHER_CLOCK or (not was_silent and newest < end)
-        return cause * (self._counts[cause] >= _STEPS_TO_TELL)
+            self._counts[LATE] = self._counts[OTHER_CLOCK] = 0
+            if window.is_saturated(start, end):
+                return SATURATED
+            return BUNCHED if window.is_bunched else ""
+        if self._silence_s > MAX_SILENCE_S:
+            return MISSING
+        if newest is None:  # Only the first frame of a silence counts.
+            cause, counts = BATCHED, not was_silent
+        elif abs(newest - end) > CLOCK_JUMP_S:
+            cause, counts = OTHER_CLOCK, True
+        else:
+            cause, counts = LATE, not was_silent and newest < end
+        if counts:
+            self._counts[cause] += 1
+        return cause if self._counts[cause] >= FRAMES_BEFORE_WARNING else ""
