@@ -13,7 +13,7 @@ from mbtrack_ros.kernels.algebra import dot, plus, product, row_of, scaled
 from mbtrack_ros.kernels.jit import inlined, kernel
 from mbtrack_ros.odometry.pose import OUTLIER_CHI2, PoseProblem, point_error, predict_point
 
-# The process noise, as a fraction of a track's flow. A camera at rest has none, so it cannot drift.
+# The process noise, as a fraction of a track's flow. At rest there is next to none, and so no drift.
 PROCESS_NOISE_FRACTION = 0.01
 PRIOR_SIGMA_RATIO = 3.0  # Of an inverse depth that was never measured, to the scene's median.
 TRIANGULATION_ITERATIONS = 2  # The problem is nearly linear in inverse depth.
