@@ -13,7 +13,7 @@ from mbtrack_ros.kernels.algebra import dot, plus, product, row_of, scaled
 from mbtrack_ros.kernels.jit import inlined, kernel
 from mbtrack_ros.odometry.pose import OUTLIER_CHI2, PoseProblem, point_error, predict_point
 
-# The process noise, as a fraction of a track's flow. At rest there is next to none, and so no drift.
+# The process noise, as a fraction of a track's flow. At rest there is next to none, so no drift.
 PROCESS_NOISE_FRACTION = 0.01
 PRIOR_SIGMA_RATIO = 3.0  # Of an inverse depth that was never measured, to the scene's median.
 TRIANGULATION_ITERATIONS = 2  # The problem is nearly linear in inverse depth.
@@ -113,10 +113,9 @@ def _predict(
             half = product(before[i], row_of(F, r))
             for c in range(r + 1):
                 P[i, r, c] = P[i, c, r] = dot(half, row_of(F, c))
-        squared_flow = (observed[i, 0] - values[i, 0]) ** 2 + (observed[i, 1] - values[i, 1]) ** 2
+        flow2 = (observed[i, 0] - values[i, 0]) ** 2 + (observed[i, 1] - values[i, 1]) ** 2
         for r in range(3):
-            unit = 1.0 if r < 2 else predicted[2] ** 2
-            P[i, r, r] += PROCESS_NOISE_FRACTION**2 * squared_flow * unit
+            P[i, r, r] += PROCESS_NOISE_FRACTION**2 * flow2 * (1.0 if r < 2 else predicted[2] ** 2)
         _invert_sum(P[i], R[i], information[i])
     return P, information
 
