@@ -135,7 +135,7 @@ def test_a_rolling_shutters_readout_is_found(readout):
 
 
 @pytest.mark.parametrize(
-    ("name", "most"),
+    ("name", "limits"),
     [("tum_fr1_rpy", (0.04, 2.0)), ("euroc_mh01", (0.007, 0.07)), ("kitti_odometry", (0.15, 0.41))],
 )
 def test_on_real_recordings_the_errors_are_small_and_about_as_stated(data, name, limits):
