@@ -18,6 +18,8 @@ from mbtrack_ros.io.recordings.imu import RecordedGyro
 from mbtrack_ros.results import UNKNOWN_VARIANCE
 from mbtrack_ros.tracker import FrameLoop
 
+pytestmark = pytest.mark.slow
+
 FRAMES, SIZE = 72, (400, 300)
 
 

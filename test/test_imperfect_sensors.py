@@ -20,6 +20,8 @@ from mbtrack_ros.frame import Frame
 from mbtrack_ros.geometry.rigid import inverse, twist_of
 from mbtrack_ros.tracker import FrameLoop
 
+pytestmark = pytest.mark.slow
+
 FRAMES, RATE, BASELINE = 75, 30, 0.075
 
 

@@ -7,6 +7,8 @@ from rigs import blacked_out, filmed, room
 from mbtrack_ros.bench.render.bodies import panel
 from mbtrack_ros.bench.render.paths import pose
 
+pytestmark = pytest.mark.slow
+
 
 def errors_in_sigmas(history, footage):
     """Of the last position and the last velocity, each beyond a floor of 5 cm or 5 cm/s."""

@@ -99,6 +99,7 @@ def without_gyro():
 
 @pytest.mark.parametrize("has_depth", [True, False])
 @pytest.mark.parametrize("rotation", [None, GYRO_MOUNTING])
+@pytest.mark.slow
 def test_fast_rotations_lose_under_half_as_many_tracks(has_depth, rotation, caplog):
     footage = swinging()
     if not has_depth:
@@ -111,6 +112,7 @@ def test_fast_rotations_lose_under_half_as_many_tracks(has_depth, rotation, capl
     assert offset == pytest.approx(1e3 * GYRO_LAG, abs=3)
 
 
+@pytest.mark.slow
 def test_it_carries_the_heading_while_the_camera_is_blind():
     frames = [replace(f, image=f.image * (f.index < 40)) for f in swinging().frames[:70]]
     footage = replace(swinging().part(np.s_[:70]), frames=frames)
@@ -124,6 +126,7 @@ def test_it_carries_the_heading_while_the_camera_is_blind():
 
 
 @pytest.mark.parametrize("factors", [(0.5, 0.5, 0.5), (1.1, 1.1, 1.1), (1, -1, 1), (1, 1, 1.3)])
+@pytest.mark.slow
 def test_so_does_one_with_a_wrong_scale_or_a_flipped_axis(factors):
     frames = [replace(f, image=f.image * (f.index not in range(60, 70))) for f in swinging().frames]
     footage = replace(swinging(), frames=frames).part(np.s_[:73])
@@ -193,6 +196,7 @@ FAULTS = {
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.slow
 def test_each_fault_gets_one_message_and_does_no_harm(fault):
     footage, (cause, spoiled) = swinging(), FAULTS[fault]
     history, warnings = run(footage, **spoiled(footage.gyro))

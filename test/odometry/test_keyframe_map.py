@@ -19,6 +19,8 @@ from mbtrack_ros.geometry.rigid import inverse, twist_of
 from mbtrack_ros.odometry import keyframe_map
 from mbtrack_ros.tracker import FrameLoop
 
+pytestmark = pytest.mark.slow
+
 both_kinds = pytest.mark.parametrize("is_stereo", [True, False])
 
 

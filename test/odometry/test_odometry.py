@@ -58,6 +58,7 @@ def test_a_rotation_survives_its_quaternion(seed):
 
 
 @both_kinds
+@pytest.mark.slow
 def test_a_drive_is_followed_and_the_cars_ahead_are_bodies_with_their_velocities(is_stereo):
     history = footage(is_stereo).tracked()
     distance, angle = size_of(inverse(true_path()[-1]) @ history[-1].odometry.pose)
@@ -78,6 +79,7 @@ def test_frames_without_a_right_or_depth_image_are_tracked_and_have_odometry(is_
     assert size_of(inverse(true_path()[-1]) @ history[-1].odometry.pose)[0] < 0.1
 
 
+@pytest.mark.slow
 def test_lost_odometry_is_reported_and_the_pose_goes_on_from_where_it_was():
     frames = list(footage(True).frames)
     frames[4] = replace(frames[4], image=np.zeros_like(frames[4].image))
@@ -124,6 +126,7 @@ def test_a_real_drive_goes_on_without_some_right_images(data, missing):
 
 
 @pytest.mark.parametrize("change", ["focal length", "centre", "depth_scale", "baseline"])
+@pytest.mark.slow
 def test_a_new_calibration_does_not_move_a_camera_at_rest(change):
     frame, loop = footage(change == "baseline").frames[0].frame(), FrameLoop()
     matrix = frame.camera.matrix
@@ -143,6 +146,7 @@ def test_a_new_calibration_does_not_move_a_camera_at_rest(change):
 
 
 @both_kinds
+@pytest.mark.slow
 def test_nor_does_it_change_a_moving_ones_velocity(is_stereo):
     frames = [image.frame() for image in footage(is_stereo).frames]
     camera = Camera(frames[0].camera.matrix, [1e-6, 0, 0, 0])
