@@ -1,1 +1,1 @@
-"""Each track's depth, from a stereo pair or a depth image."""
+"""The tracks' depths and the dense depth, from a stereo pair or a depth image."""

@@ -1,75 +1,81 @@
-"""A stereo pair's depth in every cell of a grid, by OpenCV's block matching on small images."""
+"""The dense depth of a stereo pair, by OpenCV's block matching on downsampled images."""
+
+import math
 
 import cv2
 import numpy as np
 
 from mbtrack_ros.depth.rectification import Rectification
 from mbtrack_ros.geometry.grid import Coarse, Grid
-from mbtrack_ros.kernels.jit import bare_kernel, kernel
+from mbtrack_ros.kernels.jit import bare_kernel
 
-# The images are shrunk to so many columns and rows a cell. Only the columns make depth precise.
-_PIXELS_A_CELL = (2.0, 1.0)
-# Disparities are sought up to this share of their width.
-_WIDEST_SHARE = 0.125
-_BLOCK = 7
-# A match needs a block with this mean gradient, and must beat all others by so many per cent.
-_LEAST_GRADIENT, _UNIQUENESS = 5, 15
-# Patches of fewer cells than this, that differ from all around them, are mismatches.
-_SPECKLE = 20
-# Of a disparity, in pixels of the small images. OpenCV gives them in sixteenths.
-_DEVIATION, _FRACTIONS = 0.1, 16
-# Plain clothes match only at their edges. So a hole of up to so many metres in a row is filled if
-# its ends are level to within so many deviations.
-_WIDEST_HOLE, _LEVEL = 0.5, 5.0
-RELIEF_M = 0.25  # The ends may also differ by this, as two swinging arms do.
-MIN_RANGE_MARGIN = 1.3  # Matches thin out somewhat before the widest disparity that is sought.
+# Pixels here are those of the downsampled images.
+CELL_SIZE_PX = (2.0, 1.0)  # In columns and rows. Only the columns make the depth precise.
+MAX_DISPARITY_FRACTION = 0.125  # Of the image's width. It bounds the time.
+BLOCK_SIDE_PX = 7
+MIN_MEAN_GRADIENT = 5  # A block with less texture is not matched.
+UNIQUENESS_PERCENT = 15  # By which a match must beat all others.
+MAX_SPECKLE_CELLS = 20  # A smaller region that differs from all around it is a mismatch.
+DISPARITY_SIGMA_PX = 0.1
+MIN_RANGE_MARGIN = 1.3  # Matches thin out somewhat before the greatest disparity that is sought.
+SUBPIXELS = cv2.StereoMatcher_DISP_SCALE  # OpenCV's disparities are in fixed point.
+# Plain clothes match only at their edges, so a hole in a row is filled if its ends are level.
+MAX_HOLE_WIDTH_M = 0.5  # A person's width.
+HOLE_TOLERANCE_SIGMAS = 5.0  # The ends may differ by this much noise.
+HOLE_RELIEF_M = 0.25  # They may also differ by this, as two swinging arms do.
 
 
 class BlockMatcher:
-    """For a pair with that `rectification` and `baseline`, whose left camera has that `grid`."""
+    """Matches a pair with that `rectification` and `baseline`, on the left camera's `grid`."""
 
     def __init__(self, rectification: Rectification, baseline: float, grid: Grid) -> None:
-        self._grid, self._scales = grid, np.minimum(np.divide(_PIXELS_A_CELL, grid.stride), 1.0)
+        self._grid, self._scales = grid, np.minimum(np.divide(CELL_SIZE_PX, grid.stride), 1.0)
         scale = float(self._scales[0])
-        pixels, depths = rectification.points(grid.rays.astype(np.float64))
-        self._pixels = np.rint((pixels + 0.5) * self._scales - 0.5).clip(-1, 1e5).astype(np.int64)
-        pixel_metres = rectification.focal * baseline * scale
-        self._factors = (depths * grid.is_ahead / pixel_metres).astype(np.float32)
-        self._offset, self._deviation = (
-            rectification.offset * scale,
-            _DEVIATION / pixel_metres,
-        )
-        self._first = round(self._offset) - 1
-        count = _FRACTIONS * int(
-            np.ceil(_WIDEST_SHARE * grid.shape[1] * grid.stride * scale / _FRACTIONS)
-        )
-        self._min_range = MIN_RANGE_MARGIN * pixel_metres / count
-        self._margin = max(self._first, 0) + count
-        self._matcher = cv2.StereoBM.create(count, _BLOCK)
-        self._matcher.setMinDisparity(self._first)
-        self._matcher.setTextureThreshold(_LEAST_GRADIENT * _BLOCK**2)
-        self._matcher.setUniquenessRatio(_UNIQUENESS)
+        pixels, rectified_z = rectification.project(grid.rays.astype(np.float64))
+        pixels = np.rint((pixels + 0.5) * self._scales - 0.5).clip(-1, np.iinfo(np.int16).max)
+        self._pixels = pixels.astype(np.int16).reshape(*grid.shape, 2)
+        focal_baseline = rectification.focal * baseline * scale
+        factors = rectified_z * grid.is_ahead / focal_baseline
+        self._to_inverse_depth = factors.astype(np.float32).reshape(grid.shape)
+        self._sigma = DISPARITY_SIGMA_PX / focal_baseline
+        self._offset = rectification.offset * scale
+        self._min_disparity = round(self._offset) - 1
+        # OpenCV needs a multiple of 16 disparities.
+        count = 16 * math.ceil(MAX_DISPARITY_FRACTION * grid.shape[1] * grid.stride * scale / 16)
+        self._min_range = MIN_RANGE_MARGIN * focal_baseline / count
+        self._margin = max(self._min_disparity, 0) + count
+        self._matcher = cv2.StereoBM.create(count, BLOCK_SIDE_PX)
+        self._matcher.setMinDisparity(self._min_disparity)
+        self._matcher.setTextureThreshold(MIN_MEAN_GRADIENT * BLOCK_SIDE_PX**2)
+        self._matcher.setUniquenessRatio(UNIQUENESS_PERCENT)
 
-    def coarse(self, left: np.ndarray, right: np.ndarray) -> Coarse:
-        """Of the rectified images."""
-        values = np.zeros(len(self._pixels), np.float32)
-        if left.shape == right.shape and min(left.shape[::-1] * self._scales) > 2 * _BLOCK:
-            sixteenths = self._matcher.compute(self._small(left), self._small(right))
-            found = _at(sixteenths, self._pixels, self._margin).reshape(self._grid.shape)
-            none = _FRACTIONS * (self._first - 1)
-            found = cv2.filterSpeckles(found, none, _SPECKLE, 2 * _FRACTIONS)[0].ravel()
-            disparities = found.astype(np.float32) / _FRACTIONS
-            # A match beyond the right image's edge is none. One at infinity is no hole.
-            is_found = (disparities >= self._first) & (
-                self._pixels[:, 0] > disparities + _BLOCK / 2
-            )
-            values = np.maximum(disparities - self._offset, _DEVIATION) * self._factors * is_found
-        values, grid = values.astype(np.float32), self._grid
-        _span_holes(values.reshape(grid.shape), _WIDEST_HOLE / grid.angle, _LEVEL * self._deviation)
-        return Coarse(grid, values, self._deviation, True, self._min_range)
+    def match(self, left: np.ndarray, right: np.ndarray) -> Coarse:
+        """The dense depth of two rectified images."""
+        grid, inverse_depths = self._grid, np.zeros(self._grid.shape, np.float32)
+        if left.shape == right.shape and min(left.shape[::-1] * self._scales) > 2 * BLOCK_SIDE_PX:
+            disparities = self._disparities(left, right)
+            # A match beyond the right image's border is invalid. One at infinity is no hole.
+            is_valid = disparities >= self._min_disparity
+            is_valid &= self._pixels[..., 0] > disparities + BLOCK_SIDE_PX / 2
+            disparities = np.maximum(disparities - self._offset, DISPARITY_SIGMA_PX)
+            np.multiply(disparities, self._to_inverse_depth, out=inverse_depths, where=is_valid)
+        tolerance = HOLE_TOLERANCE_SIGMAS * self._sigma
+        _fill_holes(inverse_depths, MAX_HOLE_WIDTH_M / grid.angle, tolerance)
+        return Coarse(grid, inverse_depths.ravel(), self._sigma, True, self._min_range)
 
-    def _small(self, image: np.ndarray) -> np.ndarray:
-        """With a margin on the left, where OpenCV would match nothing."""
+    def _disparities(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """The disparity of each cell, in pixels; below the least one where there is no match."""
+        image = self._matcher.compute(self._downsampled(left), self._downsampled(right))
+        image = image[:, self._margin :]
+        cells = cv2.remap(
+            image, self._pixels, np.empty(0), cv2.INTER_NEAREST, borderMode=cv2.BORDER_REPLICATE
+        )
+        invalid = SUBPIXELS * (self._min_disparity - 1)
+        cells = cv2.filterSpeckles(cells, invalid, MAX_SPECKLE_CELLS, 2 * SUBPIXELS)[0]
+        return cells.astype(np.float32) / SUBPIXELS
+
+    def _downsampled(self, image: np.ndarray) -> np.ndarray:
+        """The image gets a margin on the left, where OpenCV would match nothing."""
         # OpenCV averages quickly only over whole squares.
         side = int(1 / self._scales[0])
         small = cv2.resize(image, None, fx=1 / side, fy=1 / side, interpolation=cv2.INTER_AREA)
@@ -77,29 +83,16 @@ class BlockMatcher:
         return cv2.copyMakeBorder(small, 0, 0, self._margin, 0, cv2.BORDER_REPLICATE)
 
 
-@kernel
-def _at(image: np.ndarray, pixels: np.ndarray, margin: int) -> np.ndarray:
-    """The values nearest to (N, 2) `pixels`, which count from the end of the `margin`."""
-    (height, width), values = image.shape, np.empty(len(pixels), np.int16)
-    for i in range(len(pixels)):
-        x, y = margin + max(pixels[i, 0], 0), max(pixels[i, 1], 0)
-        values[i] = image[min(y, height - 1), min(x, width - 1)]
-    return values
-
-
 @bare_kernel
-def _span_holes(inverse_depths: np.ndarray, widest: float, tolerance: float) -> None:
-    """`widest` is in cells at one metre."""
+def _fill_holes(inverse_depths: np.ndarray, max_width: float, tolerance: float) -> None:
+    """Interpolate along the rows. `max_width` is in cells at one metre."""
     for row in inverse_depths:
         last = -1
         for column in range(len(row)):
             if row[column]:
                 left, right, width = row[last], row[column], column - last
-                if (
-                    last >= 0
-                    and abs(right - left) < tolerance + RELIEF_M * left * right
-                    and width < widest * right
-                ):
+                is_level = abs(right - left) < tolerance + HOLE_RELIEF_M * left * right
+                if last >= 0 and is_level and width < max_width * right:
                     for k in range(1, width):
                         row[last + k] = left + (right - left) * k / width
                 last = column

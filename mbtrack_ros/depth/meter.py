@@ -1,4 +1,4 @@
-"""The tracks' depths, from whichever of a right and a depth image a frame has."""
+"""The depth stage, which uses whichever of a right and a depth image a frame has."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,36 +6,37 @@ from typing import NamedTuple
 import numpy as np
 
 from mbtrack_ros.depth.depth_image import coarse_depths, sample_depths
-from mbtrack_ros.depth.freezes import FreezeDetector
-from mbtrack_ros.depth.stereo import Pair, Stereo
+from mbtrack_ros.depth.image_faults import ImageFaultDetector
+from mbtrack_ros.depth.stereo import StereoMatcher
 from mbtrack_ros.frame import Frame
 from mbtrack_ros.geometry.camera import calibration_of
 from mbtrack_ros.geometry.depth_map import dense
 from mbtrack_ros.geometry.grid import Coarse, Grid
-from mbtrack_ros.geometry.inverse_depth import Depths, no_depths
+from mbtrack_ros.geometry.inverse_depth import no_depths
 from mbtrack_ros.geometry.stereo import unit_doubt
 from mbtrack_ros.history import History
 
-_MILLIMETRES = 0.001
-_HOLES = (
+DEFAULT_UNIT_M = 0.001  # REP 118 has 16-bit depth images in millimetres.
+ONLY_HOLES = (
     "the depth image is empty at every feature: something is nearer than the sensor's minimum "
     "range, all is beyond its maximum, or the sensor is covered or dazzled"
 )
-_UNMATCHED = "no feature is found in the right image"
+NO_MATCHES = "no feature is found in the right image"
 
 
 class Survey(NamedTuple):
-    """What a frame tells without its tracks.
+    """The part of a frame's depth that does not depend on its tracks.
 
     Attributes:
-        source: of their depths: a pair, or a depth image with `unit` metres to a step.
-        is_rebased: whether earlier depths rest on another calibration or unit.
+        images: the rectified pair, or the depth image alone.
+        unit: the metres in one unit of a depth image.
+        is_recalibrated: whether earlier depths rest on another calibration or unit.
     """
 
     coarse: Coarse
-    source: Pair | np.ndarray
+    images: list[np.ndarray]
     unit: float
-    is_rebased: bool
+    is_recalibrated: bool
 
 
 class DepthMeter:
@@ -43,72 +44,66 @@ class DepthMeter:
 
     def __init__(self, warn: Callable[[str], None], inform: Callable[[str], None]) -> None:
         self._warn, self._inform = warn, inform
-        self._basis: tuple[object, ...] = ()
-        self._lens: tuple[object, ...] = ()  # for which the grid is
+        self._calibration: tuple[object, ...] = ()
+        self._grid_calibration: tuple[object, ...] = ()
         self._grid: Grid | None = None
-        self._stereo: Stereo | None = None
-        self._freeze = FreezeDetector()
+        self._stereo: StereoMatcher | None = None
+        self._faults = ImageFaultDetector()
 
-    def survey(self, frame: Frame, scale: float) -> Survey:
-        """This may run beside the tracking. `scale` is the option `depth_scale`."""
+    def survey(self, frame: Frame, depth_scale: float) -> Survey:
+        """This may run beside the tracking, on another thread."""
         assert frame.camera is not None
-        basis = _basis(frame, scale)
-        if is_rebased := basis != self._basis:
-            self._basis, self._stereo, self._freeze = basis, None, FreezeDetector()
-        if self._grid is None or (calibration_of(frame.camera), frame.image.shape) != self._lens:
-            self._lens = calibration_of(frame.camera), frame.image.shape
+        calibration = _depth_calibration(frame, depth_scale)
+        if is_recalibrated := calibration != self._calibration:
+            self._calibration, self._stereo, self._faults = calibration, None, ImageFaultDetector()
+        grid_calibration = calibration_of(frame.camera), frame.image.shape
+        if self._grid is None or grid_calibration != self._grid_calibration:
+            self._grid_calibration = grid_calibration
             self._grid = Grid(frame.camera, frame.image.shape)
         if frame.depth is not None:
-            depth, unit = dense(frame.depth), scale or _unit_of(frame)
-            return Survey(coarse_depths(depth, unit, self._grid), depth, unit, is_rebased)
+            own_unit = 1.0 if frame.depth.dtype.kind == "f" else frame.depth_unit or DEFAULT_UNIT_M
+            image, unit = dense(frame.depth), depth_scale or own_unit
+            return Survey(coarse_depths(image, unit, self._grid), [image], unit, is_recalibrated)
         assert frame.right_camera and frame.right is not None
         if self._stereo is None:
-            self._stereo = Stereo(frame.camera, frame.right_camera, frame.image.shape, self._grid)
+            self._stereo = StereoMatcher(frame.camera, frame.right_camera, self._grid)
         if correction := self._stereo.recalibrate():
             self._inform(correction)
-        pair = self._stereo.rectified(frame.image, frame.right)
-        return Survey(self._stereo.coarse(pair), pair, 1.0, is_rebased or bool(correction))
+        coarse, images = self._stereo.match_grid(frame.image, frame.right)
+        return Survey(coarse, images, 1.0, is_recalibrated or bool(correction))
 
     def measure(
         self, frame: Frame, history: History, survey: Survey, groups: np.ndarray
     ) -> Coarse | None:
-        """Add its depths to `history`, whose present frame is `frame`, segmented into `groups`.
+        """Add the tracks' depths to `history`. `groups` are their motion segmentation's labels.
 
-        Returns the depth everywhere, unless it has a fault.
+        Returns the dense depth, unless the frame's depth has a fault.
         """
-        if survey.is_rebased:
+        coarse, images, unit, is_recalibrated = survey
+        if is_recalibrated:
             history.forget_depths()
-        coarse = survey.coarse
-        if fault := self._freeze.fault(frame, coarse, history.features):
+        if fault := self._faults.fault(frame, coarse, history.features):
             depths = no_depths(len(history.rays), fault)
-        elif isinstance(survey.source, Pair):
+        elif frame.depth is None:
             assert self._stereo and frame.right_camera
-            if doubt := unit_doubt(frame.right_camera.baseline):
-                self._warn(doubt)
-            depths, coarse = self._stereo.depths(survey.source, coarse, history, groups <= 0)
+            if warning := unit_doubt(frame.right_camera.baseline):
+                self._warn(warning)
+            depths, coarse = self._stereo.match_tracks(images, coarse, history, groups <= 0)
         else:
-            depths = _from_image(frame, survey.source, survey.unit, history)
+            assert frame.camera
+            zoom = np.divide(images[0].shape, frame.image.shape)[::-1]
+            pixels = (history.features.points + 0.5) * zoom - 0.5
+            focal = frame.camera.matrix[0, 0] * zoom[0]
+            depths = sample_depths(images[0], unit, pixels, history.rays, focal)
         if len(history.rays) and not (depths.fault or depths.deviations.any()):
-            depths = depths._replace(fault=_UNMATCHED if frame.depth is None else _HOLES)
+            depths = depths._replace(fault=NO_MATCHES if frame.depth is None else ONLY_HOLES)
         history.add_depths(depths)
         return None if depths.fault else coarse
 
 
-def _from_image(frame: Frame, depth: np.ndarray, unit: float, history: History) -> Depths:
-    assert frame.camera
-    zoom = np.divide(depth.shape, frame.image.shape)[::-1]
-    points = (history.features.points + 0.5) * zoom - 0.5
-    return sample_depths(depth, unit, points, history.rays, frame.camera.matrix[0, 0] * zoom[0])
-
-
-def _unit_of(frame: Frame) -> float:
-    assert frame.depth is not None
-    return 1.0 if frame.depth.dtype.kind == "f" else frame.depth_unit or _MILLIMETRES
-
-
-def _basis(frame: Frame, scale: float) -> tuple[object, ...]:
-    """All that a frame's depths rest on, besides its images."""
+def _depth_calibration(frame: Frame, depth_scale: float) -> tuple[object, ...]:
+    """All that a frame's depths depend on, besides its images."""
     if frame.depth is not None or frame.right_camera is None:
-        return scale, frame.depth_unit
+        return depth_scale, frame.depth_unit
     cameras = calibration_of(frame.camera), calibration_of(frame.right_camera.camera)
     return frame.image.shape, frame.right_camera.pose.tobytes(), *cameras

@@ -1,78 +1,76 @@
-"""Online calibration of a stereo pair, as in OpenVINS: a Kalman filter on its errors θ."""
+"""Online calibration of a stereo pair, as in OpenVINS: a Kalman filter on its errors θ.
+
+θ is a random walk. A measurement (Λ, Λz) updates it by P⁺ = (P⁻¹ + Λ)⁻¹ and θ⁺ = θ + P⁺ Λ (z − θ).
+"""
 
 import cv2
 import numpy as np
 
 from mbtrack_ros.depth import rig_errors
-from mbtrack_ros.depth.rig_errors import ERRORS, MIN_TRACKS, TIME_OFFSET, Measurement
-from mbtrack_ros.depth.time_offset import RigidFlow
+from mbtrack_ros.depth.rig_errors import ERRORS, MIN_TRACKS, TIME_OFFSET, RigidFlow, RigMeasurement
 from mbtrack_ros.geometry.inverse_depth import LEAST_Z, Bias
 from mbtrack_ros.geometry.stereo import RightCamera, rectifying_rotation
 from mbtrack_ros.history import FRAMES, RAY, History
 
 # Each of these is for θ, in radians and seconds.
 PRIOR_SIGMAS = np.array([1e-3, 1e-3, 1e-3, 0.008])
-KNOCK_SIZES = np.array([3e-3, 3e-3, 3e-3, 0.008])  # Once the rig is known to have changed.
-VIEW_SIGMAS = np.array([2e-4, 4e-4, 4e-4, 0.001])  # What errors of the lenses feign in one view.
-DRIFT_SIGMAS = np.array([3e-5, 3e-5, 3e-5, 1e-4])  # In a second, as by warmth or two clocks.
+JUMP_SIGMAS = np.array([3e-3, 3e-3, 3e-3, 0.008])  # Once the rig is known to have changed.
+VIEW_SIGMAS = np.array([2e-4, 4e-4, 4e-4, 0.001])  # One view's bias, from errors of the lenses.
+DRIFT_SIGMAS = np.array([3e-5, 3e-5, 3e-5, 1e-4])  # In a second, from heat or two clocks.
 # A correction ends the map and the keyframes, so a smaller error is left to the covariances.
 MIN_CORRECTIONS = np.array([8e-4, 6e-4, 1.5e-3, 0.002])
 
 SIGNIFICANT_SIGMAS = 3.0  # A smaller estimate may be noise, and is not corrected.
-KNOCK_SIGMAS = 5.0  # The rig has changed when a fading sum of the innovations exceeds this.
+JUMP_GATE_SIGMAS = 5.0  # The rig has changed if a fading sum of innovations exceeds this.
 MAX_INNOVATION_SIGMAS = 4.0  # Below that limit, so that one bad measurement is not enough.
 INNOVATION_MEMORY = 0.7  # The sum spans about three updates.
-UPDATE_INTERVAL_S = 0.2  # Closer frames share their errors, and would only cost time.
-EAGER_FRAMES = 5  # At the start, and after a correction, every frame is measured.
-BASELINE_S = 0.6  # The time between the two frames that are compared.
+UPDATE_INTERVAL_S = 0.2  # Closer frames repeat their errors, and would only cost time.
+STARTUP_FRAMES = 5  # At the start, and after a correction, every frame is measured.
+FRAME_GAP_S = 0.6  # The time between the two frames that are compared.
 MAX_TRACKS = 150  # Bounds the time.
 
 
 class RigCalibration:
-    """Follows one pair, whose `given` calibration may be wrong.
+    """Estimates the errors of one pair, whose `given` calibration may be wrong.
 
     Attributes:
         right: the camera with the corrections so far.
         time_offset: the seconds by which its images are taken to be late.
+        errors, covariance: the estimate of the θ that those corrections leave.
     """
 
     def __init__(self, given: RightCamera) -> None:
         self.right, self.time_offset = given, 0.0
         self._given, self._rotation = given, rectifying_rotation(given)
-        self._errors, self._covariance = (
-            np.zeros(ERRORS),
-            np.diag(PRIOR_SIGMAS**2),
-        )  # of what is left
+        self.errors, self.covariance = np.zeros(ERRORS), np.diag(PRIOR_SIGMAS**2)
         self._is_corrected = np.zeros(ERRORS, bool)  # Those are real, and are refined further.
-        self._frames, self._waited_s, self._innovations = 0, 0.0, np.zeros(ERRORS)
+        self._frames, self._since_update_s, self._innovations = 0, 0.0, np.zeros(ERRORS)
 
     def bias(self, points: np.ndarray, velocities: np.ndarray) -> Bias:
         """What the errors that are not corrected do to the depths of N such rectified points."""
         jacobian = self._disparity_jacobians(points, velocities).sum(axis=0) / max(len(points), 1)
-        return Bias(jacobian, self._covariance + np.outer(self._errors, self._errors))
+        return Bias(jacobian, self.covariance + np.outer(self.errors, self.errors))
 
     def correct(self) -> bool:
-        """Take up the errors if they are large and certain. Returns whether it did."""
-        sigmas, sizes = np.sqrt(self._covariance.diagonal()), np.abs(self._errors)
+        """Correct the rig if the errors are large and significant. Returns whether it did."""
+        sigmas, sizes = np.sqrt(self.covariance.diagonal()), np.abs(self.errors)
         limits = np.where(self._is_corrected, MIN_CORRECTIONS / 2, MIN_CORRECTIONS)
         if not (sizes > np.maximum(limits, SIGNIFICANT_SIGMAS * sigmas)).any():
             return False
-        taken = np.where(sizes > np.maximum(MIN_CORRECTIONS / 2, sigmas), self._errors, 0.0)
-        rotation = cv2.Rodrigues(-taken[:3] @ self._rotation)[0] @ self.right.pose[:3, :3]
+        correction = np.where(sizes > np.maximum(MIN_CORRECTIONS / 2, sigmas), self.errors, 0.0)
+        rotation = cv2.Rodrigues(-correction[:3] @ self._rotation)[0] @ self.right.pose[:3, :3]
         self.right = RightCamera(self.right.camera, self.right.pose[:3, 3], rotation)
         self._rotation = rectifying_rotation(self.right)
-        self.time_offset += taken[TIME_OFFSET]
-        self._errors, self._frames = self._errors - taken, 0
-        self._is_corrected |= taken != 0
+        self.time_offset += correction[TIME_OFFSET]
+        self.errors, self._frames = self.errors - correction, 0
+        self._is_corrected |= correction != 0
         # The prior has held the estimate back, and has now proved wrong.
-        self._covariance += np.diag((taken / 2) ** 2)
+        self.covariance += np.diag((correction / 2) ** 2)
         return True
 
     def summary(self) -> str:
         rotation = self.right.pose[:3, :3] @ self._given.pose[:3, :3].T
-        angles = " ".join(
-            f"{angle:.2f}" for angle in np.degrees(cv2.Rodrigues(rotation)[0].ravel())
-        )
+        angles = " ".join(f"{each:.2f}" for each in np.degrees(cv2.Rodrigues(rotation)[0].flat))
         return (
             f"the right camera is rotated by {angles} degrees about x, y and z from its "
             f"calibration, and its images are {1e3 * self.time_offset:.1f} ms late; "
@@ -80,7 +78,7 @@ class RigCalibration:
         )
 
     def rectified(self, rays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """(..., 2) where the left camera's `rays` meet the rectified plane Z = 1; and their Z."""
+        """The (..., 2) points of the left `rays` on the rectified plane Z = 1, and their Z."""
         rotated = rays @ self._rotation.T
         depths = np.maximum(rotated[..., 2], LEAST_Z)
         return rotated[..., :2] / depths[..., None], depths
@@ -103,43 +101,45 @@ class RigCalibration:
 
         `is_background` says for each of the history's tracks whether it may be static.
         """
-        self._frames, self._waited_s = self._frames + 1, self._waited_s + history.step.seconds
-        is_eager = (
-            self._frames <= EAGER_FRAMES or np.abs(self._innovations).max() >= MAX_INNOVATION_SIGMAS
+        self._frames, self._since_update_s = (
+            self._frames + 1,
+            self._since_update_s + history.step.seconds,
         )
-        if not is_eager and self._waited_s < UPDATE_INTERVAL_S - history.step.seconds / 2:
+        has_outlier = np.abs(self._innovations).max() >= MAX_INNOVATION_SIGMAS
+        is_urgent = has_outlier or self._frames <= STARTUP_FRAMES
+        if not is_urgent and self._since_update_s < UPDATE_INTERVAL_S - history.step.seconds / 2:
             return
-        self._covariance += np.diag(DRIFT_SIGMAS**2) * self._waited_s
-        self._waited_s, measurements = 0.0, [self._from_motion(history, is_background)]
+        self.covariance += np.diag(DRIFT_SIGMAS**2) * self._since_update_s
+        self._since_update_s, measurements = 0.0, [self._from_motion(history, is_background)]
         if len(points) >= MIN_TRACKS:
             velocities = RigidFlow(points, inverse_depths, velocities).at(points, inverse_depths)
             shifts = shifts - self.time_offset * velocities[:, 1]
             measurements.append(rig_errors.from_rows(points, velocities, shifts, sigmas))
         if found := [each for each in measurements if each]:
-            self._fuse(*(np.sum(parts, axis=0) for parts in zip(*found, strict=True)))
+            self.fuse(*(np.sum(parts, axis=0) for parts in zip(*found, strict=True)))
 
-    def _fuse(self, matrix: np.ndarray, vector: np.ndarray) -> None:
-        """Kalman's update by a `Measurement`, unless that shows a knock."""
+    def fuse(self, matrix: np.ndarray, vector: np.ndarray) -> None:
+        """Update by a `RigMeasurement`. If the gate finds a jump, widen the covariance instead."""
         # However many tracks it has, one view is no better than its lenses.
         damping = np.linalg.inv(np.eye(ERRORS) + matrix * VIEW_SIGMAS**2)
-        matrix, innovation = damping @ matrix, damping @ (vector - matrix @ self._errors)
-        posterior = np.linalg.inv(np.linalg.inv(self._covariance) + matrix)
+        matrix, innovation = damping @ matrix, damping @ (vector - matrix @ self.errors)
+        posterior = np.linalg.inv(np.linalg.inv(self.covariance) + matrix)
         change = posterior @ innovation
-        spread = np.sqrt((self._covariance - posterior).diagonal().clip(1e-20))
-        innovations = (change / spread).clip(-MAX_INNOVATION_SIGMAS, MAX_INNOVATION_SIGMAS)
+        change_sigmas = np.sqrt((self.covariance - posterior).diagonal().clip(1e-20))
+        innovations = (change / change_sigmas).clip(-MAX_INNOVATION_SIGMAS, MAX_INNOVATION_SIGMAS)
         self._innovations = INNOVATION_MEMORY * self._innovations + innovations
-        if np.abs(self._innovations).max() > KNOCK_SIGMAS:
-            self._covariance += np.diag(KNOCK_SIZES**2)
+        if np.abs(self._innovations).max() > JUMP_GATE_SIGMAS:
+            self.covariance += np.diag(JUMP_SIGMAS**2)
             self._innovations, self._frames = np.zeros(ERRORS), 0
         else:
-            self._errors, self._covariance = self._errors + change, posterior
+            self.errors, self.covariance = self.errors + change, posterior
 
-    def _from_motion(self, history: History, is_background: np.ndarray) -> Measurement | None:
-        """Between the last frame and an earlier one. Their neighbours give their velocities."""
+    def _from_motion(self, history: History, is_background: np.ndarray) -> RigMeasurement | None:
+        """Compare the last frame with an earlier one. Adjacent frames give the velocities."""
         ages, has_motion = history.features.ages, len(history.camera_motions) > 1
         if len(ages) < MIN_TRACKS or history.camera is None:
             return None
-        limits = history.frames_within(BASELINE_S, 2), FRAMES - 2, int(np.median(ages)) - 1
+        limits = history.frames_within(FRAME_GAP_S, 2), FRAMES - 2, int(np.median(ages)) - 1
         lag = max(min(*limits, len(history.camera_motions), self._frames - 1), 2)
         rows = np.flatnonzero((ages > lag) & is_background)
         before, after = (history.observations((each,), rows) for each in (lag, 1))
@@ -155,9 +155,8 @@ class RigCalibration:
             velocities = (later - earlier) / (history.times[each - 1] - history.times[each + 1])
             velocities = RigidFlow(points, inverse_depths, velocities).at(points, inverse_depths)
             # Unequal focal lengths make a false disparity that grows with x.
-            jacobians = np.column_stack(
-                (self._disparity_jacobians(points, velocities), points[:, 0])
-            )
+            by_errors = self._disparity_jacobians(points, velocities)
+            jacobians = np.column_stack((by_errors, points[:, 0]))
             sensitivities.append(jacobians * (depths[1] / rays[1, :, 2])[:, None])
         # A wrong calibration may be why the odometry is lost, so this must do without it.
         motion, iterations = (history.camera_motions[lag - 1], 3) if has_motion else (np.eye(4), 8)

@@ -1,16 +1,17 @@
-"""The whole-pixel match of a patch along a row of the other image, by normalised correlation."""
+"""The whole-pixel match of a patch along a row, by zero-mean normalised cross-correlation."""
 
 import numpy as np
 
 from mbtrack_ros.kernels.jit import inlined
 
-RADIUS = 4
+RADIUS = 4  # The correlation is unrolled for rows of nine pixels.
 SIDE = 2 * RADIUS + 1
-# The rows of the work space after the strip's own.
+# The rows of the workspace, after those that hold the searched strip of the image.
 _SUMS, _SQUARES, _SCORES, _PATCH, WORK_ROWS = range(SIDE, SIDE + 5)
-# A match must correlate this well, and any other peak must fall short of 1 by this multiple of what
-# it does, and a little more.
-LEAST_SCORE, UNIQUENESS, MARGIN = 0.6, 1.5, 0.02
+MIN_SCORE = 0.6  # A match must correlate this well.
+# The ratio test: 1 − score of any other peak must be this multiple of the match's, and a margin.
+UNIQUENESS_RATIO = 1.5
+UNIQUENESS_MARGIN = 0.02
 NO_MATCH = -1
 
 
@@ -53,7 +54,7 @@ def _correlate(
 def best_column(
     image: np.ndarray, other: np.ndarray, x: int, y: int, first: int, last: int, work: np.ndarray
 ) -> tuple[int, float]:
-    """The one column of `other`, from `first` to `last`, that matches, or `NO_MATCH`; its score."""
+    """The unique match in `other` from column `first` to `last`, or `NO_MATCH`; and its score."""
     first = max(first, RADIUS)
     count = min(last, other.shape[1] - RADIUS - 1) - first + 1
     if count < 1:
@@ -64,13 +65,13 @@ def best_column(
     for k in range(count):
         if scores[k] > top:
             best, top = k, scores[k]
-    # The slopes of its own peak are no rivals.
+    # The slopes of the best peak do not compete with it.
     low = high = best
     while low > 0 and scores[low - 1] <= scores[low]:
         low -= 1
     while high < count - 1 and scores[high + 1] <= scores[high]:
         high += 1
-    bar, rivals = np.float32(1 - UNIQUENESS * (1 - top) - MARGIN), 0
+    threshold, competing = np.float32(1 - UNIQUENESS_RATIO * (1 - top) - UNIQUENESS_MARGIN), 0
     for k in range(count):
-        rivals += (scores[k] > bar) & ((k < low) | (k > high))
-    return (NO_MATCH if rivals or top < LEAST_SCORE else first + best), top
+        competing += (scores[k] > threshold) & ((k < low) | (k > high))
+    return (NO_MATCH if competing or top < MIN_SCORE else first + best), top

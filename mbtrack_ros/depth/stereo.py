@@ -1,7 +1,6 @@
-"""Depth from a stereo pair: each track's, and coarsely everywhere."""
+"""Depth from a stereo pair, for the tracks and on the grid, with the rig calibrated online."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,39 +8,37 @@ from mbtrack_ros.depth.block_matching import BlockMatcher
 from mbtrack_ros.depth.disparity import disparities
 from mbtrack_ros.depth.rectification import Rectification
 from mbtrack_ros.depth.rig_calibration import RigCalibration
-from mbtrack_ros.depth.rig_errors import MIN_TRACKS, TIME_OFFSET
-from mbtrack_ros.depth.time_offset import RigidFlow, is_matchable
+from mbtrack_ros.depth.rig_errors import MIN_TRACKS, TIME_OFFSET, RigidFlow
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.grid import Coarse, Grid
 from mbtrack_ros.geometry.inverse_depth import Depths, no_depths
 from mbtrack_ros.geometry.stereo import RightCamera
 from mbtrack_ros.history import RAY, History
 
-# Disparities are sought up to this share of the width, and from a little beyond infinity.
-_WIDEST_SHARE, _BEYOND_PIXELS = 0.25, 2
-# When under this share of the points match, the pair itself is examined, if there are enough.
-_POOR_SHARE, _FEWEST_TO_TELL = 0.25, 30
-# Under this share nothing is believed: so many match by chance.
-_CHANCE_SHARE = 0.05
-MAX_ROW_SHIFT_PX = 0.25  # Nor are few matches believed if they lie farther off their rows.
+MAX_DISPARITY_FRACTION = 0.25  # Of the image's width. It bounds the time.
+BEYOND_INFINITY_PX = 2  # The search starts there, so that the farthest points have a peak too.
+POOR_MATCH_FRACTION = 0.25  # If fewer of the tracks match, the pair is checked for a fault.
+MIN_TRACKS_FOR_FAULT = 30  # With fewer, the fractions say little.
+CHANCE_MATCH_FRACTION = 0.05  # This many match by chance.
+MAX_ROW_SHIFT_PX = 0.25  # Few matches are not trusted if they lie farther off their rows.
+MAX_TIMING_SHIFT_PX = (2.0, 1.0)  # In x and y. The matchers fail if a time offset displaces more.
+
+SWAPPED = "the cameras are swapped: points match the wrong way"
+UNMATCHED = (
+    "next to nothing matches in the right image: it is covered or not synchronised, "
+    "the cameras are swapped, or the calibration is of another rig"
+)
+UNSYNCHRONISED = (
+    "the right image is of another moment than the left, and the camera moves too fast to correct "
+    "for that: have the cameras triggered together"
+)
 
 
-class Pair(NamedTuple):
-    """The rectified left and right `images`, and whether the cameras gave the same one."""
+class StereoMatcher:
+    """Matches the images of a `left` camera, which has that `grid`, with those of the `right`."""
 
-    images: list[np.ndarray]
-    are_same: bool
-
-
-class Stereo:
-    """Matches the images of a `left` camera, of `shape`, with those of its `right` one."""
-
-    def __init__(
-        self, left: Camera, right: RightCamera, shape: tuple[int, ...], grid: Grid
-    ) -> None:
-        self._left, self._shape, self._grid = left, shape, grid
-        self._reach = int(_WIDEST_SHARE * shape[1])
-        self._rig = RigCalibration(right)
+    def __init__(self, left: Camera, right: RightCamera, grid: Grid) -> None:
+        self._left, self._grid, self._rig = left, grid, RigCalibration(right)
         self._rectify()
 
     def recalibrate(self) -> str:
@@ -52,91 +49,69 @@ class Stereo:
         return self._rig.summary()
 
     def _rectify(self) -> None:
-        self._rectification = Rectification(self._left, self._rig.right, self._shape)
+        self._rectification = Rectification(self._left, self._rig.right, self._grid.size)
         self._matcher = BlockMatcher(self._rectification, self._rig.right.baseline, self._grid)
-        self._cell_points, self._cell_depths = self._rig.rectified(self._grid.rays)
+        self._cell_points, self._cell_z = self._rig.rectified(self._grid.rays)
 
-    def rectified(self, left: np.ndarray, right: np.ndarray) -> Pair:
-        are_same = (
-            np.array_equal(left[::8], right[::8])
-            and bool(np.ptp(left[::8]))
-            and np.array_equal(left, right)
-        )
-        return Pair(self._rectification.images(left, right), are_same)
+    def match_grid(self, left: np.ndarray, right: np.ndarray) -> tuple[Coarse, list[np.ndarray]]:
+        """The dense depth, and the rectified images."""
+        images = self._rectification.images(left, right)
+        return self._matcher.match(*images), images
 
-    def coarse(self, pair: Pair) -> Coarse:
-        """The depth everywhere."""
-        return self._matcher.coarse(*pair.images)
-
-    def depths(
-        self, pair: Pair, coarse: Coarse, history: History, is_background: np.ndarray
+    def match_tracks(
+        self, images: list[np.ndarray], dense: Coarse, history: History, is_background: np.ndarray
     ) -> tuple[Depths, Coarse]:
-        """Those of the present tracks, and the pair's `coarse` ones, corrected for its timing."""
+        """The tracks' depths and the `dense` depth, both corrected for the time offset."""
         count, rig, focal = len(history.rays), self._rig, self._rectification.focal
-        if pair.are_same:
-            return no_depths(count, "the left and right images are the same"), coarse
-        pixels, z = self._rectification.points(history.rays)
-        values, deviations, shifts, fault = self._matches(pair.images, pixels)
+        pixels, z = self._rectification.project(history.rays)
+        values, sigmas, row_shifts, fault = self._checked_disparities(images, pixels)
         points, earlier = rig.rectified(history.past(RAY, (0, 1)))[0]
         velocities = (points - earlier) / history.step.seconds
-        found = deviations > 0
-        rows = np.flatnonzero(found & (history.features.ages > 0))
-        values, deviations = (each / (focal * rig.right.baseline) for each in (values, deviations))
-        matched = points[rows], values[rows], velocities[rows]
-        sigmas = deviations[rows] * rig.right.baseline
-        rig.update(history, is_background, *matched, shifts[rows] / focal, sigmas)
+        is_matched, is_tracked = sigmas > 0, history.features.ages > 0
+        rows = np.flatnonzero(is_matched & is_tracked)
+        inverse_depths, sigmas = (each / (focal * rig.right.baseline) for each in (values, sigmas))
+        matches = points[rows], inverse_depths[rows], velocities[rows]
+        shifts = row_shifts[rows] / focal, sigmas[rows] * rig.right.baseline
+        rig.update(history, is_background, *matches, *shifts)
         if fault:
-            return no_depths(count, fault), coarse
-        if rig.time_offset and (is_tracked := history.features.ages > 0).any():
-            displacements = focal * rig.time_offset * velocities[is_tracked]
-            if len(rows) < MIN_TRACKS or not is_matchable(displacements):
-                return no_depths(count, _OUT_OF_STEP), coarse
-            values, coarse = self._in_step(RigidFlow(*matched), points, values, coarse)
+            return no_depths(count, fault), dense
+        if rig.time_offset and is_tracked.any():
+            shift_px = np.median(np.abs(focal * rig.time_offset * velocities[is_tracked]), axis=0)
+            if len(rows) < MIN_TRACKS or not (shift_px < MAX_TIMING_SHIFT_PX).all():
+                return no_depths(count, UNSYNCHRONISED), dense
+            flow, factor = RigidFlow(*matches), rig.time_offset / rig.right.baseline
+            inverse_depths += factor * flow.at(points, inverse_depths)[:, 0]
+            cells = dense.inverse_depths
+            change = factor * flow.at(self._cell_points, cells / self._cell_z)[:, 0] * self._cell_z
+            cells = np.where(cells > 0, np.maximum(cells + change, dense.deviation), 0)
+            dense = dense._replace(inverse_depths=cells.astype(np.float32))
         bias = rig.bias(points[rows], velocities[rows])
         # What is left of the time offset changes with the motion, and so acts as noise.
         noise = math.sqrt((bias.jacobian**2 * bias.second_moments.diagonal())[TIME_OFFSET])
-        depths = Depths(values * z * found, np.hypot(deviations, noise) * z * found, "", bias)
-        return depths, coarse._replace(deviation=math.hypot(coarse.deviation, noise))
+        along_rays = np.where(is_matched, z, 0.0)
+        depths = Depths(inverse_depths * along_rays, np.hypot(sigmas, noise) * along_rays, "", bias)
+        return depths, dense._replace(deviation=math.hypot(dense.deviation, noise))
 
-    def _matches(
+    def _checked_disparities(
         self, images: list[np.ndarray], pixels: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
-        """As `disparities` gives them, but from infinity; and the pair's fault, or ""."""
-        far, fault = round(self._rectification.offset), ""
-        values, deviations, shifts = disparities(
-            *images, pixels, far - _BEYOND_PIXELS, far + self._reach
+        """As `disparities` gives them, but with 0 at infinity; and the pair's fault, or ""."""
+        infinity, count, fault = round(self._rectification.offset), len(pixels), ""
+        first, span = (
+            infinity - BEYOND_INFINITY_PX,
+            int(MAX_DISPARITY_FRACTION * self._grid.size[1]),
         )
-        found = deviations > 0
-        # Far points match either way round.
-        near = int((found & (values > far + _BEYOND_PIXELS)).sum())
-        if len(pixels) >= _FEWEST_TO_TELL and near < _POOR_SHARE * len(pixels):
-            behind = disparities(*images, pixels, far - self._reach, far - _BEYOND_PIXELS)[1]
-            if np.count_nonzero(behind) > max(2 * near, _CHANCE_SHARE * len(pixels)):
-                fault = "the cameras are swapped: points match the wrong way"
-            elif found.sum() < _CHANCE_SHARE * len(pixels) or (
-                found.mean() < _POOR_SHARE and np.median(np.abs(shifts[found])) > MAX_ROW_SHIFT_PX
+        values, sigmas, row_shifts = disparities(*images, pixels, first, infinity + span)
+        is_matched, by_chance = sigmas > 0, CHANCE_MATCH_FRACTION * count
+        # Far points match in a swapped pair too.
+        near = int((is_matched & (values > infinity + BEYOND_INFINITY_PX)).sum())
+        if count >= MIN_TRACKS_FOR_FAULT and near < POOR_MATCH_FRACTION * count:
+            negative = np.count_nonzero(disparities(*images, pixels, infinity - span, first)[1])
+            if negative > max(2 * near, by_chance):
+                fault = SWAPPED
+            elif is_matched.sum() < by_chance or (
+                is_matched.mean() < POOR_MATCH_FRACTION
+                and np.median(np.abs(row_shifts[is_matched])) > MAX_ROW_SHIFT_PX
             ):
-                fault = _UNMATCHED
-        return values - self._rectification.offset, deviations, shifts, fault
-
-    def _in_step(
-        self, flow: RigidFlow, points: np.ndarray, values: np.ndarray, coarse: Coarse
-    ) -> tuple[np.ndarray, Coarse]:
-        """The rectified inverse depths at `points`, and the `coarse` ones, without the offset."""
-        factor, cells = self._rig.time_offset / self._rig.right.baseline, coarse.inverse_depths
-        change = (
-            factor * flow.at(self._cell_points, cells / self._cell_depths)[:, 0] * self._cell_depths
-        )
-        cells = np.where(cells > 0, np.maximum(cells + change, coarse.deviation), 0)
-        corrected = coarse._replace(inverse_depths=cells.astype(np.float32))
-        return values + factor * flow.at(points, values)[:, 0], corrected
-
-
-_UNMATCHED = (
-    "next to nothing matches in the right image: it is covered or of another moment, "
-    "the cameras are swapped, or the calibration is not theirs"
-)
-_OUT_OF_STEP = (
-    "the right image is of another moment than the left, and the camera moves too fast to correct "
-    "for that: have the cameras triggered together"
-)
+                fault = UNMATCHED
+        return values - self._rectification.offset, sigmas, row_shifts, fault

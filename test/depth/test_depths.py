@@ -12,23 +12,23 @@ from mbtrack_ros.geometry.rigid import transform
 from mbtrack_ros.tracker import FrameLoop
 
 
-def first_tracks(right_camera=None, camera=None, image=None, **partner):
+def first_tracks(right_camera=None, camera=None, image=None, **images):
     tracker, frame = Tracker(), footage(True).frames[0]
     tracker.camera, tracker.right_camera = camera or frame.camera, right_camera
-    return tracker.update(frame.image if image is None else image, **partner)
+    return tracker.update(frame.image if image is None else image, **images)
 
 
-def assert_true(positions, covariances, least_share):
+def assert_true(positions, covariances, min_fraction):
     """Judged where each position lies in the undistorted image, by its nearest neighbour there."""
-    placed = ~np.isnan(positions[:, 2])
-    assert placed.mean() > least_share
-    points, inverse_depths = positions[placed], drive().surfaces(0)[1]
+    has_position = ~np.isnan(positions[:, 2])
+    assert has_position.mean() > min_fraction
+    points, inverse_depths = positions[has_position], drive().surfaces(0)[1]
     x, y, _ = np.rint(points / points[:, 2:] @ drive().camera_matrix.T).astype(int).T
     around = np.array(
         [np.roll(inverse_depths, (a, b), (0, 1))[y, x] for a in (-1, 0, 1) for b in (-1, 0, 1)]
     )
-    deviations = np.sqrt(covariances[placed, 2, 2]) / points[:, 2] ** 2
-    assert np.mean(np.abs(1 / points[:, 2] - around).min(axis=0) < 4 * deviations) > 0.95
+    sigmas = np.sqrt(covariances[has_position, 2, 2]) / points[:, 2] ** 2
+    assert np.mean(np.abs(1 / points[:, 2] - around).min(axis=0) < 4 * sigmas) > 0.95
     assert np.median(np.abs(points[:, 2] * around[4] - 1)) < 0.02
 
 
@@ -38,15 +38,15 @@ def test_a_rectified_pair_gives_true_positions():
     assert_true(tracks.positions, tracks.position_covariances, 0.6)
 
 
-def test_so_does_a_turned_pair_with_distortion():
+def test_a_rotated_pair_with_distortion_gives_true_positions():
     matrix, lens = drive().camera_matrix, np.array([0.15, 0, 0, 0])
-    turn = cv2.Rodrigues(np.array([0.01, -0.03, 0.02]))[0]
-    mount = transform(turn, (BASELINE, 0.01, -0.01))
+    rotation = cv2.Rodrigues(np.array([0.01, -0.03, 0.02]))[0]
+    mount = transform(rotation, (BASELINE, 0.01, -0.01))
     grid = np.mgrid[: SIZE[1], : SIZE[0]][::-1].reshape(2, -1).T.astype(np.float32)
     source = cv2.undistortPoints(grid[:, None], matrix, lens, P=matrix).reshape(*SIZE[::-1], 2)
     left, right = (cv2.remap(drive().image(0, m), source, None, 1) for m in (None, mount))
     camera = Camera(matrix, lens)
-    tracks = first_tracks(RightCamera(camera, mount[:3, 3], turn), camera, left, right=right)
+    tracks = first_tracks(RightCamera(camera, mount[:3, 3], rotation), camera, left, right=right)
     assert_true(tracks.positions, tracks.position_covariances, 0.5)
 
 
@@ -65,22 +65,22 @@ def doubled(depth):
 
 
 def one_in_four(depth):
-    spread = np.zeros(depth.shape, np.uint16)
-    spread[::2, ::2] = millimetres(depth[::2, ::2])
-    return spread
+    sparse = np.zeros(depth.shape, np.uint16)
+    sparse[::2, ::2] = millimetres(depth[::2, ::2])
+    return sparse
 
 
 def reprojected(depth):
     """As a coarser camera's readings fall on the image: about one pixel in three, unevenly."""
     rows, columns = np.mgrid[: depth.shape[0] : 1.7, : depth.shape[1] : 1.7]
-    places = rows.astype(int), (columns + 0.3 * np.sin(rows)).astype(int).clip(0, SIZE[0] - 1)
-    spread = np.full_like(depth, np.nan)
-    spread[places] = depth[places]
-    return spread
+    pixels = rows.astype(int), (columns + 0.3 * np.sin(rows)).astype(int).clip(0, SIZE[0] - 1)
+    sparse = np.full_like(depth, np.nan)
+    sparse[pixels] = depth[pixels]
+    return sparse
 
 
 @pytest.mark.parametrize("convert", [halved, doubled, one_in_four, reprojected])
-def test_so_does_one_of_another_resolution(convert):
+def test_a_depth_image_of_another_resolution_gives_true_positions(convert):
     tracks = first_tracks(depth=convert(footage(False).frames[0].partner.image))
     assert_true(tracks.positions, tracks.position_covariances, 0.4)
 
@@ -99,13 +99,14 @@ def test_the_greatest_value_is_no_reading(convert):
 
 
 @pytest.mark.parametrize(("baseline", "warnings"), [(1.2, 0), (2.0, 1)])
+@pytest.mark.slow
 def test_a_baseline_that_seems_to_be_in_centimetres_is_named(baseline, warnings):
-    tracker, said = Tracker(), []
-    tracker.camera, tracker.warn = footage(True).frames[0].camera, said.append
+    tracker, messages = Tracker(), []
+    tracker.camera, tracker.warn = footage(True).frames[0].camera, messages.append
     tracker.right_camera = RightCamera(tracker.camera, baseline)
     for frame in footage(True).frames[:2]:
         tracker.update(frame.image, right=frame.partner.image)
-    assert len(said) == sum("centimetres" in text for text in said) == warnings
+    assert len(messages) == sum("centimetres" in text for text in messages) == warnings
 
 
 @pytest.mark.parametrize("between", [0, np.nan, np.inf, -np.inf, -1, 3.5, 2.6])
@@ -149,16 +150,16 @@ def test_an_impossible_rig_is_refused(position, cause):
 
 
 @pytest.mark.parametrize(
-    ("partner", "cause"),
+    ("images", "cause"),
     [
         ({"depth": np.ones((100, 100), np.float32)}, "not registered"),
         ({"depth": np.ones(SIZE[::-1], np.uint8)}, "uint16 or floating"),
         ({"right": np.ones(SIZE[::-1], np.uint8)}, "right camera's calibration"),
     ],
 )
-def test_an_unusable_partner_is_refused(partner, cause):
+def test_an_unusable_right_or_depth_image_is_refused(images, cause):
     with pytest.raises(ValueError, match=cause):
-        first_tracks(**partner)
+        first_tracks(**images)
 
 
 @pytest.mark.parametrize("hole", [0, np.nan])
