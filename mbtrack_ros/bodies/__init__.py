@@ -1,1 +1,1 @@
-"""What moves, in metres: each body's place and velocity."""
+"""The multi-object tracker, which finds each moving body's position and velocity."""

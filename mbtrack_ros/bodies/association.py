@@ -1,4 +1,4 @@
-"""Which cells of the depth belong to which object track."""
+"""Data association: which cells of the depth belong to which object track."""
 
 import math
 
@@ -26,7 +26,7 @@ from mbtrack_ros.geometry.rigid import moved
 INSIDE_FRACTION = 0.6  # A cluster that lies less within a gate is something else that is close.
 LIMB_FRACTION = 0.3  # A cluster that is larger, against the main one, may be another object.
 UNKNOWN_MARGIN_M = 0.08  # Depth without evidence joins an object only this close to depth with it.
-ARRIVAL_S = 1.0  # Someone who stops is in their last place for this long before they stand.
+ARRIVAL_S = 1.0  # Someone who stops is at their final position this long before they stand.
 
 
 def associate(
@@ -34,8 +34,8 @@ def associate(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The key of each cell's object or 0, and the ids of the clusters that none has a part of.
 
-    `gates` are (objects, 3). Confirmed objects choose first, and may share a cluster, as people who
-    touch do. A tentative one gets only what they leave.
+    `gates` are (objects, 3). Confirmed objects choose first, and may divide a cluster, as people
+    who touch do. A tentative one gets only what they leave.
     """
     owners = np.zeros(len(view.states), np.int32)
     is_free = np.ones(clusters.ids.max(initial=-1) + 1, bool)

@@ -1,4 +1,4 @@
-"""One answer for the tracks, the bodies and the mask, from the objects and the segmentation."""
+"""Label fusion: one label for tracks, bodies and mask, from the objects and the segmentation."""
 
 from collections import Counter
 from typing import NamedTuple
@@ -17,15 +17,15 @@ from mbtrack_ros.results import UNKNOWN_VARIANCE, Body
 BEYOND_FRACTION = 0.7  # A group with more of its tracks beyond the depth gets a label of its own.
 ENOUGH_TRACKS = 8  # The detector is asked for more features on a body with fewer.
 CENTRE_SIGMA_FRACTION = 0.25  # Of the extent, since only one side of a body is seen.
-SPEED_SIGMA_FRACTION = 0.1  # In a turn, that side moves unlike the centre.
+SPEED_SIGMA_FRACTION = 0.1  # As a body rotates, that side moves unlike the centre.
 VELOCITY_LAG_MPS = 0.05  # The filter lags by 0.1 s, in which a velocity changes by about this.
 
 
 class FusedLabels(NamedTuple):
-    """One frame's answer.
+    """One frame's labels and bodies.
 
     Attributes:
-        labels: (N,) the tracks'.
+        labels: (N,) the tracks' labels.
         cells: the image of the cells' labels, or None if the frame has no depth.
         suspects: (N,) the tracks around which more features would help.
     """
@@ -129,9 +129,8 @@ def _is_among(labels: np.ndarray, few: list[int]) -> np.ndarray:
 def _time_unit(history: History) -> float:
     """The seconds in which users get a velocity: 1, or a frame's without stamps; 0 if unknown."""
     step = history.step
-    return (
-        step.seconds / step.interval if step.interval and history.camera_motion is not None else 0.0
-    )
+    is_known = step.interval and history.camera_motion is not None
+    return step.seconds / step.interval if is_known else 0.0
 
 
 def _body(track: ObjectTrack, track_count: int, time_unit: float, motion: TrackMotion) -> Body:
@@ -140,17 +139,20 @@ def _body(track: ObjectTrack, track_count: int, time_unit: float, motion: TrackM
     unmodelled += motion.ambiguous_speed**2
     velocity_covariance = track.filter.P[VELOCITY, VELOCITY] + unmodelled * np.eye(3)
     centre_covariance = np.diag((CENTRE_SIGMA_FRACTION * extent) ** 2 + 1e-4)
+    centre_covariance += velocity_covariance * track.unseen_s**2
+    if time_unit:
+        velocity_covariance *= time_unit**2
+    else:
+        velocity_covariance = UNKNOWN_VARIANCE * np.eye(3)
+    if track.unseen_s:
+        points = points + track.velocity * track.unseen_s
     return Body(
         label=track.label,
         count=track_count,
         centre=track.centre,
         extent=extent,
         velocity=track.velocity * time_unit,
-        centre_covariance=centre_covariance + velocity_covariance * track.unseen_s**2,
-        velocity_covariance=velocity_covariance * time_unit**2
-        if time_unit
-        else UNKNOWN_VARIANCE * np.eye(3),
-        points=(points + track.velocity * track.unseen_s if track.unseen_s else points).astype(
-            np.float32
-        ),
+        centre_covariance=centre_covariance,
+        velocity_covariance=velocity_covariance,
+        points=points.astype(np.float32),
     )

@@ -12,7 +12,7 @@ from mbtrack_ros.kernels.jit import kernel
 
 CENTROID_SIGMA_M = 0.02  # A walker's centroid sways as the limbs swing.
 PLAIN_CENTROID_WEIGHT = 0.15  # With both ends hidden, the part between would confirm any velocity.
-CORRELATED_CELLS = 20  # Neighbouring readings share their noise.
+CORRELATED_CELLS = 20  # The noise of this many neighbouring readings counts as one.
 MAX_POINTS = 2000  # Of one object: enough for its centroid, and for a costmap.
 BEHIND_FRACTION = 0.1  # Of an object's depth. A reading that is farther beyond it is past it.
 SCATTER_FRACTION = 0.5  # The tracks sample the limbs unevenly, so their median errs by this.
@@ -25,7 +25,7 @@ class OwnedDepth(NamedTuple):
     Attributes:
         owners: (cells,) the key of each cell's object, or 0.
         is_readable: (cells,) which are not on the sensor's blind border.
-        from_present: the 4×4 from the present optical frame to that frame's.
+        from_present: the 4×4 transform from the present optical frame to that frame's.
     """
 
     depth: Coarse

@@ -1,4 +1,4 @@
-"""Objects that come nearer than the sensor's minimum range, and turn into a hole in the depth."""
+"""Objects that come nearer than the sensor's minimum range, and become a hole in the depth."""
 
 import cv2
 import numpy as np

@@ -55,8 +55,13 @@ class ObjectTrack:
         self.hit_s = self.age_s = self.unseen_s = self.resting_s = self.dwell_s = 0.0
         self.distinct_from: set[int] = set()
         self._scale = max(self.centre[2] / PEOPLE_RANGE_M, 1.0)
-        self._position: np.ndarray  # the sum of the shifts, from where the filter began
         self.restart(np.zeros(3))
+
+    def restart(self, velocity: np.ndarray) -> None:
+        """Begin the Kalman filter anew, at `velocity`."""
+        self._position = self.centre  # The measured shifts are added to this.
+        noise = self._scale * INITIAL_SPEED_SIGMA_MPS, self._scale * ACCELERATION_DENSITY
+        self.filter = ConstantVelocityFilter(self._position, velocity, *noise)
 
     @property
     def centre(self) -> np.ndarray:
@@ -123,15 +128,7 @@ class ObjectTrack:
         self.box, self.points, self.unseen_s = box + gain * (seen - box), points, 0.0
         self.dwell_s = 0.0 if self.speed > WALKING_SPEED_MPS else self.dwell_s + seconds
 
-    def restart(self, velocity: np.ndarray) -> None:
-        """Begin the Kalman filter anew, at `velocity`."""
-        self._position = self.centre
-        noise = self._scale * INITIAL_SPEED_SIGMA_MPS, self._scale * ACCELERATION_DENSITY
-        self.filter: ConstantVelocityFilter = ConstantVelocityFilter(
-            self._position, velocity, *noise
-        )
-
-    def is_out_of_reach(self, velocity: np.ndarray) -> bool:
+    def is_outside_velocity_gate(self, velocity: np.ndarray) -> bool:
         """Whether `velocity` is too far from the filter's own for it to converge there."""
         return math.dist(velocity, self.velocity) > 2 * self._scale * INITIAL_SPEED_SIGMA_MPS
 

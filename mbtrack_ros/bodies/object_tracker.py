@@ -15,12 +15,7 @@ from mbtrack_ros.bodies.object_track import (
     WALKING_SPEED_MPS,
     ObjectTrack,
 )
-from mbtrack_ros.evidence import (
-    MAX_DEPTH_GAP_S,
-    MIN_COHERENT_TRACKS,
-    ClassifiedDepth,
-    TrackMotion,
-)
+from mbtrack_ros.evidence import MAX_DEPTH_GAP_S, MIN_COHERENT_TRACKS, ClassifiedDepth, TrackMotion
 from mbtrack_ros.geometry.boxes import enclosing, gaps, is_inside
 from mbtrack_ros.geometry.grid import within_readings
 from mbtrack_ros.geometry.kalman import VELOCITY
@@ -30,7 +25,7 @@ from mbtrack_ros.kernels.algebra import median
 from mbtrack_ros.tracks import Column
 
 MAX_OBJECTS = 32  # Bounds the time of a frame.
-MIN_SHARED_FOOTPRINT = 0.4  # Seen from above, an object's parts overlap, and two people do not.
+MIN_OVERLAP_FRACTION = 0.4  # Seen from above, an object's parts overlap, and two people do not.
 RESTING_SPEED_MPS = 0.1  # The sway of a person who stands.
 CONFIRMATION_S = 0.09  # Three frames at 30 Hz.
 MAX_HIT_S = 1.0  # For this long an object can go on moving without evidence.
@@ -68,14 +63,12 @@ class ObjectTracker:
         self.objects = [each for each in self.objects if _is_alive(each, hold_s)]
         for each in self.objects:
             each.predict(camera_motion, seconds)
-        if history.is_recalibrated or (
-            earlier and view and earlier.depth.grid is not view.depth.grid
-        ):
+        has_new_grid = earlier and view and earlier.depth.grid is not view.depth.grid
+        if history.is_recalibrated or has_new_grid:
             self._earlier = None
         elif earlier:
-            self._earlier = earlier._replace(
-                from_present=earlier.from_present @ inverse(camera_motion)
-            )
+            from_present = earlier.from_present @ inverse(camera_motion)
+            self._earlier = earlier._replace(from_present=from_present)
         self.without_depth_s += seconds
         self.track_labels = history.tracks[self._label_column]
         if view:
@@ -108,14 +101,14 @@ class ObjectTracker:
                 each.measure_shift(*shift, view.tolerance)
             _measure_velocity(each, motion, rows)
             each.fit_box(points, area)
-            self._count(each, hit_of(each, view, cells, motion, rows), seconds)
+            self._count_hit(each, hit_of(each, view, cells, motion, rows), seconds)
             self.cell_labels[cells], self.track_labels[rows] = each.label, each.label
         self._merge_duplicates(gates)
-        for each in self._started(clusters, unclaimed, now):
+        for each in self._start_tracks(clusters, unclaimed, now):
             _measure_velocity(each, motion, np.flatnonzero(owners[track_cells] == each.key))
         self._earlier = now
 
-    def _count(self, track: ObjectTrack, hit: Hit | None, seconds: float) -> None:
+    def _count_hit(self, track: ObjectTrack, hit: Hit | None, seconds: float) -> None:
         """Count a hit or a miss, and confirm a tentative track that has shown enough."""
         track.hit_s = min(max(track.hit_s + (seconds if hit else -seconds), 0.0), MAX_HIT_S)
         is_moving = hit is not None and track.speed > RESTING_SPEED_MPS
@@ -144,7 +137,7 @@ class ObjectTracker:
                 for labels in (self.cell_labels, self.track_labels):
                     labels[labels == newer] = older
 
-    def _started(
+    def _start_tracks(
         self, clusters: Clusters, unclaimed: np.ndarray, now: OwnedDepth
     ) -> list[ObjectTrack]:
         """Begin tentative tracks on the largest of the `unclaimed` clusters."""
@@ -175,7 +168,7 @@ def _measure_velocity(track: ObjectTrack, motion: TrackMotion, rows: np.ndarray)
     if not track.label and len(moving) >= MIN_COHERENT_TRACKS:
         # The side of a passing car stays where it was, so that only its tracks show its speed.
         velocity = median(motion.mean_velocities[moving])
-        if track.is_out_of_reach(velocity):
+        if track.is_outside_velocity_gate(velocity):
             track.restart(velocity)
     if measured := track_velocity(motion, rows):
         track.filter.update(VELOCITY, *measured)
@@ -194,6 +187,6 @@ def _is_alive(track: ObjectTrack, hold_s: float) -> bool:
 
 
 def _are_one(kept: ObjectTrack, other: ObjectTrack, gap: np.ndarray, gate: np.ndarray) -> bool:
-    shared = (gate / 2 - gap).clip(0) / (np.minimum(kept.extent, other.extent) + gate / 2)
+    overlap = (gate / 2 - gap).clip(0) / (np.minimum(kept.extent, other.extent) + gate / 2)
     is_limb = min(kept.area, other.area) < LIMB_FRACTION * max(kept.area, other.area)
-    return bool((gap < gate).all() and (is_limb or shared[0] * shared[2] > MIN_SHARED_FOOTPRINT))
+    return bool((gap < gate).all() and (is_limb or overlap[0] * overlap[2] > MIN_OVERLAP_FRACTION))

@@ -1,4 +1,8 @@
-"""A constant-velocity Kalman filter, whose state is a position and then a velocity."""
+"""A constant-velocity Kalman filter, whose state is a position and then a velocity.
+
+The acceleration is white noise of density q. Along each axis, and in a frame that does not rotate,
+F = [[1, dt], [0, 1]] and Q = q [[dt³/3, dt²/2], [dt²/2, dt]].
+"""
 
 import numpy as np
 
@@ -31,7 +35,7 @@ class ConstantVelocityFilter:
         self._density = acceleration_density
 
     def predict(self, camera_motion: np.ndarray, dt: float) -> None:
-        """Go on for `dt` seconds, and into the frame that the 4×4 `camera_motion` leads to."""
+        """Predict `dt` seconds ahead, and into the frame that the 4×4 `camera_motion` leads to."""
         F = both_turned(camera_motion)
         F[POSITION, VELOCITY] = dt * F[POSITION, POSITION]
         self.x = F @ self.x

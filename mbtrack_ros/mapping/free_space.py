@@ -1,4 +1,4 @@
-"""Which voxels one depth image sees through."""
+"""Space carving: which voxels one depth image sees through."""
 
 import math
 from typing import NamedTuple
@@ -28,7 +28,7 @@ FREE_UPDATES = 2  # One depth image can be wrong.
 VACATING_UPDATES = 3  # A surface outlasts a brief error of the pose.
 MIN_TOLERANCE = 0.008  # In 1/m. However low its noise, a sensor's depth is bent towards its border.
 FOOTPRINT_LEVELS = 5  # Up to 16 cells in radius, which a voxel covers at half a metre.
-DEPTH_TIME_OFFSET_S = 0.02  # Depth is rarely exposed with the image, so it shifts in a turn.
+DEPTH_TIME_OFFSET_S = 0.02  # Depth is rarely exposed with the image, so rotation shifts it.
 MAX_SHIFT_CELLS = 8  # Bounds the time of the dilation.
 # Beyond its range a sensor gives no reading, so a wide hole is weak evidence of free space.
 OPEN_HOLE_RADIUS_CELLS = 3  # Narrower holes are shadows, or dark and shiny patches.
@@ -45,7 +45,7 @@ class Sightlines(NamedTuple):
         nearest: (levels, cells) the greatest inverse depth within a radius that doubles each level.
         level_depth: the Z from which the first level covers a voxel, in metres.
         is_open: (cells,) which lie in a hole so wide that there may be nothing within range.
-        open_range: the nearest and the farthest Z for which that is believed.
+        open_range: the nearest and the farthest Z for which that is assumed.
     """
 
     lookup: Lookup
@@ -65,7 +65,7 @@ def add_free_space(
     updates: int,
     max_depth: float,
 ) -> None:
-    """Carve what `depth` sees through, from a camera at `pose` that turns at `angular_speed`."""
+    """Carve what `depth` sees through, from a camera at `pose` that rotates at `angular_speed`."""
     readings = depth.inverse_depths[depth.inverse_depths > 0][::SAMPLE_STRIDE]
     farthest = 1 / quantile(readings, OUTLIER_FRACTION) if len(readings) else 0.0
     open_range = OPEN_RANGE_M[0], max(OPEN_RANGE_M[1], RELIABLE_RANGE_FRACTION * farthest)

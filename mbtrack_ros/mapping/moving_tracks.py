@@ -1,4 +1,4 @@
-"""The part of the dense depth that moving tracks speak for, by seeded region growing."""
+"""The part of the dense depth that moves with the tracks, by seeded region growing."""
 
 import cv2
 import numpy as np
@@ -10,7 +10,7 @@ from mbtrack_ros.kernels.jit import inlined, kernel
 TRACK_RADIUS_M = 0.2  # Half of a torso's width.
 PATCH_RADIUS_CELLS = 2  # The patch that the tracker follows is about this large.
 OCCLUDER_FRACTION = 0.15  # Of the depth. Less is the relief of one object.
-MISTAKEN_FRACTION = 0.4  # Of an object. Less is the floor or the furniture that it touches.
+MISMAPPED_FRACTION = 0.4  # Of an object. Less is the floor or the furniture that it touches.
 
 
 def around_moving_tracks(
@@ -30,35 +30,32 @@ def around_moving_tracks(
     radii = np.maximum(TRACK_RADIUS_M * seed_depths / grid.angle, PATCH_RADIUS_CELLS)
     image = inverse_depths.reshape(grid.shape)
     region = _grow(image, cells[seeds], seed_depths, radii, is_moving[seeds], tolerance)
-    return depth._replace(inverse_depths=inverse_depths), _sparing_surfaces(region, states)
+    return depth._replace(inverse_depths=inverse_depths), _without_static_cells(region, states)
 
 
-def _sparing_surfaces(region: np.ndarray, states: np.ndarray) -> np.ndarray:
+def _without_static_cells(region: np.ndarray, states: np.ndarray) -> np.ndarray:
     """The `region` without its static cells, unless they are much of what moves there.
 
     Tracks on a walker's shoes say nothing against the floor. But someone who stood there from the
     first frame is a surface in the map, and only their tracks can undo that.
     """
     is_object = region | (states >= RECEDING).reshape(region.shape)
-    components, is_static = (
-        cv2.connectedComponents(is_object.view(np.uint8))[1].ravel(),
-        states == STATIC,
-    )
+    components = cv2.connectedComponents(is_object.view(np.uint8))[1].ravel()
+    is_static = states == STATIC
     cells = np.flatnonzero(is_object)
     ids = components[cells]
-    is_mistaken = np.bincount(ids, is_static[cells]) > MISTAKEN_FRACTION * np.bincount(ids)
+    is_mismapped = np.bincount(ids, is_static[cells]) > MISMAPPED_FRACTION * np.bincount(ids)
     region = region.ravel()
-    region[cells] &= is_mistaken[ids] | ~is_static[cells]
+    region[cells] &= is_mismapped[ids] | ~is_static[cells]
     return region
 
 
 @inlined
 def _is_occluded(image: np.ndarray, y: int, x: int, inverse_depth: float, tolerance: float) -> bool:
     """Whether a track's patch holds something nearer, whose edge may be dragging it along."""
-    for row in range(max(y - PATCH_RADIUS_CELLS, 0), min(y + PATCH_RADIUS_CELLS + 1, len(image))):
-        for column in range(
-            max(x - PATCH_RADIUS_CELLS, 0), min(x + PATCH_RADIUS_CELLS + 1, image.shape[1])
-        ):
+    top, left = max(y - PATCH_RADIUS_CELLS, 0), max(x - PATCH_RADIUS_CELLS, 0)
+    for row in range(top, min(y + PATCH_RADIUS_CELLS + 1, image.shape[0])):
+        for column in range(left, min(x + PATCH_RADIUS_CELLS + 1, image.shape[1])):
             if is_in_front(image[row, column] * (1 - OCCLUDER_FRACTION), inverse_depth, tolerance):
                 return True
     return False

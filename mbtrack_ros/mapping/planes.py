@@ -15,12 +15,12 @@ from mbtrack_ros.mapping.voxels import RANGE_M
 
 MAX_PLANES = 3  # The floor and two walls.
 SAMPLES = 300  # Enough to find a plane that covers a twentieth of the view.
-HYPOTHESES = 30
+HYPOTHESES = 30  # For each plane.
 SAMPLE_SPREAD = 40  # The three samples of a hypothesis lie this close, and so often on one surface.
-MIN_VIEW_FRACTION = 0.04
+MIN_VIEW_FRACTION = 0.04  # The search ends at a plane that covers less of the image.
 MIN_AREA_M2 = 1.5  # More than a person's front.
 MAX_MOVING_FRACTION = 0.25  # A plane with more moving cells in it is the side of a vehicle.
-FLATNESS = 0.025  # Of the depth. A sensor bends a large plane by about this.
+FLATNESS_FRACTION = 0.025  # Of the depth. A sensor bends a large plane by about this.
 
 
 def large_planes(
@@ -61,7 +61,8 @@ def mark_static(
     tolerance: float,
 ) -> None:
     """Change the `states` of the points that lie on one of the `planes`, unless they intrude."""
-    slack, flatness, farthest = np.float32(tolerance), np.float32(FLATNESS), np.float32(1 / RANGE_M)
+    slack, flatness = np.float32(tolerance), np.float32(FLATNESS_FRACTION)
+    farthest = np.float32(1 / RANGE_M)
     for k in range(len(planes)):
         x, y, z = np.float32(planes[k, 0]), np.float32(planes[k, 1]), np.float32(planes[k, 2])
         for i in range(len(states)):

@@ -1,4 +1,4 @@
-"""The map of the static world: when it is updated, and whether it can be believed."""
+"""The map of the static world: when it is updated, and whether it can be trusted."""
 
 from typing import NamedTuple
 
@@ -45,7 +45,7 @@ MIN_STATIC_FRACTION = 0.7  # Of the area in view, for the depth to confirm a pos
 REGISTRATION_TIMEOUT_S = 0.5  # By then the odometry has tried its nearest keyframes.
 
 
-class _Update(NamedTuple):
+class _MapUpdate(NamedTuple):
     """The depth that was last added, the camera's pose then, and the large planes in it."""
 
     depth: Coarse
@@ -71,7 +71,7 @@ class StaticMap:
         self._voxels = empty_voxels()
         self._is_registered, self._unregistered_s = True, 0.0
         self._was_carved_far = False
-        self._last: _Update | None = None
+        self._last: _MapUpdate | None = None
         self._since_last_s, self._tolerance = UPDATE_INTERVAL_S, 0.0
 
     def update(
@@ -99,12 +99,12 @@ class StaticMap:
         if not self._is_registered:
             self._register(depth, 0.0 if camera_motion is None else seconds)
         self._tolerance = max(self._tolerance, TOLERANCE_SIGMAS * depth.deviation)
-        states, ages_s = self._classified(depth)
+        states, ages_s = self._classify_with_planes(depth)
         cells = depth.grid.cells_at(history.features.points)
         filled, is_moving = around_moving_tracks(depth, states, cells, motion, self._tolerance)
         np.maximum(states, AT_MOVING_TRACK, out=states, where=is_moving)
-        is_placed = self._is_registered and (camera_motion is not None or not self._last)
-        if is_placed and self._since_last_s > UPDATE_INTERVAL_S - seconds / 2:
+        is_localised = self._is_registered and (camera_motion is not None or not self._last)
+        if is_localised and self._since_last_s > UPDATE_INTERVAL_S - seconds / 2:
             angular_speed = 0.0 if camera_motion is None else sizes(camera_motion)[1] / seconds
             self._add(depth, states, is_moving & (depth.inverse_depths > 0), angular_speed, hold_s)
         return ClassifiedDepth(filled, states, ages_s, self._tolerance)
@@ -113,7 +113,7 @@ class StaticMap:
         if not self._is_registered:
             return _unknown(inverse_depths)
         points = rays.astype(np.float32), inverse_depths.astype(np.float32)
-        return classify(self._voxels, self._pose, *points, self._tolerance)[0]
+        return self._classify(self._pose, *points)[0]
 
     def intruding_area(self, min_depth: float) -> float:
         if self._depth is None or not self._is_registered:
@@ -128,12 +128,15 @@ class StaticMap:
         corrected, _ = self._sample(self._depth, self._pose @ correction)
         return float(areas @ ((states == STATIC) & (corrected != STATIC)))
 
-    def _classified(self, depth: Coarse) -> tuple[np.ndarray, np.ndarray]:
+    def _classify(self, pose: np.ndarray, *points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return classify(self._voxels, to_grid(self._voxels, pose), *points, self._tolerance)
+
+    def _classify_with_planes(self, depth: Coarse) -> tuple[np.ndarray, np.ndarray]:
         """The states and the surface ages of the present frame's `depth`."""
         points = depth.grid.rays, depth.inverse_depths
         if not self._is_registered:
             return _unknown(depth.inverse_depths), np.zeros_like(depth.inverse_depths)
-        states, ages_s = classify(self._voxels, self._pose, *points, self._tolerance)
+        states, ages_s = self._classify(self._pose, *points)
         if self._last:
             planes = seen_from(self._last.planes, inverse(self._last.pose) @ self._pose)
             mark_static(states, ages_s, *points, planes, self._tolerance)
@@ -146,7 +149,7 @@ class StaticMap:
         sample = depth.inverse_depths[::SAMPLE_STRIDE]
         cells = SAMPLE_STRIDE * np.flatnonzero((sample * RANGE_M > 1) & (sample * min_depth < 1))
         rays, inverse_depths = depth.grid.rays[cells], depth.inverse_depths[cells]
-        states, _ = classify(self._voxels, pose, rays, inverse_depths, self._tolerance)
+        states, _ = self._classify(pose, rays, inverse_depths)
         return states, SAMPLE_STRIDE * (depth.grid.angle / inverse_depths) ** 2
 
     def _register(self, depth: Coarse, tracked_s: float) -> None:
@@ -178,7 +181,7 @@ class StaticMap:
         add_surfaces(voxels, to_grid(voxels, pose), *points, is_moving, updates, hold_s)
         background = np.flatnonzero((states == STATIC) | (states == UNKNOWN))
         planes = large_planes(depth, background, np.flatnonzero(is_moving), tolerance, self._rng)
-        self._last, self._since_last_s = _Update(depth, pose, planes), 0.0
+        self._last, self._since_last_s = _MapUpdate(depth, pose, planes), 0.0
 
 
 def _unknown(inverse_depths: np.ndarray) -> np.ndarray:

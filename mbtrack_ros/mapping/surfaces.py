@@ -15,12 +15,11 @@ from mbtrack_ros.mapping.voxels import (
     VOXEL_SIZE_M,
     Voxels,
     index_of,
-    to_grid,
 )
 
 STATIC_UPDATES = 5  # Half a second: a walker has left a voxel by then.
-SETTLED_UPDATES = 15  # A younger surface may be the trail of someone slow, and yields to evidence.
-MAX_COUNT = 32_000  # The counts have 16 bits.
+SETTLED_UPDATES = 15  # A younger surface may be left by a slow walker, and yields to evidence.
+MAX_COUNT = np.iinfo(np.int16).max
 
 
 @inlined
@@ -43,9 +42,8 @@ def _located(to_grid: np.ndarray, rays: np.ndarray, inverse_depths: np.ndarray) 
         for i in range(len(rays)):
             x, y, inverse_depth = rays[i, 0], rays[i, 1], inverse_depths[i]
             is_in_range = x * x + y * y + np.float32(1) < (np.float32(RANGE_M) * inverse_depth) ** 2
-            located[axis, i] = (
-                (a * x + b * y + c) / inverse_depth + shift if is_in_range else np.float32(-1)
-            )
+            coordinate = (a * x + b * y + c) / inverse_depth + shift
+            located[axis, i] = coordinate if is_in_range else np.float32(-1)
     return located
 
 
@@ -60,28 +58,19 @@ def _has_receded(voxels: Voxels, to_grid: np.ndarray, point: Vector, tolerance: 
     return False
 
 
-def classify(
-    voxels: Voxels, pose: np.ndarray, rays: np.ndarray, inverse_depths: np.ndarray, tolerance: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The state of each point, from the eight voxels around it, and the age of a static one.
-
-    The points lie along (N, 3) `rays` with Z = 1, from a camera at `pose`.
-    """
-    states, ages_s = np.empty(len(rays), np.uint8), np.zeros(len(rays), np.float32)
-    _classify(voxels, to_grid(voxels, pose), rays, inverse_depths, tolerance, states, ages_s)
-    return states, ages_s
-
-
 @kernel
-def _classify(
+def classify(
     voxels: Voxels,
     to_grid: np.ndarray,
     rays: np.ndarray,
     inverse_depths: np.ndarray,
     tolerance: float,
-    states: np.ndarray,
-    ages_s: np.ndarray,
-) -> None:
+) -> tuple[np.ndarray, np.ndarray]:
+    """The state of each point, from the eight voxels around it, and the age of a static one.
+
+    The points lie along (N, 3) `rays` with Z = 1, in the frame that `to_grid` takes to the grid.
+    """
+    states, ages_s = np.empty(len(rays), np.uint8), np.zeros(len(rays), np.float32)
     counts, flags, _, offsets = voxels
     located = _located(to_grid, rays, inverse_depths)
     last_cube, in_all, oldest = (-1, -1, -1), 0, 0
@@ -112,6 +101,7 @@ def _classify(
         if oldest and state == UNKNOWN:
             state, ages_s[i] = STATIC, oldest * UPDATE_INTERVAL_S
         states[i] = state
+    return states, ages_s
 
 
 @kernel
@@ -132,7 +122,7 @@ def add_surfaces(
     counts, flags, _, offsets = voxels
     hold_updates = min(max(hold_s / UPDATE_INTERVAL_S, STATIC_UPDATES), MAX_COUNT)
     indices, new_counts, size = np.empty(len(rays), np.uint64), np.empty(len(rays), np.int16), 0
-    # Many points share a voxel, so all are read before any is written.
+    # Many points lie in one voxel, so all are read before any is written.
     located = _located(to_grid, rays, inverse_depths)
     for i in range(len(rays)):
         at = column(located, i)

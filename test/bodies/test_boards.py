@@ -6,6 +6,8 @@ import pytest
 
 from mbtrack_ros import Camera, RightCamera, Tracker
 
+pytestmark = pytest.mark.slow
+
 FOCAL, BASELINE, WALL = 260, 0.2, 4.0
 
 

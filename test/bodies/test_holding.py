@@ -9,6 +9,8 @@ from mbtrack_ros.bench.render.paths import pose
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.tracker import FrameLoop
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("hole", [0, np.nan, -np.inf])
 @pytest.mark.parametrize("width", [0.25, 0.9])

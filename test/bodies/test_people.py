@@ -15,6 +15,8 @@ from mbtrack_ros.geometry.rigid import moved
 from mbtrack_ros.io.message_fields import bodies_in_world
 from mbtrack_ros.tracker import FrameLoop
 
+pytestmark = pytest.mark.slow
+
 PLAIN = 1
 
 
@@ -97,11 +99,11 @@ def test_tracks_bodies_and_the_mask_give_one_answer():
 
 def test_a_hidden_person_is_predicted_in_the_world_under_their_label():
     history, scene = tracked("pillar", 0), scene_of("pillar", 0)
-    places, hidden = people_of(scene).places[:, 0], 0
-    for tracks, place in zip(history[30:], places[30:], strict=True):
+    positions, hidden = people_of(scene).places[:, 0], 0
+    for tracks, position in zip(history[30:], positions[30:], strict=True):
         (body,) = bodies_in_world(tracks, np.eye(4))
         assert body.label == 1 and len(tracks.bodies + tracks.hidden_bodies) == 1
-        error = (body.centre - moved(tracks.odometry.pose, place))[::2]
+        error = (body.centre - moved(tracks.odometry.pose, position))[::2]
         assert (np.abs(error) < 0.2 + 3 * body.centre_covariance.diagonal()[::2] ** 0.5).all()
         assert np.linalg.norm(error) < 0.7
         hidden += len(tracks.hidden_bodies)
@@ -133,5 +135,5 @@ def test_real_walkers_keep_their_labels_at_a_walking_speed(data, clip, labels):
 
 @pytest.mark.parametrize("rows", [np.s_[:], np.s_[::2], np.s_[1::2]])
 @pytest.mark.parametrize("name", ["tum_fr1_rpy", "euroc_mh01", "kitti_odometry"])
-def test_a_real_still_scene_has_no_body(data, name, rows):
+def test_a_real_static_scene_has_no_body(data, name, rows):
     assert not any(t.bodies for t in posed_in(data / "depth" / name).footage().part(rows).tracked())

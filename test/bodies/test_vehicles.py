@@ -10,18 +10,18 @@ from mbtrack_ros.odometry.track_motion import in_moving_groups
 
 
 @pytest.mark.parametrize(
-    ("depth", "groups", "are_shared"),
+    ("depth", "groups", "are_grouped"),
     [(17, (1, 1, 1), True), (17, (1, 1, 2), False), (17, (0, 0, 0), False), (4, (1, 1, 1), False)],
 )
-def test_tracks_far_apart_go_together_only_on_a_vehicle(depth, groups, are_shared):
-    places = np.array([(x, 0.0, depth) for x in (0, 1.5, 3)])
-    shared = in_moving_groups(places, np.full(3, ADVANCING), np.array(groups, np.int32))
-    assert shared.tolist() == [are_shared] * 3
+def test_tracks_far_apart_go_together_only_on_a_vehicle(depth, groups, are_grouped):
+    positions = np.array([(x, 0.0, depth) for x in (0, 1.5, 3)])
+    grouped = in_moving_groups(positions, np.full(3, ADVANCING), np.array(groups, np.int32))
+    assert grouped.tolist() == [are_grouped] * 3
 
 
 @cache
 def on_the_raw_drive(data):
-    """The shares of vehicles found, and of still tracks on a body."""
+    """The fractions of vehicles found, and of static tracks on a body."""
     sets = find_datasets(data)
     drive = sets.drives[0]
     footage = next(p for p in sets.posed if p.folder == drive.labels.parent).footage()
