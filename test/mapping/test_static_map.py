@@ -122,9 +122,12 @@ def test_a_surface_that_moves_away_is_receding():
     assert (mapper.see(scene(board=2.25), 0.2)[MIDDLE] == RECEDING).all()
 
 
-@pytest.mark.parametrize(("metres", "state"), [(2, PROBABLY_INTRUDING), (6, UNKNOWN)])
-def test_a_wide_hole_is_weak_evidence_of_free_space_within_the_sensors_range(metres, state):
-    mapper, depth = Mapper(), scene()
+@pytest.mark.parametrize(
+    ("wall", "metres", "state"),
+    [(4, 2, PROBABLY_INTRUDING), (4, 6, UNKNOWN), (12, 6, PROBABLY_INTRUDING)],
+)
+def test_a_wide_hole_is_weak_evidence_of_free_space_within_the_sensors_range(wall, metres, state):
+    mapper, depth = Mapper(), scene(wall)
     depth[20:100, 40:120] = 0
     assert (mapper.see(depth, 1)[MIDDLE] == NO_DEPTH).all()
     depth[40:80, 70:90] = metres
