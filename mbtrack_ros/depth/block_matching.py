@@ -58,7 +58,7 @@ class BlockMatcher:
             is_valid = disparities >= self._min_disparity
             is_valid &= self._pixels[..., 0] > disparities + BLOCK_SIDE_PX / 2
             disparities = np.maximum(disparities - self._offset, DISPARITY_SIGMA_PX)
-            np.multiply(disparities, self._to_inverse_depth, out=inverse_depths, where=is_valid)
+            inverse_depths[:] = disparities * self._to_inverse_depth * is_valid
         tolerance = HOLE_TOLERANCE_SIGMAS * self._sigma
         _fill_holes(inverse_depths, MAX_HOLE_WIDTH_M / grid.angle, tolerance)
         return Coarse(grid, inverse_depths.ravel(), self._sigma, True, self._min_range)
@@ -67,8 +67,8 @@ class BlockMatcher:
         """The disparity of each cell, in pixels; below the least one where there is no match."""
         image = self._matcher.compute(self._downsampled(left), self._downsampled(right))
         image = image[:, self._margin :]
-        cells = cv2.remap(
-            image, self._pixels, np.empty(0), cv2.INTER_NEAREST, borderMode=cv2.BORDER_REPLICATE
+        cells = cv2.remap(  # type: ignore[call-overload]
+            image, self._pixels, None, cv2.INTER_NEAREST, None, cv2.BORDER_REPLICATE
         )
         invalid = SUBPIXELS * (self._min_disparity - 1)
         cells = cv2.filterSpeckles(cells, invalid, MAX_SPECKLE_CELLS, 2 * SUBPIXELS)[0]
