@@ -26,7 +26,6 @@ INTRUDING_FRACTION = 0.15  # Of the evidence, for it to be the strong kind.
 # slight tilt of the pose lifts a floor into free space.
 MAX_FLATNESS = 4.5
 MIN_TRAVEL_M = 0.12  # More than noise and the odometry's error move a static cluster.
-MIN_TRAVEL_RAD = 0.06  # Those errors shrink with the distance.
 
 
 class Hit(NamedTuple):
@@ -60,12 +59,10 @@ def hit_of(
         return Hit(True)
     if not by_depth:
         return Hit(False) if by_tracks else None
-    min_travel = min(MIN_TRAVEL_M, MIN_TRAVEL_RAD * depth)
-    if evidence > PERSON_AREA_M2 / cell_area:
-        min_travel /= 2
+    travel_factor = 0.5 if evidence > PERSON_AREA_M2 / cell_area else 1.0
     if counts[INTRUDING] > INTRUDING_FRACTION * evidence:
-        return Hit(track.travelled > min_travel)
+        return Hit(track.travelled > travel_factor * MIN_TRAVEL_M)
     # Noise wanders, but an object goes on in the direction that it came.
     steady = HEADING_COSINE * track.speed * math.hypot(*track.displacement)
     is_steady = track.velocity @ track.displacement > steady
-    return Hit(is_steady and track.travelled > FAR_TRAVEL_M / MIN_TRAVEL_M * min_travel)
+    return Hit(is_steady and track.travelled > travel_factor * FAR_TRAVEL_M)
