@@ -5,10 +5,9 @@ import argparse
 import re
 from pathlib import Path
 
-from mbtrack_ros.bench.clips.datasets import find_datasets
-from mbtrack_ros.bench.masking.mask_fit import refit_mask
+from benchmarks.datasets import FullSession, find_datasets
+from benchmarks.mask_fit import refit_mask
 from mbtrack_ros.bench.output import markdown
-from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.workers import start_workers
 from mbtrack_ros.config import usable_cores
 from mbtrack_ros.masking.weights import Weights
@@ -33,7 +32,7 @@ def main() -> None:
     except (OSError, ValueError) as error:
         parser.error(str(error))
     with start_workers(usable_cores()) as workers:
-        weights, tables = refit_mask(Session(data, seed=options.seed, workers=workers))
+        weights, tables = refit_mask(FullSession(data, seed=options.seed, workers=workers))
     TABLE.write_text(with_weights(TABLE.read_text(), weights))
     print("\n\n".join(map(markdown.table, tables)))
 

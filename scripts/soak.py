@@ -18,14 +18,13 @@ from sensor_msgs.msg import CameraInfo, Image, Imu, PointCloud2
 from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
-from mbtrack_ros.bench.metric.rigs import INDOORS, gyro_samples
-from mbtrack_ros.bench.metric.sequences import rendered_frame
-from mbtrack_ros.bench.render.scene import Scene
-from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.ros.messages import time_message, vector_message
 from mbtrack_ros.ros.tools.child import Client, frame_message, private_tracker
 from mbtrack_ros.ros.tools.measure import OPTIONAL_OUTPUTS, cpu_seconds
 from mbtrack_ros.ros.tools.recording import frame_shot
+from mbtrack_ros.sim.scene import Scene
+from mbtrack_ros.sim.scenes import make_scene
+from mbtrack_ros.sim.sensors import INDOORS, gyro_samples, rendered_frame
 
 ALLOWED_GROWTH_MB, ALLOWED_SLOWING = 5.0, 1.2
 SAMPLES = 20

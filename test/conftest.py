@@ -8,6 +8,8 @@ from mbtrack_ros.libraries import use_private_libraries
 
 # Ubuntu 22.04's pytest has no `pythonpath` option, and no relative imports between tests.
 sys.path.insert(0, str(Path(__file__).with_name("support")))
+# For benchmarks/, which is not installed. It goes last, so that the installed package is tested.
+sys.path.append(str(Path(__file__).parents[1]))
 # Some tests import Numba or rosbags themselves.
 use_private_libraries()
 

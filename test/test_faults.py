@@ -10,12 +10,11 @@ from rigs import GYRO_BIAS, GYRO_LAG, GYRO_MOUNTING
 from sensors import SENSORS, dotted, shifted, vibrated
 
 from mbtrack_ros import Camera
-from mbtrack_ros.bench.metric.rigs import gyro_samples
-from mbtrack_ros.bench.metric.sequences import RATE, rendered_frame
-from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.geometry.rigid import inverse, twist_of
 from mbtrack_ros.io.recordings.imu import RecordedGyro
 from mbtrack_ros.results import UNKNOWN_VARIANCE
+from mbtrack_ros.sim.scenes import make_scene
+from mbtrack_ros.sim.sensors import RATE, gyro_samples, rendered_frame
 from mbtrack_ros.tracker import FrameLoop
 
 pytestmark = pytest.mark.slow

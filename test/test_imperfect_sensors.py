@@ -11,13 +11,13 @@ import pytest
 from rigs import room
 from sensors import dotted, noisy, shifted, vibrated
 
+from benchmarks.posed import posed_in
 from mbtrack_ros import Camera, RightCamera, Tracker
-from mbtrack_ros.bench.metric.posed import posed_in
-from mbtrack_ros.bench.render.bodies import Body
-from mbtrack_ros.bench.render.paths import pose
-from mbtrack_ros.bench.render.scene import Scene
 from mbtrack_ros.frame import Frame
 from mbtrack_ros.geometry.rigid import inverse, twist_of
+from mbtrack_ros.sim.bodies import Body
+from mbtrack_ros.sim.paths import pose
+from mbtrack_ros.sim.scene import Scene
 from mbtrack_ros.tracker import FrameLoop
 
 pytestmark = pytest.mark.slow

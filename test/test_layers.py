@@ -18,8 +18,9 @@ MAY_IMPORT = {
     **dict.fromkeys(RECORDS | STAGES | {"io"}, BASE),
     **dict.fromkeys(LOOP, BASE | LOOP | STAGES),
     "ros": BASE | LOOP | {"io", "msg"},
-    "bench": BASE | LOOP | STAGES - {"odometry"} | {"io"},
-    "cli": BASE | LOOP | {"io", "segmentation", "ros", "bench"},
+    "sim": BASE | {"io"},
+    "bench": BASE | LOOP | {"tracking", "segmentation", "sim"},
+    "cli": BASE | LOOP | {"io", "segmentation", "ros", "sim", "bench"},
 }
 ROS = re.compile(r"rclpy|rcl_interfaces|builtin_interfaces|cv_bridge|ament_\w+|\w+_(msgs|srvs)")
 
@@ -43,4 +44,5 @@ def test_imports_point_one_way(layer):
     found = list(imports(layer))
     ours = {path[1] for path in found if path[0] == "mbtrack_ros" and len(path) > 1}
     assert ours - {"__version__"} <= MAY_IMPORT[layer] | {layer}
+    assert not any(path[0] == "benchmarks" for path in found)
     assert any(ROS.fullmatch(path[0]) for path in found) == (layer == "ros")

@@ -2,10 +2,10 @@ import cv2
 import numpy as np
 import pytest
 
+from benchmarks.sequences import Rendering
 from mbtrack_ros import Camera, Tracker
-from mbtrack_ros.bench.metric.sequences import Rendering
-from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.config import TrackerConfig
+from mbtrack_ros.sim.scenes import make_scene
 from mbtrack_ros.tracker import FrameLoop
 
 

@@ -1,1 +1,1 @@
-"""Data sets, rendered scenes, metrics and reports: what `mbtrack bench` is made of."""
+"""The paper's tables and the speed comparison, which `mbtrack bench` runs."""

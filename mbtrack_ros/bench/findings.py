@@ -1,6 +1,5 @@
 """What a suite hands to the report."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -45,23 +44,7 @@ class Plot:
     panels: dict[str, dict[str, tuple[Sequence[float], Sequence[float]]]]
 
 
-@dataclass(frozen=True)
-class Target:
-    """A figure that the project wants within bounds."""
-
-    name: str
-    value: float
-    at_most: float | None = None
-    at_least: float | None = None
-
-    @property
-    def met(self) -> bool:
-        low = -math.inf if self.at_least is None else self.at_least
-        high = math.inf if self.at_most is None else self.at_most
-        return bool(low <= self.value <= high)
-
-
-Finding = Table | Plot | Target
+Finding = Table | Plot
 
 
 def plural(count: int, noun: str) -> str:

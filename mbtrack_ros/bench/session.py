@@ -2,12 +2,9 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from importlib import import_module
 from typing import TypeVar
 
 from mbtrack_ros.bench.clips.datasets import Datasets
-from mbtrack_ros.bench.findings import Finding, Target
-from mbtrack_ros.bench.suites import SHARED_MODULES
 from mbtrack_ros.bench.workers import Workers
 
 Item = TypeVar("Item")
@@ -39,10 +36,8 @@ class Session:
         self.scored.extend(chosen)
         return chosen
 
-
-def run_suite(name: str, session: Session) -> list[Finding]:
-    """The findings of the suite `name`. A quick run is too small to be held to the targets."""
-    package = "mbtrack_ros.bench" if name == "speed" else "mbtrack_ros.bench.suites"
-    module = import_module(f"{package}.{SHARED_MODULES.get(name, name)}")
-    findings = getattr(module, name if name in SHARED_MODULES else "run")(session)
-    return [f for f in findings if not (session.quick and isinstance(f, Target))]
+    def credits(self) -> str:
+        """Name and cite the data that have been scored so far."""
+        ids = set(map(id, self.scored))
+        parts = self.data.credits(lambda items: [item for item in items if id(item) in ids])
+        return "; ".join([*parts, "rendered scenes with exact ground truth"])

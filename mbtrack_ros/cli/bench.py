@@ -1,26 +1,38 @@
 """Compare the methods with each other and with OpenCV, and write tables and plots.
 
-Rendered scenes need no data. Hopkins155, KT3DMoSeg, Middlebury, DAVIS and KITTI's raw drives are
-read as their authors distribute them: name each set's folder, or one that holds them all. A full
-run takes some minutes, and about 0.6 GB of temporary files.
+Rendered scenes need no data. Hopkins155, KT3DMoSeg and Middlebury are read as their authors
+distribute them: name each set's folder, or one that holds them all. A full run takes some minutes,
+and up to 0.6 GB of temporary files.
 """
 
 import argparse
 import shlex
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from mbtrack_ros.bench.suites import SUITES
 from mbtrack_ros.cli.console import say
 from mbtrack_ros.config import usable_cores
 
-_MAX_JOBS, _DEFAULT_JOBS = 64, 8
-_MAX_SEED = 2**31 - 1
+if TYPE_CHECKING:
+    from mbtrack_ros.bench.findings import Finding
+    from mbtrack_ros.bench.output.report import Report
+    from mbtrack_ros.bench.session import Session
+
+SUITES = ("drift", "accuracy", "segmentation", "pipelines", "speed")  # In the order that they run.
+# These are in the repository's benchmarks/, which is not installed.
+MOVED_SUITES = {"trust", "covariance", "bodies", "long_tracks", "rough_rides", "sizes", "ablation"}
+MOVED_SUITES |= {"ghosts", "movers", "marked", "events", "ego_motion", "masks"}
+MOVED_SUITES |= {"metres", "memory", "gyro", "people"}
+MAX_JOBS = 64
+DEFAULT_MAX_JOBS = 8
+MAX_SEED = 2**31 - 1
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: argparse.ArgumentParser, suites: Sequence[str] = SUITES) -> None:
     parser.add_argument("data", nargs="*", type=Path, metavar="DATA", help="a folder of data sets")
     parser.add_argument(
         "-o",
@@ -36,71 +48,87 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--suite",
         action="append",
         metavar="NAME[,NAME]",
-        help=f"run only these, of: {', '.join(SUITES)}",
+        help=f"run only these, of: {', '.join(suites)}",
     )
     parser.add_argument("--seed", type=int, default=0, help="of scenes and noise (default: 0)")
     parser.add_argument(
         "--jobs",
         type=int,
         metavar="N",
-        help=f"worker processes (default: one a core, up to {_DEFAULT_JOBS}); speed is timed alone",
+        help=f"worker processes (default: one a core, up to {DEFAULT_MAX_JOBS})",
     )
 
 
 def run(args: argparse.Namespace) -> int:
-    suites = _chosen_suites(args.suite)
-    if not 0 <= args.seed <= _MAX_SEED:
-        raise ValueError(f"--seed must be from 0 to {_MAX_SEED}, not {args.seed}")
-    if args.jobs is not None and not 1 <= args.jobs <= _MAX_JOBS:
-        raise ValueError(f"--jobs must be from 1 to {_MAX_JOBS}, not {args.jobs}")
-
+    suites = check_arguments(args, SUITES)
     # These load SciPy, Numba and Matplotlib, which --help should not wait for.
-    from mbtrack_ros.bench import workers
-    from mbtrack_ros.bench.clips import datasets
-    from mbtrack_ros.bench.output import markdown, provenance, report
-    from mbtrack_ros.bench.session import Session, run_suite
+    from mbtrack_ros.bench.clips.datasets import find_datasets
+    from mbtrack_ros.bench.session import Session
 
-    data = datasets.find_datasets(*args.data)
+    def run_suite(name: str, session: Session) -> list["Finding"]:
+        return import_module(f"mbtrack_ros.bench.suites.{name}").run(session)
+
+    run_suites("mbtrack bench", args, suites, Session(find_datasets(*args.data)), run_suite)
+    return 0
+
+
+def check_arguments(args: argparse.Namespace, suites: Sequence[str]) -> list[str]:
+    """Return those of `suites` that were asked for. Raises ValueError for a bad argument."""
+    if not 0 <= args.seed <= MAX_SEED:
+        raise ValueError(f"--seed must be from 0 to {MAX_SEED}, not {args.seed}")
+    if args.jobs is not None and not 1 <= args.jobs <= MAX_JOBS:
+        raise ValueError(f"--jobs must be from 1 to {MAX_JOBS}, not {args.jobs}")
+    words = ",".join(args.suite or suites).split(",")
+    names = [word.strip().lower().replace("-", "_") for word in words]
+    for name in names:
+        if name in MOVED_SUITES and name not in suites:
+            raise ValueError(
+                f"the suite {name!r} is no longer installed; in a checkout of the source, run "
+                f"'python -m benchmarks DATA --suite {name}'"
+            )
+        if name not in suites:
+            raise ValueError(f"unknown suite {name!r}; choose from {', '.join(suites)}")
+    return [suite for suite in suites if suite in names]
+
+
+def run_suites(
+    program: str,
+    args: argparse.Namespace,
+    suites: list[str],
+    session: "Session",
+    run_suite: Callable[[str, "Session"], list["Finding"]],
+) -> "Report":
+    """Run `suites` in turn on the data of `session`, and update the report after each."""
+    from mbtrack_ros.bench.output import provenance
+    from mbtrack_ros.bench.output.report import PAGE, Report
+    from mbtrack_ros.bench.workers import start_workers
+
     about = {
-        "command": _command(args, suites),
+        "command": f"{program} {_arguments(args, suites)}".strip(),
         "data": "",
         "hardware": provenance.hardware(),
         "software": provenance.software(),
     }
-    folder = args.output or Path(time.strftime("mbtrack-bench-%Y%m%d-%H%M%S"))
-    results = report.Report(folder, about)
+    report = Report(args.output or Path(time.strftime("mbtrack-bench-%Y%m%d-%H%M%S")), about)
     measure_node = _node_measurement() if "speed" in suites else None
-    with workers.start_workers(args.jobs or min(usable_cores(), _DEFAULT_JOBS)) as pool:
-        session = Session(data, args.quick, args.seed, pool, measure_node)
+    with start_workers(args.jobs or min(usable_cores(), DEFAULT_MAX_JOBS)) as workers:
+        session = replace(
+            session, quick=args.quick, seed=args.seed, workers=workers, measure_node=measure_node
+        )
         for index, suite in enumerate(suites, start=1):
             say(f"[{index}/{len(suites)}] {suite}")
             start = time.monotonic()
             findings = run_suite(suite, session)
-            results.name_data(scored := provenance.data(data.among(session.scored)))
-            results.add(suite, SUITES[suite], findings, time.monotonic() - start)
-    say(f"Data: {scored}.")
-    missed = [target for target in results.targets if not target.met]
-    for target in missed:
-        print(f"missed: {target.name}: {markdown.figure(target.value)}, {markdown.bounds(target)}")
-    if results.targets:
-        print(f"{len(results.targets) - len(missed)} of {len(results.targets)} targets met.")
-    print(f"The tables are in {folder / report.PAGE}")
-    return 0
+            report.name_data(session.credits())
+            report.add(suite, findings, time.monotonic() - start)
+    say(f"Data: {session.credits()}.")
+    print(f"The tables are in {report.folder / PAGE}")
+    return report
 
 
-def _chosen_suites(lists: list[str] | None) -> list[str]:
-    if not lists:
-        return list(SUITES)
-    names = [name.strip().lower().replace("-", "_") for text in lists for name in text.split(",")]
-    for name in names:
-        if name not in SUITES:
-            raise ValueError(f"unknown suite {name!r}; choose from {', '.join(SUITES)}")
-    return [suite for suite in SUITES if suite in names]
-
-
-def _command(args: argparse.Namespace, suites: list[str]) -> str:
-    """The command line, with only what the figures depend on."""
-    words = ["mbtrack", "bench", *map(str, args.data)]
+def _arguments(args: argparse.Namespace, suites: list[str]) -> str:
+    """Return the arguments that the figures depend on, quoted for a shell."""
+    words = list(map(str, args.data))
     words += ["--quick"] if args.quick else []
     words += ["--suite", ",".join(suites)] if args.suite else []
     words += ["--seed", str(args.seed)] if args.seed else []

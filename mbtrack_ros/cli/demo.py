@@ -13,16 +13,16 @@ import numpy as np
 
 from mbtrack_ros.cli.console import progress_bar, say
 from mbtrack_ros.cli.options import user_path
-from mbtrack_ros.geometry.rigid import inverse
+from mbtrack_ros.geometry.rigid import inverse, sizes
 from mbtrack_ros.io.images.video import VideoWriter, video_codec
 from mbtrack_ros.io.output import Output
 from mbtrack_ros.io.recordings.recorded import RecordedImage
 
 if TYPE_CHECKING:
-    from mbtrack_ros.bench.metric.plan import View
-    from mbtrack_ros.bench.metric.rigs import Rig
-    from mbtrack_ros.bench.render.scene import Scene
     from mbtrack_ros.ros.tools.filming import Take
+    from mbtrack_ros.sim.plan import View
+    from mbtrack_ros.sim.scene import Scene
+    from mbtrack_ros.sim.sensors import Rig
 
 _FRAME_LIMITS = (10, 600)
 
@@ -58,9 +58,9 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(f"--frames must be from {low} to {high}, not {args.frames}")
     video_codec(args.output)
 
-    from mbtrack_ros.bench.metric.plan import ROOM, STREET, draw_plan
-    from mbtrack_ros.bench.metric.rigs import INDOORS, OUTDOORS
-    from mbtrack_ros.bench.scenery.scenes import make_scene
+    from mbtrack_ros.sim.plan import ROOM, STREET, draw_plan
+    from mbtrack_ros.sim.scenes import make_scene
+    from mbtrack_ros.sim.sensors import INDOORS, OUTDOORS
 
     scene, plan = make_scene(args.scene, frames=args.frames), args.output.with_suffix(".png")
     has_people = args.scene == "people"
@@ -81,7 +81,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _rendered(scene: "Scene", rig: "Rig") -> list[RecordedImage]:
-    from mbtrack_ros.bench.metric.sequences import rendered_frame
+    from mbtrack_ros.sim.sensors import rendered_frame
 
     say("Rendering the scene.")
     frames = []
@@ -115,7 +115,7 @@ def _pixels(take: "Take") -> np.ndarray:
 
 def _views(scene: "Scene", takes: list["Take"], truth: Callable[..., np.ndarray]) -> list["View"]:
     """`truth` gives the velocity of a frame's body."""
-    from mbtrack_ros.bench.metric.plan import Sighting, View
+    from mbtrack_ros.sim.plan import Sighting, View
 
     views = []
     for frame, take in enumerate(takes):
@@ -125,7 +125,7 @@ def _views(scene: "Scene", takes: list["Take"], truth: Callable[..., np.ndarray]
 
 
 def _judge_traffic(scene: "Scene", takes: list["Take"]) -> tuple[list["View"], dict[str, str]]:
-    from mbtrack_ros.bench.metric.errors import true_velocity
+    from mbtrack_ros.sim.scoring import true_velocity
 
     def truth(frame: int, body: Any) -> np.ndarray:
         pixels = _pixels(takes[frame])[np.equal(takes[frame].tracks.labels, body.label)]
@@ -135,7 +135,7 @@ def _judge_traffic(scene: "Scene", takes: list["Take"]) -> tuple[list["View"], d
 
 
 def _judge_people(scene: "Scene", takes: list["Take"]) -> tuple[list["View"], dict[str, str]]:
-    from mbtrack_ros.bench.metric.people import people_of, score
+    from mbtrack_ros.sim.people_scoring import people_of, score
 
     def truth(frame: int, body: Any) -> np.ndarray:
         nearest = np.linalg.norm(people.places[frame] - body.centre, axis=1).argmin()
@@ -151,7 +151,7 @@ def _judge_people(scene: "Scene", takes: list["Take"]) -> tuple[list["View"], di
 
 
 def _errors_in_pixels(scene: "Scene", takes: list["Take"]) -> dict[str, str]:
-    from mbtrack_ros.bench.scores.scoring import score
+    from mbtrack_ros.sim.scoring import score
 
     published = [(np.array(t.tracks.ids), _pixels(t), np.array(t.tracks.labels)) for t in takes]
     result = score(scene, published)
@@ -165,11 +165,9 @@ def _errors_in_pixels(scene: "Scene", takes: list["Take"]) -> dict[str, str]:
 
 
 def _errors_in_metres(views: list["View"]) -> dict[str, str]:
-    from mbtrack_ros.bench.metric.errors import size_of
-
     way = np.linalg.norm(np.diff([view.true_pose[:3, 3] for view in views], axis=0), axis=1).sum()
-    shift, turn = size_of(inverse(views[-1].true_pose) @ views[-1].pose)
-    errors = {"odometry": f"{100 * shift:.1f} cm and {turn:.2f}° off after {way:.0f} m"}
+    shift, turn = sizes(inverse(views[-1].true_pose) @ views[-1].pose)
+    errors = {"odometry": f"{100 * shift:.1f} cm and {np.degrees(turn):.2f}° off after {way:.0f} m"}
     if misses := [np.linalg.norm(b.velocity - b.true_velocity) for v in views for b in v.bodies]:
         errors["velocities"] = f"{np.median(misses):.2f} m/s off, as a median"
     return errors

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from mbtrack_ros.bench.suites import SUITES
+from mbtrack_ros.cli.bench import SUITES
 from mbtrack_ros.cli.main import main
 
 
@@ -11,8 +11,9 @@ def bench(folder, *words):
     return json.loads((folder / "results.json").read_text())["suites"]
 
 
+@pytest.mark.slow
 def test_every_accuracy_suite_runs_without_data(tmp_path):
-    names = [name for name in SUITES if name not in ("speed", "marked")]
+    names = [name for name in SUITES if name != "speed"]
     suites = bench(tmp_path, "--suite", ",".join(names))
     page = (tmp_path / "benchmarks.md").read_text(encoding="utf-8")
     assert list(suites) == names
@@ -28,29 +29,13 @@ def test_every_accuracy_suite_runs_without_data(tmp_path):
     assert (tmp_path / "drift_by_frame.png").exists()
 
 
-def test_the_seed_fixes_the_figures(tmp_path):
-    first, again, other = (
-        bench(tmp_path / name, "--suite", "Ego-Motion", "--seed", seed)["ego_motion"]["tables"]
-        for name, seed in (("first", "3"), ("again", "3"), ("other", "4"))
-    )
-    assert first == again != other
-
-
-def test_the_public_sets_reach_the_tables(tmp_path, data):
-    suites = bench(tmp_path, str(data), "--suite", "trust,rough_rides,segmentation,movers,marked")
-    assert "KITTI: wrong" in suites["trust"]["tables"][0]["columns"]
-    assert "Hopkins: found" in suites["segmentation"]["tables"][0]["columns"]
-    assert "tum_fr1_rpy" in suites["rough_rides"]["tables"][0]["rows"][-1][0]
-    assert [row[0] for row in suites["movers"]["tables"][0]["rows"][:2]] == ["KITTI", "traffic.avi"]
-    assert [row[0] for row in suites["marked"]["tables"][0]["rows"]][-1] == "DAVIS"
-
-
 @pytest.mark.parametrize(
     ("words", "reason"),
     [
         (["nowhere"], "no folder nowhere"),
         (["."], "found no Hopkins155"),
         (["--suite", "drift,dirft"], "unknown suite 'dirft'"),
+        (["--suite", "drift,ghosts"], "python -m benchmarks DATA --suite ghosts"),
         (["--seed", "-1"], "--seed must be"),
         (["--jobs", "0"], "--jobs must be"),
     ],

@@ -7,13 +7,12 @@ import cv2
 import numpy as np
 import pytest
 
-from mbtrack_ros.bench.findings import Target
 from mbtrack_ros.bench.session import Session
-from mbtrack_ros.bench.speed import suite, tables
 from mbtrack_ros.bench.speed.footprint import peak_memory
 from mbtrack_ros.bench.speed.peer import FrontEnd
 from mbtrack_ros.bench.speed.process import KEEP_MEMORY, in_fresh_process
-from mbtrack_ros.bench.speed.timing import Race, Side, race_tracking, race_updates
+from mbtrack_ros.bench.speed.timing import Side, race_tracking, race_updates
+from mbtrack_ros.bench.suites import speed
 
 
 @pytest.fixture
@@ -30,10 +29,6 @@ def side(*passes):
     for ms in np.concatenate(passes):
         record.add(ms / 1e3, 300, {"track": ms / 2e3, "label": ms / 5e3})
     return record
-
-
-def targets(findings):
-    return [(round(f.value, 6), f.met) for f in findings if isinstance(f, Target)]
 
 
 def test_the_peer_tracks_tops_up_and_survives_darkness(clip):
@@ -68,25 +63,11 @@ def test_a_disturbed_pass_does_not_move_the_mean():
     assert record.repeated_spike < 4 < 40 < record.spike
 
 
-def test_targets_are_ratios_to_the_peer():
-    one, two = Race(side([5]), side([20]), "a"), Race(side([4]), side([5]), "b")
-    findings = tables.frame_time({"x": one}, {"x": one}, {"x": two}, {"x": two}, 1)
-    assert targets(findings) == [(0.25, True), (0.25, True), (0.8, False), (0.8, True), (1, False)]
-    assert targets(tables.stages({"x": one})) == [(0.2, True)]
-
-
-def test_the_node_has_targets_only_when_measured():
-    assert targets(tables.node({})) == []
-    figures = {"overhead_ratio": 0.4, "start_ratio": 2.0, "drawing_ms": 3, "large_update_ms": 10}
-    figures |= {"latency_median_ms": 5, "busy_latency_ms": 6}
-    assert targets(tables.node(figures)) == [(0.4, False), (1.2, False), (0.3, True), (2.0, True)]
-
-
 def test_a_node_that_fails_is_named_in_its_table():
     def measure_node(frames, large):
         raise TimeoutError("no tracks came")
 
-    (table,) = suite._node(Session(measure_node=measure_node), [])
+    (table,) = speed._node(Session(measure_node=measure_node), [])
     assert "Not measured: no tracks came" in table.method
 
 
@@ -100,6 +81,7 @@ def test_peak_memory_sees_a_passing_allocation(clip):
     assert memory.resident > 20
 
 
+@pytest.mark.slow
 def test_a_fresh_process_gets_its_settings_and_reports_failure():
     name = "MALLOC_MMAP_THRESHOLD_"
     assert in_fresh_process(partial(os.getenv, name), KEEP_MEMORY) == KEEP_MEMORY[name]
@@ -107,6 +89,7 @@ def test_a_fresh_process_gets_its_settings_and_reports_failure():
         in_fresh_process(partial(int, "x"))
 
 
+@pytest.mark.slow
 def test_the_peers_process_is_free_of_our_libraries():
     code = "from mbtrack_ros.bench.speed import footprint, peer, process; import sys; "
     code += "assert not {'numba', 'scipy'} & set(sys.modules)"

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from rigs import blacked_out
 
-from mbtrack_ros.bench.clips.datasets import find_datasets
-from mbtrack_ros.bench.metric.crowd import CrowdScore
+from benchmarks.crowd import CrowdScore
+from benchmarks.datasets import find_datasets
 
 RUNS = (range(380, 605), range(420, 605), range(470, 605), range(604, 379, -1), range(540, 379, -1))
 

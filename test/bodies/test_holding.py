@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from rigs import approaching_board, filmed, room
 
-from mbtrack_ros.bench.render.bodies import panel
-from mbtrack_ros.bench.render.paths import pose
 from mbtrack_ros.config import TrackerConfig
+from mbtrack_ros.sim.bodies import panel
+from mbtrack_ros.sim.paths import pose
 from mbtrack_ros.tracker import FrameLoop
 
 pytestmark = pytest.mark.slow

@@ -4,15 +4,15 @@ from functools import cache, lru_cache
 import numpy as np
 import pytest
 
+from benchmarks.depth_only import speeds_by_label
+from benchmarks.posed import posed_in
+from benchmarks.sequences import Rendering
 from mbtrack_ros import Masker
-from mbtrack_ros.bench.metric.depth_only import speeds_by_label
-from mbtrack_ros.bench.metric.people import people_of, score
-from mbtrack_ros.bench.metric.posed import posed_in
-from mbtrack_ros.bench.metric.sequences import Rendering
-from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.geometry.rigid import moved
 from mbtrack_ros.io.message_fields import bodies_in_world
+from mbtrack_ros.sim.people_scoring import people_of, score
+from mbtrack_ros.sim.scenes import make_scene
 from mbtrack_ros.tracker import FrameLoop
 
 pytestmark = pytest.mark.slow

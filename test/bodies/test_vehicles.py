@@ -3,8 +3,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from mbtrack_ros.bench.clips.datasets import find_datasets
-from mbtrack_ros.bench.clips.marked import tallies_of
+from benchmarks.datasets import find_datasets
+from benchmarks.marked import tallies_of
 from mbtrack_ros.odometry.anchors import ADVANCING
 from mbtrack_ros.odometry.track_motion import in_moving_groups
 

@@ -8,8 +8,8 @@ import pytest
 from drivers import images, info, links, write_bag
 from rigs import footage, millimetres, true_path, write_kitti
 
-from mbtrack_ros.bench.metric.sequences import BASELINE
 from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, transform
+from mbtrack_ros.sim.sensors import BASELINE
 
 TO_THE_RIGHT = transform(np.eye(3), (BASELINE, 0, 0))
 

@@ -6,8 +6,8 @@ import pytest
 from recordings import sliding_images, write_folder, write_ros2
 
 from mbtrack_ros import Masker, Tracker
-from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.io.images.mask import read_mask
+from mbtrack_ros.sim.scenes import make_scene
 
 
 def test_masks_are_named_after_the_files_and_are_pythons_with_colour(mbtrack):

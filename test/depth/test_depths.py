@@ -6,9 +6,9 @@ import pytest
 from rigs import SIZE, drive, footage, millimetres
 
 from mbtrack_ros import Camera, RightCamera, Tracker
-from mbtrack_ros.bench.metric.sequences import BASELINE
 from mbtrack_ros.depth.depth_image import sample_depths
 from mbtrack_ros.geometry.rigid import transform
+from mbtrack_ros.sim.sensors import BASELINE
 from mbtrack_ros.tracker import FrameLoop
 
 

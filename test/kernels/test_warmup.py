@@ -9,9 +9,9 @@ SCRIPT = """
 import gc
 import numpy as np
 from mbtrack_ros import Camera, Masker, Tracker
-from mbtrack_ros.bench.masking.masks import Staged, shots_of
-from mbtrack_ros.bench.metric.sequences import Rendering
-from mbtrack_ros.bench.scenery.scenes import make_scene
+from benchmarks.masks import Staged, shots_of
+from benchmarks.sequences import Rendering
+from mbtrack_ros.sim.scenes import make_scene
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.warmup import warm_up
 from numba.core.dispatcher import Dispatcher

@@ -7,6 +7,8 @@ import pytest
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import dijkstra
 
+from benchmarks.datasets import find_datasets
+from benchmarks.masks import Staged, hull_mask, scores, shots_of
 from mbtrack_ros import Masker, Tracker
 from mbtrack_ros.bench.clips.datasets import find_datasets
 from mbtrack_ros.bench.masking.masks import Staged, hull_mask, scores, shots_of

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from rigs import blacked_out, filmed, room
 
-from mbtrack_ros.bench.render.bodies import panel
-from mbtrack_ros.bench.render.paths import pose
+from mbtrack_ros.sim.bodies import panel
+from mbtrack_ros.sim.paths import pose
 
 pytestmark = pytest.mark.slow
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from rigs import GYRO_BIAS, GYRO_LAG, GYRO_MOUNTING, swinging
 
+from benchmarks.errors import end_error, lost_share, poses_of, size_of
+from benchmarks.posed import posed_in
 from mbtrack_ros import Tracker
-from mbtrack_ros.bench.metric.errors import end_error, lost_share, poses_of, size_of
-from mbtrack_ros.bench.metric.posed import posed_in
 from mbtrack_ros.geometry.rigid import transform
 from mbtrack_ros.odometry.gyro.calibration import DEGREE, TIME_OFFSETS_S, RotationPair, calibrate
 from mbtrack_ros.odometry.gyro.rotation import rotation_of_rays

@@ -5,15 +5,9 @@ import numpy as np
 import pytest
 from rigs import blacked_out, indoors, swinging
 
-from mbtrack_ros.bench.metric.errors import (
-    end_error,
-    poses_of,
-    relative_pose_error,
-    size_of,
-    span_deviations,
-)
-from mbtrack_ros.bench.metric.posed import posed_in
-from mbtrack_ros.bench.metric.sequences import BUDGETS
+from benchmarks.errors import end_error, poses_of, relative_pose_error, size_of, span_deviations
+from benchmarks.posed import posed_in
+from benchmarks.sequences import BUDGETS
 from mbtrack_ros.geometry.paths import steps_of
 from mbtrack_ros.geometry.rigid import inverse, twist_of
 from mbtrack_ros.odometry import keyframe_map

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from rigs import drive, footage, true_path
 
+from benchmarks.errors import poses_of, size_of, twist_residuals, velocity_residuals
+from benchmarks.posed import posed_in
 from mbtrack_ros import Camera, RightCamera
-from mbtrack_ros.bench.metric.errors import poses_of, size_of, twist_residuals, velocity_residuals
-from mbtrack_ros.bench.metric.posed import posed_in
 from mbtrack_ros.clock import Step
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.geometry.inverse_depth import Depths

@@ -17,7 +17,7 @@ def pytest_pycollect_makemodule():
 @pytest.fixture(scope="session")
 def frames():
     """A short rendered clip with moving bodies."""
-    from mbtrack_ros.bench.scenery.scenes import make_scene
+    from mbtrack_ros.sim.scenes import make_scene
 
     return list(make_scene("demo", frames=14, size=(320, 240)))
 

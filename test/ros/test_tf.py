@@ -13,7 +13,6 @@ from rigs import footage, true_path
 from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
-from mbtrack_ros.bench.metric.sequences import BASELINE, RATE
 from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, inverse, moved, transform, twist_of
 from mbtrack_ros.io.message_fields import Placing
 from mbtrack_ros.io.streams.frame_tree import FrameTree
@@ -23,6 +22,7 @@ from mbtrack_ros.ros.messages import pose_message, time_message, transform_messa
 from mbtrack_ros.ros.outputs.odometry import odometry_message
 from mbtrack_ros.ros.tools.filming import pose_of
 from mbtrack_ros.ros.tools.recording import frame_shot
+from mbtrack_ros.sim.sensors import BASELINE, RATE
 
 needs_tf = pytest.mark.skipif(not find_spec("tf2_msgs"), reason="needs tf2_msgs")
 # From the optical frame to the base: ahead, raised, and looking a little to the side.

@@ -6,7 +6,7 @@ import pytest
 
 from mbtrack_ros import Tracker
 from mbtrack_ros.bench.clips.pictures import image_files, read_grey
-from mbtrack_ros.bench.scenery.scenes import Body, Scene, box, make_scene, steady, street
+from mbtrack_ros.sim.scenes import Body, Scene, box, make_scene, steady, street
 
 pytestmark = pytest.mark.slow
 TEXTURE = cv2.resize(np.random.default_rng(0).integers(0, 256, (100, 320), np.uint8), (1280, 400))

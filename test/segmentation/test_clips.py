@@ -6,15 +6,14 @@ import cv2
 import numpy as np
 import pytest
 
+from benchmarks.datasets import find_datasets
+from benchmarks.marked import marked_frames, tallies_of
 from mbtrack_ros import Tracker
-from mbtrack_ros.bench.clips.datasets import find_datasets
-from mbtrack_ros.bench.clips.marked import marked_frames, tallies_of
-from mbtrack_ros.bench.scenery.scenes import START_FRAME, STOP_FRAME, make_scene
-from mbtrack_ros.bench.scenery.streets import HIDDEN_FRAMES
-from mbtrack_ros.bench.scores.label_history import majority
-from mbtrack_ros.bench.scores.metrics import in_large_groups, label_error
 from mbtrack_ros.io.recordings.sources import open_source
 from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
+from mbtrack_ros.sim.metrics import in_large_groups, label_error, majority
+from mbtrack_ros.sim.scenes import START_FRAME, STOP_FRAME, make_scene
+from mbtrack_ros.sim.streets import HIDDEN_FRAMES
 
 pytestmark = pytest.mark.slow
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from mbtrack_ros import Camera
-from mbtrack_ros.bench.scores.metrics import label_error
 from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
+from mbtrack_ros.sim.metrics import label_error
 
 CAMERAS = ("fixed", "turning", "sideways", "forward", "walking")
 

@@ -6,13 +6,13 @@ from functools import cache
 import cv2
 import numpy as np
 
-from mbtrack_ros.bench.metric.rigs import INDOORS, OUTDOORS, gyro_samples
-from mbtrack_ros.bench.metric.sequences import BASELINE, RATE, Footage, rendered_frame
-from mbtrack_ros.bench.render.bodies import Body, panel
-from mbtrack_ros.bench.render.paths import pose
-from mbtrack_ros.bench.render.scene import Scene
-from mbtrack_ros.bench.scenery.scenes import make_scene
+from benchmarks.sequences import Footage
 from mbtrack_ros.geometry.rigid import inverse, quaternion, transform
+from mbtrack_ros.sim.bodies import Body, panel
+from mbtrack_ros.sim.paths import pose
+from mbtrack_ros.sim.scene import Scene
+from mbtrack_ros.sim.scenes import make_scene
+from mbtrack_ros.sim.sensors import BASELINE, INDOORS, OUTDOORS, RATE, gyro_samples, rendered_frame
 
 SIZE = (480, 320)
 EPOCH_NS = 1_700_000_000 * 10**9

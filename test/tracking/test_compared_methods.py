@@ -4,9 +4,9 @@ import cv2
 import numpy as np
 import pytest
 
-from mbtrack_ros.bench.scenery.scenes import make_scene
-from mbtrack_ros.bench.scores.metrics import distances, inside_ellipse
 from mbtrack_ros.config import METHODS, TrackerConfig
+from mbtrack_ros.sim.metrics import distances, inside_ellipse
+from mbtrack_ros.sim.scenes import make_scene
 from mbtrack_ros.tracker import Tracker
 from mbtrack_ros.tracking.published import bft, segmented
 from mbtrack_ros.tracking.registry import create_method

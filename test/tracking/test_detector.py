@@ -4,7 +4,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from mbtrack_ros import Tracker
-from mbtrack_ros.bench.scenery.scenes import make_scene
+from mbtrack_ros.sim.scenes import make_scene
 
 
 @pytest.mark.slow

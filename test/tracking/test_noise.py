@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mbtrack_ros.bench.scenery.scenes import make_scene
+from mbtrack_ros.sim.scenes import make_scene
 from mbtrack_ros.tracking.noise import measure_noise
 
 

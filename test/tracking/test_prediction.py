@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from mbtrack_ros import Camera
-from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.config import TrackerConfig
+from mbtrack_ros.sim.scenes import make_scene
 from mbtrack_ros.tracking.prediction import STEADY, Prediction, Turn
 from mbtrack_ros.tracking.registry import create_method
 from mbtrack_ros.tracks import Features, TrackTable

@@ -7,8 +7,8 @@ from recordings import sliding_images
 from rigs import footage
 from sensors import SENSORS
 
+from benchmarks.posed import posed_in
 from mbtrack_ros import Camera, Tracker
-from mbtrack_ros.bench.metric.posed import posed_in
 from mbtrack_ros.results import UNKNOWN_VARIANCE
 from mbtrack_ros.tracker import FrameLoop
 

@@ -6,7 +6,6 @@ from sensors import SENSORS, noisy
 
 from mbtrack_ros import Tracker
 from mbtrack_ros.bench.clips.cases import add_noise
-from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.io.recordings.sources import open_source
 from mbtrack_ros.tracking import texture
 

@@ -1,1 +1,1 @@
-"""What is tracked: data sets, their marks, and the cuts and changes made to them."""
+"""The clips that are tracked: public data sets and rendered scenes, cut and perturbed."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from mbtrack_ros.bench.cache import shared
 from mbtrack_ros.bench.clips.datasets import Clip
-from mbtrack_ros.bench.scenery.scenes import Scene, make_scene
+from mbtrack_ros.sim.scenes import Scene, make_scene
 
 CORNERS = 300
 

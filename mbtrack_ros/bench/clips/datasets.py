@@ -1,28 +1,23 @@
 """The public data sets, found and read as their authors distribute them."""
 
+import fnmatch
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.io import loadmat
 
-from mbtrack_ros.bench.clips.marked import DRIVE, BoxedDrive, MaskedVideo, find_marked
 from mbtrack_ros.bench.clips.pictures import image_files, read_grey, read_video
-from mbtrack_ros.bench.metric.crowd import BOXES_FILE, WHOLE_FOLDER, Crowd, find_crowds
-from mbtrack_ros.bench.metric.depth_only import DEPTH_FILES
-from mbtrack_ros.bench.metric.posed import Posed, posed_in
+from mbtrack_ros.bench.findings import plural
 
-MAX_DEPTH = 4
-MAX_ENTRIES = 200_000
-# Recordings with no truth but that nothing in them moves, or that the camera does not.
-STILL_RECORDINGS = ("tum_fr1_rpy", "euroc", "tiny_svo.bag")
-# Sequences with the camera's true poses, in which nothing moves either.
-STILL_SEQUENCES = ("euroc_mh01", "tum_fr1_rpy")
-SHAKY_RECORDING, TRAFFIC_RECORDING = "tum_fr1_rpy", "traffic.avi"
-_FLOW_TAG, _UNKNOWN_FLOW = b"PIEH", 1e9
+MAX_DEPTH = 4  # Levels of folders that are searched.
+MAX_ENTRIES = 200_000  # Stops a search of a whole disk.
+FLOW_TAG = b"PIEH"  # The first bytes of a .flo file.
+UNKNOWN_FLOW_PX = 1e9  # A .flo file marks unknown flow with larger values.
 
 
 @dataclass(frozen=True)
@@ -83,65 +78,77 @@ class FlowPair:
     def flow(self) -> np.ndarray:
         """(height, width, 2) pixels, NaN where unknown."""
         data = self.flow_file.read_bytes()
-        if data[:4] != _FLOW_TAG or len(data) < 12:
+        if data[:4] != FLOW_TAG or len(data) < 12:
             raise ValueError(f"{self.flow_file} is not a .flo file")
         width, height = np.frombuffer(data, "<i4", 2, 4).tolist()
         if min(width, height) < 1 or len(data) != 12 + 8 * width * height:
             raise ValueError(f"{self.flow_file} does not hold the {width}x{height} flow it claims")
         flow = np.frombuffer(data, "<f4", offset=12).reshape(height, width, 2)
-        return np.where(np.abs(flow) > _UNKNOWN_FLOW, np.nan, flow)
+        return np.where(np.abs(flow) > UNKNOWN_FLOW_PX, np.nan, flow)
 
 
 @dataclass
 class Datasets:
-    """All that was found, each set in order of name."""
+    """The data sets that were found, each in order of name."""
+
+    # A folder must hold a name that matches one of these patterns, in any letter case.
+    PATTERNS: ClassVar[tuple[str, ...]] = (
+        "*_truth.mat",
+        "*_Tracks.mat",
+        "OriginalSequence",
+        "flow10.flo",
+        "frame10.png",
+    )
+    NAMES: ClassVar[str] = "Hopkins155, KT3DMoSeg or Middlebury"
 
     kitti: list[Clip] = field(default_factory=list)
     hopkins: list[Clip] = field(default_factory=list)
     middlebury: list[FlowPair] = field(default_factory=list)
-    recordings: dict[str, Path] = field(default_factory=dict)
-    davis: list[MaskedVideo] = field(default_factory=list)
-    drives: list[BoxedDrive] = field(default_factory=list)
-    posed: list[Posed] = field(default_factory=list)
-    walks: list[Path] = field(default_factory=list)
-    crowds: list[Crowd] = field(default_factory=list)
 
-    def among(self, chosen: list[object]) -> "Datasets":
-        """Only the very items that are in `chosen`."""
-        ids = set(map(id, chosen))
-        lists = {k: [v for v in items if id(v) in ids] for k, items in vars(self).items()}
-        recordings = {name: path for name, path in self.recordings.items() if id(path) in ids}
-        return Datasets(**lists | {"recordings": recordings})  # type: ignore[arg-type]
+    def search(self, folders: Sequence[Path]) -> None:
+        """Load the ground truth of every set in or below `folders`. Images are read on demand.
+
+        Raises:
+            ValueError: a folder holds none of the sets, or a file of one is unusable.
+        """
+        paths = []
+        for folder in folders:
+            listing = _walk(Path(folder))
+            names = [path.name.lower() for path in listing]
+            if not any(fnmatch.filter(names, pattern.lower()) for pattern in self.PATTERNS):
+                raise ValueError(
+                    f"found no {self.NAMES} within {MAX_DEPTH} levels of {folder}; "
+                    f"looked for {', '.join(self.PATTERNS)}"
+                )
+            paths += listing
+        self._load(paths)
+        if folders and not any(vars(self).values()):
+            raise ValueError(f"found images but no truth in {', '.join(map(str, folders))}")
+
+    def credits(self, scored: Callable[[Iterable[Any]], list[Any]]) -> list[str]:
+        """Name and cite each set, counting only the items that `scored` selects."""
+        parts = []
+        for name, clips, citation in (
+            ("KT3DMoSeg", self.kitti, "Xu, Cheong and Li, CVPR 2018; images by Geiger et al."),
+            ("Hopkins155", self.hopkins, "Tron and Vidal, CVPR 2007"),
+        ):
+            if clips := scored(clips):
+                filmed = sum(bool(clip.footage) for clip in clips)
+                count = plural(len(clips), "clip")
+                parts.append(f"{name}, {count}, {filmed} with images ({citation})")
+        if pairs := scored(self.middlebury):
+            parts.append(f"Middlebury, {plural(len(pairs), 'pair')} (Baker et al., IJCV 2011)")
+        return parts
+
+    def _load(self, paths: list[Path]) -> None:
+        self.kitti = [_kitti_clip(path, name, paths) for name, path in _named(paths, "_tracks.mat")]
+        self.hopkins = [_hopkins_clip(path, name) for name, path in _named(paths, "_truth.mat")]
+        self.middlebury = _flow_pairs(paths)
 
 
 def find_datasets(*folders: Path) -> Datasets:
-    """Load the truth of every set in or below `folders`. Images are read when asked for.
-
-    Raises:
-        ValueError: a folder holds none of the sets, or a file of one is unusable.
-    """
-    listings = {Path(folder): _walk(Path(folder)) for folder in folders}
-    paths = [path for listing in listings.values() for path in listing]
-    for folder, listing in listings.items():
-        if not any(_is_known(path) for path in listing):
-            raise ValueError(
-                f"found no Hopkins155 (*_truth.mat), KT3DMoSeg (*_Tracks.mat), Middlebury "
-                f"(flow10.flo), DAVIS (Annotations) or true paths (TUM, EuRoC, KITTI) within "
-                f"{MAX_DEPTH} levels of {folder}"
-            )
-    recordings = sorted({path for path in paths if path.is_dir() and path.name != WHOLE_FOLDER})
-    found = Datasets(
-        [_kitti_clip(path, name, paths) for name, path in _named(paths, "_tracks.mat")],
-        [_hopkins_clip(path, name) for name, path in _named(paths, "_truth.mat")],
-        _flow_pairs(paths),
-        {p.name: p for p in paths if _is_recording(p)},
-        *find_marked(paths),
-        [posed for path in recordings if (posed := posed_in(path))],
-        sorted({path.parent for path in paths if path.match(DEPTH_FILES)}),
-        find_crowds(paths),
-    )
-    if folders and not any(vars(found).values()):
-        raise ValueError(f"found images but no truth in {', '.join(map(str, folders))}")
+    found = Datasets()
+    found.search(folders)
     return found
 
 
@@ -158,24 +165,6 @@ def _walk(folder: Path) -> list[Path]:
         if len(Path(parent).relative_to(paths[0]).parts) >= MAX_DEPTH:
             folders.clear()
     return paths
-
-
-def _is_recording(path: Path) -> bool:
-    return path.name in (*STILL_RECORDINGS, TRAFFIC_RECORDING) and not posed_in(path)
-
-
-def _is_known(path: Path) -> bool:
-    names: tuple[str, ...] = ("flow10.flo", "frame10.png", "OriginalSequence", "Annotations", DRIVE)
-    names += (
-        "groundtruth.txt",
-        "state_groundtruth_estimate0",
-        "poses",
-        BOXES_FILE,
-        TRAFFIC_RECORDING,
-        *STILL_RECORDINGS,
-    )
-    is_table = path.name.lower().endswith(("_tracks.mat", "_truth.mat"))
-    return path.name in names or is_table or path.match(DEPTH_FILES)
 
 
 def _named(paths: Iterable[Path], ending: str) -> list[tuple[str, Path]]:
@@ -207,9 +196,11 @@ def _checked_clip(
 
 def _kitti_clip(path: Path, name: str, paths: list[Path]) -> Clip:
     # The authors keep the images in OriginalSequence, beside the folder of trajectories.
-    places = [path.parent / name, *path.parent.parent.glob("OriginalSequence/*"), *paths]
-    places = [p for p in places if p.name.lower() == name.lower()]  # Their letter case varies.
-    footage = next((p for p in places if p.is_dir() and image_files(p)), None)
+    candidates = [path.parent / name, *path.parent.parent.glob("OriginalSequence/*"), *paths]
+    candidates = [
+        p for p in candidates if p.name.lower() == name.lower()
+    ]  # Their letter case varies.
+    footage = next((p for p in candidates if p.is_dir() and image_files(p)), None)
     with _reading(path, "KT3DMoSeg"):
         data = loadmat(path, simplify_cells=True)["Data"]
         positions = data["ySparse"][:2].T - 1.0  # MATLAB counts from 1.
@@ -235,9 +226,11 @@ def _flow_pairs(paths: list[Path]) -> list[FlowPair]:
     pairs = {}
     for flow in (path for path in paths if path.name == "flow10.flo"):
         name = flow.parent.name
-        places = [flow.parent, flow.parent.parent.parent / "other-data" / name]
-        places += [path for path in paths if path.name == name]
-        folder = next((place for place in places if (place / "frame10.png").is_file()), None)
+        candidates = [flow.parent, flow.parent.parent.parent / "other-data" / name]
+        candidates += [path for path in paths if path.name == name]
+        folder = next(
+            (candidate for candidate in candidates if (candidate / "frame10.png").is_file()), None
+        )
         if folder is None:
             raise ValueError(f"found no frame10.png for {flow}; give Middlebury's other-data too")
         pairs[name] = FlowPair(name, folder, flow)

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 
 from mbtrack_ros.bench.clips.cases import Case, recorded, rendered
-from mbtrack_ros.bench.scenery.scenes import KINDS
 from mbtrack_ros.bench.session import Session
+from mbtrack_ros.sim.scenes import KINDS
 
 KITTI, HOPKINS, RENDERED = "KITTI", "Hopkins", "Rendered"
 SHORT_RUN = 10  # frames

@@ -2,9 +2,9 @@
 
 import math
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
-from mbtrack_ros.bench.findings import Cell, Plot, Spread, Table, Target
+from mbtrack_ros.bench.findings import Cell, Plot, Spread, Table
 
 _WIDTH = 120
 
@@ -33,21 +33,6 @@ def table(finding: Table) -> str:
 
 def plot(finding: Plot) -> str:
     return f"![{finding.title}]({finding.name}.png)"
-
-
-def targets(findings: Sequence[Target]) -> str:
-    rows = [[t.name, figure(t.value), bounds(t), "yes" if t.met else "**no**"] for t in findings]
-    method = "The project's goals. Those on public data were set for the clips that it tests with."
-    return table(Table("Targets", method, ["Figure", "Measured", "Goal", "Met"], rows))
-
-
-def bounds(target: Target) -> str:
-    limits = (("≥", target.at_least), ("≤", target.at_most))
-    return " and ".join(f"{sign} {limit:.3g}" for sign, limit in limits if limit is not None)
-
-
-def figure(value: float) -> str:
-    return f"{value:.3g}" if math.isfinite(value) else _cell(value, 0)
 
 
 def _line(cells: Iterable[str]) -> str:

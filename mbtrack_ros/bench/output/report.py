@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from mbtrack_ros.bench.findings import Finding, Plot, Table, Target
+from mbtrack_ros.bench.findings import Finding, Plot, Table
 from mbtrack_ros.bench.output import markdown, plots
 
-PAGE, TARGETS, RESULTS = "benchmarks.md", "targets.md", "results.json"
+PAGE = "benchmarks.md"
+RESULTS = "results.json"
 
 
 class Report:
@@ -30,25 +31,19 @@ class Report:
             raise ValueError(f"{folder} is not empty; give a new folder, so that nothing is lost")
         folder.mkdir(parents=True, exist_ok=True)
         self.folder, self._about = folder, about
-        self._suites: dict[str, tuple[str, list[Finding], float]] = {}
+        self._suites: dict[str, tuple[list[Finding], float]] = {}
 
     def name_data(self, data: str) -> None:
         """Say what was scored so far, from the next `add` on."""
         self._about = self._about | {"data": data}
 
-    def add(self, suite: str, section: str, findings: list[Finding], seconds: float) -> None:
-        self._suites[suite] = section, findings, seconds
+    def add(self, suite: str, findings: list[Finding], seconds: float) -> None:
+        self._suites[suite] = findings, seconds
         for finding in findings:
             if isinstance(finding, Plot):
-                self._write(f"{finding.name}.png", plots.draw(finding))
-        self._write(PAGE, self._page())
-        self._write(RESULTS, json.dumps(_plain(self._results()), indent=1, allow_nan=False) + "\n")
-        if self.targets:
-            self._write(TARGETS, markdown.targets(self.targets) + "\n")
-
-    @property
-    def targets(self) -> list[Target]:
-        return [f for _, found, _ in self._suites.values() for f in found if isinstance(f, Target)]
+                self.write(f"{finding.name}.png", plots.draw(finding))
+        self.write(PAGE, self._page())
+        self.write(RESULTS, json.dumps(_plain(self._results()), indent=1, allow_nan=False) + "\n")
 
     def _page(self) -> str:
         facts = [
@@ -56,9 +51,8 @@ class Report:
         ]
         parts = ["# Benchmarks", "Measured by", markdown.code(self._about["command"])]
         parts.append("\n".join(markdown.paragraphs(f"- **{n}:** {fact}.") for n, fact in facts))
-        for section, findings, _ in self._suites.values():
-            if f"## {section}" not in parts:
-                parts.append(f"## {section}")
+        for suite, (findings, _) in self._suites.items():
+            parts.append(f"## {suite}")
             for finding in findings:
                 if isinstance(finding, Table):
                     parts.append(markdown.table(finding))
@@ -72,13 +66,12 @@ class Report:
                 "seconds": round(seconds, 1),
                 "tables": [asdict(f) for f in found if isinstance(f, Table)],
                 "plots": [asdict(f) for f in found if isinstance(f, Plot)],
-                "targets": [asdict(f) | {"met": f.met} for f in found if isinstance(f, Target)],
             }
-            for suite, (_, found, seconds) in self._suites.items()
+            for suite, (found, seconds) in self._suites.items()
         }
         return {**self._about, "suites": suites}
 
-    def _write(self, name: str, content: str | bytes) -> None:
+    def write(self, name: str, content: str | bytes) -> None:
         partial = self.folder / f".{name}.partial"
         partial.write_bytes(
             content.encode(errors="replace") if isinstance(content, str) else content

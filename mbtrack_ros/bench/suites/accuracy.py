@@ -7,19 +7,17 @@ import numpy as np
 from mbtrack_ros.bench.clips import selection
 from mbtrack_ros.bench.clips.cases import Case, corners
 from mbtrack_ros.bench.clips.datasets import FlowPair
-from mbtrack_ros.bench.findings import Cell, Finding, Table, Target
-from mbtrack_ros.bench.scenery.scenes import make_scene
-from mbtrack_ros.bench.scores import metrics
+from mbtrack_ros.bench.findings import Cell, Finding, Table
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.trackers.contenders import (
-    DEFAULT,
-    KLT,
     MAIN,
     PUBLISHED,
     Contender,
     estimates,
     follow,
 )
+from mbtrack_ros.sim import metrics
+from mbtrack_ros.sim.scenes import make_scene
 
 _CORNERS = 500
 _FRAMES, _THICKETS = 4, 8
@@ -32,12 +30,9 @@ def run(session: Session) -> list[Finding]:
     cases = selection.scenes(session, 2 if session.quick else _FRAMES)
     errors = session.workers.map(pair_errors, [(p, contenders) for p in pairs], "Middlebury")
     columns = {pair.name: error for pair, error in zip(pairs, errors, strict=True)}
-    findings: list[Finding] = []
     method = "Mean distance from the truth in pixels, each capped at 5 px. "
     if pairs:
-        means = columns["Middlebury mean"] = np.mean(errors, axis=0).tolist()
-        ours, klt = (means[contenders.index(c)] for c in (DEFAULT, KLT))
-        findings.append(Target("Middlebury error over KLT's", ours / klt, at_most=0.65))
+        columns["Middlebury mean"] = np.mean(errors, axis=0).tolist()
         method += (
             f"Middlebury: up to {_CORNERS} Shi-Tomasi corners (quality 0.01, 10 px apart) whose "
             "flow is known. "
@@ -55,7 +50,7 @@ def run(session: Session) -> list[Finding]:
         [contender.name, *(column[index] for column in columns.values())]
         for index, contender in enumerate(contenders)
     ]
-    return [Table("End-point error", method, ["Method", *columns], rows, 3), *findings]
+    return [Table("End-point error", method, ["Method", *columns], rows, 3)]
 
 
 def pair_errors(pair: FlowPair, contenders: Sequence[Contender]) -> list[float]:

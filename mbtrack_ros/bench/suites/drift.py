@@ -7,27 +7,22 @@ import numpy as np
 from mbtrack_ros.bench.clips import selection
 from mbtrack_ros.bench.clips.cases import Case, rendered
 from mbtrack_ros.bench.clips.selection import HOPKINS, KITTI, RENDERED
-from mbtrack_ros.bench.findings import Cell, Finding, Plot, Table, Target
-from mbtrack_ros.bench.scores import metrics
+from mbtrack_ros.bench.findings import Cell, Finding, Plot, Table
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.trackers.contenders import (
     BFT,
-    DEFAULT,
-    DIS,
-    KLT,
     L1,
     MAIN,
-    NO_PRIOR,
     PAPER,
     PUBLISHED,
     SMALL_KLT,
     Contender,
     estimates,
 )
+from mbtrack_ros.sim import metrics
 
 VARIANCES = (0.0, 0.01, 0.02, 0.03, 0.04)
 _PLOTTED_VARIANCE = 0.02
-_GOALS = (5.0, 10.0, 17.0)  # on KITTI, at σ² = 0, 0.02 and 0.04
 # From the paper's Tables 2 and 4, at σ² = 0.02.
 _REPORTED = {
     KITTI: {SMALL_KLT: 24.35, L1: 22.85, BFT: 27.80, PAPER: 16.70},
@@ -57,7 +52,7 @@ def run(session: Session) -> list[Finding]:
         for index, (name, cases) in enumerate(sets.items())
     ]
     findings += _plots(sets, variances, counts)
-    return [*findings, *_real_targets(sets, variances, counts), *_by_kind(session)]
+    return [*findings, _by_kind(session)]
 
 
 def _count(case: Case, contenders: Sequence[Contender]) -> Counts:
@@ -128,21 +123,7 @@ def _plots(sets: dict[str, list[Case]], variances: Sequence[float], counts: Coun
     ]
 
 
-def _real_targets(
-    sets: dict[str, list[Case]], variances: Sequence[float], counts: Counts
-) -> list[Target]:
-    targets = []
-    for v, goal in zip(VARIANCES[::2], _GOALS, strict=True):
-        if KITTI in sets and v in variances:
-            ours = _drift(counts, sets[KITTI], v, DEFAULT)
-            targets.append(Target(f"KITTI drift, σ² = {v:g}", ours, at_most=goal))
-            for other, most in ((KLT, 0.7), (NO_PRIOR, 0.85), (DIS, 1.0)):
-                share = metrics.ratio(ours, _drift(counts, sets[KITTI], v, other))
-                targets.append(Target(f"KITTI drift over {other.name}, σ² = {v:g}", share, most))
-    return targets
-
-
-def _by_kind(session: Session) -> list[Finding]:
+def _by_kind(session: Session) -> Table:
     cases = [
         rendered("long", seed=session.seed) if case.name == "long" else case
         for case in selection.scenes(session)
@@ -157,18 +138,7 @@ def _by_kind(session: Session) -> list[Finding]:
     method = (
         f"As above, at σ² = {' / '.join(f'{v:g}' for v in variances)}, over up to "
         f"{cases[0].frames} frames at 640×480, and all 300 of `long`. "
-        "`mbtrack_ros/bench/scenery/scenes.py` describes each kind."
+        "`mbtrack_ros/sim/scenes.py` describes each kind."
     )
-    findings: list[Finding] = [
-        Table(
-            "Drift: every kind of rendered scene", method, ["Scene", *(c.name for c in MAIN)], rows
-        )
-    ]
-    for v in variances:
-        ours, klt = (np.array([_drift(counts, [x], v, c) for x in cases]) for c in (DEFAULT, KLT))
-        share = metrics.ratio(ours.mean(), klt.mean())
-        findings += [
-            Target(f"Rendered drift over KLT's, σ² = {v:g}", share, at_most=0.5),
-            Target(f"Scenes with more drift than KLT, σ² = {v:g}", int((ours > klt).sum()), 0),
-        ]
-    return findings
+    columns = ["Scene", *(contender.name for contender in MAIN)]
+    return Table("Drift: every kind of rendered scene", method, columns, rows)

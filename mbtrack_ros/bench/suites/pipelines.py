@@ -6,11 +6,11 @@ from mbtrack_ros.bench.clips import selection
 from mbtrack_ros.bench.clips.cases import Case
 from mbtrack_ros.bench.clips.selection import RENDERED, SHORT_RUN
 from mbtrack_ros.bench.findings import Cell, Finding, Table
-from mbtrack_ros.bench.scores import metrics
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.trackers.contenders import L1, SMALL_KLT, follow
 from mbtrack_ros.bench.trackers.segmenters import cluster_coefficients, edsc, ssc
 from mbtrack_ros.config import TrackerConfig
+from mbtrack_ros.sim import metrics
 from mbtrack_ros.tracker import Tracker
 from mbtrack_ros.tracking.registry import create_method
 from mbtrack_ros.tracks import Features, TrackTable

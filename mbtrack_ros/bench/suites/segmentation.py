@@ -9,14 +9,13 @@ from mbtrack_ros.bench.clips.cases import Case
 from mbtrack_ros.bench.clips.datasets import Clip
 from mbtrack_ros.bench.clips.perturbations import METHOD, Perturbation, perturbations, spread
 from mbtrack_ros.bench.clips.selection import HOPKINS, KITTI, RENDERED, SHORT_RUN
-from mbtrack_ros.bench.findings import Cell, Finding, Spread, Table, Target
-from mbtrack_ros.bench.scores import metrics
+from mbtrack_ros.bench.findings import Cell, Finding, Spread, Table
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.trackers.segmenters import SEGMENTERS
 from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
+from mbtrack_ros.sim import metrics
 
 _TENTH = "Ours, tenth frame"
-_GOALS = {HOPKINS: (1.5, 2.5), KITTI: (4.0, 3.6)}
 _COUNTS = ("given", "found")
 # The scatter of a good tracker; exact trajectories would be an unreal test.
 _JITTER = 0.2
@@ -58,12 +57,7 @@ def run(session: Session) -> list[Finding]:
         f"ones with {_JITTER} px of noise. {METHOD}"
     )
     columns = ["Segmenter", *(f"{name}: {count}" for name in sets for count in _COUNTS)]
-    targets = [
-        Target(f"{name} mislabelled, count {_COUNTS[n]}, %", error(name, _TENTH, n).mean, goal)
-        for name in sets
-        for n, goal in enumerate(_GOALS.get(name, ()))
-    ]
-    return [Table("Segmentation of true tracks", method, columns, rows), *targets]
+    return [Table("Segmentation of true tracks", method, columns, rows)]
 
 
 def _runs(source: Clip | Case, runs: tuple[Perturbation, ...]) -> list[_Errors]:

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 import pytest
 
-from mbtrack_ros.bench.findings import Plot, Table, Target
+from mbtrack_ros.bench.findings import Plot, Table
 from mbtrack_ros.bench.output.report import Report
 
 ABOUT = {"command": "mbtrack bench 'my `data`'", "hardware": "a computer"}
@@ -15,11 +15,8 @@ def test_the_page_the_json_and_the_plots(tmp_path):
     findings = [
         Table("Drift", "How.", ["Method", "One", "Two"], rows, (0, 1, 0)),
         Plot("curve", "Curve", "x", "y", {"panel": {"line": ([0, 1], [1, 2])}}),
-        Target("Low", 2.0, at_most=1),
-        Target("Within", np.float64(95), at_most=99, at_least=90),
-        Target("Unmeasured", np.nan, at_most=1),
     ]
-    Report(tmp_path / "new/out", ABOUT).add("drift", "Tracking", findings, 1.0)
+    Report(tmp_path / "new/out", ABOUT).add("drift", findings, 1.0)
     folder = tmp_path / "new/out"
     page = (folder / "benchmarks.md").read_text(encoding="utf-8").splitlines()
     assert "    mbtrack bench 'my `data`'" in page
@@ -32,8 +29,6 @@ def test_the_page_the_json_and_the_plots(tmp_path):
         ["a|b", pytest.approx(1.26), [1, None]],
         ["<c>", None, None],
     ]
-    assert [target["met"] for target in suite["targets"]] == [False, True, False]
-    assert "| Low | 2 | ≤ 1 | **no** |" in (folder / "targets.md").read_text(encoding="utf-8")
 
 
 def test_earlier_output_is_never_written_over(tmp_path):

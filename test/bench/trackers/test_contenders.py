@@ -4,8 +4,6 @@ import pytest
 from mbtrack_ros.bench.clips import selection
 from mbtrack_ros.bench.clips.cases import add_noise, corners
 from mbtrack_ros.bench.clips.datasets import find_datasets
-from mbtrack_ros.bench.scenery.scenes import make_scene
-from mbtrack_ros.bench.scores import metrics
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.suites.accuracy import pair_errors
 from mbtrack_ros.bench.trackers.contenders import (
@@ -16,6 +14,8 @@ from mbtrack_ros.bench.trackers.contenders import (
     estimates,
     follow,
 )
+from mbtrack_ros.sim import metrics
+from mbtrack_ros.sim.scenes import make_scene
 
 
 @pytest.fixture(scope="module")

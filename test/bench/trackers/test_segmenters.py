@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from mbtrack_ros.bench.clips.datasets import find_datasets
-from mbtrack_ros.bench.scores.metrics import label_error
 from mbtrack_ros.bench.trackers.segmenters import (
     SEGMENTERS,
     sparse_coefficients,
     spectral_clustering,
 )
+from mbtrack_ros.sim.metrics import label_error
 
 each_segmenter = pytest.mark.parametrize("segment", SEGMENTERS.values(), ids=SEGMENTERS)
 

@@ -5,12 +5,10 @@ from functools import partial
 import numpy as np
 import pytest
 
+from benchmarks.datasets import find_datasets
 from mbtrack_ros import Tracker
 from mbtrack_ros.bench.clips.cases import add_noise, corners, recorded
-from mbtrack_ros.bench.clips.datasets import find_datasets
 from mbtrack_ros.bench.clips.pictures import read_grey
-from mbtrack_ros.bench.scenery.scenes import Body, Scene, make_scene, panel, steady
-from mbtrack_ros.bench.scores import metrics
 from mbtrack_ros.bench.trackers.contenders import (
     CHECKED_KLT,
     DEFAULT,
@@ -19,6 +17,8 @@ from mbtrack_ros.bench.trackers.contenders import (
     Contender,
     follow,
 )
+from mbtrack_ros.sim import metrics
+from mbtrack_ros.sim.scenes import Body, Scene, make_scene, panel, steady
 from mbtrack_ros.tracking.admm import AdmmMethod, Parts
 
 pytestmark = pytest.mark.slow

@@ -1,0 +1,1 @@
+"""The project's evaluations and targets, which `python -m benchmarks` runs. Not installed."""

@@ -1,0 +1,1 @@
+"""The suites: functions from a `FullSession` to tables and targets."""

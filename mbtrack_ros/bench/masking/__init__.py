@@ -1,1 +1,0 @@
-"""Masks against the truth, and the fitting of their weights."""

@@ -1,1 +1,0 @@
-"""Stereo and depth sequences with their truth, the peer on them, and errors in metres."""

@@ -1,1 +1,0 @@
-"""A small renderer of textured rigid bodies, with exact truth for every pixel."""

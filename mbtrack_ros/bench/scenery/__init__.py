@@ -1,1 +1,0 @@
-"""The rendered scenes, which `render` draws."""

@@ -1,1 +1,0 @@
-"""Tracks and labels against the truth."""

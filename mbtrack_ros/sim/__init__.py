@@ -1,0 +1,1 @@
+"""A renderer of textured rigid bodies with exact ground truth, for the demo and the tests."""

@@ -1,0 +1,59 @@
+import json
+
+import pytest
+
+from benchmarks.__main__ import SUITES, main
+from benchmarks.targets import Target
+from mbtrack_ros.cli import bench as installed
+
+
+def bench(folder, *words):
+    assert main(["--quick", "--jobs", "1", "-o", str(folder), *words]) == 0
+    return json.loads((folder / "results.json").read_text())["suites"]
+
+
+@pytest.mark.slow
+def test_every_accuracy_suite_runs_without_data(tmp_path):
+    names = [name for name in SUITES if name not in (*installed.SUITES, "marked")]
+    suites = bench(tmp_path, "--suite", ",".join(names))
+    page = (tmp_path / "benchmarks.md").read_text(encoding="utf-8")
+    assert list(suites) == names
+    for suite in suites.values():
+        assert suite["tables"]
+        for table in suite["tables"]:
+            assert f"### {table['title']}" in page
+            assert all(any(cell is not None for cell in row[1:]) for row in table["rows"])
+
+
+@pytest.mark.slow
+def test_the_seed_fixes_the_figures(tmp_path):
+    first, again, other = (
+        bench(tmp_path / name, "--suite", "Ego-Motion", "--seed", seed)["ego_motion"]["tables"]
+        for name, seed in (("first", "3"), ("again", "3"), ("other", "4"))
+    )
+    assert first == again != other
+
+
+def test_the_public_sets_reach_the_tables(tmp_path, data):
+    suites = bench(tmp_path, str(data), "--suite", "trust,rough_rides,segmentation,movers,marked")
+    assert "KITTI: wrong" in suites["trust"]["tables"][0]["columns"]
+    assert "Hopkins: found" in suites["segmentation"]["tables"][0]["columns"]
+    assert "tum_fr1_rpy" in suites["rough_rides"]["tables"][0]["rows"][-1][0]
+    assert [row[0] for row in suites["movers"]["tables"][0]["rows"][:2]] == ["KITTI", "traffic.avi"]
+    assert [row[0] for row in suites["marked"]["tables"][0]["rows"]][-1] == "DAVIS"
+
+
+def test_the_installed_command_knows_which_suites_are_here():
+    assert set(SUITES) == {*installed.SUITES, *installed.MOVED_SUITES}
+
+
+def test_a_full_run_reports_its_targets(tmp_path, monkeypatch, capsys):
+    monkeypatch.setitem(SUITES, "gyro", lambda _: [Target("Low", 2, 1), Target("High", 2, 3)])
+    assert main(["--suite", "gyro", "--jobs", "1", "-o", str(tmp_path)]) == 0
+    assert "missed: Low: 2, ≤ 1\n1 of 2 targets met." in capsys.readouterr().out
+    assert "| High | 2 | ≤ 3 | yes |" in (tmp_path / "targets.md").read_text(encoding="utf-8")
+
+
+def test_bad_input_is_refused_in_one_line(capsys):
+    assert main(["nowhere"]) == 1
+    assert capsys.readouterr().err == "python -m benchmarks: error: no folder nowhere\n"
