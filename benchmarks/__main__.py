@@ -2,25 +2,12 @@
 
 import argparse
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from benchmarks import targets
 from benchmarks.datasets import FullSession, find_datasets
-from benchmarks.suites import (
-    ablation,
-    covariance,
-    ego_motion,
-    events,
-    gyro,
-    holding,
-    labels,
-    lasting,
-    masks,
-    memory,
-    metres,
-    people,
-)
+from benchmarks.suites import ego_motion, labels, masks, odometry, people, tracking
 from benchmarks.suites.installed import targets_in
 from mbtrack_ros.bench.findings import Finding, Table
 from mbtrack_ros.bench.output import markdown
@@ -28,26 +15,26 @@ from mbtrack_ros.bench.suites import accuracy, drift, pipelines, segmentation, s
 from mbtrack_ros.cli import bench
 
 PROGRAM = "python -m benchmarks"
-SUITES: dict[str, Callable[[FullSession], Sequence[targets.Finding]]] = {
+SUITES: dict[str, Callable[[FullSession], Iterable[Finding | targets.Target]]] = {
     "drift": drift.run,
     "accuracy": accuracy.run,
-    "trust": holding.trust,
-    "covariance": covariance.run,
-    "bodies": holding.bodies,
-    "long_tracks": lasting.long_tracks,
-    "rough_rides": holding.rough_rides,
-    "sizes": lasting.sizes,
-    "ablation": ablation.run,
+    "trust": tracking.trust,
+    "covariance": tracking.covariance,
+    "bodies": tracking.bodies,
+    "long_tracks": tracking.long_tracks,
+    "rough_rides": tracking.rough_rides,
+    "sizes": tracking.image_sizes,
+    "ablation": tracking.ablation,
     "segmentation": segmentation.run,
     "pipelines": pipelines.run,
     "ghosts": labels.ghosts,
     "movers": labels.movers,
-    "marked": labels.marked,
-    "events": events.run,
+    "marked": labels.annotated,
+    "events": labels.events,
     "ego_motion": ego_motion.run,
-    "metres": metres.run,
-    "memory": memory.run,
-    "gyro": gyro.run,
+    "metres": odometry.metres,
+    "memory": odometry.memory,
+    "gyro": odometry.gyro,
     "people": people.run,
     "masks": masks.run,
     "speed": speed.run,
@@ -61,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     all_targets: list[targets.Target] = []
 
     def run_suite(name: str, session: Any) -> list[Finding]:
-        results = SUITES[name](session)
+        results = list(SUITES[name](session))
         findings = [result for result in results if not isinstance(result, targets.Target)]
         own = [result for result in results if isinstance(result, targets.Target)]
         own += [t for table in findings if isinstance(table, Table) for t in targets_in(table)]

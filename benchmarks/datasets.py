@@ -67,6 +67,9 @@ def find_datasets(*folders: Path) -> AllDatasets:
 class FullSession(session.Session):
     data: AllDatasets = field(default_factory=AllDatasets)
 
+    def recordings(self, *names: str) -> list[Path]:
+        return self.scoring(self.data.recordings[n] for n in names if n in self.data.recordings)
+
     def odometry_recordings(self) -> list[Posed]:
         """Return those with depth, but for the raw drive, whose GPS poses are too coarse."""
         return self.scoring(p for p in self.data.posed if p.partners and p.name != DRIVE)

@@ -11,7 +11,7 @@ from scipy.special import expit
 from benchmarks.datasets import FullSession
 from benchmarks.marked import FIRST_JUDGED
 from benchmarks.masks import Shot, Staged, Video, scores, shots_of
-from mbtrack_ros.bench.findings import Cell, Table
+from mbtrack_ros.bench.findings import Rows, Table
 from mbtrack_ros.masker import MaskLoop
 from mbtrack_ros.masking.outliner import Outliner
 from mbtrack_ros.masking.spreading import smoothed
@@ -46,9 +46,7 @@ def refit_mask(session: FullSession) -> tuple[Weights, list[Table]]:
     jobs = [(video, chosen) for video in videos for chosen in (weights, unseen[video.name])]
     results = np.reshape([j for _, j in session.workers.map(_run, jobs, "masks")], (-1, 2))
     parts = {"DAVIS": results[: -len(staged)], "Rendered": results[-len(staged) :]}
-    rows: list[list[Cell]] = [
-        [name, *part.mean(axis=0)] for name, part in parts.items() if len(part)
-    ]
+    rows: Rows = [[name, *part.mean(axis=0)] for name, part in parts.items() if len(part)]
     method = f"Mean J. *Held out*: by {FOLDS}-fold cross-validation by video."
     return weights, [Table("Masks", method, ["", "Fitted to all", "Held out"], rows, 3)]
 

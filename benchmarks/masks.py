@@ -18,8 +18,8 @@ from mbtrack_ros.results import Tracks
 from mbtrack_ros.sim.sensors import RATE
 from mbtrack_ros.tracker import Tracker
 
-# The peer fits its homography to the flow at every so many pixels of half size.
-_PEER_STRIDE = 8
+RENDERED_KINDS = ("demo", "drive", "walker", "vehicle", "crossing")
+PEER_STRIDE_PX = 8  # The peer fits its homography to the flow on a grid of this spacing.
 
 
 class Shot(NamedTuple):
@@ -107,7 +107,7 @@ class PeerMasker:
             self._grid = cell_places(half.shape)
             return np.zeros(grey.shape, bool)
         ends = self._grid + self._dis.calc(half, before, NO_ARRAY)
-        samples = (a[::_PEER_STRIDE, ::_PEER_STRIDE].reshape(-1, 2) for a in (self._grid, ends))
+        samples = (a[::PEER_STRIDE_PX, ::PEER_STRIDE_PX].reshape(-1, 2) for a in (self._grid, ends))
         homography = cv2.findHomography(next(samples), next(samples), cv2.RANSAC, 1.0)[0]
         if homography is None:
             return np.zeros(grey.shape, bool)

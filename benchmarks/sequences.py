@@ -78,6 +78,10 @@ class Rendering:
     is_stereo: bool = True
     has_movers: bool = True
 
+    @property
+    def name(self) -> str:
+        return f"rendered {self.kind}"
+
     def scene(self) -> Scene:
         scene = make_scene(self.kind, seed=self.seed, frames=self.frames)
         return scene if self.has_movers else scene.without_movers()

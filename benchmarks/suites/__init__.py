@@ -1,1 +1,1 @@
-"""The suites: functions from a `FullSession` to tables and targets."""
+"""The suites. Each yields tables and targets; docs/benchmarks.md says how they are measured."""

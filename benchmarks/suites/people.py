@@ -1,40 +1,33 @@
-"""Bodies from depth: among rendered people, among real ones, and where nothing walks."""
+"""Bodies from depth: among real people, among rendered ones, and where nothing walks."""
 
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks import marked
 from benchmarks.crowd import RUNS, WHOLE_FOLDER, Crowd, CrowdScore
-from benchmarks.datasets import FullSession
+from benchmarks.datasets import (
+    FullSession,
+)
 from benchmarks.depth_only import speeds_by_label
 from benchmarks.posed import Posed
 from benchmarks.sequences import BUDGETS, Rendering
-from benchmarks.targets import Finding, Target
-from mbtrack_ros.bench.findings import Cell, Table
+from benchmarks.targets import Findings, Target
+from mbtrack_ros.bench.findings import Rows, Table
 from mbtrack_ros.sim.people_scoring import Score, people_of, score
 from mbtrack_ros.sim.scenes import PEOPLE
 
-_SEEDS = 4
-# Each sensor, whether it is a pair, and the per cent of people that it should find.
-_SENSORS = (("depth image", False, 95), ("stereo", True, 90))
-_DESK = "freiburg1_xyz"
 
-
-def run(session: FullSession) -> list[Finding]:
+def run(session: FullSession) -> Findings:
     if session.quick:
-        return _rendered(session, ["crossing_ahead"], 1, 20)
-    posed = (p for p in session.data.posed if p.partners and p.name != marked.DRIVE)
-    return [
-        *(
-            found
-            for crowd in session.scoring(session.data.crowds)
-            for found in _crowd(session, crowd)
-        ),
-        *_rendered(session, list(PEOPLE), _SEEDS, None),
-        *_walks(session, session.scoring(session.data.walks)),
-        *_empty(session, session.scoring(posed)),
-    ]
+        yield from _rendered(session, ["crossing_ahead"], 20)
+        return
+    for crowd in session.scoring(session.data.crowds):
+        yield from _crowd(session, crowd)
+    yield from _rendered(session, list(PEOPLE), None)
+    if folders := session.scoring(session.data.walks):
+        yield _walkers(session, folders)
+    if real := session.odometry_recordings():
+        yield from _false_bodies(session, real)
 
 
 def _crowd_scores(crowd: Crowd, runs: list[range], is_mirrored: bool) -> list[CrowdScore]:
@@ -42,36 +35,29 @@ def _crowd_scores(crowd: Crowd, runs: list[range], is_mirrored: bool) -> list[Cr
     return [crowd.score(footage, run, is_mirrored) for run in runs]
 
 
-def _crowd(session: FullSession, crowd: Crowd) -> list[Finding]:
+def _crowd(session: FullSession, crowd: Crowd) -> Findings:
     """The excerpt has room only for a run in each direction."""
     is_whole = crowd.name == WHOLE_FOLDER
     runs = RUNS if is_whole else {name: RUNS[name] for name in ("whole", "backwards to frame 200")}
     jobs = [(crowd, list(runs.values()), is_mirrored) for is_mirrored in (False, True)]
     units = 100, 100, 100, 100, 100, 1, 1
     plain, mirrored = np.array(session.workers.map(_crowd_scores, jobs, crowd.name)) * units
-    rows: list[list[Cell]] = [[name, *row] for name, row in zip(runs, plain, strict=True)]
+    rows: Rows = [[name, *row] for name, row in zip(runs, plain, strict=True)]
     rows += [["Mean", *plain.mean(axis=0)], ["Mean, mirrored", *mirrored.mean(axis=0)]]
-    method = (
-        f"`{crowd.name}`, against boxes of people in every fourth frame that are model-labelled by "
-        "DETR, after each run's first second. A person is *found* when bodies cover a quarter of a "
-        "box that is 80 px wide and scores 0.9. The *room* lies 16 px clear of every box, a *false "
-        "body* has most of its cells there, and a *leak* is over 2% of the room on a body."
-    )
-    heads = ["Run", "Frames with a false body, %", "With a leak, %", "People found, %"]
-    heads += ["Frames lost, %", "ATE, cm", "Rotation error over 1 s, degrees", "Labels"]
-    table = Table(
-        "Real people before a moving camera", method, heads, rows, (0, 1, 1, 1, 1, 2, 2, 1)
-    )
-    mean = CrowdScore(*plain.mean(axis=0))
-    targets: list[Finding] = [
-        Target("Bonn: frames with a false body, %", mean.false_bodies, at_most=1),
-        Target("Bonn: frames with a leak, %", mean.leaks, at_most=1),
-        Target("Bonn: people found, %", mean.found, at_least=92),
-        Target("Bonn: frames with odometry lost, %", mean.lost, at_most=1),
-        Target("Bonn: ATE, cm", mean.absolute_error, at_most=2),
-        Target("Bonn: rotation error over a second, degrees", mean.rotation_error, at_most=0.6),
-    ]
-    return [table, *targets] if is_whole else [table]
+    method = f"`{crowd.name}`, against boxes of people that are model-labelled by DETR."
+    columns = ["Run", "Frames with a false body, %", "With a leak, %", "People found, %"]
+    columns += ["Frames lost, %", "ATE, cm", "Rotation error over 1 s, degrees", "Labels"]
+    yield Table("Real people", method, columns, rows, (0, 1, 1, 1, 1, 2, 2, 1))
+    if is_whole:
+        mean = CrowdScore(*plain.mean(axis=0))
+        yield Target("Bonn: frames with a false body, %", mean.false_bodies, at_most=1)
+        yield Target("Bonn: frames with a leak, %", mean.leaks, at_most=1)
+        yield Target("Bonn: people found, %", mean.found, at_least=92)
+        yield Target("Bonn: frames with odometry lost, %", mean.lost, at_most=1)
+        yield Target("Bonn: ATE, cm", mean.absolute_error, at_most=2)
+        yield Target(
+            "Bonn: rotation error over a second, degrees", mean.rotation_error, at_most=0.6
+        )
 
 
 def _score(rendering: Rendering) -> Score:
@@ -79,73 +65,58 @@ def _score(rendering: Rendering) -> Score:
     return score(people_of(rendering.scene()), [tracks.bodies for tracks in history])
 
 
-def _row(scores: list[Score], seeds: int) -> list[float]:
-    errors = [error for each in scores for error in each.errors] or [np.nan]
-    found, ghosts, changes = np.sum([each[:3] for each in scores], axis=0)
-    shares = 100 * found / len(scores), 100 * ghosts / len(scores)
-    return [*shares, changes / seeds, *np.percentile(errors, (50, 95))]
+def _summary(results: list[Score], seeds: int) -> list[float]:
+    errors = [error for each in results for error in each.errors] or [np.nan]
+    found, false_bodies, switches = np.sum([each[:3] for each in results], axis=0)
+    percentages = 100 * found / len(results), 100 * false_bodies / len(results)
+    return [*percentages, switches / seeds, *np.percentile(errors, (50, 95))]
 
 
-def _rendered(
-    session: FullSession, kinds: list[str], seeds: int, frames: int | None
-) -> list[Finding]:
-    columns: list[list[list[float]]] = []
-    targets: list[Finding] = []
-    for name, is_stereo, goal in _SENSORS:
-        numbers = range(session.seed, session.seed + seeds)
-        jobs = [(Rendering(kind, n, frames, is_stereo),) for kind in kinds for n in numbers]
-        scores = session.workers.map(_score, jobs, f"people, {name}")
-        rows = [_row(scores[n : n + seeds], seeds) for n in range(0, len(scores), seeds)]
-        found, ghosts, changes, median, high = whole = _row(scores, seeds)
-        columns.append([*rows, whole])
-        targets += [
-            Target(f"People found, {name}, %", found, at_least=goal),
-            Target(f"In the worst scene, {name}, %", min(row[0] for row in rows), at_least=80),
-            Target(f"Changes of label, {name}", changes, at_most=2),
-            Target(f"Frames with a body that is nobody, {name}, %", ghosts, at_most=3),
-            Target(f"Median error of people's velocity, {name}, m/s", median, at_most=0.1),
-            Target(f"Its 95th percentile, {name}, m/s", high, at_most=0.4),
-        ]
-    names = [*(f"`{kind}`" for kind in kinds), "All"]
-    cells: list[list[Cell]] = [
-        [name, *zip(*pair, strict=True)] for name, *pair in zip(names, *columns, strict=True)
+def _rendered(session: FullSession, kinds: list[str], frames: int | None) -> Findings:
+    seeds, by_sensor = session.seeds(4), []
+    for name, is_stereo, goal in (("depth image", False, 95), ("stereo", True, 90)):
+        results = session.each(
+            _score, [Rendering(k, n, frames, is_stereo) for k in kinds for n in seeds]
+        )
+        count = len(seeds)
+        scenes = [_summary(results[n : n + count], count) for n in range(0, len(results), count)]
+        found, false_bodies, switches, median, high = whole = _summary(results, count)
+        by_sensor.append([*scenes, whole])
+        yield Target(f"People found, {name}, %", found, at_least=goal)
+        yield Target(f"In the worst scene, {name}, %", min(row[0] for row in scenes), at_least=80)
+        yield Target(f"Label switches, {name}", switches, at_most=2)
+        yield Target(f"Frames with a false body, {name}, %", false_bodies, at_most=3)
+        yield Target(f"Median error of people's velocity, {name}, m/s", median, at_most=0.1)
+        yield Target(f"Its 95th percentile, {name}, m/s", high, at_most=0.4)
+    rows: Rows = [
+        [name, *zip(*pair, strict=True)]
+        for name, *pair in zip([*kinds, "All"], *by_sensor, strict=True)
     ]
-    method = (
-        f"Depth image / stereo, in rendered rooms at 30 Hz, as means over {seeds} seeds. Half of "
-        "the jointed people wear plain clothes. The depth has an active stereo camera's noise, "
-        "smear, shadows and holes, and the pair is 7.5 cm wide. A person is *found* when a body's "
-        "centre is within 0.5 m across the floor, from half a second after they are first seen to "
-        "move. A *ghost* is a body that is nobody, or a second one on a person."
-    )
-    heads = ["Scene", "Found, %", "Frames with a ghost, %", "Changes of label"]
-    heads += ["Velocity's error, median, m/s", "95th percentile"]
-    return [Table("People", method, heads, cells, (0, 0, 1, 1, 2, 2)), *targets]
+    method = f"Depth image / stereo, in rendered rooms at 30 Hz, as means over {len(seeds)} seeds."
+    columns = ["Scene", "Found, %", "Frames with a false body, %", "Label switches"]
+    columns += ["Error of velocity, median, m/s", "95th percentile"]
+    yield Table("People", method, columns, rows, (0, 0, 1, 1, 2, 2))
 
 
-def _walks(session: FullSession, folders: list[Path]) -> list[Finding]:
-    rows: list[list[Cell]] = []
-    results = session.workers.map(speeds_by_label, [(folder,) for folder in folders], "walkers")
-    for folder, speeds in zip(folders, results, strict=True):
+def _walkers(session: FullSession, folders: list[Path]) -> Table:
+    rows: Rows = []
+    for folder, speeds in zip(folders, session.each(speeds_by_label, folders), strict=True):
         medians = [float(np.median(own)) for own in speeds.values()] or [np.nan]
         rows.append([folder.name, len(speeds), (min(medians), max(medians))])
     method = "Kinect depth images with no picture, through the depth stage alone with a fixed pose."
     columns = ["Clip", "Labels", "Their median speeds, least / greatest, m/s"]
-    return [Table("Real walkers", method, columns, rows, (0, 0, 1))] if rows else []
+    return Table("Real walkers", method, columns, rows, (0, 0, 1))
 
 
-def _share_with_a_body(posed: Posed) -> float:
+def _percent_with_a_body(posed: Posed) -> float:
     footage = posed.footage()
     return 100 * float(np.mean([[bool(t.bodies) for t in footage.tracked(n)] for n in BUDGETS]))
 
 
-def _empty(session: FullSession, real: list[Posed]) -> list[Finding]:
-    shares = session.workers.map(_share_with_a_body, [(posed,) for posed in real], "ghosts")
-    pairs = [(posed.name, share) for posed, share in zip(real, shares, strict=True)]
-    method = (
-        f"Recordings for odometry, as means over {', '.join(map(str, BUDGETS))} features. Nothing "
-        "walks indoors, but a street may have traffic."
-    )
-    rows: list[list[Cell]] = [[*pair] for pair in pairs]
-    table = Table("Bodies in still scenes", method, ["Sequence", "Frames with a body, %"], rows, 1)
-    targets = [Target("Frames with a body on fr1/xyz, %", s, 1) for n, s in pairs if _DESK in n]
-    return [table, *targets] if rows else []
+def _false_bodies(session: FullSession, real: list[Posed]) -> Findings:
+    rows = list(zip((p.name for p in real), session.each(_percent_with_a_body, real), strict=True))
+    method = f"Means over {BUDGETS} features. Nothing walks indoors, but a street may have traffic."
+    yield Table("Bodies in static scenes", method, ["Sequence", "Frames with a body, %"], rows)
+    for name, frames in rows:
+        if "freiburg1_xyz" in name:
+            yield Target("Frames with a body on fr1/xyz, %", frames, at_most=1)

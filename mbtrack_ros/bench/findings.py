@@ -13,6 +13,7 @@ class Spread:
 
 
 Cell = str | int | float | Spread | tuple[float, ...] | None
+Rows = list[list[Cell]]
 
 
 @dataclass(frozen=True)

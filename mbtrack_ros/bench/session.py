@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from mbtrack_ros.bench.clips.datasets import Datasets
 from mbtrack_ros.bench.workers import Workers
@@ -35,6 +35,17 @@ class Session:
         chosen = list(items)
         self.scored.extend(chosen)
         return chosen
+
+    def each(
+        self, function: Callable[..., Item], items: Iterable[Any], *arguments: Any
+    ) -> list[Item]:
+        """Return `function(item, *arguments)` for each item, computed by the workers."""
+        jobs = [(item, *arguments) for item in items]
+        return self.workers.map(function, jobs, function.__name__.strip("_"))
+
+    def seeds(self, count: int) -> range:
+        """Return `count` consecutive seeds, or one in a quick run."""
+        return range(self.seed, self.seed + (1 if self.quick else count))
 
     def credits(self) -> str:
         """Name and cite the data that have been scored so far."""

@@ -36,7 +36,7 @@ def test_the_seed_fixes_the_figures(tmp_path):
 
 def test_the_public_sets_reach_the_tables(tmp_path, data):
     suites = bench(tmp_path, str(data), "--suite", "trust,rough_rides,segmentation,movers,marked")
-    assert "KITTI: wrong" in suites["trust"]["tables"][0]["columns"]
+    assert suites["trust"]["tables"][0]["rows"][0][:2] == ["KITTI", "admm"]
     assert "Hopkins: found" in suites["segmentation"]["tables"][0]["columns"]
     assert "tum_fr1_rpy" in suites["rough_rides"]["tables"][0]["rows"][-1][0]
     assert [row[0] for row in suites["movers"]["tables"][0]["rows"][:2]] == ["KITTI", "traffic.avi"]

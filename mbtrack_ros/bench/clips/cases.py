@@ -52,9 +52,9 @@ def rendered(kind: str, most_frames: int | None = None, seed: int = 0) -> Case:
     return Case(kind, min(length, most_frames or length), seed)
 
 
-def corners(image: np.ndarray, most: int = CORNERS) -> np.ndarray:
+def corners(image: np.ndarray, most: int = CORNERS, mask: np.ndarray | None = None) -> np.ndarray:
     """OpenCV's Shi-Tomasi corners, (N, 2), at quality 0.01 and 10 px apart."""
-    found = cv2.goodFeaturesToTrack(image, most, 0.01, 10)
+    found = cv2.goodFeaturesToTrack(image, most, 0.01, 10, mask=mask)
     return np.empty((0, 2)) if found is None else found.reshape(-1, 2).astype(np.float64)
 
 

@@ -62,14 +62,6 @@ def scenes(
     return [rendered(kind, most_frames, session.seed) for kind in kinds]
 
 
-def repeats(
-    session: Session, kind: str, most_frames: int | None = None, count: int = 4
-) -> list[Case]:
-    """One kind of scene with `count` seeds in a row; when quick, with one."""
-    seeds = range(session.seed, session.seed + (1 if session.quick else count))
-    return [rendered(kind, most_frames, seed) for seed in seeds]
-
-
 def named(cases: list[Case]) -> str:
     """`cases` in a few words."""
     if len(cases) <= 2:

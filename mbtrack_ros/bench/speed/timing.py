@@ -88,11 +88,11 @@ def race_updates(clips: Clips, passes: int, **options: Any) -> Race:
         _update(loop, clip[0])
         peer.update(clip[0])
         for image in clip[1:]:
-            seconds, tracks = _timed(_update, loop, image)
+            seconds, tracks = timed(_update, loop, image)
             race.ours.add(seconds, int((tracks.ages > 0).sum()), loop.stage_seconds)
             for array in (tracks.ids, tracks.points, tracks.covariances, tracks.labels):
                 digest.update(array.tobytes())
-            seconds, _ = _timed(peer.update, image)
+            seconds, _ = timed(peer.update, image)
             race.peer.add(seconds, peer.followed, peer.stage_seconds)
     race.digest = digest.hexdigest()
     return race
@@ -109,8 +109,8 @@ def race_tracking(clips: Clips, passes: int, **options: Any) -> Race:
         for previous, image, features in zip(clip, clip[1:], by_frame, strict=False):
             points = features.points.astype(np.float32)
             tracks.advance(features)
-            race.ours.add(_timed(method.track, image, tracks)[0], len(points))
-            race.peer.add(_timed(optical_flow, previous, image, points)[0], len(points))
+            race.ours.add(timed(method.track, image, tracks)[0], len(points))
+            race.peer.add(timed(optical_flow, previous, image, points)[0], len(points))
     return race
 
 
@@ -140,7 +140,7 @@ def _update(loop: FrameLoop, image: np.ndarray) -> Tracks:
     return loop.update(Frame(image))
 
 
-def _timed(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
+def timed(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
     start = time.perf_counter()
     result = function(*arguments)
     return time.perf_counter() - start, result

@@ -7,7 +7,7 @@ import numpy as np
 from mbtrack_ros.bench.clips import selection
 from mbtrack_ros.bench.clips.cases import Case, corners
 from mbtrack_ros.bench.clips.datasets import FlowPair
-from mbtrack_ros.bench.findings import Cell, Finding, Table
+from mbtrack_ros.bench.findings import Finding, Rows, Table
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.trackers.contenders import (
     MAIN,
@@ -46,7 +46,7 @@ def run(session: Session) -> list[Finding]:
         errors = session.workers.map(scene_errors, jobs, "end-point error")
         columns[f"Rendered, σ² = {variance:g}"] = np.mean(errors, axis=0).tolist()
     method += f"Rendered: the first {cases[0].frames} frames of {selection.named(cases)}."
-    rows: list[list[Cell]] = [
+    rows: Rows = [
         [contender.name, *(column[index] for column in columns.values())]
         for index, contender in enumerate(contenders)
     ]

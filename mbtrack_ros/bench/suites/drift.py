@@ -7,7 +7,7 @@ import numpy as np
 from mbtrack_ros.bench.clips import selection
 from mbtrack_ros.bench.clips.cases import Case, rendered
 from mbtrack_ros.bench.clips.selection import HOPKINS, KITTI, RENDERED
-from mbtrack_ros.bench.findings import Cell, Finding, Plot, Table
+from mbtrack_ros.bench.findings import Finding, Plot, Rows, Table
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.trackers.contenders import (
     BFT,
@@ -89,7 +89,7 @@ def _noise_table(
         "methods are slow, so they run on these scenes only",
     }[name]
     method = f"{source}: {selection.named(cases)}, {points:.0f} points on average."
-    rows: list[list[Cell]] = [
+    rows: Rows = [
         [c.name, *(_drift(counts, cases, v, c) for v in variances)] for c in (*MAIN, *PUBLISHED)
     ]
     columns = ["Method", *(f"σ² = {v:g}" for v in variances)]
@@ -131,7 +131,7 @@ def _by_kind(session: Session) -> Table:
     variances = VARIANCES[::2]
     counts = _measure(session, cases, variances, MAIN)
     groups = {case.name: [case] for case in cases} | {"mean": cases}
-    rows: list[list[Cell]] = [
+    rows: Rows = [
         [name, *(tuple(_drift(counts, group, v, c) for v in variances) for c in MAIN)]
         for name, group in groups.items()
     ]

@@ -5,7 +5,7 @@ import numpy as np
 from mbtrack_ros.bench.clips import selection
 from mbtrack_ros.bench.clips.cases import Case
 from mbtrack_ros.bench.clips.selection import RENDERED, SHORT_RUN
-from mbtrack_ros.bench.findings import Cell, Finding, Table
+from mbtrack_ros.bench.findings import Finding, Rows, Table
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.trackers.contenders import L1, SMALL_KLT, follow
 from mbtrack_ros.bench.trackers.segmenters import cluster_coefficients, edsc, ssc
@@ -38,7 +38,7 @@ def run(session: Session) -> list[Finding]:
             jobs = [(case.noisy(variance), frames) for case in cases]
             errors[name, variance] = session.workers.map(_errors, jobs, f"from pixels, {name}")
     names = dict.fromkeys(row for clips in errors.values() for clip in clips for row in clip)
-    rows: list[list[Cell]] = [
+    rows: Rows = [
         [row, *(100 * metrics.mean(c[row] for c in clips if c) for clips in errors.values())]
         for row in names
     ]

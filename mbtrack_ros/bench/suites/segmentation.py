@@ -9,7 +9,7 @@ from mbtrack_ros.bench.clips.cases import Case
 from mbtrack_ros.bench.clips.datasets import Clip
 from mbtrack_ros.bench.clips.perturbations import METHOD, Perturbation, perturbations, spread
 from mbtrack_ros.bench.clips.selection import HOPKINS, KITTI, RENDERED, SHORT_RUN
-from mbtrack_ros.bench.findings import Cell, Finding, Spread, Table
+from mbtrack_ros.bench.findings import Finding, Rows, Spread, Table
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.trackers.segmenters import SEGMENTERS
 from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
@@ -43,7 +43,7 @@ def run(session: Session) -> list[Finding]:
             for run in zip(*errors[name], strict=True)
         )
 
-    rows: list[list[Cell]] = [
+    rows: Rows = [
         [row, *(error(name, row, count) for name in sets for count in (0, 1))]
         for row in errors[RENDERED][0][0]
     ]

@@ -9,7 +9,7 @@ import numpy as np
 from tqdm import tqdm
 
 from mbtrack_ros.bench.clips.selection import SHORT_RUN
-from mbtrack_ros.bench.findings import Cell, Finding, Table
+from mbtrack_ros.bench.findings import Cell, Finding, Rows, Table
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.speed.footprint import Memory, peak_memory, start_seconds
 from mbtrack_ros.bench.speed.peer import FrontEnd
@@ -103,7 +103,7 @@ def _against_peer(footage: dict[str, Clips], passes: int) -> list[Finding]:
         )
         races[two, name] = partial(whole_frames, clips, threads=2)
     results = _time(races)
-    rows: list[list[Cell]] = []
+    rows: Rows = []
     for (work, name), race in results.items():
         is_same = race.digest == results[one, name].digest
         rows.append([work, name, *_cells(race), str(is_same) if work == two else None])
@@ -123,7 +123,7 @@ def _against_peer(footage: dict[str, Clips], passes: int) -> list[Finding]:
 
 
 def _stages(races: dict[str, Race]) -> Table:
-    rows: list[list[Cell]] = []
+    rows: Rows = []
     for name, race in races.items():
         for who, side in (("ours", race.ours), ("peer", race.peer)):
             times = side.stage_ms()
@@ -141,7 +141,7 @@ def _slow_frames(races: dict[str, Race]) -> Table:
         "of what the machine adds."
     )
     columns = ("images", "ours, as timed", "ours, repeatable", "peer, as timed", "peer, repeatable")
-    rows: list[list[Cell]] = [
+    rows: Rows = [
         [name, race.ours.spike, race.ours.repeated_spike, race.peer.spike, race.peer.repeated_spike]
         for name, race in races.items()
     ]
@@ -193,7 +193,7 @@ def _footprint(clip: list[np.ndarray]) -> list[Finding]:
         first = in_fresh_process(start_seconds, {"NUMBA_CACHE_DIR": cache})
         cached = in_fresh_process(start_seconds, {"NUMBA_CACHE_DIR": cache})
     ours, peer = _memory(Tracker, FEW, clip).resident, _memory(FrontEnd, FEW, clip).resident
-    rows: list[list[Cell]] = [
+    rows: Rows = [
         ["peak memory, MB", ours, peer, ours / peer],
         ["first start, s", first, None, None],
         ["later starts, s", cached, None, None],
@@ -216,5 +216,5 @@ def _node(session: Session, clip: list[np.ndarray]) -> list[Finding]:
             figures = session.measure_node(clip, _rendered(session, "demo", (1280, 720), 15))
         except (OSError, RuntimeError) as error:  # A fault in DDS must not cost the other tables.
             method += f" Not measured: {error}."
-    rows: list[list[Cell]] = [[name, figures.get(key)] for key, name in NODE_ROWS.items()]
+    rows: Rows = [[name, figures.get(key)] for key, name in NODE_ROWS.items()]
     return [Table("The node", method, ("", "value"), rows, 2)]

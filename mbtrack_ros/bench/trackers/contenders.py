@@ -13,7 +13,7 @@ from mbtrack_ros.bench.trackers import peers
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.frame import Frame
 from mbtrack_ros.results import Tracks
-from mbtrack_ros.tracker import FrameLoop, Tracker
+from mbtrack_ros.tracker import FrameLoop
 from mbtrack_ros.tracking.method import Method
 from mbtrack_ros.tracking.registry import create_method
 
@@ -70,16 +70,3 @@ def positions_by_id(frames: Iterable[Tracks], count: int) -> np.ndarray:
 def estimates(contender: Contender, case: Case) -> np.ndarray:
     """The best estimate of each true point in every frame: the paper's protocol."""
     return follow(contender, case.images(), case.truth().positions[0], keep_lost=True)
-
-
-@shared
-def published(contender: Contender, case: Case) -> np.ndarray:
-    """As `estimates`, but NaN once the tracker has given a point up."""
-    return follow(contender, case.images(), case.truth().positions[0], keep_lost=False)
-
-
-@shared
-def front_end(contender: Contender, case: Case) -> list[Tracks]:
-    """What a user gets: the tracker detects and replaces its own features."""
-    tracker = Tracker(**contender.options)
-    return [tracker.update(image) for image in case.images()]

@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from benchmarks.label_history import changes
+from benchmarks.label_scores import changes
 from mbtrack_ros.sim.metrics import majority
 
 
