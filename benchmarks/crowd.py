@@ -32,7 +32,7 @@ MARKER_ROTATION = [
 MARKER_TRANSLATION_M = (-0.0113, 0.0111, -0.0098)
 
 BOX_INTERVAL = 4  # In frames.
-GRACE_S = 1.0  # The start of a run is not judged.
+GRACE_S = 1.0  # The start of a run is not scored.
 MIN_SCORE = 0.9  # Of the detector, for a person to be asked for.
 MIN_WIDTH_PX = 80
 FOUND_FRACTION = 0.25  # Of a box, that bodies must cover.
@@ -49,7 +49,7 @@ RUNS = {
 
 
 class CrowdScore(NamedTuple):
-    """Fractions of the judged frames or people, then errors in metres and degrees."""
+    """Fractions of the scored frames or people, then errors in metres and degrees."""
 
     false_bodies: float
     leaks: float

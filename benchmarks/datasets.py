@@ -12,11 +12,11 @@ from benchmarks.posed import Posed, posed_in
 from mbtrack_ros.bench import session
 from mbtrack_ros.bench.clips.datasets import Datasets
 
-STILL_RECORDINGS = ("tum_fr1_rpy", "euroc", "tiny_svo.bag")  # Static scenes, without poses.
-STILL_SEQUENCES = ("euroc_mh01", "tum_fr1_rpy")  # Static scenes, with ground-truth poses.
+STATIC_RECORDINGS = ("tum_fr1_rpy", "euroc", "tiny_svo.bag")  # Static scenes, without poses.
+STATIC_SEQUENCES = ("euroc_mh01", "tum_fr1_rpy")  # Static scenes, with ground-truth poses.
 SHAKY_RECORDING = "tum_fr1_rpy"
 TRAFFIC_RECORDING = "traffic.avi"  # From a fixed camera.
-RECORDINGS = (*STILL_RECORDINGS, TRAFFIC_RECORDING)
+RECORDINGS = (*STATIC_RECORDINGS, TRAFFIC_RECORDING)
 POSE_FILES = ("groundtruth.txt", "state_groundtruth_estimate0", "poses")
 
 

@@ -1,4 +1,4 @@
-"""Bodies in depth images that have no picture, from a camera that is taken to stand still."""
+"""Bodies in depth images that have no picture, from a camera that is taken to be static."""
 
 from collections.abc import Iterator
 from pathlib import Path

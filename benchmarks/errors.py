@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from benchmarks.marked import DRIVE_MOVERS, FIRST_JUDGED, Marks
+from benchmarks.marked import DRIVE_MOVING_IDS, FIRST_SCORED_FRAME, Annotation
 from benchmarks.sequences import Footage
 from mbtrack_ros.geometry.camera import pixels_of
 from mbtrack_ros.geometry.paths import relative_error, span_of, steps_of
@@ -17,12 +17,10 @@ from mbtrack_ros.sim.metrics import majority
 from mbtrack_ros.sim.scenes import Scene
 from mbtrack_ros.sim.scoring import true_velocity
 
-# The squared distances within which 95% of a Gaussian lies, by its freedoms.
-_INSIDE = {3: 7.815, 6: 12.592}
-# A marked vehicle's true speed is taken over this many frames to either side.
-_SPEED_FRAMES = 3
-# A track is in view if its ray is within this cosine of the axis, and so many pixels from the rim.
-_AHEAD, _RIM = 0.3, 15
+CHI_SQUARE_95 = {3: 7.815, 6: 12.592}  # The 95% quantile, by the degrees of freedom.
+SPEED_SPAN_FRAMES = 3  # A vehicle's true speed is taken over this many frames to either side.
+MIN_AXIS_COSINE = 0.3  # A ray is in view only if it is this near to the optical axis,
+BORDER_PX = 15  # and this far inside the image border.
 
 
 class Residual(NamedTuple):
@@ -38,8 +36,8 @@ def poses_of(history: Sequence[Tracks]) -> np.ndarray:
 
 def size_of(error: np.ndarray) -> tuple[float, float]:
     """The metres and degrees of a transform."""
-    shift, turn = sizes(error)
-    return float(shift), float(np.degrees(turn))
+    translation, rotation = sizes(error)
+    return float(translation), float(np.degrees(rotation))
 
 
 def relative_pose_error(poses: np.ndarray, footage: Footage) -> np.ndarray:
@@ -53,7 +51,7 @@ def end_error(poses: np.ndarray, footage: Footage) -> tuple[float, float]:
 
 
 def span_deviations(history: Sequence[Tracks], footage: Footage) -> np.ndarray:
-    """(spans, 2) errors of the way and the turn over half a second, in their stated deviations."""
+    """Return (spans, 2) errors of translation and rotation over half a second, in stated σ."""
     span, poses = span_of(footage.stamps, 0.5), poses_of(history)
     variances = np.full((len(history), 2), np.nan)
     for row, tracks in enumerate(history):
@@ -66,14 +64,14 @@ def span_deviations(history: Sequence[Tracks], footage: Footage) -> np.ndarray:
 
 
 def lost_share(history: Sequence[Tracks], footage: Footage) -> float:
-    """Of the tracks that the camera's true turn leaves in view, those that end in that step."""
+    """Return the fraction of tracks that end in a step whose rotation leaves them in view."""
     camera, size, ends = footage.frames[0].camera, footage.frames[0].image.shape[::-1], []
     assert camera is not None
     for before, after, step in zip(history, history[1:], steps_of(footage.poses, 1), strict=False):
         rays = np.nan_to_num(camera.rays(before.points)) @ step[:3, :3]
-        ahead = rays[:, 2] > _AHEAD
+        ahead = rays[:, 2] > MIN_AXIS_COSINE
         pixels = pixels_of(camera, rays[ahead])
-        in_view = ((pixels > _RIM) & (pixels < np.subtract(size, _RIM))).all(axis=1)
+        in_view = ((pixels > BORDER_PX) & (pixels < np.subtract(size, BORDER_PX))).all(axis=1)
         ends.append(~np.isin(before.ids[ahead][in_view], after.ids))
     return float(np.concatenate(ends).mean())
 
@@ -99,24 +97,24 @@ def velocity_residuals(history: Sequence[Tracks], scene: Scene) -> list[Residual
 
 
 def speed_errors(
-    history: Sequence[Tracks], footage: Footage, marks: Sequence[Marks], labels: Path
+    history: Sequence[Tracks], footage: Footage, marks: Sequence[Annotation], labels: Path
 ) -> list[float]:
     """Of the marked vehicles of a raw drive, in each frame in which one is a body."""
     rows = [line.split() for line in labels.read_text().splitlines()]
-    places = {
+    positions = {
         (int(row[1]) + 1, frame): moved(footage.poses[frame], np.array(row[13:16], float))
         for row in rows
-        if row and int(row[1]) in DRIVE_MOVERS and (frame := int(row[0])) < len(history)
+        if row and int(row[1]) in DRIVE_MOVING_IDS and (frame := int(row[0])) < len(history)
     }
     errors, stamps = [], footage.stamps
-    for mover, frame in places:
-        first, last, tracks = frame - _SPEED_FRAMES, frame + _SPEED_FRAMES, history[frame]
-        if frame < FIRST_JUDGED or not {(mover, first), (mover, last)} <= places.keys():
+    for body, frame in positions:
+        first, last, tracks = frame - SPEED_SPAN_FRAMES, frame + SPEED_SPAN_FRAMES, history[frame]
+        if frame < FIRST_SCORED_FRAME or not {(body, first), (body, last)} <= positions.keys():
             continue
         label = majority(
-            tracks.labels[(marks[frame].at(tracks.points) == mover) & (tracks.labels > 0)]
+            tracks.labels[(marks[frame].at(tracks.points) == body) & (tracks.labels > 0)]
         )
-        speed = np.linalg.norm(places[mover, last] - places[mover, first]) / (
+        speed = np.linalg.norm(positions[body, last] - positions[body, first]) / (
             stamps[last] - stamps[first]
         )
         errors += [
@@ -128,5 +126,5 @@ def speed_errors(
 
 
 def _residual(error: np.ndarray, covariance: np.ndarray) -> Residual:
-    is_inside = error @ np.linalg.solve(covariance, error) < _INSIDE[len(error)]
+    is_inside = error @ np.linalg.solve(covariance, error) < CHI_SQUARE_95[len(error)]
     return Residual(float(np.linalg.norm(error[:3])), bool(is_inside))

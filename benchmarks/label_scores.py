@@ -36,7 +36,7 @@ def through_recording(
     """The default tracker's output on a real recording. One with a calibration is not mirrored."""
     with open_source(path) as source:
         frames = run.frames(list(islice(source, max_frames)))
-    loop = FrameLoop(TrackerConfig(max_features=run.budget))
+    loop = FrameLoop(TrackerConfig(max_features=run.max_features))
     return [
         loop.update(Frame(f.image if f.camera else run.image(f.image), camera=f.camera))
         for f in frames
@@ -49,9 +49,9 @@ def tracked(case: Case) -> list[Tracks]:
     return Perturbation().tracked(case.images())
 
 
-def with_truth(case: Case, history: Sequence[Tracks]) -> list[tuple[Tracks, scoring.Judged]]:
+def with_truth(case: Case, history: Sequence[Tracks]) -> list[tuple[Tracks, scoring.FrameTruth]]:
     frames = [scoring.Labelled(tracks.ids, tracks.points, tracks.labels) for tracks in history]
-    return list(zip(history, scoring.judge(case.scene(), frames), strict=True))
+    return list(zip(history, scoring.truth_by_frame(case.scene(), frames), strict=True))
 
 
 def changes(history: Sequence[Tracks]) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Videos on which the movers are marked: by DAVIS's masks, KITTI's boxes or the renderer."""
+"""Videos whose moving bodies are annotated: by DAVIS's masks, KITTI's boxes or the renderer."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,42 +13,43 @@ from mbtrack_ros.results import Tracks
 from mbtrack_ros.sim.scenes import make_scene
 
 UNKNOWN = -1
-FIRST_JUDGED = 5  # frames are judged from the sixth on
-# Pixels from a mover within which a track is neither on it nor on the background.
-MARGIN = 8
-LEAST_MASK_PIXELS, LEAST_BOX_HEIGHT = 1500, 30
+FIRST_SCORED_FRAME = 5  # Frames are scored from the sixth on.
+MARGIN_PX = 8  # A track this near to a body is neither on it nor on the background.
+MIN_MASK_AREA_PX = 1500  # A smaller body need not be found,
+MIN_BOX_HEIGHT_PX = 30  # nor one in a lower box.
 # DAVIS marks only the main object. In these videos no water, spray, smoke or crowd moves besides.
 QUIET_VIDEOS = ("camel", "dog", "goat", "soapbox", "motocross-jump")
 DRIVE = "kitti_raw_0005"
 # The van and the cyclist ahead. Pedestrians, and what is marked DontCare, may move too.
-DRIVE_MOVERS, _DRIVE_STILL_KINDS = (0, 1), ("Van", "Car", "Truck")
+DRIVE_MOVING_IDS = (0, 1)
+DRIVE_STATIC_KINDS = ("Van", "Car", "Truck")
 
 
-class Marks(NamedTuple):
+class Annotation(NamedTuple):
     """The truth of one frame.
 
     Attributes:
-        owners: an int8 image; 0 on the background, from 1 on a mover, and else `UNKNOWN`.
-        movers: those that are large enough to be asked for.
+        owners: an int8 image; 0 on the background, from 1 on a body, and else `UNKNOWN`.
+        bodies: those that are large enough to be asked for.
     """
 
     owners: np.ndarray
-    movers: list[int]
+    bodies: list[int]
 
     def at(self, points: np.ndarray) -> np.ndarray:
         columns, rows = np.rint(points).astype(np.intp).T
         return self.owners[rows, columns]
 
 
-def marks_of(mask: np.ndarray) -> Marks:
-    away = cv2.distanceTransform((~mask).astype(np.uint8), cv2.DIST_L2, 5) >= MARGIN
+def marks_of(mask: np.ndarray) -> Annotation:
+    away = cv2.distanceTransform((~mask).astype(np.uint8), cv2.DIST_L2, 5) >= MARGIN_PX
     owners = np.select([mask, away], [1, 0], UNKNOWN).astype(np.int8)
-    return Marks(owners, [1] if mask.sum() >= LEAST_MASK_PIXELS else [])
+    return Annotation(owners, [1] if mask.sum() >= MIN_MASK_AREA_PX else [])
 
 
 @dataclass(frozen=True)
 class MaskedVideo:
-    """A video of DAVIS 2016. A mover is found when `tracks_to_find` on it have a body's label."""
+    """A video of DAVIS 2016. A body is found when `tracks_to_find` on it have a body's label."""
 
     name: str
     footage: Path
@@ -59,13 +60,13 @@ class MaskedVideo:
     def is_quiet(self) -> bool:
         return self.name in QUIET_VIDEOS
 
-    def marks(self) -> list[Marks]:
+    def marks(self) -> list[Annotation]:
         return [marks_of(read_grey(path) > 0) for path in image_files(self.masks)]
 
 
 @dataclass(frozen=True)
 class StagedVideo:
-    """The `frames` of a rendered scene whose bodies all move, and count as one mover."""
+    """The `frames` of a rendered scene whose bodies all move, and count as one body."""
 
     name: str
     seed: int
@@ -84,19 +85,23 @@ class BoxedDrive:
     tracks_to_find = 3
     is_quiet = True
 
-    def marks(self) -> list[Marks]:
+    def marks(self) -> list[Annotation]:
         files = image_files(self.footage)
         shape = read_grey(files[0]).shape
-        marks = [Marks(np.zeros(shape, np.int8), []) for _ in files]
-        # Movers come last, so that no margin covers them.
-        for frame, number, kind, box in sorted(self._boxes(), key=lambda b: b[1] in DRIVE_MOVERS):
-            if frame < len(marks) and (number in DRIVE_MOVERS or kind not in _DRIVE_STILL_KINDS):
-                owners, movers = marks[frame]
-                around = _within(owners, box + MARGIN * np.array([-1, -1, 1, 1]))
+        marks = [Annotation(np.zeros(shape, np.int8), []) for _ in files]
+        # Bodies come last, so that no margin covers them.
+        for frame, number, kind, box in sorted(
+            self._boxes(), key=lambda b: b[1] in DRIVE_MOVING_IDS
+        ):
+            if frame < len(marks) and (
+                number in DRIVE_MOVING_IDS or kind not in DRIVE_STATIC_KINDS
+            ):
+                owners, bodies = marks[frame]
+                around = _within(owners, box + MARGIN_PX * np.array([-1, -1, 1, 1]))
                 around[around == 0] = UNKNOWN
-                if number in DRIVE_MOVERS:
+                if number in DRIVE_MOVING_IDS:
                     _within(owners, box)[:] = number + 1
-                    movers += [number + 1] if box[3] - box[1] >= LEAST_BOX_HEIGHT else []
+                    bodies += [number + 1] if box[3] - box[1] >= MIN_BOX_HEIGHT_PX else []
         return marks
 
     def _boxes(self) -> list[tuple[int, int, str, np.ndarray]]:
@@ -113,7 +118,7 @@ class BoxedDrive:
 MarkedVideo = MaskedVideo | BoxedDrive | StagedVideo
 
 
-def marked_frames(video: MarkedVideo) -> tuple[list[np.ndarray], list[Marks]]:
+def marked_frames(video: MarkedVideo) -> tuple[list[np.ndarray], list[Annotation]]:
     """The video's grey images, and their marks."""
     if isinstance(video, StagedVideo):
         scene = make_scene(video.name, seed=video.seed, frames=video.frames.stop)
@@ -126,17 +131,17 @@ def marked_frames(video: MarkedVideo) -> tuple[list[np.ndarray], list[Marks]]:
 
 
 def tallies_of(
-    video: MarkedVideo, marks: Sequence[Marks], history: Sequence[Tracks]
+    video: MarkedVideo, marks: Sequence[Annotation], history: Sequence[Tracks]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The tallies of movers found, and of background tracks that have a body's label."""
-    found, ghosts = np.zeros(2, int), np.zeros(2, int)
-    for frame, tracks in zip(marks[FIRST_JUDGED:], history[FIRST_JUDGED:], strict=True):
+    """The tallies of bodies found, and of background tracks that have a body's label."""
+    found, false_positives = np.zeros(2, int), np.zeros(2, int)
+    for frame, tracks in zip(marks[FIRST_SCORED_FRAME:], history[FIRST_SCORED_FRAME:], strict=True):
         owners = frame.at(tracks.points)
         on_bodies = owners[tracks.labels > 0]
-        for mover in frame.movers:
-            found += np.count_nonzero(on_bodies == mover) >= video.tracks_to_find, 1
-        ghosts += np.count_nonzero(on_bodies == 0), np.count_nonzero(owners == 0)
-    return found, ghosts
+        for body in frame.bodies:
+            found += np.count_nonzero(on_bodies == body) >= video.tracks_to_find, 1
+        false_positives += np.count_nonzero(on_bodies == 0), np.count_nonzero(owners == 0)
+    return found, false_positives
 
 
 def find_marked(paths: list[Path]) -> tuple[list[MaskedVideo], list[BoxedDrive]]:

@@ -1,4 +1,4 @@
-"""Videos with a true mask of what moves, and the ways to mask them that are compared."""
+"""Videos with a true mask of what moves, and the masks that are compared."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from benchmarks.marked import FIRST_JUDGED, MaskedVideo
+from benchmarks.marked import FIRST_SCORED_FRAME, MaskedVideo
 from benchmarks.sequences import Rendering
 from mbtrack_ros.bench.clips.perturbations import PERTURBATIONS, Perturbation
 from mbtrack_ros.bench.clips.pictures import image_files, read_grey
@@ -76,7 +76,7 @@ def _frames_of(
 
 def shots_of(video: Video, run: Perturbation = PERTURBATIONS[0]) -> Iterator[Shot]:
     """A rendered camera is centred, and so suits a mirrored image too."""
-    tracker = Tracker(max_features=run.budget)
+    tracker = Tracker(max_features=run.max_features)
     for index, (image, truth, depth, tracker.camera) in enumerate(run.frames(_frames_of(video))):
         image, depth = run.image(image), None if depth is None else run.image(depth)
         stamp = 1 + index / RATE if tracker.camera else None
@@ -120,7 +120,7 @@ class PeerMasker:
 
 
 def scores(shots: list[Shot], mask_of: Callable[[Shot], np.ndarray]) -> np.ndarray:
-    """Means from the sixth frame on: J, and the shares of the object and of the rest masked."""
+    """Means from the sixth frame on: J, and the fractions of the object and the rest masked."""
     rows = []
     for index, shot in enumerate(shots):
         mask = mask_of(shot) > 0
@@ -128,7 +128,7 @@ def scores(shots: list[Shot], mask_of: Callable[[Shot], np.ndarray]) -> np.ndarr
             int(np.count_nonzero(m)) for m in (mask & shot.truth, shot.truth, mask)
         )
         union, rest = size + masked - both, max(mask.size - size, 1)
-        if index >= FIRST_JUDGED:
+        if index >= FIRST_SCORED_FRAME:
             rows.append(
                 [both / union if union else 1, both / size if size else 1, (masked - both) / rest]
             )

@@ -18,18 +18,17 @@ from mbtrack_ros.io.recordings.sources import open_source
 from mbtrack_ros.io.recordings.truth import of_camera, truth_of_file
 from mbtrack_ros.io.streams.frame_tree import FrameTree
 
-# A recording is held in memory, so only its first frames are scored.
-MOST_FRAMES = 1000
-# Seconds between an image and its right or depth image, and the longest gap in the truth.
-_TOLERANCE, _LONGEST_GAP = 0.02, 0.5
+MAX_FRAMES = 1000  # A recording is held in memory, so only its first frames are scored.
+PAIRING_TOLERANCE_S = 0.02  # Between an image and its right or depth image.
+MAX_TRUTH_GAP_S = 0.5  # Poses are not interpolated across longer gaps.
 # TUM's folders hold no calibration. These are its three cameras' fx, fy, cx, cy and distortion.
-_TUM_LENSES = {
+TUM_LENSES = {
     "1": (517.3, 516.5, 318.6, 255.3, 0.2624, -0.9531, -0.0054, 0.0026, 1.1633),
     "2": (520.9, 521.0, 325.1, 249.7, 0.2312, -0.7849, -0.0033, -0.0001, 0.9172),
     "3": (535.4, 539.2, 320.1, 247.6),
 }
 # For each file that marks a layout: the right or depth images, and the calibration.
-_LAYOUTS = {
+LAYOUTS = {
     "calib.txt": ("image_1", "calib.txt"),
     "calib_cam_to_cam.txt": ("image_01", "calib_cam_to_cam.txt"),
     "cam0": ("cam1", ""),
@@ -63,7 +62,7 @@ class Posed:
         rows, poses = np.arange(min(len(frames), len(truth.poses))), truth.poses
         if truth.stamps is not None and len(poses) != len(frames):
             stamps = np.array([frame.stamp or 0 for frame in frames])
-            rows, poses = interpolated(poses, truth.stamps, stamps, _LONGEST_GAP)
+            rows, poses = interpolated(poses, truth.stamps, stamps, MAX_TRUTH_GAP_S)
         run = max(np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows) > 1) + 1), key=len)
         if len(run) < 2:
             raise ValueError(f"{self.truth} has no poses for the frames of {self.folder}")
@@ -76,10 +75,10 @@ class Posed:
             if self.calibration:
                 source.calibrate(self.calibration)
             if not self.partners:
-                return list(islice(source, MOST_FRAMES))
+                return list(islice(source, MAX_FRAMES))
             with open_source(self.partners, is_depth=self.partners.name == "depth") as other:
                 other.calibrate_as_right(self.calibration, None)
-                frames = islice(paired(source, other, _TOLERANCE), MOST_FRAMES)
+                frames = islice(paired(source, other, PAIRING_TOLERANCE_S), MAX_FRAMES)
                 if not other.is_depth:
                     return list(frames)
                 camera = None if self.calibration else self.camera or self._tum_camera()
@@ -92,7 +91,7 @@ class Posed:
             named = re.search("freiburg([123])", self.folder.name + file.read(500))
         if not named:
             raise ValueError(f"{self.folder} is none of TUM's by its name, and has no camera.yaml")
-        fx, fy, cx, cy, *distortion = _TUM_LENSES[named[1]]
+        fx, fy, cx, cy, *distortion = TUM_LENSES[named[1]]
         return Camera([fx, 0, cx, 0, fy, cy, 0, 0, 1], distortion)
 
 
@@ -103,7 +102,7 @@ def posed_in(folder: Path) -> Posed | None:
         folder / "state_groundtruth_estimate0" / "data.csv",
         folder.parent.parent / "poses" / f"{folder.name}.txt",
     )
-    layout = next((names for mark, names in _LAYOUTS.items() if (folder / mark).exists()), None)
+    layout = next((names for mark, names in LAYOUTS.items() if (folder / mark).exists()), None)
     if not (layout and (truth := next(filter(Path.is_file, truths), None))):
         return None
     parts = (folder / name if name else None for name in (*layout, "imu0/data.csv"))

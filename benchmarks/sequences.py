@@ -1,4 +1,4 @@
-"""Stereo and depth sequences with the camera's true path, and how rendered ones are made."""
+"""Stereo and depth sequences with the camera's true path, real or rendered."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from mbtrack_ros.sim.scenes import ROOMS, Scene, make_scene
 from mbtrack_ros.sim.sensors import INDOORS, OUTDOORS, rendered_frame
 from mbtrack_ros.tracker import FrameLoop
 
-# Feature budgets, over which a figure that swings is a mean.
+# A figure that varies between runs is a mean over these numbers of features.
 BUDGETS = (300, 285, 315)
 
 
@@ -45,15 +45,15 @@ class Footage:
         return Footage(list(map(_mirrored, frames)), flip @ self.poses[list(rows)] @ flip, False)
 
     def inputs(self, uses_gyro: bool = False) -> Iterator[Frame]:
-        """The gyro's mounting is not given, even where the recording knows it."""
+        """The camera-IMU rotation is not given, even where the recording knows it."""
         frames = iter(self.frames)
         if uses_gyro and self.gyro is not None:
             gyro = RecordedGyro(self.gyro)
             frames = (gyro.attached(replace(frame, imu_mount=None)) for frame in frames)
         return (recorded.frame() for recorded in frames)
 
-    def tracked(self, budget: int = BUDGETS[0], uses_gyro: bool = False) -> list[Tracks]:
-        loop = FrameLoop(TrackerConfig(max_features=budget))
+    def tracked(self, max_features: int = BUDGETS[0], uses_gyro: bool = False) -> list[Tracks]:
+        loop = FrameLoop(TrackerConfig(max_features=max_features))
         return [loop.update(frame) for frame in self.inputs(uses_gyro)]
 
 
@@ -76,7 +76,7 @@ class Rendering:
     seed: int = 0
     frames: int | None = None
     is_stereo: bool = True
-    has_movers: bool = True
+    has_bodies: bool = True
 
     @property
     def name(self) -> str:
@@ -84,7 +84,7 @@ class Rendering:
 
     def scene(self) -> Scene:
         scene = make_scene(self.kind, seed=self.seed, frames=self.frames)
-        return scene if self.has_movers else scene.without_movers()
+        return scene if self.has_bodies else scene.without_movers()
 
     def footage(self) -> Footage:
         scene, rig = self.scene(), INDOORS if self.kind in ROOMS else OUTDOORS

@@ -26,14 +26,16 @@ from mbtrack_ros.sim.scene import Scene
 from mbtrack_ros.sim.scenes import make_scene
 from mbtrack_ros.sim.sensors import INDOORS, gyro_samples, rendered_frame
 
-ALLOWED_GROWTH_MB, ALLOWED_SLOWING = 5.0, 1.2
+ALLOWED_GROWTH_MB = 5.0
+ALLOWED_SLOWING = 1.2  # The last fifth's time over the first one's.
 SAMPLES = 20
 METRIC_OUTPUTS = dict.fromkeys(("points", "moving_points", "clearing_points"), PointCloud2) | {
     "world_markers": MarkerArray,
     "still_depth": Image,
 }
-# The keyframes reach their limit between two cuts.
-FRAMES_PER_FAULT, FRAMES_PER_CUT, FRAMES_PER_JUMP = 500, 4500, 9000
+FRAMES_PER_FAULT = 500
+FRAMES_PER_CUT = 4500  # The keyframes reach their limit between two cuts.
+FRAMES_PER_JUMP = 9000
 
 
 class Sample(NamedTuple):
@@ -46,7 +48,7 @@ def resident_mb(pid: int) -> float:
 
 
 def gyro_messages(samples: np.ndarray, number: int, lap: int) -> Iterator[Imu]:
-    """Those that follow the image `number`, from the `samples` of a `lap` of so many frames."""
+    """Yield the messages that follow image `number`. The `samples` repeat every `lap` frames."""
     frames = (samples[:, 0] - 1) * INDOORS.rate
     for row in samples[np.floor(frames) == number % lap]:
         seconds = row[0] + (number - number % lap) / INDOORS.rate
@@ -73,19 +75,21 @@ def soak(client: Client, scene: Scene, count: int, has_depth: bool) -> Iterator[
         if index % FRAMES_PER_FAULT == 1:
             images.publish(Image(width=8, height=8, encoding=f"unknown{index}"))
         number = index % FRAMES_PER_JUMP
-        frame, way = frames[number % len(frames)], -1 if index % FRAMES_PER_CUT < 5 else 1
+        frame, row_step = frames[number % len(frames)], -1 if index % FRAMES_PER_CUT < 5 else 1
         for message in gyro_messages(gyro, number, len(frames)):
             rates.publish(message)
         if depths and frame.depth is not None:
-            depths.publish(frame_message(frame.depth[::way], number))
-        client.track(images, frame_message(frame.image[::way], number))
+            depths.publish(frame_message(frame.depth[::row_step], number))
+        client.track(images, frame_message(frame.image[::row_step], number))
         client.tracks.clear()
         client.motions.clear()
         if (index + 1) % step == 0:
             before, used = used, cpu_seconds(pid)
             sample = Sample(resident_mb(pid), 1e3 * (used - before) / step)
             text = "frame {}: {:.1f} MB, {:.1f} ms".format(index + 1, *sample)
-            print(text + ", {metres:.0f} m, body {bodies}".format(**seen) * has_depth, flush=True)
+            if has_depth:
+                text += ", {metres:.0f} m, body {bodies}".format(**seen)
+            print(text, flush=True)
             yield sample
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks import label_scores, marked
 from benchmarks.datasets import (
-    STILL_RECORDINGS,
+    STATIC_RECORDINGS,
     TRAFFIC_RECORDING,
     FullSession,
 )
@@ -41,9 +41,9 @@ def _pooled(clips: Iterable[np.ndarray]) -> list[Spread]:
 
 def ghosts(session: FullSession) -> Findings:
     sources: dict[str, Sequence[Path | Case]] = {
-        path.name: [path] for path in session.recordings(*STILL_RECORDINGS)
+        path.name: [path] for path in session.recordings(*STATIC_RECORDINGS)
     }
-    for kind in selection.STILL_KINDS[: 1 if session.quick else None]:
+    for kind in selection.STATIC_KINDS[: 1 if session.quick else None]:
         case = rendered(kind, 10 if session.quick else 20, session.seed)
         sources |= {f"rendered {kind}": [case], f"rendered {kind}, σ² = 0.02": [case.noisy(0.02)]}
     for kind in () if session.quick else label_scores.CLUTTERED_KINDS:
@@ -119,7 +119,7 @@ def _on_case(case: Case, runs: Runs) -> np.ndarray:
             run = run._replace(skips=False, is_subset=False)
             perturbed = replace(case, clip=run.clip(case.clip, None, images[0].shape[1]))
         else:
-            run, perturbed = Perturbation(run.budget), case
+            run, perturbed = Perturbation(run.max_features), case
         history = run.tracked(images)
         tallies.append(_tally_frames(history, label_scores.true_motions(perturbed, history)))
     return np.array(tallies)

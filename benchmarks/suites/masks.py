@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from benchmarks import label_scores
-from benchmarks.datasets import STILL_RECORDINGS, STILL_SEQUENCES, FullSession
+from benchmarks.datasets import STATIC_RECORDINGS, STATIC_SEQUENCES, FullSession
 from benchmarks.label_scores import MAX_RECORDING_FRAMES
 from benchmarks.masks import (
     RENDERED_KINDS,
@@ -31,7 +31,7 @@ from mbtrack_ros.bench.clips.perturbations import (
 )
 from mbtrack_ros.bench.findings import Rows, Spread, Table
 from mbtrack_ros.bench.speed.process import KEEP_MEMORY, in_fresh_process
-from mbtrack_ros.bench.speed.timing import Race, Side, timed
+from mbtrack_ros.bench.speed.timing import Comparison, Timings, timed
 from mbtrack_ros.io.recordings.sources import open_source
 from mbtrack_ros.masker import ADVISED_MARGIN, Masker
 from mbtrack_ros.sim.scenes import make_scene
@@ -52,11 +52,11 @@ def run(session: FullSession) -> Findings:
     sets = {name: videos for name, videos in sets.items() if videos}
     yield from _overlap(session, sets)
     yield from _static_scenes(session)
-    race = in_fresh_process(partial(_race, next(iter(sets.values()))[::2]), KEEP_MEMORY)
+    timing = in_fresh_process(partial(_compare_times, next(iter(sets.values()))[::2]), KEEP_MEMORY)
     method = "Tracks, labels and the mask against the peer's mask alone, on one thread."
-    row = race.ours.ms, race.peer.ms, race.ratio
+    row = timing.ours.ms, timing.peer.ms, timing.ratio
     yield Table("Time with a mask", method, ["Ours, ms", "Peer, ms", "Ratio"], [row], 2)
-    yield Target("Time with a mask over the peer's", race.ratio, at_most=1)
+    yield Target("Time with a mask over the peer's", timing.ratio, at_most=1)
 
 
 def _runs(video: Video, runs: tuple[Perturbation, ...]) -> list[list[float]]:
@@ -108,9 +108,9 @@ def _percent_masked(source: Path | str, seed: int) -> list[Spread]:
 
 
 def _static_scenes(session: FullSession) -> Findings:
-    posed = session.scoring(p for p in session.data.posed if p.name in STILL_SEQUENCES)
-    real = [*session.recordings(*STILL_RECORDINGS), *(recording.folder for recording in posed)]
-    kinds = (*selection.STILL_KINDS, *label_scores.CLUTTERED_KINDS)
+    posed = session.scoring(p for p in session.data.posed if p.name in STATIC_SEQUENCES)
+    real = [*session.recordings(*STATIC_RECORDINGS), *(recording.folder for recording in posed)]
+    kinds = (*selection.STATIC_KINDS, *label_scores.CLUTTERED_KINDS)
     results = session.each(_percent_masked, [*real, *kinds], session.seed)
     names = [f"{path.parent.name}/{path.name}" for path in real] + [f"rendered {k}" for k in kinds]
     rows: Rows = [[name, *row] for name, row in zip(names, results, strict=True)]
@@ -119,9 +119,9 @@ def _static_scenes(session: FullSession) -> Findings:
     yield Target("Pixels masked in a static scene, worst, %", max(r[0].mean for r in results), 0.5)
 
 
-def _race(videos: list[Video], passes: int = 3) -> Race:
+def _compare_times(videos: list[Video], passes: int = 3) -> Comparison:
     clips = [[shot.image for shot in islice(shots_of(video), TIMED_FRAMES)] for video in videos]
-    race = Race(Side(passes), Side(passes))
+    timing = Comparison(Timings(passes), Timings(passes))
     cv2.setNumThreads(1)
     for images in clips * passes:
         tracker, masker, peer = Tracker(), Masker(), PeerMasker()
@@ -129,6 +129,6 @@ def _race(videos: list[Video], passes: int = 3) -> Race:
             tracking_s, tracks = timed(tracker.update, image)
             mask_s, peer_s = timed(masker.update, image, tracks)[0], timed(peer.update, image)[0]
             if index:
-                race.ours.add(tracking_s + mask_s, 0)
-                race.peer.add(peer_s, 0)
-    return race
+                timing.ours.add(tracking_s + mask_s, 0)
+                timing.peer.add(peer_s, 0)
+    return timing

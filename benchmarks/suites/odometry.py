@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks import errors, marked
 from benchmarks.datasets import FullSession
 from benchmarks.errors import end_error, lost_share, poses_of
-from benchmarks.opencv_odometry import PeerOdometry
+from benchmarks.opencv_peers import PeerOdometry
 from benchmarks.posed import Posed
 from benchmarks.sequences import BUDGETS, Footage, Rendering
 from benchmarks.targets import Findings, Target, percent
@@ -17,7 +17,7 @@ from mbtrack_ros.bench.clips.cases import add_noise
 from mbtrack_ros.bench.clips.perturbations import PERTURBATIONS, spread
 from mbtrack_ros.bench.findings import Rows, Spread, Table
 from mbtrack_ros.bench.speed.process import KEEP_MEMORY, in_fresh_process
-from mbtrack_ros.bench.speed.timing import Race, Side, timed
+from mbtrack_ros.bench.speed.timing import Comparison, Timings, timed
 from mbtrack_ros.geometry.paths import absolute_error, span_of, steps_of
 from mbtrack_ros.geometry.rigid import sizes
 from mbtrack_ros.sim import sensors
@@ -68,7 +68,7 @@ def _against_peer(session: FullSession, sources: list[Source]) -> Findings:
 
 def _among_moving_bodies(session: FullSession) -> Findings:
     scenes = [Rendering(kind, seed) for kind in ("vehicle", "convoy") for seed in session.seeds(2)]
-    scenes += [replace(scene, has_movers=False) for scene in scenes]
+    scenes += [replace(scene, has_bodies=False) for scene in scenes]
     crowded, empty = np.reshape(session.each(_relative_pose_errors, scenes), (2, -1, 2, 2)).mean(1)
     rows: Rows = [
         [name, *map(tuple, (crowded[row], empty[row], crowded[row] / empty[row]))]
@@ -82,7 +82,7 @@ def _among_moving_bodies(session: FullSession) -> Findings:
 def _on_drive(drive: marked.BoxedDrive, posed: Posed) -> list[Spread]:
     footage, marks, figures = posed.footage(), drive.marks(), []
     for run in PERTURBATIONS:
-        history = footage.tracked(run.budget)
+        history = footage.tracked(run.max_features)
         found, false_positives = marked.tallies_of(drive, marks, history)
         speeds = errors.speed_errors(history, footage, marks, drive.labels)
         figures.append(
@@ -145,18 +145,18 @@ def _consistency(session: FullSession) -> Findings:
 def _time(sources: list[Source]) -> Findings:
     rows: Rows = []
     for source in sources:
-        race, is_stereo = in_fresh_process(partial(_race, source), KEEP_MEMORY)
-        stages = race.ours.stage_ms()
-        rest = race.ratio - (stages["map"] + stages["bodies"]) / race.peer.ms
-        rows.append([source.name, race.ours.ms, race.peer.ms, race.ratio, rest])
+        timing, is_stereo = in_fresh_process(partial(_compare_times, source), KEEP_MEMORY)
+        stages = timing.ours.stage_ms()
+        rest = timing.ratio - (stages["map"] + stages["bodies"]) / timing.peer.ms
+        rows.append([source.name, timing.ours.ms, timing.peer.ms, timing.ratio, rest])
         goal = 0.5 if is_stereo else 0.8
-        yield Target(f"Time with depth over the peer's, {source.name}", race.ratio, goal)
+        yield Target(f"Time with depth over the peer's, {source.name}", timing.ratio, goal)
     columns = ["Sequence", "Ours, ms", "Peer, ms", "Ratio", "Without the map and the bodies"]
     yield Table("Time with depth", "A whole frame with a gyro, on one thread.", columns, rows, 2)
 
 
-def _race(source: Source, passes: int = 3) -> tuple[Race, bool]:
-    footage, race = source.footage(), Race(Side(passes), Side(passes))
+def _compare_times(source: Source, passes: int = 3) -> tuple[Comparison, bool]:
+    footage, timing = source.footage(), Comparison(Timings(passes), Timings(passes))
     if footage.gyro is None:
         footage = replace(footage, gyro=sensors.gyro_along(footage.poses, footage.stamps / 1e9))
     cv2.setNumThreads(1)
@@ -165,9 +165,9 @@ def _race(source: Source, passes: int = 3) -> tuple[Race, bool]:
         for index, frame in enumerate(footage.inputs(uses_gyro=True)):
             ours_s, peer_s = timed(loop.update, frame)[0], timed(peer.update, frame)[0]
             if index:
-                race.ours.add(ours_s, 0, loop.stage_seconds)
-                race.peer.add(peer_s, 0)
-    return race, footage.is_stereo
+                timing.ours.add(ours_s, 0, loop.stage_seconds)
+                timing.peer.add(peer_s, 0)
+    return timing, footage.is_stereo
 
 
 def memory(session: FullSession) -> Findings:
@@ -196,8 +196,8 @@ def _end_error_and_losses(rendering: Rendering) -> tuple[float, float]:
 
 def _path_errors(posed: Posed) -> np.ndarray:
     footage, rows = posed.footage(), []
-    for budget in BUDGETS:
-        history = footage.tracked(budget)
+    for max_features in BUDGETS:
+        history = footage.tracked(max_features)
         poses, deviations = poses_of(history), errors.span_deviations(history, footage)
         path = 100 * absolute_error(poses, footage.poses), end_error(poses, footage)[1]
         consistency = 100 * (deviations.max(axis=1) < 3).mean(), *np.median(deviations, axis=0)
@@ -277,7 +277,7 @@ def _blacked_out(posed: Posed) -> np.ndarray:
     black = [replace(f, image=np.zeros_like(f.image)) for f in footage.frames[start + 1 :]]
     dark = replace(footage, frames=footage.frames[: start + 1] + black)
     degrees = [
-        [end_error(poses_of(dark.tracked(budget, uses)), dark)[1] for uses in (False, True)]
-        for budget in BUDGETS
+        [end_error(poses_of(dark.tracked(max_features, uses)), dark)[1] for uses in (False, True)]
+        for max_features in BUDGETS
     ]
     return np.append(np.degrees(max(angles)), np.mean(degrees, axis=0))

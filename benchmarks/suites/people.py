@@ -13,7 +13,7 @@ from benchmarks.posed import Posed
 from benchmarks.sequences import BUDGETS, Rendering
 from benchmarks.targets import Findings, Target
 from mbtrack_ros.bench.findings import Rows, Table
-from mbtrack_ros.sim.people_scoring import Score, people_of, score
+from mbtrack_ros.sim.people_scoring import PeopleScore, people_of, score
 from mbtrack_ros.sim.scenes import PEOPLE
 
 
@@ -60,12 +60,12 @@ def _crowd(session: FullSession, crowd: Crowd) -> Findings:
         )
 
 
-def _score(rendering: Rendering) -> Score:
+def _score(rendering: Rendering) -> PeopleScore:
     history = rendering.footage().tracked()
     return score(people_of(rendering.scene()), [tracks.bodies for tracks in history])
 
 
-def _summary(results: list[Score], seeds: int) -> list[float]:
+def _summary(results: list[PeopleScore], seeds: int) -> list[float]:
     errors = [error for each in results for error in each.errors] or [np.nan]
     found, false_bodies, switches = np.sum([each[:3] for each in results], axis=0)
     percentages = 100 * found / len(results), 100 * false_bodies / len(results)

@@ -13,6 +13,7 @@ from benchmarks.datasets import (
     SHAKY_RECORDING,
     FullSession,
 )
+from benchmarks.opencv_peers import CHECKED_KLT, PLAIN_KLT
 from benchmarks.targets import Findings, Target, percent, tally
 from mbtrack_ros.bench.cache import shared
 from mbtrack_ros.bench.clips import selection
@@ -21,11 +22,9 @@ from mbtrack_ros.bench.clips.selection import KITTI, RENDERED
 from mbtrack_ros.bench.findings import Cell, Rows, Table
 from mbtrack_ros.bench.suites.accuracy import pair_errors
 from mbtrack_ros.bench.trackers.contenders import (
-    CHECKED_KLT,
     DEFAULT,
     DIS,
     NO_PRIOR,
-    PLAIN_KLT,
     PUBLISHED,
     Contender,
     estimates,

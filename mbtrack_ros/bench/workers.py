@@ -18,7 +18,7 @@ from tqdm import tqdm
 from mbtrack_ros.bench import cache
 
 Result = TypeVar("Result")
-_THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 class Workers:
@@ -36,7 +36,7 @@ class Workers:
         if self._pool is None:
             return [function(*job) for job in tqdm(jobs, **bar)]
         try:
-            with _deaf_to_ctrl_c():
+            with _blocking_sigint():
                 futures = [self._pool.submit(function, *job) for job in jobs]
             for future in tqdm(as_completed(futures), **bar):
                 future.result()
@@ -56,7 +56,7 @@ def start_workers(count: int) -> Iterator[Workers]:
             yield Workers()
             return
         # BLAS reads its limit when it loads, so the workers must inherit it.
-        for name in _THREAD_LIMITS:
+        for name in THREAD_LIMITS:
             if name not in os.environ:
                 os.environ[name] = "1"
                 stack.callback(os.environ.pop, name)
@@ -74,8 +74,8 @@ def start_workers(count: int) -> Iterator[Workers]:
 
 
 @contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
-    """Hold Ctrl-C back. Workers started meanwhile never hear it, so only the parent answers."""
+def _blocking_sigint() -> Iterator[None]:
+    """Block SIGINT. Workers that start meanwhile inherit that, so only the parent handles it."""
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield

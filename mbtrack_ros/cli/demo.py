@@ -20,11 +20,12 @@ from mbtrack_ros.io.recordings.recorded import RecordedImage
 
 if TYPE_CHECKING:
     from mbtrack_ros.ros.tools.filming import Take
-    from mbtrack_ros.sim.plan import View
+    from mbtrack_ros.sim.plan import PlanFrame
     from mbtrack_ros.sim.scene import Scene
-    from mbtrack_ros.sim.sensors import Rig
+    from mbtrack_ros.sim.sensors import SensorRig
 
-_FRAME_LIMITS = (10, 600)
+MIN_FRAMES = 10
+MAX_FRAMES = 600
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,9 +54,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    low, high = _FRAME_LIMITS
-    if not low <= args.frames <= high:
-        raise ValueError(f"--frames must be from {low} to {high}, not {args.frames}")
+    if not MIN_FRAMES <= args.frames <= MAX_FRAMES:
+        raise ValueError(f"--frames must be from {MIN_FRAMES} to {MAX_FRAMES}, not {args.frames}")
     video_codec(args.output)
 
     from mbtrack_ros.sim.plan import ROOM, STREET, draw_plan
@@ -64,14 +64,16 @@ def run(args: argparse.Namespace) -> int:
 
     scene, plan = make_scene(args.scene, frames=args.frames), args.output.with_suffix(".png")
     has_people = args.scene == "people"
-    rig, sheet = (INDOORS, ROOM) if has_people else (OUTDOORS, STREET)
+    rig, extent = (INDOORS, ROOM) if has_people else (OUTDOORS, STREET)
     if args.to is not None:
         _publish_for_ever(scene, rig, args.to)
     with Output(args.output) as video, Output(plan) as picture:
         takes = _track(scene, rig, video.path)
-        views, errors = (_judge_people if has_people else _judge_traffic)(scene, takes)
-        errors |= (in_metres := _errors_in_metres(views))
-        draw_plan(picture.path, views, sheet, "; ".join(f"{k}: {v}" for k, v in in_metres.items()))
+        plan_frames, errors = (_score_people if has_people else _score_traffic)(scene, takes)
+        errors |= (in_metres := _errors_in_metres(plan_frames))
+        draw_plan(
+            picture.path, plan_frames, extent, "; ".join(f"{k}: {v}" for k, v in in_metres.items())
+        )
     features = np.mean([len(take.tracks.ids) for take in takes])
     print(f"Tracked {features:.0f} features through {len(scene)} frames. Against the exact truth:")
     for name, text in errors.items():
@@ -80,7 +82,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _rendered(scene: "Scene", rig: "Rig") -> list[RecordedImage]:
+def _rendered(scene: "Scene", rig: "SensorRig") -> list[RecordedImage]:
     from mbtrack_ros.sim.sensors import rendered_frame
 
     say("Rendering the scene.")
@@ -92,7 +94,7 @@ def _rendered(scene: "Scene", rig: "Rig") -> list[RecordedImage]:
     return frames
 
 
-def _track(scene: "Scene", rig: "Rig", video: Path) -> list["Take"]:
+def _track(scene: "Scene", rig: "SensorRig", video: Path) -> list["Take"]:
     from mbtrack_ros.ros.tools.child import private_tracker
     from mbtrack_ros.ros.tools.filming import film
 
@@ -113,28 +115,32 @@ def _pixels(take: "Take") -> np.ndarray:
     return np.column_stack([take.tracks.x, take.tracks.y])
 
 
-def _views(scene: "Scene", takes: list["Take"], truth: Callable[..., np.ndarray]) -> list["View"]:
+def _plan_frames(
+    scene: "Scene", takes: list["Take"], truth: Callable[..., np.ndarray]
+) -> list["PlanFrame"]:
     """`truth` gives the velocity of a frame's body."""
-    from mbtrack_ros.sim.plan import Sighting, View
+    from mbtrack_ros.sim.plan import PlanBody, PlanFrame
 
-    views = []
+    plan_frames = []
     for frame, take in enumerate(takes):
-        bodies = [Sighting(b.label, b.centre, b.velocity, truth(frame, b)) for b in take.bodies]
-        views.append(View(scene.pose(0) @ take.pose, scene.pose(frame), take.still, bodies))
-    return views
+        bodies = [PlanBody(b.label, b.centre, b.velocity, truth(frame, b)) for b in take.bodies]
+        plan_frames.append(
+            PlanFrame(scene.pose(0) @ take.pose, scene.pose(frame), take.still, bodies)
+        )
+    return plan_frames
 
 
-def _judge_traffic(scene: "Scene", takes: list["Take"]) -> tuple[list["View"], dict[str, str]]:
+def _score_traffic(scene: "Scene", takes: list["Take"]) -> tuple[list["PlanFrame"], dict[str, str]]:
     from mbtrack_ros.sim.scoring import true_velocity
 
     def truth(frame: int, body: Any) -> np.ndarray:
         pixels = _pixels(takes[frame])[np.equal(takes[frame].tracks.labels, body.label)]
         return true_velocity(scene, frame, pixels, body.centre)
 
-    return _views(scene, takes, truth), _errors_in_pixels(scene, takes)
+    return _plan_frames(scene, takes, truth), _errors_in_pixels(scene, takes)
 
 
-def _judge_people(scene: "Scene", takes: list["Take"]) -> tuple[list["View"], dict[str, str]]:
+def _score_people(scene: "Scene", takes: list["Take"]) -> tuple[list["PlanFrame"], dict[str, str]]:
     from mbtrack_ros.sim.people_scoring import people_of, score
 
     def truth(frame: int, body: Any) -> np.ndarray:
@@ -143,7 +149,7 @@ def _judge_people(scene: "Scene", takes: list["Take"]) -> tuple[list["View"], di
 
     people = people_of(scene)
     result = score(people, [take.bodies for take in takes])
-    return _views(scene, takes, truth), {
+    return _plan_frames(scene, takes, truth), {
         "people": f"found in {result.found:.0%} of their frames, "
         f"with {result.changes} changes of label",
         "ghosts": f"{result.ghosts:.0%} of frames have a body that is nobody",
@@ -158,22 +164,27 @@ def _errors_in_pixels(scene: "Scene", takes: list["Take"]) -> dict[str, str]:
     bodies = np.median([len(np.unique(labels[labels > 0])) for _, _, labels in published])
     return {
         "drift": f"{result.median_error:.2f} px median since detection, "
-        f"{result.wrong_share:.1%} of points over 5 px off",
+        f"{result.wrong_fraction:.1%} of points over 5 px off",
         "label error": f"{result.label_error:.1%} of points tracked for 5 frames or more",
         "bodies": f"{bodies:.0f} found in a typical frame, of {len(scene.bodies) - 1}",
     }
 
 
-def _errors_in_metres(views: list["View"]) -> dict[str, str]:
-    way = np.linalg.norm(np.diff([view.true_pose[:3, 3] for view in views], axis=0), axis=1).sum()
-    shift, turn = sizes(inverse(views[-1].true_pose) @ views[-1].pose)
-    errors = {"odometry": f"{100 * shift:.1f} cm and {np.degrees(turn):.2f}° off after {way:.0f} m"}
-    if misses := [np.linalg.norm(b.velocity - b.true_velocity) for v in views for b in v.bodies]:
-        errors["velocities"] = f"{np.median(misses):.2f} m/s off, as a median"
+def _errors_in_metres(plan_frames: list["PlanFrame"]) -> dict[str, str]:
+    distance = np.linalg.norm(
+        np.diff([view.true_pose[:3, 3] for view in plan_frames], axis=0), axis=1
+    ).sum()
+    translation, rotation = sizes(inverse(plan_frames[-1].true_pose) @ plan_frames[-1].pose)
+    offset = f"{100 * translation:.1f} cm and {np.degrees(rotation):.2f}°"
+    errors = {"odometry": f"{offset} off after {distance:.0f} m"}
+    if velocity_errors := [
+        np.linalg.norm(b.velocity - b.true_velocity) for v in plan_frames for b in v.bodies
+    ]:
+        errors["velocities"] = f"{np.median(velocity_errors):.2f} m/s off, as a median"
     return errors
 
 
-def _publish_for_ever(scene: "Scene", rig: "Rig", topic: str) -> None:
+def _publish_for_ever(scene: "Scene", rig: "SensorRig", topic: str) -> None:
     from mbtrack_ros.ros.inputs.camera import RIGHT
     from mbtrack_ros.ros.tools.player import open_player
     from mbtrack_ros.ros.tools.recording import Recording, frame_shot

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from mbtrack_ros.sim.paths import ZERO, Path, pose, steady
 
-# A box's sides: the rotation that turns a panel into each, and how brightly it is lit.
-_SIDES = (
+# A box's sides: the rotation from a panel to each, and its relative brightness.
+BOX_SIDES = (
     ((0, 0, 0), 1.0),
     ((0, np.pi, 0), 0.9),
     ((0, np.pi / 2, 0), 0.72),
@@ -63,7 +63,7 @@ def box(
 ) -> list[Face]:
     """The six faces of a box whose `size` is one length or three. See `panel`."""
     faces = []
-    for rotation, light in _SIDES:
+    for rotation, light in BOX_SIDES:
         axes = pose(rotation=rotation)[:3, :3]
         width, height, depth = np.abs(axes.T) @ np.broadcast_to(size, 3)
         middle = centre - axes[:, 2] * depth / 2

@@ -1,12 +1,12 @@
-"""Scores of tracks and labels against the truth. Shares run from 0 to 1."""
+"""Scores of tracks and labels against the truth. Fractions run from 0 to 1."""
 
 from collections.abc import Iterable
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-DRIFT_LIMIT = 5.0  # pixels
-CHI_SQUARE_95 = 5.991  # two degrees of freedom
+DRIFT_LIMIT = 5.0  # In pixels: the paper's tolerance.
+CHI_SQUARE_95 = 5.991  # The 95% quantile for two degrees of freedom.
 
 
 def distances(estimates: np.ndarray, truth: np.ndarray) -> np.ndarray:
@@ -38,21 +38,21 @@ def inside_ellipse(errors: np.ndarray, covariances: np.ndarray) -> np.ndarray:
     (xx, xy), (_, yy) = np.asarray(covariances, np.float64).transpose(1, 2, 0)
     x, y = errors.T
     determinant = xx * yy - xy * xy
-    spread = yy * x * x - 2 * xy * x * y + xx * y * y
-    return (determinant > 0) & (spread <= CHI_SQUARE_95 * determinant)
+    squared = yy * x * x - 2 * xy * x * y + xx * y * y
+    return (determinant > 0) & (squared <= CHI_SQUARE_95 * determinant)
 
 
 def label_error(labels: np.ndarray, truth: np.ndarray) -> float:
-    """The share mislabelled under the best one-to-one match of labels. -1 is always wrong."""
+    """The fraction mislabelled under the best one-to-one match of labels. -1 is always wrong."""
     labels, truth = np.asarray(labels), np.asarray(truth)
     if not len(labels):
         return float("nan")
     known = labels >= 0
     found, rows = np.unique(labels[known], return_inverse=True)
     groups, columns = np.unique(truth[known], return_inverse=True)
-    shared = np.zeros((len(found), len(groups)))
-    np.add.at(shared, (rows, columns), 1)
-    return float(1 - shared[linear_sum_assignment(shared, maximize=True)].sum() / len(labels))
+    overlap = np.zeros((len(found), len(groups)))
+    np.add.at(overlap, (rows, columns), 1)
+    return float(1 - overlap[linear_sum_assignment(overlap, maximize=True)].sum() / len(labels))
 
 
 def in_large_groups(truth: np.ndarray, least: int = 8) -> np.ndarray:

@@ -34,14 +34,14 @@ def steady(
 
 def swaying(
     centre: ArrayLike = ZERO,
-    reach: ArrayLike = ZERO,
-    turn: ArrayLike = ZERO,
+    amplitude: ArrayLike = ZERO,
+    angular_amplitude: ArrayLike = ZERO,
     period: ArrayLike = 120.0,
     phase: ArrayLike = ZERO,
     spin: ArrayLike = ZERO,
     rotation: ArrayLike = ZERO,
 ) -> Path:
-    """Swing by `reach` and `turn` about `centre`, so as to stay in view however long the run.
+    """Oscillate about `centre`, so as to stay in view however long the run.
 
     `period` and `phase` may differ by axis. `spin` and `rotation` are those of `steady`.
     """
@@ -49,9 +49,8 @@ def swaying(
 
     def path(t: float) -> np.ndarray:
         swing = np.sin(2 * np.pi * t / np.asarray(period) + phase)
-        return pose(np.add(centre, np.multiply(swing, reach)), np.multiply(swing, turn)) @ spinning(
-            t
-        )
+        position = np.add(centre, np.multiply(swing, amplitude))
+        return pose(position, np.multiply(swing, angular_amplitude)) @ spinning(t)
 
     return path
 

@@ -11,24 +11,24 @@ from mbtrack_ros.sim import rooms
 from mbtrack_ros.sim.people import PARTS, TORSO
 from mbtrack_ros.sim.scene import Scene
 
-# A body is a person's within so many metres across the floor.
-_REACH = 0.5
-# A person is seen with this share of the image's pixels, and asked for so many seconds after they
-# are first seen to move.
-_SEEN_SHARE, _GRACE_SECONDS = 0.005, 0.5
+MATCH_RADIUS_M = 0.5  # A body is a person's if it is this near, measured across the floor.
+MIN_VISIBLE_FRACTION = 0.005  # Of the image's pixels, for a person to count as visible.
+GRACE_S = 0.5  # A person must be found from this long after they are first seen to move.
 
 
 class People(NamedTuple):
-    """(frames, people, …): their places and velocities in the optical frame, and who is seen."""
+    """(frames, people, …): their positions and velocities in the optical frame, and who is seen."""
 
     places: np.ndarray
     velocities: np.ndarray
     is_seen: np.ndarray
 
 
-class Score(NamedTuple):
-    """The shares of frames in which people are `found`, and that have `ghosts`: a body that is
-    nobody or a second on one person. Also `changes` of label, and the velocities' `errors`."""
+class PeopleScore(NamedTuple):
+    """The fraction of people `found`, and of frames with a false or duplicate body (`ghosts`).
+
+    `changes` counts label switches, and `errors` are those of the velocities, in m/s.
+    """
 
     found: float
     ghosts: float
@@ -50,30 +50,32 @@ def people_of(scene: Scene) -> People:
             (
                 (before + after) / 2,
                 (after - before) * rooms.RATE,
-                pixels > _SEEN_SHARE * owners.size,
+                pixels > MIN_VISIBLE_FRACTION * owners.size,
             )
         )
     return People(*map(np.array, zip(*rows, strict=True)))
 
 
-def score(people: People, history: Sequence[Sequence[Body]]) -> Score:
+def score(people: People, history: Sequence[Sequence[Body]]) -> PeopleScore:
     """`history` has each frame's bodies."""
     has_moved = np.cumsum(people.is_seen & people.velocities.any(axis=2), axis=0) > 0
-    is_asked = people.is_seen & (np.cumsum(has_moved, axis=0) > _GRACE_SECONDS * rooms.RATE)
+    is_required = people.is_seen & (np.cumsum(has_moved, axis=0) > GRACE_S * rooms.RATE)
     labels: list[list[int]] = [[] for _ in people.places[0]]
     found, ghosts, errors = 0, 0, []
     for frame, bodies in enumerate(history):
-        left = list(bodies)
-        for person, place in enumerate(people.places[frame]):
-            distances = [np.linalg.norm((body.centre - place)[::2]) for body in left]
-            if left and min(distances) < _REACH:
-                body = left.pop(int(np.argmin(distances)))
+        unmatched = list(bodies)
+        for person, position in enumerate(people.places[frame]):
+            distances = [np.linalg.norm((body.centre - position)[::2]) for body in unmatched]
+            if unmatched and min(distances) < MATCH_RADIUS_M:
+                body = unmatched.pop(int(np.argmin(distances)))
                 labels[person].append(body.label)
-                if is_asked[frame, person]:
+                if is_required[frame, person]:
                     found += 1
                     errors.append(
                         float(np.linalg.norm(body.velocity - people.velocities[frame, person]))
                     )
-        ghosts += bool(left)
+        ghosts += bool(unmatched)
     changes = sum(int(np.count_nonzero(np.diff(own))) for own in labels)
-    return Score(found / max(int(is_asked.sum()), 1), ghosts / len(history), changes, errors)
+    return PeopleScore(
+        found / max(int(is_required.sum()), 1), ghosts / len(history), changes, errors
+    )

@@ -1,8 +1,8 @@
 """Kernels that draw textured faces, anti-aliased both within them and along their edges.
 
-A face is a 3×3 `map` from a pixel (x, y, 1) to (u, v, 1)/depth, with u and v in texels from its
-corner, and a row of `looks`: width, height, the texture's offset in u and v, where its mip chain
-starts, and brightness.
+A face is a 3×3 homography from a pixel (x, y, 1) to (u, v, 1)/depth, with u and v in texels from
+its corner, and a row of `materials`: width, height, the texture's offset in u and v, the start of
+its mipmap chain, and brightness.
 """
 
 import math
@@ -12,13 +12,12 @@ import numpy as np
 from mbtrack_ros.kernels.jit import kernel
 from mbtrack_ros.sim.textures import LEVELS, SIDE
 
-SKY = 215.0
-_MAX_TAPS = 4
-_FOOTPRINT_STRIDE = 4  # pixels; the footprint changes slowly
-_LEVEL_STARTS = np.cumsum([0] + [(SIDE >> level) ** 2 for level in range(LEVELS)])
-# Samples of a pixel on an edge, no two in a row or column.
-_EDGE_SAMPLES = 21
-_EDGE_STRIDE = 13
+SKY = 215.0  # The grey level where no face is seen.
+MAX_TAPS = 4  # Of the anisotropic texture filter.
+FOOTPRINT_STRIDE_PX = 4  # A pixel's footprint in the texture changes slowly along a row.
+LEVEL_STARTS = np.cumsum([0] + [(SIDE >> level) ** 2 for level in range(LEVELS)])
+EDGE_SAMPLES = 21  # For a pixel on an edge.
+EDGE_STRIDE = 13  # Coprime with EDGE_SAMPLES, so that no two samples are in one row or column.
 
 
 @kernel
@@ -32,7 +31,7 @@ def _clip_span(slope: float, offset: float, low: float, high: float) -> tuple[fl
 
 
 @kernel
-def _nearest_faces(maps: np.ndarray, looks: np.ndarray, nearest: np.ndarray) -> None:
+def _nearest_faces(maps: np.ndarray, materials: np.ndarray, nearest: np.ndarray) -> None:
     """Fill `nearest`, which has a border of one pixel, with the face at each pixel, or -1."""
     height, width = nearest.shape
     inverse_depths = np.empty(width)
@@ -44,7 +43,7 @@ def _nearest_faces(maps: np.ndarray, looks: np.ndarray, nearest: np.ndarray) -> 
             w = m[2, 1] * (row - 1) + m[2, 2] - m[2, 0]
             low, high = 0.0, width - 1.0
             for axis in range(2):
-                u, side = m[axis, 1] * (row - 1) + m[axis, 2] - m[axis, 0], looks[face, axis]
+                u, side = m[axis, 1] * (row - 1) + m[axis, 2] - m[axis, 0], materials[face, axis]
                 low, high = _clip_span(m[axis, 0], u, low, high)
                 low, high = _clip_span(side * m[2, 0] - m[axis, 0], side * w - u, low, high)
             if low <= high:
@@ -58,7 +57,7 @@ def _nearest_faces(maps: np.ndarray, looks: np.ndarray, nearest: np.ndarray) -> 
 def _bilinear(texels: np.ndarray, start: int, level: int, u: int, v: int) -> int:
     """2¹⁶ times the texture at (u, v), which are in 256ths of a texel of level 0."""
     side = SIDE >> level
-    start += _LEVEL_STARTS[level]
+    start += LEVEL_STARTS[level]
     u, v = u >> level, v >> level
     left, top, across, down = u >> 8, v >> 8, u & 255, v & 255
     x0, x1 = left & (side - 1), (left + 1) & (side - 1)
@@ -72,13 +71,13 @@ def _bilinear(texels: np.ndarray, start: int, level: int, u: int, v: int) -> int
 def _footprint(ux: float, vx: float, uy: float, vy: float) -> tuple[int, float, int, float, float]:
     """How to average the texels under a pixel whose sides are (ux, vx) and (uy, vy).
 
-    Returns the mip level, the share of the next one, and the number of taps along the
+    Returns the mip level, the fraction of the next one, and the number of taps along the
     footprint's length with the step between them.
     """
     if ux * ux + vx * vx < uy * uy + vy * vy:
         ux, vx, uy, vy = uy, vy, ux, vx
     length = math.sqrt(ux * ux + vx * vx)
-    breadth = max(abs(ux * vy - uy * vx) / length, length / _MAX_TAPS, 1.0)
+    breadth = max(abs(ux * vy - uy * vx) / length, length / MAX_TAPS, 1.0)
     taps = max(int(length / breadth + 0.6), 1)
     level = 0
     while breadth >= 2 and level < LEVELS - 2:
@@ -88,77 +87,90 @@ def _footprint(ux: float, vx: float, uy: float, vy: float) -> tuple[int, float, 
 
 @kernel
 def _shade(
-    m: np.ndarray, look: np.ndarray, texels: np.ndarray, left: float, y: float, run: np.ndarray
+    m: np.ndarray, material: np.ndarray, texels: np.ndarray, left: float, y: float, run: np.ndarray
 ) -> None:
     """Fill `run` with one face's pixels, from (left, y) rightwards."""
     level, blend, taps, du, dv = 0, 0.0, 1, 0.0, 0.0
-    start = int(look[4])
+    start = int(material[4])
     for index in range(len(run)):
         x = left + index
         depth = 1 / (m[2, 0] * x + m[2, 1] * y + m[2, 2])
         u = (m[0, 0] * x + m[0, 1] * y + m[0, 2]) * depth
         v = (m[1, 0] * x + m[1, 1] * y + m[1, 2]) * depth
-        if index % _FOOTPRINT_STRIDE == 0:
+        if index % FOOTPRINT_STRIDE_PX == 0:
             ux, vx = (m[0, 0] - u * m[2, 0]) * depth, (m[1, 0] - v * m[2, 0]) * depth
             uy, vy = (m[0, 1] - u * m[2, 1]) * depth, (m[1, 1] - v * m[2, 1]) * depth
             level, blend, taps, du, dv = _footprint(ux, vx, uy, vy)
         fine = coarse = 0
         for tap in range(taps):
             along = tap - (taps - 1) / 2
-            s, t = int(256 * (u + look[2] + along * du)), int(256 * (v + look[3] + along * dv))
+            s, t = (
+                int(256 * (u + material[2] + along * du)),
+                int(256 * (v + material[3] + along * dv)),
+            )
             fine += _bilinear(texels, start, level, s, t)
             coarse += _bilinear(texels, start, level + 1, s, t)
-        run[index] = (fine + blend * (coarse - fine)) * look[5] / (taps * 2**16)
+        run[index] = (fine + blend * (coarse - fine)) * material[5] / (taps * 2**16)
 
 
 @kernel
-def _nearest_of(maps: np.ndarray, looks: np.ndarray, faces: np.ndarray, x: float, y: float) -> int:
-    """The place in `faces` of the nearest at (x, y), or 0 if none is there."""
+def _nearest_of(
+    maps: np.ndarray, materials: np.ndarray, faces: np.ndarray, x: float, y: float
+) -> int:
+    """The slot in `faces` of the nearest at (x, y), or 0 if none is there."""
     best, inverse_depths = 0, 0.0
-    for place in range(1, len(faces)):
-        face = faces[place]
+    for slot in range(1, len(faces)):
+        face = faces[slot]
         u = maps[face, 0, 0] * x + maps[face, 0, 1] * y + maps[face, 0, 2]
         v = maps[face, 1, 0] * x + maps[face, 1, 1] * y + maps[face, 1, 2]
         w = maps[face, 2, 0] * x + maps[face, 2, 1] * y + maps[face, 2, 2]
-        if w > inverse_depths and 0 <= u <= looks[face, 0] * w and 0 <= v <= looks[face, 1] * w:
-            best, inverse_depths = place, w
+        if (
+            w > inverse_depths
+            and 0 <= u <= materials[face, 0] * w
+            and 0 <= v <= materials[face, 1] * w
+        ):
+            best, inverse_depths = slot, w
     return best
 
 
 @kernel
 def _shade_edge(
-    maps: np.ndarray, looks: np.ndarray, texels: np.ndarray, nearest: np.ndarray, x: int, y: int
+    maps: np.ndarray, materials: np.ndarray, texels: np.ndarray, nearest: np.ndarray, x: int, y: int
 ) -> float:
-    """Mix the faces around pixel (x, y) by the share of it that each covers."""
+    """Mix the faces around pixel (x, y) by the fraction of it that each covers."""
     faces, count = np.full(10, -1), 1
     for around in range(9):
         face = nearest[y + around // 3, x + around % 3]
         known = False
-        for place in range(count):
-            known |= faces[place] == face
+        for slot in range(count):
+            known |= faces[slot] == face
         if not known:
             faces[count] = face
             count += 1
     sums = np.zeros((count, 3))
-    for sample in range(_EDGE_SAMPLES):
-        sx = x + (sample + 0.5) / _EDGE_SAMPLES - 0.5
-        sy = y + (sample * _EDGE_STRIDE % _EDGE_SAMPLES + 0.5) / _EDGE_SAMPLES - 0.5
-        place = _nearest_of(maps, looks, faces[:count], sx, sy)
-        sums[place, 0] += sx
-        sums[place, 1] += sy
-        sums[place, 2] += 1
+    for sample in range(EDGE_SAMPLES):
+        sx = x + (sample + 0.5) / EDGE_SAMPLES - 0.5
+        sy = y + (sample * EDGE_STRIDE % EDGE_SAMPLES + 0.5) / EDGE_SAMPLES - 0.5
+        slot = _nearest_of(maps, materials, faces[:count], sx, sy)
+        sums[slot, 0] += sx
+        sums[slot, 1] += sy
+        sums[slot, 2] += 1
     total, shade = sums[0, 2] * SKY, np.empty(1, np.float32)
-    for place in range(1, count):
-        n, face = sums[place, 2], faces[place]
+    for slot in range(1, count):
+        n, face = sums[slot, 2], faces[slot]
         if n:
-            _shade(maps[face], looks[face], texels, sums[place, 0] / n, sums[place, 1] / n, shade)
+            _shade(maps[face], materials[face], texels, sums[slot, 0] / n, sums[slot, 1] / n, shade)
             total += n * shade[0]
-    return total / _EDGE_SAMPLES
+    return total / EDGE_SAMPLES
 
 
 @kernel
 def _shade_all(
-    maps: np.ndarray, looks: np.ndarray, texels: np.ndarray, nearest: np.ndarray, image: np.ndarray
+    maps: np.ndarray,
+    materials: np.ndarray,
+    texels: np.ndarray,
+    nearest: np.ndarray,
+    image: np.ndarray,
 ) -> None:
     height, width = image.shape
     for y in range(height):
@@ -171,25 +183,27 @@ def _shade_all(
             ):
                 end += 1
             if end - 2 <= x:
-                image[y, x] = _shade_edge(maps, looks, texels, nearest, x, y)
+                image[y, x] = _shade_edge(maps, materials, texels, nearest, x, y)
             elif face < 0:
                 image[y, x : end - 2] = SKY
             else:
-                _shade(maps[face], looks[face], texels, float(x), float(y), image[y, x : end - 2])
+                _shade(
+                    maps[face], materials[face], texels, float(x), float(y), image[y, x : end - 2]
+                )
             x = max(end - 2, x + 1)
 
 
-def nearest_faces(maps: np.ndarray, looks: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+def nearest_faces(maps: np.ndarray, materials: np.ndarray, size: tuple[int, int]) -> np.ndarray:
     """The face at each pixel, or -1, with a border of one pixel."""
     nearest = np.empty((size[1] + 2, size[0] + 2), np.int32)
-    _nearest_faces(maps, looks, nearest)
+    _nearest_faces(maps, materials, nearest)
     return nearest
 
 
 def draw(
-    maps: np.ndarray, looks: np.ndarray, texels: np.ndarray, size: tuple[int, int]
+    maps: np.ndarray, materials: np.ndarray, texels: np.ndarray, size: tuple[int, int]
 ) -> np.ndarray:
     """The faces as a float32 image of `size`, (width, height)."""
     image = np.empty(size[::-1], np.float32)
-    _shade_all(maps, looks, texels, nearest_faces(maps, looks, size), image)
+    _shade_all(maps, materials, texels, nearest_faces(maps, materials, size), image)
     return image

@@ -11,24 +11,24 @@ from mbtrack_ros.sim import raster, textures
 from mbtrack_ros.sim.bodies import Body
 from mbtrack_ros.sim.paths import Path, steady
 
-_FOCAL_PER_WIDTH = 500 / 640
-_LENS_BLUR = 0.55
-_SHUTTER_SAMPLES = 7
+FOCAL_PER_WIDTH = 500 / 640
+LENS_BLUR_PX = 0.55  # The standard deviation of a Gaussian.
+SHUTTER_SAMPLES = 7  # Renderings that are averaged for motion blur.
 
 
-class Truth(NamedTuple):
-    """The true course of N points through F frames."""
+class TrueTracks(NamedTuple):
+    """The true trajectory of N points through F frames."""
 
     positions: np.ndarray  # (F, N, 2) pixels, also while hidden
     visible: np.ndarray  # (F, N) bool: in the image, and behind nothing
     bodies: np.ndarray  # (N,) index of the body, 0 for the background
 
 
-class _View(NamedTuple):
+class _Projection(NamedTuple):
     """Every face at one time."""
 
     to_image: np.ndarray  # (faces, 3, 3), from texels (u, v, 1) to depth·(x, y, 1)
-    facing: np.ndarray  # indices of the faces turned to the camera
+    facing: np.ndarray  # indices of the faces oriented towards the camera
     maps: np.ndarray  # their inverses of `to_image`
 
 
@@ -47,7 +47,7 @@ class Scene:
         seed: chooses each face's part of its texture, and the noise.
         noise: standard deviation of the sensor's noise, in grey levels.
         gain: the exposure of each frame, 1 by default.
-        shutter: the share of a frame's time for which the shutter is open.
+        shutter: the fraction of a frame's time for which the shutter is open.
         clock: the time of each frame, its index by default.
     """
 
@@ -68,7 +68,7 @@ class Scene:
         self._camera, self._frames = camera or steady(), frames
         self._seed, self._noise = seed, noise
         self._gain, self._shutter, self._clock = gain, shutter, clock
-        focal = _FOCAL_PER_WIDTH * size[0]
+        focal = FOCAL_PER_WIDTH * size[0]
         self.camera_matrix = np.array(
             [[focal, 0, (size[0] - 1) / 2], [0, focal, (size[1] - 1) / 2], [0, 0, 1]]
         )
@@ -95,12 +95,14 @@ class Scene:
 
     def image(self, frame: int, mount: np.ndarray | None = None) -> np.ndarray:
         """The uint8 grey image of `frame`, or that of a second camera at `mount` on the first."""
-        samples = _SHUTTER_SAMPLES if self._shutter else 1
+        samples = SHUTTER_SAMPLES if self._shutter else 1
         light = np.zeros(self.size[::-1], np.float32)
         for offset in ((np.arange(samples) + 0.5) / samples - 0.5) * self._shutter:
-            view = self._view(self._clock(frame) + offset, mount)
-            light += raster.draw(view.maps, self._looks[view.facing], self._texels, self.size)
-        image = cv2.GaussianBlur(light, (5, 5), _LENS_BLUR) * (self._gain(frame) / samples)
+            projection = self._project(self._clock(frame) + offset, mount)
+            light += raster.draw(
+                projection.maps, self._materials[projection.facing], self._texels, self.size
+            )
+        image = cv2.GaussianBlur(light, (5, 5), LENS_BLUR_PX) * (self._gain(frame) / samples)
         if self._noise:
             rng = np.random.default_rng((self._seed, frame, *([] if mount is None else [1])))
             image += self._noise * rng.standard_normal(image.shape, np.float32)
@@ -108,57 +110,61 @@ class Scene:
 
     def surfaces(self, frame: int) -> tuple[np.ndarray, np.ndarray]:
         """Images of the body at each pixel, and of its inverse depth, which is 0 in the sky."""
-        view = self._view(self._clock(frame))
-        faces = raster.nearest_faces(view.maps, self._looks[view.facing], self.size)[1:-1, 1:-1]
-        across, down, level = (np.r_[values, 0][faces] for values in view.maps[:, 2].T)
+        projection = self._project(self._clock(frame))
+        faces = raster.nearest_faces(
+            projection.maps, self._materials[projection.facing], self.size
+        )[1:-1, 1:-1]
+        across, down, level = (np.r_[values, 0][faces] for values in projection.maps[:, 2].T)
         rows, columns = np.ogrid[: self.size[1], : self.size[0]]
-        return self._owners[np.r_[view.facing, -1]][faces], across * columns + down * rows + level
+        return self._owners[np.r_[projection.facing, -1]][
+            faces
+        ], across * columns + down * rows + level
 
     def without_movers(self) -> "Scene":
-        still = copy.copy(self)
-        still.bodies = self.bodies[:1]
-        still._lay_out_faces()
-        return still
+        static = copy.copy(self)
+        static.bodies = self.bodies[:1]
+        static._lay_out_faces()
+        return static
 
     def trace(
         self, points: np.ndarray, start: int = 0, frames: Iterable[int] | None = None
-    ) -> Truth:
+    ) -> TrueTracks:
         """Follow the pixels `points`, (N, 2), of frame `start` through `frames`, by default all.
 
         A pixel that shows no face is a point of the background at infinity.
         """
         pixels = _homogeneous(points)
-        view = self._view(self._clock(start))
-        faces, _ = self._cast(view, pixels)
+        projection = self._project(self._clock(start))
+        faces, _ = self._cast(projection, pixels)
         hit = faces >= 0
-        texels = np.linalg.solve(view.to_image[faces[hit]], pixels[hit, :, None])
+        texels = np.linalg.solve(projection.to_image[faces[hit]], pixels[hit, :, None])
         texels /= texels[:, 2:]
         rays = pixels @ np.linalg.inv(self.camera_matrix).T @ self.pose(start)[:3, :3].T
         positions, visible = [], []
         for frame in range(len(self)) if frames is None else frames:
-            view = self._view(self._clock(frame))
+            projection = self._project(self._clock(frame))
             seen = rays @ self.pose(frame)[:3, :3] @ self.camera_matrix.T
-            seen[hit] = (view.to_image[faces[hit]] @ texels)[..., 0]
+            seen[hit] = (projection.to_image[faces[hit]] @ texels)[..., 0]
             position = seen[:, :2] / np.maximum(seen[:, 2:], 1e-6)
             inside = ((position >= 0) & (position <= np.subtract(self.size, 1))).all(axis=1)
-            in_front = self._cast(view, _homogeneous(position))[0] == faces
+            in_front = self._cast(projection, _homogeneous(position))[0] == faces
             positions.append(position)
             visible.append(inside & in_front & (seen[:, 2] > 0))
-        return Truth(np.array(positions), np.array(visible), self._owners[faces])
+        return TrueTracks(np.array(positions), np.array(visible), self._owners[faces])
 
     def bodies_at(self, points: np.ndarray, frame: int) -> np.ndarray:
         """The body that each of `points`, (N, 2), shows in `frame`."""
-        return self._owners[self._cast(self._view(self._clock(frame)), _homogeneous(points))[0]]
+        return self._owners[self._cast(self._project(self._clock(frame)), _homogeneous(points))[0]]
 
     def on_outline(self, points: np.ndarray, frame: int, margin: float = 3.0) -> np.ndarray:
         """Which of `points` lie within `margin` pixels of where one surface hides another.
 
-        A corner there belongs to neither surface, so it has no one true course.
+        A corner there belongs to neither surface, so it has no one true trajectory.
         """
         angles = np.arange(8) * np.pi / 4
         ring = np.r_[[[0, 0]], margin * np.c_[np.cos(angles), np.sin(angles)]]
         around = np.reshape(points, (1, -1, 2)) + ring[:, None]
-        faces, inverse_depths = self._cast(self._view(self._clock(frame)), _homogeneous(around))
+        faces, inverse_depths = self._cast(self._project(self._clock(frame)), _homogeneous(around))
         owners, inverse_depths = self._owners[faces].reshape(9, -1), inverse_depths.reshape(9, -1)
         # On a plane inverse depth is linear in the pixels: opposite samples average to the centre.
         step = np.abs(inverse_depths[1:5] + inverse_depths[5:] - 2 * inverse_depths[0]).max(axis=0)
@@ -172,32 +178,34 @@ class Scene:
         self._texels = np.concatenate([textures.mip_chain(name) for name in names])
         chain = len(self._texels) // len(names)
         rng = np.random.default_rng(self._seed)
-        looks, to_body = [], []
+        materials, to_body = [], []
         for face in faces:
             (width, height), texel = face.size, face.texel
-            # Whole turns of the texture keep the coordinates of taps beyond the face positive.
+            # Whole repeats of the texture keep the coordinates of taps beyond the face positive.
             offset = rng.uniform(0, textures.SIDE, 2) + 1024 * textures.SIDE
             start = names.index(face.texture) * chain
-            looks.append([width / texel, height / texel, *offset, start, face.brightness])
+            materials.append([width / texel, height / texel, *offset, start, face.brightness])
             to_face = [[texel, 0, -width / 2], [0, texel, -height / 2], [0, 0, 0], [0, 0, 1]]
             to_body.append(face.placement @ to_face)
-        self._looks, self._to_body = np.array(looks), np.array(to_body)
+        self._materials, self._to_body = np.array(materials), np.array(to_body)
 
-    def _view(self, time: float, mount: np.ndarray | None = None) -> _View:
+    def _project(self, time: float, mount: np.ndarray | None = None) -> _Projection:
         pose = self._camera(time) if mount is None else self._camera(time) @ mount
         project = self.camera_matrix @ np.linalg.inv(pose)[:3]
         from_bodies = np.array([project @ body.path(time) for body in self.bodies])
         to_image = from_bodies[self._owners[:-1]] @ self._to_body
         facing = np.flatnonzero(np.linalg.det(to_image) > 1e-9)
-        return _View(to_image, facing, np.ascontiguousarray(np.linalg.inv(to_image[facing])))
+        return _Projection(to_image, facing, np.ascontiguousarray(np.linalg.inv(to_image[facing])))
 
-    def _cast(self, view: _View, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _cast(self, projection: _Projection, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The nearest face at each pixel, or -1, and 1/depth there."""
-        u, v, w = (view.maps @ pixels.T).transpose(1, 0, 2)
-        width, height = self._looks[view.facing, :2].T[..., None]
+        u, v, w = (projection.maps @ pixels.T).transpose(1, 0, 2)
+        width, height = self._materials[projection.facing, :2].T[..., None]
         within = (u >= 0) & (u <= width * w) & (v >= 0) & (v <= height * w)
         inverse_depths = np.vstack((np.zeros(len(pixels)), w * within))
-        return np.r_[-1, view.facing][inverse_depths.argmax(axis=0)], inverse_depths.max(axis=0)
+        return np.r_[-1, projection.facing][inverse_depths.argmax(axis=0)], inverse_depths.max(
+            axis=0
+        )
 
 
 def _homogeneous(points: np.ndarray) -> np.ndarray:

@@ -16,20 +16,21 @@ from mbtrack_ros.sim.scene import Scene
 __all__ = ["KINDS", "Body", "Scene", "between", "box", "make_scene", "panel", "steady", "swaying"]
 
 EVENT_FRAME = 5  # The first frame after an exposure step, a dropped frame or a jerk.
-START_FRAME, STOP_FRAME = 10, 35  # The body of "start_stop" moves between these.
-_GROUND = 1.8
-_TILT = (0.35, 0.6, 0.1)
+START_FRAME = 10  # The body of "start_stop" moves from this frame,
+STOP_FRAME = 35  # and until this one.
+GROUND_M = 1.8  # The ground's distance below the camera.
+TILT_RAD = (0.35, 0.6, 0.1)  # A rotation that shows three sides of a box.
 
 
-def _block(place: tuple[float, float], size: tuple[float, float], *look: Any) -> list[Face]:
-    """A box of `size`, side and height, that stands on the ground at `place`, x and z."""
-    (x, z), (side, height) = place, size
-    return box((side, height, side), (x, _GROUND - height / 2, z), *look)
+def _block(position: tuple[float, float], size: tuple[float, float], *material: Any) -> list[Face]:
+    """A box of `size`, side and height, that stands on the ground at `position`, x and z."""
+    (x, z), (side, height) = position, size
+    return box((side, height, side), (x, GROUND_M - height / 2, z), *material)
 
 
 def street(obstacles: bool = True) -> Body:
     """A paved street between buildings, from 4 to 40 m away."""
-    faces = panel((120, 120), (0, _GROUND, 20), (-np.pi / 2, 0, 0), "paving", 0.007)
+    faces = panel((120, 120), (0, GROUND_M, 20), (-np.pi / 2, 0, 0), "paving", 0.007)
     faces += panel((160, 70), (0, -30, 42), texture="facade", texel=0.032, brightness=1.2)
     blocks = (
         (-11.5, 11, 7, 9, 0.95),
@@ -42,18 +43,22 @@ def street(obstacles: bool = True) -> Body:
     for x, z, side, height, brightness in blocks:
         faces += _block((x, z), (side, height), "facade", 0.008 + z / 2000, brightness)
     if obstacles:
-        for place, size in (((-3.6, 7), (1.1, 1.2)), ((5.2, 9.5), (1, 2.6)), ((0.6, 15), (2, 1.6))):
-            faces += _block(place, size, "natural", place[1] / 1000)
+        for position, size in (
+            ((-3.6, 7), (1.1, 1.2)),
+            ((5.2, 9.5), (1, 2.6)),
+            ((0.6, 15), (2, 1.6)),
+        ):
+            faces += _block(position, size, "natural", position[1] / 1000)
     return Body(faces)
 
 
-def _walk(pace: float = 1.0) -> Callable[[float], np.ndarray]:
+def _walk(speed: float = 1.0) -> Callable[[float], np.ndarray]:
     """A camera that goes sideways and ahead, and back, turning a little."""
-    period = np.array([150, 110, 190]) / pace
+    period = np.array([150, 110, 190]) / speed
     return swaying((0, 0, -0.6), (1.7, 0.1, 1.6), (0.02, 0.05, 0.02), period, (-0.5, 0, -0.6))
 
 
-def _crates(texture: str = "bold", pace: float = 1.0) -> list[Body]:
+def _crates(texture: str = "bold", speed: float = 1.0) -> list[Body]:
     """Three tumbling boxes, which circle across the camera's epipolar lines."""
     circuits = (
         (1.5, (-2.3, -0.9, 7.5), (0.6, 1.2, 0.3), 84, (1.6, 0.0, 0), (0.004, 0.008, 0.014)),
@@ -63,9 +68,17 @@ def _crates(texture: str = "bold", pace: float = 1.0) -> list[Body]:
     return [
         Body(
             box(side, texture=texture, texel=centre[2] / 1000),
-            swaying(centre, reach, (0, 0, 0), period / pace, phase, np.multiply(spin, pace), _TILT),
+            swaying(
+                centre,
+                amplitude,
+                (0, 0, 0),
+                period / speed,
+                phase,
+                np.multiply(spin, speed),
+                TILT_RAD,
+            ),
         )
-        for side, centre, reach, period, phase, spin in circuits
+        for side, centre, amplitude, period, phase, spin in circuits
     ]
 
 
@@ -90,7 +103,7 @@ def _exposure(**options: Any) -> Scene:
 
 def _blur(**options: Any) -> Scene:
     """A shaking camera with a slow shutter, which smears by up to 10 px."""
-    walk, shake = _walk(), swaying(turn=(0.03, 0.07, 0.02), period=(17, 23, 29))
+    walk, shake = _walk(), swaying(angular_amplitude=(0.03, 0.07, 0.02), period=(17, 23, 29))
     return Scene([street(), *_crates()], lambda t: walk(t) @ shake(t), shutter=0.8, **options)
 
 
@@ -99,8 +112,10 @@ def _fixed(**options: Any) -> Scene:
 
 
 def _turning(**options: Any) -> Scene:
-    """A still street, from a camera that only turns."""
-    return Scene([street()], swaying(turn=(0.1, 0.3, 0.2), period=(70, 110, 90)), **options)
+    """A static street, from a camera that only rotates."""
+    return Scene(
+        [street()], swaying(angular_amplitude=(0.1, 0.3, 0.2), period=(70, 110, 90)), **options
+    )
 
 
 def _long(**options: Any) -> Scene:
@@ -108,18 +123,18 @@ def _long(**options: Any) -> Scene:
     wall = panel((60, 60), (0, 0, 12), (0.1, 0.2, 0), texel=0.009)
     for x, y in ((-2.5, 1.2), (2.4, -1.4)):
         wall += box((2.2, 2.0, 1.2), (x, y, 11.6), "natural", 0.008)
-    walk = swaying(reach=(0.5, 0.3, 0), period=(100, 75, 1))
-    near = swaying(reach=(0, 0, 4.5), turn=(0, 0, np.pi / 4), period=1200)
+    walk = swaying(amplitude=(0.5, 0.3, 0), period=(100, 75, 1))
+    near = swaying(amplitude=(0, 0, 4.5), angular_amplitude=(0, 0, np.pi / 4), period=1200)
     return Scene([Body(wall)], lambda t: walk(t) @ near(t), **options)
 
 
 def _parallax(**options: Any) -> Scene:
-    """A still street with near obstacles, passed quickly."""
+    """A static street with near obstacles, passed quickly."""
     return Scene([street()], _walk(1.8), **options)
 
 
 def _flat(**options: Any) -> Scene:
-    """One still, slanted wall."""
+    """One static, slanted wall."""
     wall = panel((80, 60), (0, 0, 9), (0.2, 0.4, 0), texel=0.009)
     return Scene([Body(wall)], _walk(1.3), **options)
 
@@ -136,11 +151,11 @@ def _fast(**options: Any) -> Scene:
 
     They move in opposite directions for even seeds, and in the same for odd ones.
     """
-    pace = 14 * 20 / 500 * (-1 if options["seed"] % 2 else 1)
+    speed = 14 * 20 / 500 * (-1 if options["seed"] % 2 else 1)
     wall = Body(panel((400, 40), (0, 0, 20), texel=0.022))
-    path = steady((-3.6, -0.5, 10), (pace + 39.5 * 10 / 500, 6.3 * 10 / 500, 0))
+    path = steady((-3.6, -0.5, 10), (speed + 39.5 * 10 / 500, 6.3 * 10 / 500, 0))
     body = Body(panel((3.6, 2.2), texture="bold", texel=0.011), path)
-    return Scene([wall, body], steady(velocity=(pace, 0, 0)), **options)
+    return Scene([wall, body], steady(velocity=(speed, 0, 0)), **options)
 
 
 def _dropped(**options: Any) -> Scene:
@@ -167,7 +182,7 @@ def _start_stop(**options: Any) -> Scene:
 
 def _crossing(**options: Any) -> Scene:
     """Two bodies pass each other, the nearer hiding half of the farther at about frame 25."""
-    near = swaying((0, -0.1, 6.5), (2.4, 1.0, 0), period=170, phase=-0.9, rotation=_TILT)
+    near = swaying((0, -0.1, 6.5), (2.4, 1.0, 0), period=170, phase=-0.9, rotation=TILT_RAD)
     far = swaying((0.5, -1.6, 9.5), (-3.2, -1.9, 0), period=170, phase=-0.9, spin=(0, 0, 0.01))
     bodies = [Body(box(1.3, texel=0.007), near), Body(box(2.4, texel=0.01), far)]
     return Scene([street(), *bodies], _walk(0.5), **options)
@@ -175,7 +190,7 @@ def _crossing(**options: Any) -> Scene:
 
 def _entering(**options: Any) -> Scene:
     """A body comes in from above, while the slow camera loses few of its features."""
-    path = swaying((0.3, -5.0, 7), (0.8, 5.0, 0), period=260, phase=-0.03, rotation=_TILT)
+    path = swaying((0.3, -5.0, 7), (0.8, 5.0, 0), period=260, phase=-0.03, rotation=TILT_RAD)
     return Scene([street(), Body(box(1.7), path)], _walk(0.4), **options)
 
 
@@ -201,12 +216,12 @@ def _thicket(**options: Any) -> Scene:
     for size in sizes:
         z, texture = rng.uniform(4, 12), str(rng.choice(["natural", "facade", "paving"]))
         centre = rng.uniform(-0.6, 0.6) * z, rng.uniform(-0.45, 0.45) * z, z
-        look = texture, z * rng.uniform(0.001, 0.006), rng.uniform(0.4, 1.4)
+        material = texture, z * rng.uniform(0.001, 0.006), rng.uniform(0.4, 1.4)
         faces += panel(
             tuple(np.multiply(size, z * rng.uniform(0.5, 1.5))),
             centre,
             rng.uniform(-1, 1, 3) * (0.4, 0.4, 1.6),
-            *look,
+            *material,
         )
     camera = steady(
         velocity=rng.uniform(-1, 1, 3) * (0.12, 0.06, 0.1), spin=rng.normal(0, 0.003, 3)
@@ -236,7 +251,7 @@ _KINDS: dict[str, tuple[Callable[..., Scene], int]] = {
     "convoy": (_convoy, 30),
 }
 KINDS = tuple(_KINDS)
-# These each try one thing.
+# These each test one thing, and are not in the tables that cover every kind.
 _KINDS |= {
     "thicket": (_thicket, 2),
     "drive": (streets.drive, 30),

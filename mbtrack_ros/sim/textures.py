@@ -19,10 +19,10 @@ def _clouds(rng: np.random.Generator) -> np.ndarray:
     return (noise - noise.mean()) / noise.std()
 
 
-def _leaves(rng: np.random.Generator, least: float, count: int, contrast: float) -> np.ndarray:
+def _leaves(rng: np.random.Generator, min_radius: float, count: int, contrast: float) -> np.ndarray:
     """Overlapping rectangles, each octave of size covering the same area ("dead leaves")."""
     canvas = np.full((SIDE, SIDE), 128, np.uint8)
-    radii = least / np.sqrt(rng.uniform((least / 110) ** 2, 1, count))
+    radii = min_radius / np.sqrt(rng.uniform((min_radius / 110) ** 2, 1, count))
     angles = rng.uniform(0, np.pi, count)[:, None] + np.arange(4) * np.pi / 2
     angles[:, 1::2] += rng.uniform(-0.6, 0.6, (count, 1))
     outlines = radii[:, None, None] * np.stack((np.cos(angles), np.sin(angles)), axis=2)
@@ -85,7 +85,7 @@ def _plain(rng: np.random.Generator) -> np.ndarray:
     return 170 + 1.5 * cv2.GaussianBlur(_clouds(rng), (0, 0), 8)
 
 
-_PAINTERS: dict[str, Callable[[np.random.Generator], np.ndarray]] = {
+PAINTERS: dict[str, Callable[[np.random.Generator], np.ndarray]] = {
     "natural": _natural,
     "bold": _bold,
     "facade": _facade,
@@ -93,13 +93,13 @@ _PAINTERS: dict[str, Callable[[np.random.Generator], np.ndarray]] = {
     "checker": _checker,
     "plain": _plain,
 }
-TEXTURES = tuple(_PAINTERS)
+TEXTURES = tuple(PAINTERS)
 
 
 @cache
 def mip_chain(name: str) -> np.ndarray:
     """The texture's LEVELS, flattened end to end. Texel i of level l lies at texel i·2ˡ."""
-    painted = _PAINTERS[name](np.random.default_rng(TEXTURES.index(name)))
+    painted = PAINTERS[name](np.random.default_rng(TEXTURES.index(name)))
     level = np.clip(painted, 0, 255).astype(np.float32)
     levels = []
     for _ in range(LEVELS):

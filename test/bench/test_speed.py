@@ -11,7 +11,7 @@ from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.speed.footprint import peak_memory
 from mbtrack_ros.bench.speed.peer import FrontEnd
 from mbtrack_ros.bench.speed.process import KEEP_MEMORY, in_fresh_process
-from mbtrack_ros.bench.speed.timing import Side, race_tracking, race_updates
+from mbtrack_ros.bench.speed.timing import Timings, compare_tracking, compare_updates
 from mbtrack_ros.bench.suites import speed
 
 
@@ -25,7 +25,7 @@ def clip():
 
 
 def side(*passes):
-    record = Side(len(passes))
+    record = Timings(len(passes))
     for ms in np.concatenate(passes):
         record.add(ms / 1e3, 300, {"track": ms / 2e3, "label": ms / 5e3})
     return record
@@ -45,14 +45,14 @@ def test_the_peer_tracks_tops_up_and_survives_darkness(clip):
 
 
 def test_races_time_every_frame_but_the_first(clip):
-    for race in (race_updates, race_tracking):
-        result = race([clip, clip[:2]], 2, method="klt", max_features=40)
+    for timing in (compare_updates, compare_tracking):
+        result = timing([clip, clip[:2]], 2, method="klt", max_features=40)
         assert len(result.ours.seconds) == len(result.peer.seconds) == 2 * (3 + 1)
         assert min(result.ours.points, result.peer.points) > 30
 
 
 def test_the_digest_follows_the_results(clip):
-    digests = [race_updates([clip], 1, method="klt", klt_window=w).digest for w in (21, 21, 19)]
+    digests = [compare_updates([clip], 1, method="klt", klt_window=w).digest for w in (21, 21, 19)]
     assert digests[0] == digests[1] != digests[2]
 
 
@@ -60,7 +60,7 @@ def test_a_disturbed_pass_does_not_move_the_mean():
     record = side([1, 1, 4], [1, 50, 4], [1, 1, 4])
     assert record.ms == pytest.approx(2)
     assert record.stage_ms() == pytest.approx({"track": 1, "label": 0.4})
-    assert record.repeated_spike < 4 < 40 < record.spike
+    assert record.repeatable_tail_ratio < 4 < 40 < record.tail_ratio
 
 
 def test_a_node_that_fails_is_named_in_its_table():

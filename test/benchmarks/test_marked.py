@@ -39,7 +39,7 @@ def test_a_drives_boxes_mark_movers_and_what_may_move(tmp_path):
     (tmp_path / DRIVE / "labels.txt").write_text("\n".join(rows))
     (drive,) = find_datasets(tmp_path).drives
     marks = drive.marks()[0]
-    assert marks.movers == [1]
+    assert marks.bodies == [1]
     assert marks.at(np.c_[[30, 70, 110, 170], [20] * 4]).tolist() == [1, 2, -1, 0]
     drive.labels.write_text("0 0 Van")
     with pytest.raises(ValueError, match="KITTI's tracking format"):

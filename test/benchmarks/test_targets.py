@@ -4,12 +4,12 @@ from benchmarks.suites.installed import targets_in
 from benchmarks.targets import Target, table_of
 from mbtrack_ros.bench.output import markdown
 from mbtrack_ros.bench.session import Session
-from mbtrack_ros.bench.speed.timing import Race, Side
+from mbtrack_ros.bench.speed.timing import Comparison, Timings
 from mbtrack_ros.bench.suites import speed
 
 
 def side(ms):
-    record = Side(1)
+    record = Timings(1)
     record.add(ms / 1e3, 300, {"track": ms / 2e3, "label": ms / 5e3})
     return record
 
@@ -29,9 +29,9 @@ def test_a_target_is_met_only_within_its_bounds():
 
 
 def test_speed_targets_are_ratios_to_the_peer(monkeypatch):
-    one, two = Race(side(5), side(20), "a"), Race(side(4), side(5), "b")
+    one, two = Comparison(side(5), side(20), "a"), Comparison(side(4), side(5), "b")
     monkeypatch.setattr(
-        speed, "_time", lambda races: dict(zip(races, (one, one, two, two), strict=True))
+        speed, "_time", lambda timings: dict(zip(timings, (one, one, two, two), strict=True))
     )
     frames, stages, _ = speed._against_peer({"x": []}, 1)
     assert targets(frames) == [(0.25, True), (0.25, True), (0.8, True), (0.8, False), (1, False)]

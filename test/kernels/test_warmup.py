@@ -1,11 +1,15 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from commands import PACKAGES
 
+import benchmarks
+
 # In a process of its own, as other tests have compiled everything in this one.
-SCRIPT = """
+SCRIPT = f"import sys; sys.path.append({str(Path(benchmarks.__file__).parents[1])!r})"
+SCRIPT += """
 import gc
 import numpy as np
 from mbtrack_ros import Camera, Masker, Tracker

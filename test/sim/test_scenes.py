@@ -21,7 +21,7 @@ def speeds(kind, frame, seed=0):
 def test_every_kind_is_rich_in_corners_to_its_last_frame(kind):
     scene = make_scene(kind, size=(320, 240))
     assert len(corners(scene.image(len(scene) - 1))) > 150
-    if kind in selection.STILL_KINDS:
+    if kind in selection.STATIC_KINDS:
         assert len(scene.bodies) == 1
 
 

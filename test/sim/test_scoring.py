@@ -32,6 +32,8 @@ def test_a_slipped_track_and_an_unknown_label_are_counted(scene):
 
 
 def test_ages_count_from_each_tracks_birth(scene):
-    judged = scoring.judge(scene, [scoring.Labelled(*frame) for frame in exact_frames(scene)])
-    assert judged[5].ages.tolist() == [5, 3, 5, 5]
-    assert judged[5].bodies.tolist() == [0, 0, 1, 1]
+    scored = scoring.truth_by_frame(
+        scene, [scoring.Labelled(*frame) for frame in exact_frames(scene)]
+    )
+    assert scored[5].ages.tolist() == [5, 3, 5, 5]
+    assert scored[5].bodies.tolist() == [0, 0, 1, 1]

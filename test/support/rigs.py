@@ -44,7 +44,9 @@ def indoors(kind, seed=0, frames=None, is_stereo=False):
 
 
 def blacked_out(footage, rows):
-    frames = [replace(f, image=f.image * (f.index not in rows)) for f in footage.frames]
+    frames = [
+        replace(f, image=np.zeros_like(f.image)) if f.index in rows else f for f in footage.frames
+    ]
     return replace(footage, frames=frames)
 
 

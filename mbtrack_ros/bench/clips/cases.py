@@ -1,4 +1,4 @@
-"""A clip as a tracker is tried on it: real or rendered, cut to length, with noise added."""
+"""A clip as a tracker is tested on it: real or rendered, cut to length, with noise added."""
 
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -10,7 +10,7 @@ from mbtrack_ros.bench.cache import shared
 from mbtrack_ros.bench.clips.datasets import Clip
 from mbtrack_ros.sim.scenes import Scene, make_scene
 
-CORNERS = 300
+CORNERS = 300  # As many as the tracker keeps by default.
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Case:
         return _noisy_images(self)
 
     def truth(self) -> Clip:
-        """The points to start from, and their true course."""
+        """The points to start from, and their true trajectories."""
         return self.clip or _rendered_truth(self.noisy(0.0))
 
 
@@ -47,23 +47,25 @@ def recorded(clip: Clip, frames: int | None = None, seed: int = 0) -> Case:
     return Case(clip.name, len(clip), seed, clip=clip)
 
 
-def rendered(kind: str, most_frames: int | None = None, seed: int = 0) -> Case:
+def rendered(kind: str, max_frames: int | None = None, seed: int = 0) -> Case:
     length = len(make_scene(kind))
-    return Case(kind, min(length, most_frames or length), seed)
+    return Case(kind, min(length, max_frames or length), seed)
 
 
-def corners(image: np.ndarray, most: int = CORNERS, mask: np.ndarray | None = None) -> np.ndarray:
+def corners(
+    image: np.ndarray, max_corners: int = CORNERS, mask: np.ndarray | None = None
+) -> np.ndarray:
     """OpenCV's Shi-Tomasi corners, (N, 2), at quality 0.01 and 10 px apart."""
-    found = cv2.goodFeaturesToTrack(image, most, 0.01, 10, mask=mask)
+    found = cv2.goodFeaturesToTrack(image, max_corners, 0.01, 10, mask=mask)
     return np.empty((0, 2)) if found is None else found.reshape(-1, 2).astype(np.float64)
 
 
 def add_noise(images: list[np.ndarray], variance: float, seed: int) -> list[np.ndarray]:
     if not variance:
         return images
-    rng, deviation = np.random.default_rng(seed), 255 * variance**0.5
+    rng, sigma = np.random.default_rng(seed), 255 * variance**0.5
     return [
-        np.clip(np.rint(image + rng.normal(0, deviation, image.shape)), 0, 255).astype(np.uint8)
+        np.clip(np.rint(image + rng.normal(0, sigma, image.shape)), 0, 255).astype(np.uint8)
         for image in images
     ]
 

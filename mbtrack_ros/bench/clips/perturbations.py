@@ -12,34 +12,32 @@ from mbtrack_ros.results import Tracks
 from mbtrack_ros.tracker import Tracker
 
 Item = TypeVar("Item")
-# One frame in so many is skipped.
-_SKIPPED = 4
-# A subset has this share of a data set's tracks.
-_SUBSET_SHARE = 0.75
+SKIP_INTERVAL = 4  # A run that skips frames leaves out one in this many.
+SUBSET_FRACTION = 0.75  # Of a data set's tracks.
 
 
 class Perturbation(NamedTuple):
-    """`budget` is the features for images, and the seed of a subset of a data set's tracks."""
+    """One run's changes. `max_features` also seeds the choice of a subset of tracks."""
 
-    budget: int = 300
+    max_features: int = 300
     is_reversed: bool = False
     is_mirrored: bool = False
     skips: bool = False
     is_subset: bool = False
 
     def frames(self, frames: Sequence[Item]) -> list[Item]:
-        kept = [f for n, f in enumerate(frames, 1) if n % _SKIPPED or not self.skips]
+        kept = [f for n, f in enumerate(frames, 1) if n % SKIP_INTERVAL or not self.skips]
         return kept[::-1] if self.is_reversed else kept
 
     def image(self, image: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(image[:, ::-1]) if self.is_mirrored else image
 
     def tracked(self, images: Sequence[np.ndarray]) -> list[Tracks]:
-        tracker = Tracker(max_features=self.budget)
+        tracker = Tracker(max_features=self.max_features)
         return [tracker.update(self.image(image)) for image in self.frames(images)]
 
     def clip(self, clip: Clip, frames: int | None = None, width: int = 0) -> Clip:
-        """With `frames`, only the first so many that are not skipped, and the points seen in each.
+        """Perturb `clip`. With `frames`, keep that many frames and the points seen in all.
 
         A mirrored clip suits mirrored images of that `width`.
         """
@@ -47,7 +45,7 @@ class Perturbation(NamedTuple):
         rows = rows[::-1] if self.is_reversed else rows
         kept = np.asarray(clip.visible[rows].all(axis=0)) | (frames is None)
         if self.is_subset:
-            kept &= np.random.default_rng(self.budget).random(len(kept)) < _SUBSET_SHARE
+            kept &= np.random.default_rng(self.max_features).random(len(kept)) < SUBSET_FRACTION
         positions, visible = clip.positions[rows][:, kept], clip.visible[rows][:, kept]
         if self.is_mirrored:
             positions = positions * (-1, 1) + (width - 1, 0)
@@ -65,8 +63,8 @@ PERTURBATIONS = (
     Perturbation(330, is_reversed=True, is_mirrored=True),
 )
 METHOD = (
-    f"Mean ± deviation over {len(PERTURBATIONS)} perturbed runs: reversed, mirrored, with every "
-    "fourth frame skipped, and with 270 to 340 features or three quarters of a set's own tracks."
+    f"Mean ± standard deviation over {len(PERTURBATIONS)} perturbed runs: reversed, mirrored, with "
+    "every fourth frame skipped, and with 270 to 340 features or 75% of a set's own tracks."
 )
 
 
@@ -75,6 +73,6 @@ def perturbations(is_quick: bool) -> tuple[Perturbation, ...]:
 
 
 def spread(values: Iterable[float]) -> Spread:
-    """Of one figure in several runs. A run that has none, and so NaN, is left out."""
+    """Return the mean and standard deviation of a figure over runs, leaving out NaN."""
     known = [value for value in values if not np.isnan(value)] or [np.nan]
     return Spread(float(np.mean(known)), float(np.std(known)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from mbtrack_ros.frame import check_image_size
 
-_IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm")
+IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm")
 
 
 def read_grey(path: Path) -> np.ndarray:
@@ -25,15 +25,15 @@ def image_files(folder: Path) -> list[Path]:
     numbered = [
         ([int(number) for number in re.findall(r"\d+", path.stem)], path)
         for path in folder.iterdir()
-        if path.suffix.lower() in _IMAGE_SUFFIXES and not path.name.startswith(".")
+        if path.suffix.lower() in IMAGE_SUFFIXES and not path.name.startswith(".")
     ]
     return [path for numbers, path in sorted(numbered) if numbers]
 
 
-def read_video(path: Path, most: int) -> list[np.ndarray]:
+def read_video(path: Path, max_frames: int) -> list[np.ndarray]:
     capture = cv2.VideoCapture(str(path))
     images: list[np.ndarray] = []
-    while len(images) < most and (frame := capture.read()[1]) is not None:
+    while len(images) < max_frames and (frame := capture.read()[1]) is not None:
         images.append(cv2.cvtColor(frame, cv2.COLOR_BGR2GRAY))
     capture.release()
     return images

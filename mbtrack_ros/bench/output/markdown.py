@@ -6,12 +6,12 @@ from collections.abc import Iterable
 
 from mbtrack_ros.bench.findings import Cell, Plot, Spread, Table
 
-_WIDTH = 120
+LINE_WIDTH = 120
 
 
 def paragraphs(text: str) -> str:
     return "\n\n".join(
-        textwrap.fill(part, _WIDTH, break_long_words=False, break_on_hyphens=False)
+        textwrap.fill(part, LINE_WIDTH, break_long_words=False, break_on_hyphens=False)
         for part in text.split("\n\n")
     )
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from mbtrack_ros.bench.findings import Plot
 
-_MARKERS = "osD^vP*Xh"
+MARKERS = "osD^vP*Xh"
 
 
 def draw(plot: Plot) -> bytes:
@@ -19,7 +19,7 @@ def draw(plot: Plot) -> bytes:
                 xs,
                 ys,
                 label=name,
-                marker=_MARKERS[index % len(_MARKERS)],
+                marker=MARKERS[index % len(MARKERS)],
                 markersize=4,
                 markevery=max(len(xs) // 10, 1),
                 linewidth=1.1 if index else 2.6,

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-_MB = 1e6
+BYTES_PER_MB = 1e6
 
 
 class Memory(NamedTuple):
@@ -29,7 +29,7 @@ def peak_memory(make_tracker: Callable[[], Any], clip: Sequence[np.ndarray]) -> 
     _play(make_tracker(), clip)
     heap = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return Memory(resident / _MB, heap / _MB)
+    return Memory(resident / BYTES_PER_MB, heap / BYTES_PER_MB)
 
 
 def start_seconds() -> float:

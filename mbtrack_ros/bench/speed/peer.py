@@ -5,8 +5,9 @@ import time
 import cv2
 import numpy as np
 
-_QUALITY, _MIN_DISTANCE = 0.01, 10
-_LEAST_FOR_RANSAC = 15
+CORNER_QUALITY = 0.01
+MIN_DISTANCE_PX = 10
+MIN_RANSAC_POINTS = 15  # With fewer, OpenCV does not use RANSAC.
 
 
 def optical_flow(
@@ -58,13 +59,15 @@ class FrontEnd:
             self._mask = np.empty_like(image)
         self._mask.fill(255)
         for centre in kept.astype(int).tolist():
-            cv2.circle(self._mask, centre, _MIN_DISTANCE, (0,), -1)
-        corners = cv2.goodFeaturesToTrack(image, wanted, _QUALITY, _MIN_DISTANCE, mask=self._mask)
+            cv2.circle(self._mask, centre, MIN_DISTANCE_PX, (0,), -1)
+        corners = cv2.goodFeaturesToTrack(
+            image, wanted, CORNER_QUALITY, MIN_DISTANCE_PX, mask=self._mask
+        )
         return kept[:0] if corners is None else corners.reshape(-1, 2)
 
 
 def _inliers(before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    if len(before) < _LEAST_FOR_RANSAC:
+    if len(before) < MIN_RANSAC_POINTS:
         return after
     matrix, inliers = cv2.findFundamentalMat(before, after, cv2.FM_RANSAC)
     return after if matrix is None else after[inliers.ravel() > 0]

@@ -22,8 +22,8 @@ Clips = Sequence[Sequence[np.ndarray]]
 
 
 @dataclass
-class Side:
-    """One contestant's record, an entry a timed frame, pass after pass."""
+class Timings:
+    """One tracker's times, with an entry for each timed frame of each pass."""
 
     passes: int
     seconds: list[float] = field(default_factory=list)
@@ -46,14 +46,14 @@ class Side:
         return float(np.mean(self.followed))
 
     @property
-    def spike(self) -> float:
+    def tail_ratio(self) -> float:
         """The 99th-percentile frame over the median, of every timing as it was taken."""
-        return _spike(self.seconds)
+        return _tail_ratio(self.seconds)
 
     @property
-    def repeated_spike(self) -> float:
+    def repeatable_tail_ratio(self) -> float:
         """The same from each frame's median over the passes, which the machine disturbs less."""
-        return _spike(self._by_frame(self.seconds))
+        return _tail_ratio(self._by_frame(self.seconds))
 
     def stage_ms(self) -> dict[str, float]:
         names = dict.fromkeys(name for stages in self.stages for name in stages)
@@ -67,11 +67,11 @@ class Side:
 
 
 @dataclass
-class Race:
-    """Both sides' times on the same frames. `digest` stands for every result of ours."""
+class Comparison:
+    """Both trackers' times on the same frames. `digest` stands for every result of ours."""
 
-    ours: Side
-    peer: Side
+    ours: Timings
+    peer: Timings
     digest: str = ""
 
     @property
@@ -79,29 +79,29 @@ class Race:
         return self.ours.ms / self.peer.ms
 
 
-def race_updates(clips: Clips, passes: int, **options: Any) -> Race:
+def compare_updates(clips: Clips, passes: int, **options: Any) -> Comparison:
     """`Tracker.update` with `options` against the whole front end. First frames are not timed."""
     config = _prepare(options)
-    race, digest = Race(Side(passes), Side(passes)), hashlib.sha256()
+    timing, digest = Comparison(Timings(passes), Timings(passes)), hashlib.sha256()
     for clip in list(clips) * passes:
         loop, peer = FrameLoop(config), FrontEnd(config.max_features)
         _update(loop, clip[0])
         peer.update(clip[0])
         for image in clip[1:]:
             seconds, tracks = timed(_update, loop, image)
-            race.ours.add(seconds, int((tracks.ages > 0).sum()), loop.stage_seconds)
+            timing.ours.add(seconds, int((tracks.ages > 0).sum()), loop.stage_seconds)
             for array in (tracks.ids, tracks.points, tracks.covariances, tracks.labels):
                 digest.update(array.tobytes())
             seconds, _ = timed(peer.update, image)
-            race.peer.add(seconds, peer.followed, peer.stage_seconds)
-    race.digest = digest.hexdigest()
-    return race
+            timing.peer.add(seconds, peer.followed, peer.stage_seconds)
+    timing.digest = digest.hexdigest()
+    return timing
 
 
-def race_tracking(clips: Clips, passes: int, **options: Any) -> Race:
+def compare_tracking(clips: Clips, passes: int, **options: Any) -> Comparison:
     """The method alone against KLT alone, both on the points that the tracker keeps."""
     config = _prepare(options)
-    race = Race(Side(passes), Side(passes))
+    timing = Comparison(Timings(passes), Timings(passes))
     recordings = [(clip, _features_by_frame(clip, Tracker(**options))) for clip in clips]
     for clip, by_frame in recordings * passes:
         method, tracks = create_method(config), TrackTable()
@@ -109,9 +109,9 @@ def race_tracking(clips: Clips, passes: int, **options: Any) -> Race:
         for previous, image, features in zip(clip, clip[1:], by_frame, strict=False):
             points = features.points.astype(np.float32)
             tracks.advance(features)
-            race.ours.add(timed(method.track, image, tracks)[0], len(points))
-            race.peer.add(timed(optical_flow, previous, image, points)[0], len(points))
-    return race
+            timing.ours.add(timed(method.track, image, tracks)[0], len(points))
+            timing.peer.add(timed(optical_flow, previous, image, points)[0], len(points))
+    return timing
 
 
 def wall_and_cpu_ms(clip: Sequence[np.ndarray], threads: int) -> tuple[float, float]:
@@ -123,9 +123,9 @@ def wall_and_cpu_ms(clip: Sequence[np.ndarray], threads: int) -> tuple[float, fl
     return 1e3 * wall / len(clip), 1e3 * cpu / len(clip)
 
 
-def run_all(races: dict[Any, Callable[[], Race]]) -> dict[Any, Race]:
-    """Several races in one process."""
-    return {key: race() for key, race in races.items()}
+def run_all(timings: dict[Any, Callable[[], Comparison]]) -> dict[Any, Comparison]:
+    """Run several comparisons in one process."""
+    return {key: timing() for key, timing in timings.items()}
 
 
 def _prepare(options: dict[str, Any]) -> TrackerConfig:
@@ -153,5 +153,5 @@ def _features_by_frame(clip: Sequence[np.ndarray], tracker: Tracker) -> list[Fea
     return by_frame[1:]
 
 
-def _spike(times: Sequence[float] | np.ndarray) -> float:
+def _tail_ratio(times: Sequence[float] | np.ndarray) -> float:
     return float(np.percentile(times, 99) / np.median(times))

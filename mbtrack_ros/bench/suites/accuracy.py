@@ -19,31 +19,30 @@ from mbtrack_ros.bench.trackers.contenders import (
 from mbtrack_ros.sim import metrics
 from mbtrack_ros.sim.scenes import make_scene
 
-_CORNERS = 500
-_FRAMES, _THICKETS = 4, 8
-_VARIANCES = (0.0, 0.02)
+MAX_CORNERS = 500
+SCENE_FRAMES = 4
+THICKET_SEEDS = 8
+VARIANCES = (0.0, 0.02)  # Of the added noise, on intensities from 0 to 1.
 
 
 def run(session: Session) -> list[Finding]:
     contenders = (*MAIN, *PUBLISHED)
     pairs = session.scoring(session.data.middlebury[: 1 if session.quick else None])
-    cases = selection.scenes(session, 2 if session.quick else _FRAMES)
-    errors = session.workers.map(pair_errors, [(p, contenders) for p in pairs], "Middlebury")
+    cases = selection.scenes(session, 2 if session.quick else SCENE_FRAMES)
+    errors = session.each(pair_errors, pairs, contenders)
     columns = {pair.name: error for pair, error in zip(pairs, errors, strict=True)}
     method = "Mean distance from the truth in pixels, each capped at 5 px. "
     if pairs:
         columns["Middlebury mean"] = np.mean(errors, axis=0).tolist()
         method += (
-            f"Middlebury: up to {_CORNERS} Shi-Tomasi corners (quality 0.01, 10 px apart) whose "
+            f"Middlebury: up to {MAX_CORNERS} Shi-Tomasi corners (quality 0.01, 10 px apart) whose "
             "flow is known. "
         )
-    seeds = range(session.seed, session.seed + (1 if session.quick else _THICKETS))
-    errors = session.workers.map(_thicket_errors, [(s, contenders) for s in seeds], "thickets")
+    errors = session.each(_thicket_errors, session.seeds(THICKET_SEEDS), contenders)
     columns["Thickets"] = np.mean(errors, axis=0).tolist()
     method += "Thickets: rendered pairs of twigs, leaves and blocks, with corners on outlines too. "
-    for variance in _VARIANCES:
-        jobs = [(case.noisy(variance), contenders) for case in cases]
-        errors = session.workers.map(scene_errors, jobs, "end-point error")
+    for variance in VARIANCES:
+        errors = session.each(scene_errors, [case.noisy(variance) for case in cases], contenders)
         columns[f"Rendered, σ² = {variance:g}"] = np.mean(errors, axis=0).tolist()
     method += f"Rendered: the first {cases[0].frames} frames of {selection.named(cases)}."
     rows: Rows = [
@@ -55,7 +54,7 @@ def run(session: Session) -> list[Finding]:
 
 def pair_errors(pair: FlowPair, contenders: Sequence[Contender]) -> list[float]:
     images = pair.images()
-    points = corners(images[0], _CORNERS)
+    points = corners(images[0], MAX_CORNERS)
     columns, rows = np.rint(points).astype(int).T
     truth = points + pair.flow()[rows, columns]
     return _errors(images, points, truth, contenders)
@@ -63,7 +62,7 @@ def pair_errors(pair: FlowPair, contenders: Sequence[Contender]) -> list[float]:
 
 def _thicket_errors(seed: int, contenders: Sequence[Contender]) -> list[float]:
     scene = make_scene("thicket", seed=seed)
-    points = corners(scene.image(0), _CORNERS)
+    points = corners(scene.image(0), MAX_CORNERS)
     return _errors(list(scene), points, scene.trace(points).positions[1], contenders)
 
 

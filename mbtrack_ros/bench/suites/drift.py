@@ -22,14 +22,14 @@ from mbtrack_ros.bench.trackers.contenders import (
 from mbtrack_ros.sim import metrics
 
 VARIANCES = (0.0, 0.01, 0.02, 0.03, 0.04)
-_PLOTTED_VARIANCE = 0.02
+PLOTTED_VARIANCE = 0.02
 # From the paper's Tables 2 and 4, at σ² = 0.02.
-_REPORTED = {
+REPORTED = {
     KITTI: {SMALL_KLT: 24.35, L1: 22.85, BFT: 27.80, PAPER: 16.70},
     HOPKINS: {SMALL_KLT: 54.95, L1: 36.32, BFT: 54.63, PAPER: 26.56},
 }
-_PAPER_CLIPS = {KITTI: "4 other KITTI clips, with truth from KLT", HOPKINS: "12 outdoor clips"}
-_DEFINITION = (
+PAPER_CLIPS = {KITTI: "4 other KITTI clips, with truth from KLT", HOPKINS: "12 outdoor clips"}
+DEFINITION = (
     "Drift is the paper's metric: start at the true points, keep lost ones, count those over 5 px "
     "from the truth, and average over the later frames, then over clips. σ² is the variance of "
     "Gaussian noise added to intensities from 0 to 1. `admm` is the default; KLT and DIS (dense, "
@@ -41,7 +41,7 @@ Counts = dict[tuple[Case, Contender], np.ndarray]
 
 
 def run(session: Session) -> list[Finding]:
-    variances = (0.0, _PLOTTED_VARIANCE) if session.quick else VARIANCES
+    variances = (0.0, PLOTTED_VARIANCE) if session.quick else VARIANCES
     sets = selection.real(session)
     if not (session.quick and sets):
         sets[RENDERED] = selection.scenes(session, 20, ("demo", "checkerboard"))
@@ -93,22 +93,22 @@ def _noise_table(
         [c.name, *(_drift(counts, cases, v, c) for v in variances)] for c in (*MAIN, *PUBLISHED)
     ]
     columns = ["Method", *(f"σ² = {v:g}" for v in variances)]
-    if name in _REPORTED:
+    if name in REPORTED:
         method += (
-            f" The last column is what the paper reports on {_PAPER_CLIPS[name]}, so compare the "
+            f" The last column is what the paper reports on {PAPER_CLIPS[name]}, so compare the "
             "order of the methods there, not the counts."
         )
         columns.append("In the paper, σ² = 0.02")
         for row, contender in zip(rows, (*MAIN, *PUBLISHED), strict=True):
-            row.append(_REPORTED[name].get(contender))
-    return Table(f"Drift: {name}", f"{_DEFINITION}\n\n{method}" if first else method, columns, rows)
+            row.append(REPORTED[name].get(contender))
+    return Table(f"Drift: {name}", f"{DEFINITION}\n\n{method}" if first else method, columns, rows)
 
 
 def _plots(sets: dict[str, list[Case]], variances: Sequence[float], counts: Counts) -> list[Plot]:
     by_noise, by_frame = {}, {}
     for name, cases in sets.items():
         frames = min(case.frames for case in cases)
-        noisy = [case.noisy(_PLOTTED_VARIANCE) for case in cases]
+        noisy = [case.noisy(PLOTTED_VARIANCE) for case in cases]
         noise_lines: dict[str, tuple[Sequence[float], Sequence[float]]] = {}
         frame_lines = dict(noise_lines)
         for c in (*MAIN, *PUBLISHED):
@@ -116,7 +116,7 @@ def _plots(sets: dict[str, list[Case]], variances: Sequence[float], counts: Coun
             each = [counts[case, c][:frames] for case in noisy]
             frame_lines[c.name] = list(range(frames)), np.mean(each, axis=0).tolist()
         by_noise[name], by_frame[name] = noise_lines, frame_lines
-    wrong, title = "Points over 5 px off", f"Drift by frame, at σ² = {_PLOTTED_VARIANCE}"
+    wrong, title = "Points over 5 px off", f"Drift by frame, at σ² = {PLOTTED_VARIANCE}"
     return [
         Plot("drift_by_noise", "Drift by noise", "Noise variance σ²", wrong, by_noise),
         Plot("drift_by_frame", title, "Frame", wrong, by_frame),

@@ -4,7 +4,7 @@ import numpy as np
 
 from mbtrack_ros.bench.clips import selection
 from mbtrack_ros.bench.clips.cases import Case
-from mbtrack_ros.bench.clips.selection import RENDERED, SHORT_RUN
+from mbtrack_ros.bench.clips.selection import RENDERED, SHORT_CLIP_FRAMES
 from mbtrack_ros.bench.findings import Finding, Rows, Table
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.trackers.contenders import L1, SMALL_KLT, follow
@@ -15,10 +15,10 @@ from mbtrack_ros.tracker import Tracker
 from mbtrack_ros.tracking.registry import create_method
 from mbtrack_ros.tracks import Features, TrackTable
 
-_PAPER = "paper, spectral clustering of C"
+PAPER_ROW = "paper, spectral clustering of C"
 # From the paper's Table 5, without noise.
-_REPORTED = {
-    _PAPER: 8.97,
+REPORTED = {
+    PAPER_ROW: 8.97,
     f"{SMALL_KLT.name} + SSC": 19.76,
     f"{SMALL_KLT.name} + EDSC": 20.57,
     f"{L1.name} + SSC": 18.71,
@@ -28,22 +28,24 @@ _REPORTED = {
 
 def run(session: Session) -> list[Finding]:
     variances = (0.0,) if session.quick else (0.0, 0.02)
-    sets = selection.real(session, SHORT_RUN)
+    sets = selection.real(session, SHORT_CLIP_FRAMES)
     if not (session.quick and sets):
-        sets[RENDERED] = selection.scenes(session, SHORT_RUN, ("demo", "checkerboard", "fixed"))
+        sets[RENDERED] = selection.scenes(
+            session, SHORT_CLIP_FRAMES, ("demo", "checkerboard", "fixed")
+        )
     frames = (1,) if session.quick else (1, 5, 9)
     errors = {}
     for name, cases in sets.items():
         for variance in variances:
-            jobs = [(case.noisy(variance), frames) for case in cases]
-            errors[name, variance] = session.workers.map(_errors, jobs, f"from pixels, {name}")
+            noisy = [case.noisy(variance) for case in cases]
+            errors[name, variance] = session.each(_errors, noisy, frames)
     names = dict.fromkeys(row for clips in errors.values() for clip in clips for row in clip)
     rows: Rows = [
         [row, *(100 * metrics.mean(c[row] for c in clips if c) for clips in errors.values())]
         for row in names
     ]
     for row, name in zip(rows, names, strict=True):
-        row.append(_REPORTED.get(name))
+        row.append(REPORTED.get(name))
     sizes = "; ".join(f"{name}: {selection.named(cases)}" for name, cases in sets.items())
     method = (
         "Per cent mislabelled when each system tracks the true first points through ten frames "
@@ -69,7 +71,7 @@ def _errors(case: Case, frames: tuple[int, ...]) -> dict[str, float]:
     count = len(np.unique(truth))
     frames = tuple(frame for frame in frames if frame < len(images))
     early = images[: frames[-1] + 1]
-    guesses = {_PAPER: _paper(early, points, count, frames)}
+    guesses = {PAPER_ROW: _paper(early, points, count, frames)}
     for contender in (SMALL_KLT, L1):
         positions = follow(contender, early, points, keep_lost=True)
         for name, segment in (("SSC", ssc), ("EDSC", edsc)):

@@ -8,18 +8,18 @@ from mbtrack_ros.bench.clips import selection
 from mbtrack_ros.bench.clips.cases import Case
 from mbtrack_ros.bench.clips.datasets import Clip
 from mbtrack_ros.bench.clips.perturbations import METHOD, Perturbation, perturbations, spread
-from mbtrack_ros.bench.clips.selection import HOPKINS, KITTI, RENDERED, SHORT_RUN
+from mbtrack_ros.bench.clips.selection import HOPKINS, KITTI, RENDERED, SHORT_CLIP_FRAMES
 from mbtrack_ros.bench.findings import Finding, Rows, Spread, Table
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.trackers.segmenters import SEGMENTERS
 from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
 from mbtrack_ros.sim import metrics
 
-_TENTH = "Ours, tenth frame"
-_COUNTS = ("given", "found")
+TENTH_FRAME = "Ours, tenth frame"
+COUNT_MODES = ("given", "found")
 # The scatter of a good tracker; exact trajectories would be an unreal test.
-_JITTER = 0.2
-# For each row, the share mislabelled with the count given and found.
+JITTER_PX = 0.2
+# For each row, the fraction mislabelled with the count given and found.
 _Errors = dict[str, tuple[float, float]]
 
 
@@ -32,10 +32,7 @@ def run(session: Session) -> list[Finding]:
     }
     sets = {name: clips for name, clips in sets.items() if clips}
     runs = perturbations(session.quick)
-    errors = {
-        name: session.workers.map(_runs, [(clip, runs) for clip in clips], f"segmentation, {name}")
-        for name, clips in sets.items()
-    }
+    errors = {name: session.each(_runs, clips, runs) for name, clips in sets.items()}
 
     def error(name: str, row: str, count: int) -> Spread:
         return spread(
@@ -54,15 +51,17 @@ def run(session: Session) -> list[Finding]:
         "groups of under 8 points are left out. *Ours* is the labeller of `mbtrack segment`, fed "
         "frame by frame. All rows but the last use the points seen in each of the first ten "
         "frames; the last uses every track as it comes and goes. Rendered tracks are the exact "
-        f"ones with {_JITTER} px of noise. {METHOD}"
+        f"ones with {JITTER_PX} px of noise. {METHOD}"
     )
-    columns = ["Segmenter", *(f"{name}: {count}" for name in sets for count in _COUNTS)]
+    columns = ["Segmenter", *(f"{name}: {count}" for name in sets for count in COUNT_MODES)]
     return [Table("Segmentation of true tracks", method, columns, rows)]
 
 
 def _runs(source: Clip | Case, runs: tuple[Perturbation, ...]) -> list[_Errors]:
     clip = source if isinstance(source, Clip) else _jittered(source)
-    return [_errors(run.clip(clip), large_groups(run.clip(clip, SHORT_RUN))) for run in runs]
+    return [
+        _errors(run.clip(clip), large_groups(run.clip(clip, SHORT_CLIP_FRAMES))) for run in runs
+    ]
 
 
 def _errors(clip: Clip, short: Clip) -> _Errors:
@@ -74,7 +73,7 @@ def _errors(clip: Clip, short: Clip) -> _Errors:
             guesses[f"{name}, two frames"] = segment(short.positions[0], short.positions[1], count)
         errors = {row: (metrics.label_error(g, short.labels), np.nan) for row, g in guesses.items()}
         errors["Ours, two frames"] = _online(short.first(2))
-        errors[_TENTH] = _online(short)
+        errors[TENTH_FRAME] = _online(short)
     errors["Ours, last frame"] = _online(large_groups(clip))
     return errors
 
@@ -89,7 +88,7 @@ def large_groups(clip: Clip) -> Clip:
 
 def _jittered(case: Case) -> Clip:
     truth = case.truth()
-    jitter = np.random.default_rng(case.seed).normal(0, _JITTER, truth.positions.shape)
+    jitter = np.random.default_rng(case.seed).normal(0, JITTER_PX, truth.positions.shape)
     return replace(truth, positions=truth.positions + jitter)
 
 
@@ -99,7 +98,7 @@ def _online(clip: Clip) -> tuple[float, float]:
 
 
 def online_error(clip: Clip, labeller: TrajectoryLabeller) -> float:
-    """The share mislabelled in the last frame."""
+    """The fraction mislabelled in the last frame."""
     for positions, visible in zip(clip.positions, clip.visible, strict=True):
         labels = labeller.update(np.flatnonzero(visible), positions[visible]).labels
     return metrics.label_error(labels, clip.labels[clip.visible[-1]])

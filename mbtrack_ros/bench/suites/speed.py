@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from mbtrack_ros.bench.clips.selection import SHORT_RUN
+from mbtrack_ros.bench.clips.selection import SHORT_CLIP_FRAMES
 from mbtrack_ros.bench.findings import Cell, Finding, Rows, Table
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.speed.footprint import Memory, peak_memory, start_seconds
@@ -16,9 +16,9 @@ from mbtrack_ros.bench.speed.peer import FrontEnd
 from mbtrack_ros.bench.speed.process import KEEP_MEMORY, in_fresh_process
 from mbtrack_ros.bench.speed.timing import (
     Clips,
-    Race,
-    race_tracking,
-    race_updates,
+    Comparison,
+    compare_tracking,
+    compare_updates,
     run_all,
     wall_and_cpu_ms,
 )
@@ -82,31 +82,31 @@ def _rendered(session: Session, kind: str, size: tuple[int, int], frames: int) -
     return list(make_scene(kind, seed=session.seed, frames=frames, size=size))
 
 
-def _time(races: dict[Any, Callable[[], Race]]) -> dict[Any, Race]:
-    return in_fresh_process(partial(run_all, races), KEEP_MEMORY)
+def _time(timings: dict[Any, Callable[[], Comparison]]) -> dict[Any, Comparison]:
+    return in_fresh_process(partial(run_all, timings), KEEP_MEMORY)
 
 
-def _cells(race: Race) -> list[Cell]:
-    return [race.ours.ms, race.peer.ms, race.ratio, race.ours.points, race.peer.points]
+def _cells(timing: Comparison) -> list[Cell]:
+    return [timing.ours.ms, timing.peer.ms, timing.ratio, timing.ours.points, timing.peer.points]
 
 
 def _against_peer(footage: dict[str, Clips], passes: int) -> list[Finding]:
     one, two = "whole frame, one thread", "whole frame, two threads"
-    races: dict[Any, Callable[[], Race]] = {}
+    timings: dict[Any, Callable[[], Comparison]] = {}
     for name, clips in footage.items():
-        short = [clip[:SHORT_RUN] for clip in clips]
-        whole_frames = partial(race_updates, passes=passes, max_features=FEW)
-        races[one, name] = partial(whole_frames, clips)
-        races[f"{one}, clips of {SHORT_RUN} frames", name] = partial(whole_frames, short)
-        races["tracking alone, one thread", name] = partial(
-            race_tracking, clips, passes, max_features=FEW
+        short = [clip[:SHORT_CLIP_FRAMES] for clip in clips]
+        whole_frames = partial(compare_updates, passes=passes, max_features=FEW)
+        timings[one, name] = partial(whole_frames, clips)
+        timings[f"{one}, clips of {SHORT_CLIP_FRAMES} frames", name] = partial(whole_frames, short)
+        timings["tracking alone, one thread", name] = partial(
+            compare_tracking, clips, passes, max_features=FEW
         )
-        races[two, name] = partial(whole_frames, clips, threads=2)
-    results = _time(races)
+        timings[two, name] = partial(whole_frames, clips, threads=2)
+    results = _time(timings)
     rows: Rows = []
-    for (work, name), race in results.items():
-        is_same = race.digest == results[one, name].digest
-        rows.append([work, name, *_cells(race), str(is_same) if work == two else None])
+    for (work, name), timing in results.items():
+        is_same = timing.digest == results[one, name].digest
+        rows.append([work, name, *_cells(timing), str(is_same) if work == two else None])
     method = (
         f"`Tracker.update` with up to {FEW} features against the peer: OpenCV's KLT and "
         "fundamental-matrix RANSAC at their defaults, then a masked `goodFeaturesToTrack` when "
@@ -122,10 +122,10 @@ def _against_peer(footage: dict[str, Clips], passes: int) -> list[Finding]:
     return [table, _stages(one_thread), _slow_frames(one_thread)]
 
 
-def _stages(races: dict[str, Race]) -> Table:
+def _stages(timings: dict[str, Comparison]) -> Table:
     rows: Rows = []
-    for name, race in races.items():
-        for who, side in (("ours", race.ours), ("peer", race.peer)):
+    for name, timing in timings.items():
+        for who, side in (("ours", timing.ours), ("peer", timing.peer)):
             times = side.stage_ms()
             times["the rest"] = side.ms - sum(times.values())
             rows += [[name, who, stage, ms, 100 * ms / side.ms] for stage, ms in times.items()]
@@ -134,7 +134,7 @@ def _stages(races: dict[str, Race]) -> Table:
     return Table("Time by stage", method, columns, rows, (0, 0, 0, 2, 0))
 
 
-def _slow_frames(races: dict[str, Race]) -> Table:
+def _slow_frames(timings: dict[str, Comparison]) -> Table:
     method = (
         "The 99th-percentile frame over the median one, on one thread. *As timed* takes every "
         "timing. *Repeatable* takes each frame's median over the passes, which leaves out most "
@@ -142,8 +142,14 @@ def _slow_frames(races: dict[str, Race]) -> Table:
     )
     columns = ("images", "ours, as timed", "ours, repeatable", "peer, as timed", "peer, repeatable")
     rows: Rows = [
-        [name, race.ours.spike, race.ours.repeated_spike, race.peer.spike, race.peer.repeated_spike]
-        for name, race in races.items()
+        [
+            name,
+            timing.ours.tail_ratio,
+            timing.ours.repeatable_tail_ratio,
+            timing.peer.tail_ratio,
+            timing.peer.repeatable_tail_ratio,
+        ]
+        for name, timing in timings.items()
     ]
     return Table("Slow frames", method, columns, rows, 2)
 
@@ -159,11 +165,11 @@ def _threads(clip: list[np.ndarray]) -> list[Finding]:
 
 def _methods(footage: str, clips: Clips) -> list[Finding]:
     entries = [*((name, FEW) for name in METHODS), ("paper", PAPER_POINTS)]
-    races: dict[Any, Callable[[], Race]] = {
-        (name, points): partial(race_updates, clips, 1, method=name, max_features=points)
+    timings: dict[Any, Callable[[], Comparison]] = {
+        (name, points): partial(compare_updates, clips, 1, method=name, max_features=points)
         for name, points in entries
     }
-    rows = [[*entry, *_cells(race)] for entry, race in _time(races).items()]
+    rows = [[*entry, *_cells(timing)] for entry, timing in _time(timings).items()]
     method = (
         "A whole `Tracker.update`, detection and labels included, on one thread, against the peer "
         f"of *Time per frame*; one pass over the first frames of every third clip, {footage}."
@@ -173,8 +179,10 @@ def _methods(footage: str, clips: Clips) -> list[Finding]:
 
 
 def _growth(clip: list[np.ndarray], passes: int) -> list[Finding]:
-    races = _time({n: partial(race_updates, [clip], passes, max_features=n) for n in (FEW, MANY)})
-    rows = [[n, *_cells(race), *_memory(Tracker, n, clip)] for n, race in races.items()]
+    timings = _time(
+        {n: partial(compare_updates, [clip], passes, max_features=n) for n in (FEW, MANY)}
+    )
+    rows = [[n, *_cells(timing), *_memory(Tracker, n, clip)] for n, timing in timings.items()]
     method = (
         "Whole frames of a rendered wall at 1920×1080, on one thread. *Heap* is the peak of what "
         "our tracker allocates through Python, NumPy and Numba; *resident* is the peak of a fresh "

@@ -1,15 +1,16 @@
-"""The trackers that are compared, and the two ways of running them."""
+"""The trackers that are compared, and how they are run on a clip's true points."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from itertools import pairwise
 from typing import Any
 
+import cv2
 import numpy as np
+from scipy.ndimage import map_coordinates
 
 from mbtrack_ros.bench.cache import shared
 from mbtrack_ros.bench.clips.cases import Case
-from mbtrack_ros.bench.trackers import peers
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.frame import Frame
 from mbtrack_ros.results import Tracks
@@ -31,17 +32,29 @@ class Contender:
     method: Callable[..., Method] = field(default=create_method, repr=False, compare=False)
 
 
+def dis_flow(images: Sequence[np.ndarray], points: np.ndarray) -> np.ndarray:
+    """(F, N, 2) positions, by chaining dense DIS flow at its medium preset."""
+    estimator = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
+    positions = [points]
+    for before, after in pairwise(images):
+        flow = estimator.calc(before, after, None)  # type: ignore[call-overload]
+        where = positions[-1].T[::-1]
+        steps = [
+            map_coordinates(flow[..., axis], where, order=1, mode="nearest") for axis in (0, 1)
+        ]
+        positions.append(positions[-1] + np.transpose(steps))
+    return np.array(positions)
+
+
 DEFAULT = Contender("admm")
 NO_PRIOR = Contender("admm, prior off", {"prior_weight": 0.0})
 KLT = Contender("KLT 21×21", {"method": "klt", "klt_window": 21})
 SMALL_KLT = Contender("KLT 7×7", {"method": "klt", "klt_window": 7})
-# The method `klt` ends tracks by a rule of ours, so where that matters OpenCV is called directly.
-PLAIN_KLT = Contender("KLT", function=peers.klt)
-CHECKED_KLT = Contender("KLT, checked", function=partial(peers.klt, checked=True))
-DIS = Contender("DIS flow", function=peers.dis)
-PAPER, L1, BFT, SEGMENTED = (
-    Contender(name, {"method": name}) for name in ("paper", "l1", "bft", "segmented")
-)
+DIS = Contender("DIS flow", function=dis_flow)
+PAPER = Contender("paper", {"method": "paper"})
+L1 = Contender("l1", {"method": "l1"})
+BFT = Contender("bft", {"method": "bft"})
+SEGMENTED = Contender("segmented", {"method": "segmented"})
 MAIN = (DEFAULT, NO_PRIOR, KLT, SMALL_KLT, DIS)
 PUBLISHED = (PAPER, L1, BFT, SEGMENTED)
 

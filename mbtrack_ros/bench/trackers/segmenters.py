@@ -14,11 +14,11 @@ from mbtrack_ros.tracking.published.prior_steps import epipolar_vectors
 
 Segmenter = Callable[[np.ndarray, np.ndarray, int], np.ndarray]
 
-_AFFINITY_POWER = 4
-_EDSC_WEIGHT = 1e4
-_SSC_ALPHA = 2e4
-_SSC_ITERATIONS = 100
-_RESTARTS = 10
+AFFINITY_POWER = 4
+EDSC_WEIGHT = 1e4  # λ
+SSC_ALPHA = 2e4  # λ, as a multiple of the least that expresses every point.
+SSC_ITERATIONS = 100
+K_MEANS_RESTARTS = 10
 
 
 def spectral_c(before: np.ndarray, after: np.ndarray, count: int) -> np.ndarray:
@@ -28,7 +28,7 @@ def spectral_c(before: np.ndarray, after: np.ndarray, count: int) -> np.ndarray:
 
 def edsc(before: np.ndarray, after: np.ndarray, count: int) -> np.ndarray:
     """Efficient dense subspace clustering (Ji, Salzmann, Li 2014): ½‖C‖² + λ/2‖W − WC‖²."""
-    return cluster_coefficients(_ridge_coefficients(_vectors(before, after), _EDSC_WEIGHT), count)
+    return cluster_coefficients(_ridge_coefficients(_vectors(before, after), EDSC_WEIGHT), count)
 
 
 def ssc(before: np.ndarray, after: np.ndarray, count: int) -> np.ndarray:
@@ -50,7 +50,7 @@ def cluster_coefficients(coefficients: np.ndarray, count: int) -> np.ndarray:
         return np.arange(n)
     sizes, axes = eigh((coefficients + coefficients.T) / 2, subset_by_index=(max(n - 9, 0), n - 1))
     rows = _unit_rows(axes * np.sqrt(np.maximum(sizes, 0)))
-    return spectral_clustering(np.abs(rows @ rows.T) ** _AFFINITY_POWER, count)
+    return spectral_clustering(np.abs(rows @ rows.T) ** AFFINITY_POWER, count)
 
 
 def spectral_clustering(affinity: np.ndarray, count: int) -> np.ndarray:
@@ -67,10 +67,10 @@ def sparse_coefficients(w: np.ndarray) -> np.ndarray:
     gram = np.abs(w.T @ w)
     np.fill_diagonal(gram, 0)
     # Below 1/coherence, some point would be expressed by no other.
-    weight, rho = _SSC_ALPHA / max(gram.max(axis=0).min(), 1e-12), _SSC_ALPHA
+    weight, rho = SSC_ALPHA / max(gram.max(axis=0).min(), 1e-12), SSC_ALPHA
     lift = np.linalg.solve(rho / weight * np.eye(len(w)) + w @ w.T, w).T
     sparse, dual = np.zeros((n, n)), np.zeros((n, n))
-    for _ in range(_SSC_ITERATIONS):
+    for _ in range(SSC_ITERATIONS):
         sparse += lift @ (w - w @ (sparse - dual))
         np.clip(sparse, -1 / rho, 1 / rho, out=dual)
         np.fill_diagonal(dual, sparse.diagonal())
@@ -101,6 +101,6 @@ def _k_means(rows: np.ndarray, count: int) -> np.ndarray:
     stop = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 100, 1e-6)
     start = np.zeros((len(rows), 1), np.int32)
     _, labels, _ = cv2.kmeans(
-        rows.astype(np.float32), count, start, stop, _RESTARTS, cv2.KMEANS_PP_CENTERS
+        rows.astype(np.float32), count, start, stop, K_MEANS_RESTARTS, cv2.KMEANS_PP_CENTERS
     )
     return labels.ravel().astype(np.int64)

@@ -32,10 +32,11 @@ OPTIONAL_OUTPUTS = {
     "markers": MarkerArray,
     "point_cloud": PointCloud,
 }
-DRAWN_POINTS, _DRAWN_FRAMES = 1000, 60
-_RATE = 30.0
-_STARTS = 3
-_IDLE_SECONDS = 3.0
+DRAWN_POINTS = 1000
+DRAWN_FRAMES = 60
+RATE_HZ = 30.0
+TIMED_STARTS = 3  # The median is reported.
+IDLE_S = 3.0
 
 
 def measure_node(
@@ -49,7 +50,7 @@ def measure_node(
     process to its first tracks. Drawing is timed in this process, on the `large` frames.
     """
     with private_tracker() as client:
-        count, publisher = max(round(seconds * _RATE), 2 * round(_RATE)), client.connect()
+        count, publisher = max(round(seconds * RATE_HZ), 2 * round(RATE_HZ)), client.connect()
         height, width = frames[0].shape
         info = camera_info_message(_camera(frames[0]), (width, height), Header())
         client.connect("camera_info", CameraInfo).publish(info)
@@ -59,18 +60,11 @@ def measure_node(
             client.node.create_subscription(kind, topic, lambda _: None, 2, raw=True)
         busy = _streaming(client, publisher, itertools.islice(stream, count))
         figures["busy_latency_ms"] = busy["latency_median_ms"]
-        figures["idle_cpu_percent"] = _idle_share(client.child.process.pid) * 100
-    pairs = [(_start_seconds(frames[0]), _bare_import_seconds()) for _ in range(_STARTS)]
+        figures["idle_cpu_percent"] = _idle_cpu_fraction(client.child.process.pid) * 100
+    pairs = [(_start_seconds(frames[0]), _bare_import_seconds()) for _ in range(TIMED_STARTS)]
     start, bare = map(statistics.median, zip(*pairs, strict=True))
-    return (
-        figures
-        | _drawing(large)
-        | {
-            "start_seconds": start,
-            "bare_import_seconds": bare,
-            "start_ratio": start / bare,
-        }
-    )
+    figures |= {"start_seconds": start, "bare_import_seconds": bare, "start_ratio": start / bare}
+    return figures | _drawing(large)
 
 
 def forth_and_back(frames: Sequence[Item]) -> Iterator[Item]:
@@ -85,15 +79,11 @@ def _camera(image: np.ndarray) -> Camera:
 
 def _drawing(frames: Sequence[np.ndarray]) -> dict[str, float]:
     """The median times of `update`, and of making and serialising the overlay and the cloud."""
-    tracker, overlay, features, times = (
-        Tracker(max_features=DRAWN_POINTS),
-        OverlayMessage(),
-        VinsFeatures(),
-        [],
-    )
+    tracker = Tracker(max_features=DRAWN_POINTS)
+    overlay, features, times = OverlayMessage(), VinsFeatures(), []
     tracker.camera = _camera(frames[0])
     cv2.setNumThreads(1)
-    for image in itertools.islice(forth_and_back(frames), _DRAWN_FRAMES):
+    for image in itertools.islice(forth_and_back(frames), DRAWN_FRAMES):
         start = time.perf_counter()
         tracks = tracker.update(image)
         middle = time.perf_counter()
@@ -109,14 +99,14 @@ def _streaming(
 ) -> dict[str, float]:
     latencies, executor_times, reports = [], [], {}
     for index, pixels in frames:
-        message = frame_message(pixels, index, _RATE)
+        message = frame_message(pixels, index, RATE_HZ)
         executor_times.append(_main_thread_seconds(client.child.process.pid))
         sent = time.perf_counter()
         client.track(publisher, message)
         latencies.append(time.perf_counter() - sent)
         if (report := client.diagnostics).get("overhead_cpu_ms"):
             reports[report["processed"]] = report
-        time.sleep(max(sent + 1 / _RATE - time.perf_counter(), 0))
+        time.sleep(max(sent + 1 / RATE_HZ - time.perf_counter(), 0))
     update, overhead = (
         statistics.median(report[key] for report in reports.values())
         for key in ("update_cpu_ms", "overhead_cpu_ms")
@@ -138,15 +128,15 @@ def _main_thread_seconds(pid: int) -> float:
 
 
 def cpu_seconds(pid: int) -> float:
-    """Those that a process has used, in all its threads."""
+    """Return the CPU time that a process has used, in all its threads."""
     user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
     return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
-def _idle_share(pid: int) -> float:
+def _idle_cpu_fraction(pid: int) -> float:
     before = cpu_seconds(pid)
-    time.sleep(_IDLE_SECONDS)
-    return (cpu_seconds(pid) - before) / _IDLE_SECONDS
+    time.sleep(IDLE_S)
+    return (cpu_seconds(pid) - before) / IDLE_S
 
 
 def _start_seconds(pixels: np.ndarray) -> float:

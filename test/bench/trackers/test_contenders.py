@@ -1,19 +1,13 @@
 import numpy as np
 import pytest
 
+from benchmarks.opencv_peers import CHECKED_KLT, PLAIN_KLT
 from mbtrack_ros.bench.clips import selection
 from mbtrack_ros.bench.clips.cases import add_noise, corners
 from mbtrack_ros.bench.clips.datasets import find_datasets
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.suites.accuracy import pair_errors
-from mbtrack_ros.bench.trackers.contenders import (
-    CHECKED_KLT,
-    DIS,
-    KLT,
-    PLAIN_KLT,
-    estimates,
-    follow,
-)
+from mbtrack_ros.bench.trackers.contenders import DIS, KLT, estimates, follow
 from mbtrack_ros.sim import metrics
 from mbtrack_ros.sim.scenes import make_scene
 

@@ -6,17 +6,11 @@ import numpy as np
 import pytest
 
 from benchmarks.datasets import find_datasets
+from benchmarks.opencv_peers import CHECKED_KLT
 from mbtrack_ros import Tracker
 from mbtrack_ros.bench.clips.cases import add_noise, corners, recorded
 from mbtrack_ros.bench.clips.pictures import read_grey
-from mbtrack_ros.bench.trackers.contenders import (
-    CHECKED_KLT,
-    DEFAULT,
-    KLT,
-    NO_PRIOR,
-    Contender,
-    follow,
-)
+from mbtrack_ros.bench.trackers.contenders import DEFAULT, KLT, NO_PRIOR, Contender, follow
 from mbtrack_ros.sim import metrics
 from mbtrack_ros.sim.scenes import Body, Scene, make_scene, panel, steady
 from mbtrack_ros.tracking.admm import AdmmMethod, Parts

@@ -1,18 +1,54 @@
-"""Odometry as users write it with OpenCV, from one frame to the next."""
+"""A tracker and frame-to-frame odometry, as users write them with OpenCV."""
+
+from collections.abc import Sequence
+from functools import partial
+from itertools import pairwise
 
 import cv2
 import numpy as np
 
 from mbtrack_ros.bench.clips.cases import corners
 from mbtrack_ros.bench.speed.peer import optical_flow
-from mbtrack_ros.bench.trackers.peers import klt
+from mbtrack_ros.bench.trackers.contenders import Contender
 from mbtrack_ros.frame import Frame
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.rigid import inverse, transform
 
-_FEWEST = 6
-# Pixels: a stereo match off its epipolar line, the least disparity, and RANSAC's threshold.
-_OFF_LINE, _LEAST_DISPARITY, _REPROJECTION = 1.5, 1.0, 2.0
+MAX_ROUND_TRIP_PX = 1.0  # Of the forward-backward check.
+MIN_PNP_POINTS = 6
+MAX_EPIPOLAR_DISTANCE_PX = 1.5
+MIN_DISPARITY_PX = 1.0
+RANSAC_THRESHOLD_PX = 2.0
+
+
+def klt(images: Sequence[np.ndarray], points: np.ndarray, checked: bool = False) -> np.ndarray:
+    """(F, N, 2) positions by KLT at its defaults, NaN once a track has ended.
+
+    It ends when OpenCV says so, outside the image, and if `checked`, when tracking back misses.
+    """
+    positions = np.full((len(images), len(points), 2), np.nan)
+    positions[0] = points
+    alive = np.arange(len(points))
+    for frame, (before, after) in enumerate(pairwise(images)):
+        if not len(alive):
+            break
+        start = positions[frame, alive].astype(np.float32)
+        end, found, _ = cv2.calcOpticalFlowPyrLK(before, after, start, start.copy())
+        keep = found.ravel() > 0
+        if checked:
+            back, found, _ = cv2.calcOpticalFlowPyrLK(after, before, end, end.copy())
+            keep &= (found.ravel() > 0) & (
+                np.linalg.norm(back - start, axis=1) <= MAX_ROUND_TRIP_PX
+            )
+        keep &= ((end >= 0) & (end <= np.subtract(after.shape[::-1], 1))).all(axis=1)
+        alive = alive[keep]
+        positions[frame + 1, alive] = end[keep]
+    return positions
+
+
+# The method `klt` ends tracks by a rule of ours, so where that matters OpenCV is called directly.
+PLAIN_KLT = Contender("KLT", function=klt)
+CHECKED_KLT = Contender("KLT, checked", function=partial(klt, checked=True))
 
 
 class PeerOdometry:
@@ -28,7 +64,7 @@ class PeerOdometry:
             image, pixels, positions = self._before
             moved = klt([image, frame.image], pixels, checked=True)[1]
             found = ~np.isnan(moved[:, 0])
-            if found.sum() >= _FEWEST:
+            if found.sum() >= MIN_PNP_POINTS:
                 self.pose = self.pose @ inverse(_motion(frame, positions[found], moved[found]))
         if frame.gives_depth:
             pixels = corners(frame.image)
@@ -43,10 +79,10 @@ class PeerOdometry:
 def _motion(frame: Frame, positions: np.ndarray, pixels: np.ndarray) -> np.ndarray:
     assert frame.camera
     lens = frame.camera.matrix, frame.camera.distortion
-    solved, turn, shift, _ = cv2.solvePnPRansac(
-        positions, pixels, *lens, reprojectionError=_REPROJECTION
+    solved, rotation, translation, _ = cv2.solvePnPRansac(
+        positions, pixels, *lens, reprojectionError=RANSAC_THRESHOLD_PX
     )
-    return transform(cv2.Rodrigues(turn)[0], shift.ravel()) if solved else np.eye(4)
+    return transform(cv2.Rodrigues(rotation)[0], translation.ravel()) if solved else np.eye(4)
 
 
 def _positions(frame: Frame, pixels: np.ndarray) -> np.ndarray:
@@ -62,7 +98,9 @@ def _positions(frame: Frame, pixels: np.ndarray) -> np.ndarray:
     across, normal = np.cross(rays, others), np.cross(base, rays)
     off_line = np.abs((normal * others).sum(axis=1)) / np.linalg.norm(normal, axis=1)
     squared = (across**2).sum(axis=1)
-    found &= (focal * off_line < _OFF_LINE) & (focal**2 * squared > _LEAST_DISPARITY**2)
+    found &= (focal * off_line < MAX_EPIPOLAR_DISTANCE_PX) & (
+        focal**2 * squared > MIN_DISPARITY_PX**2
+    )
     depths = (np.cross(base, others) * across).sum(axis=1) / np.maximum(squared, 1e-12)
     return rays * (depths * found)[:, None]
 
