@@ -118,7 +118,7 @@ def with_weights(source: str, weights: Weights) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=["masking"])
-    parser.add_argument("data", nargs="+", type=Path, help="folders, as for `mbtrack bench`")
+    parser.add_argument("data", nargs="+", type=Path, help="folders, as for the benchmarks")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     try:

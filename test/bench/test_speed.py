@@ -44,7 +44,7 @@ def test_the_peer_tracks_tops_up_and_survives_darkness(clip):
     assert (peer.followed, len(peer.points)) == (0, 60)
 
 
-def test_races_time_every_frame_but_the_first(clip):
+def test_comparisons_time_every_frame_but_the_first(clip):
     for timing in (compare_updates, compare_tracking):
         result = timing([clip, clip[:2]], 2, method="klt", max_features=40)
         assert len(result.ours.seconds) == len(result.peer.seconds) == 2 * (3 + 1)
@@ -63,7 +63,9 @@ def test_a_disturbed_pass_does_not_move_the_mean():
     assert record.repeatable_tail_ratio < 4 < 40 < record.tail_ratio
 
 
-def test_a_node_that_fails_is_named_in_its_table():
+def test_a_node_that_fails_is_named_in_its_table(monkeypatch):
+    monkeypatch.setattr(speed, "_rendered", lambda *_: [])
+
     def measure_node(frames, large):
         raise TimeoutError("no tracks came")
 

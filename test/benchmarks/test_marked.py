@@ -20,7 +20,7 @@ def tracks(*groups):
     return SimpleNamespace(points=points, labels=labels)
 
 
-def test_a_masked_mover_needs_five_tracks_and_its_margin_counts_for_nothing(tmp_path):
+def test_a_masked_body_needs_five_tracks_and_its_margin_counts_for_nothing(tmp_path):
     mask = np.zeros((100, 100), np.uint8)
     mask[:40, :40] = 255
     for kind in ("Annotations", "JPEGImages"):
@@ -32,7 +32,7 @@ def test_a_masked_mover_needs_five_tracks_and_its_margin_counts_for_nothing(tmp_
     assert (found.tolist(), ghosts.tolist()) == ([1, 2], [2, 8])
 
 
-def test_a_drives_boxes_mark_movers_and_what_may_move(tmp_path):
+def test_a_drives_boxes_mark_bodies_and_what_may_move(tmp_path):
     write_images(tmp_path / DRIVE / "image_00" / "data", np.zeros((100, 200), np.uint8))
     rows = ["0 0 Van 0 0 0 10 10 50 50", "0 1 Cyclist 0 0 0 60 10 80 30"]
     rows += ["0 2 Pedestrian 0 0 0 100 10 120 50", "0 3 Car 0 0 0 150 10 190 50"]

@@ -24,7 +24,7 @@ def test_truth_is_the_pinhole_projection():
     assert bodies.tolist() == [0, 1]
 
 
-def test_tracing_from_a_later_frame_retraces_the_same_course():
+def test_tracing_from_a_later_frame_retcomparisons_the_same_trajectory():
     scene = make_scene("demo", frames=8, size=SMALL)
     forth = scene.trace(corners(scene.image(0)))
     seen = forth.visible[5]

@@ -52,7 +52,7 @@ def test_exposure_step():
     assert gains == pytest.approx([1, 1.3], abs=0.01)
 
 
-def test_long_run_keeps_a_fair_share_in_view():
+def test_long_run_keeps_a_fair_fraction_in_view():
     truth = rendered("long").truth()
     seen = truth.visible[-1]
     assert len(truth) == 300
@@ -68,7 +68,7 @@ def test_the_body_that_starts_and_stops():
 
 
 @pytest.mark.parametrize("kind", ["vehicle", "convoy"])
-def test_movers_hold_half_of_the_points(kind):
+def test_bodies_hold_half_of_the_points(kind):
     scene = make_scene(kind)
     image = scene.image(15)
     for points in (corners(image), Tracker().update(image).points):
