@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mbtrack_ros.geometry.rigid import moved
-from mbtrack_ros.io.frames.drawing import label_ink
+from mbtrack_ros.io.views.drawing import label_ink
 
 POINT_STRIDE_FRAMES = 4
 BODY_STRIDE_FRAMES = 12
