@@ -72,4 +72,4 @@ class FullSession(session.Session):
 
     def odometry_recordings(self) -> list[Posed]:
         """Return those with depth, but for the raw drive, whose GPS poses are too coarse."""
-        return self.scoring(p for p in self.data.posed if p.partners and p.name != DRIVE)
+        return self.scoring(p for p in self.data.posed if p.secondaries and p.name != DRIVE)

@@ -50,7 +50,7 @@ def end_error(poses: np.ndarray, footage: Footage) -> tuple[float, float]:
     return size_of(inverse(inverse(footage.poses[0]) @ footage.poses[-1]) @ poses[-1])
 
 
-def span_deviations(history: Sequence[Tracks], footage: Footage) -> np.ndarray:
+def normalised_errors(history: Sequence[Tracks], footage: Footage) -> np.ndarray:
     """Return (spans, 2) errors of translation and rotation over half a second, in stated σ."""
     span, poses = span_of(footage.stamps, 0.5), poses_of(history)
     variances = np.full((len(history), 2), np.nan)
@@ -63,7 +63,7 @@ def span_deviations(history: Sequence[Tracks], footage: Footage) -> np.ndarray:
     return (np.array([sizes(error) for error in errors]) / stated)[~np.isnan(stated[:, 0])]
 
 
-def lost_share(history: Sequence[Tracks], footage: Footage) -> float:
+def lost_fraction(history: Sequence[Tracks], footage: Footage) -> float:
     """Return the fraction of tracks that end in a step whose rotation leaves them in view."""
     camera, size, ends = footage.frames[0].camera, footage.frames[0].image.shape[::-1], []
     assert camera is not None

@@ -13,7 +13,7 @@ from benchmarks.sequences import Rendering
 from mbtrack_ros.bench.clips.perturbations import PERTURBATIONS, Perturbation
 from mbtrack_ros.bench.clips.pictures import image_files, read_grey
 from mbtrack_ros.geometry.camera import Camera
-from mbtrack_ros.masking.flows import NO_ARRAY, cell_places
+from mbtrack_ros.masking.flows import NO_ARRAY, cell_coordinates
 from mbtrack_ros.results import Tracks
 from mbtrack_ros.sim.sensors import RATE
 from mbtrack_ros.tracker import Tracker
@@ -104,7 +104,7 @@ class PeerMasker:
         half = cv2.resize(grey, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
         before, self._before = self._before, half
         if before is None:
-            self._grid = cell_places(half.shape)
+            self._grid = cell_coordinates(half.shape)
             return np.zeros(grey.shape, bool)
         ends = self._grid + self._dis.calc(half, before, NO_ARRAY)
         samples = (a[::PEER_STRIDE_PX, ::PEER_STRIDE_PX].reshape(-1, 2) for a in (self._grid, ends))

@@ -12,9 +12,9 @@ from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.paths import interpolated
 from mbtrack_ros.io.images.folder import TUM_DEPTH_UNIT_M
 from mbtrack_ros.io.recordings.imu import gyro_of_table
-from mbtrack_ros.io.recordings.partners import paired
 from mbtrack_ros.io.recordings.recorded import RecordedImage
 from mbtrack_ros.io.recordings.sources import open_source
+from mbtrack_ros.io.recordings.synchronised import paired
 from mbtrack_ros.io.recordings.truth import of_camera, truth_of_file
 from mbtrack_ros.io.streams.frame_tree import FrameTree
 
@@ -45,7 +45,7 @@ class Posed:
 
     folder: Path
     truth: Path
-    partners: Path | None
+    secondaries: Path | None
     calibration: Path | None
     gyro: Path | None
     camera: Camera | None = None
@@ -67,16 +67,16 @@ class Posed:
         if len(run) < 2:
             raise ValueError(f"{self.truth} has no poses for the frames of {self.folder}")
         gyro = gyro_of_table(self.gyro).samples if self.gyro else None
-        is_stereo = bool(self.partners and self.partners.name != "depth")
+        is_stereo = bool(self.secondaries and self.secondaries.name != "depth")
         return Footage([frames[row] for row in rows[run]], poses[run], is_stereo, gyro)
 
     def _frames(self) -> list[RecordedImage]:
         with open_source(self.folder) as source:
             if self.calibration:
                 source.calibrate(self.calibration)
-            if not self.partners:
+            if not self.secondaries:
                 return list(islice(source, MAX_FRAMES))
-            with open_source(self.partners, is_depth=self.partners.name == "depth") as other:
+            with open_source(self.secondaries, is_depth=self.secondaries.name == "depth") as other:
                 other.calibrate_as_right(self.calibration, None)
                 frames = islice(paired(source, other, PAIRING_TOLERANCE_S), MAX_FRAMES)
                 if not other.is_depth:
@@ -106,10 +106,12 @@ def posed_in(folder: Path) -> Posed | None:
     if not (layout and (truth := next(filter(Path.is_file, truths), None))):
         return None
     parts = (folder / name if name else None for name in (*layout, "imu0/data.csv"))
-    partners, calibration, gyro = (part if part and part.exists() else None for part in parts)
-    return Posed(folder, truth, partners, calibration, gyro)
+    secondaries, calibration, gyro = (part if part and part.exists() else None for part in parts)
+    return Posed(folder, truth, secondaries, calibration, gyro)
 
 
 def _in_metres(frame: RecordedImage, camera: Camera | None, unit: float) -> RecordedImage:
-    depth = frame.partner and replace(frame.partner, image=frame.partner.image * np.float32(unit))
-    return replace(frame, camera=camera, partner=depth, colour=None)
+    depth = frame.secondary and replace(
+        frame.secondary, image=frame.secondary.image * np.float32(unit)
+    )
+    return replace(frame, camera=camera, secondary=depth, colour=None)

@@ -16,7 +16,7 @@ from mbtrack_ros.sim.sensors import INDOORS, OUTDOORS, rendered_frame
 from mbtrack_ros.tracker import FrameLoop
 
 # A figure that varies between runs is a mean over these numbers of features.
-BUDGETS = (300, 285, 315)
+FEATURE_COUNTS = (300, 285, 315)
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,9 @@ class Footage:
             frames = (gyro.attached(replace(frame, imu_mount=None)) for frame in frames)
         return (recorded.frame() for recorded in frames)
 
-    def tracked(self, max_features: int = BUDGETS[0], uses_gyro: bool = False) -> list[Tracks]:
+    def tracked(
+        self, max_features: int = FEATURE_COUNTS[0], uses_gyro: bool = False
+    ) -> list[Tracks]:
         loop = FrameLoop(TrackerConfig(max_features=max_features))
         return [loop.update(frame) for frame in self.inputs(uses_gyro)]
 
@@ -64,8 +66,8 @@ def _mirrored(frame: RecordedImage) -> RecordedImage:
         matrix[0, 2] = width - 1 - matrix[0, 2]
         signs = np.where(np.arange(len(camera.distortion)) == 3, -1, 1)  # of the tangential p2
         camera = Camera(matrix, signs * camera.distortion, camera.model)
-    depth = frame.partner and _mirrored(frame.partner)
-    return replace(frame, image=np.fliplr(frame.image).copy(), camera=camera, partner=depth)
+    depth = frame.secondary and _mirrored(frame.secondary)
+    return replace(frame, image=np.fliplr(frame.image).copy(), camera=camera, secondary=depth)
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ class Rendering:
 
     def scene(self) -> Scene:
         scene = make_scene(self.kind, seed=self.seed, frames=self.frames)
-        return scene if self.has_bodies else scene.without_movers()
+        return scene if self.has_bodies else scene.without_bodies()
 
     def footage(self) -> Footage:
         scene, rig = self.scene(), INDOORS if self.kind in ROOMS else OUTDOORS

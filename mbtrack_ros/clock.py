@@ -37,7 +37,7 @@ class Step(NamedTuple):
         """The number of frame periods in `seconds`, which is at least one."""
         return max(math.floor(seconds / self.period + 1 - DROPPED_FRAME_FRACTION), 1)
 
-    def pace(self, last: "Step") -> float:
+    def interval_ratio(self, last: "Step") -> float:
         """How many times as long this step is as the `last`, free of the stamps' jitter."""
         return self.periods(self.seconds) / self.periods(last.seconds)
 

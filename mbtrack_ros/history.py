@@ -52,9 +52,7 @@ class History:
         self.is_recalibrated = False
         self._calibration = calibration_of(None)
         self.tracks = TrackTable()
-        self._observations = PinnedColumn(
-            np.float64, (FRAMES, OBSERVATION_SIZE)
-        )  # a ring over the frames
+        self._observations = PinnedColumn(np.float64, (FRAMES, OBSERVATION_SIZE))  # Ring buffers.
         self._row = 0
         self.clear()
 

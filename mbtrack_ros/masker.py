@@ -11,7 +11,7 @@ from mbtrack_ros.config import NodeConfig
 from mbtrack_ros.frame import check_image, checked_depth
 from mbtrack_ros.geometry.depth_map import dense, resized
 from mbtrack_ros.geometry.grid import cells_shape
-from mbtrack_ros.masking.cells import with_cells
+from mbtrack_ros.masking.cells import draw_body_cells
 from mbtrack_ros.masking.evidence import Seeds
 from mbtrack_ros.masking.outliner import Outliner
 from mbtrack_ros.results import Tracks
@@ -41,7 +41,7 @@ class MaskLoop:
         self._lasting: deque[float] = deque(maxlen=MAX_FRAMES_JUDGED)
 
     @property
-    def doubt(self) -> str:
+    def warning(self) -> str:
         """Why the latest masks mean little, or ""."""
         is_judged = len(self._lasting) >= MIN_FRAMES_JUDGED
         return (
@@ -77,7 +77,9 @@ class MaskLoop:
             np.multiply(labels, cv2.resize(odds, size) > 0, out=mask)
         cells = tracks.coarse_labels
         if cells is not None and cells.shape == cells_shape(shape) and (cells > 0).any():
-            mask = with_cells(mask, cells, None if depth is None else resized(dense(depth), shape))
+            mask = draw_body_cells(
+                mask, cells, None if depth is None else resized(dense(depth), shape)
+            )
         return _dilated(mask, tracks, self.margin) if self.margin else mask
 
     def _follows(self, shape: tuple[int, ...], tracks: Tracks) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 
 from mbtrack_ros.clock import FrameClock, Step
 from mbtrack_ros.config import TrackerConfig, usable_threads
-from mbtrack_ros.depth.meter import DepthMeter, Survey
+from mbtrack_ros.depth.estimator import DenseDepth, DepthEstimator
 from mbtrack_ros.frame import Frame, check_mask_size, checked_mask, checked_points
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.grid import Coarse
@@ -24,12 +24,12 @@ from mbtrack_ros.odometry.gyro.rotation import rotation_of_rays
 from mbtrack_ros.report import repeated, report
 from mbtrack_ros.results import NO_DEPTH, Tracks
 from mbtrack_ros.segmentation.labeller import Labeller, Labelling, no_labels, relabelled
-from mbtrack_ros.tracking.feature_set import FeatureSet, Labels
+from mbtrack_ros.tracking.feature_set import FeatureSet, PreviousLabels
 from mbtrack_ros.tracking.method import Estimate, Method
-from mbtrack_ros.tracking.prediction import Prediction, Turn
-from mbtrack_ros.tracking.projector import PROJECTOR, Projector
+from mbtrack_ros.tracking.prediction import CameraRotation, Prediction
+from mbtrack_ros.tracking.projector import PROJECTOR_WARNING, ProjectorDetector
 from mbtrack_ros.tracking.registry import create_method
-from mbtrack_ros.tracking.repeats import Repeats
+from mbtrack_ros.tracking.repeats import RepeatDetector
 
 logger = logging.getLogger(__name__)
 NO_FEATURES = "no features: the image is blank, dark or masked, or nothing like the one before"
@@ -51,7 +51,8 @@ def _fused(labelling: Labelling, metric: MetricResult | None) -> _Outcome:
     if metric is None:
         return _Outcome(labelling, {})
     fused = relabelled(labelling, metric.groups, metric.fused.labels)._replace(
-        suspects=metric.fused.suspects, fixed=labelling.fixed & ~metric.may_be_background
+        needs_features=metric.fused.needs_features,
+        fixed=labelling.fixed & ~metric.may_be_background,
     )
     return _Outcome(fused, metric.fields)
 
@@ -79,11 +80,11 @@ class FrameLoop:
         self.inform: Callable[[str], None] = logger.info
         self._warned: set[str] = set()
         given = None if points is None else checked_points(points)
-        self._clock, self._repeats, self._history = FrameClock(), Repeats(), History()
+        self._clock, self._repeats, self._history = FrameClock(), RepeatDetector(), History()
         self._make_method, self._feature_set = make_method, FeatureSet(given, self._warn_once)
-        self._depth_meter = DepthMeter(self._warn_once, lambda text: self.inform(text))
+        self._depth_estimator = DepthEstimator(self._warn_once, lambda text: self.inform(text))
         self._labeller = Labeller(self.config.motions)
-        self._projector = Projector()
+        self._projector = ProjectorDetector()
         self._gyro: Gyro | None = None  # from the first frame that has samples
         self._metric: MetricStages | None = None  # from the first frame that gives depth
         has_helper = usable_threads(self.config.threads) > 1
@@ -91,9 +92,9 @@ class FrameLoop:
         self._end_tracks()
 
     @property
-    def doubt(self) -> str:
+    def warning(self) -> str:
         """Why the latest results may be wrong, though they show no fault; or ""."""
-        return PROJECTOR if self._projector.is_seen else ""
+        return PROJECTOR_WARNING if self._projector.is_seen else ""
 
     @property
     def _filters_dots(self) -> bool:
@@ -143,7 +144,7 @@ class FrameLoop:
                 "the images' stamps are zero or repeated: "
                 "such images are tracked in their order, with velocities of 0"
             )
-        step = self._repeats.corrected(step, frame.image, self._history.features)
+        step = self._repeats.corrected(step, frame.image, self._history.tracks)
         before, dotted_s = self._feature_set.before, self._projector.tracked_s
         if before is None:
             step = step._replace(interval=0.0, reset_reason="")
@@ -158,12 +159,12 @@ class FrameLoop:
             self._end_tracks()
         return step
 
-    def _start_dense_depth(self, frame: Frame) -> Callable[[], Survey | None]:
+    def _start_dense_depth(self, frame: Frame) -> Callable[[], DenseDepth | None]:
         """Hand it to the helper thread, if there is one. Returns the call that completes it."""
         if not frame.gives_depth:
             return lambda: None
-        survey = partial(self._depth_meter.survey, frame, self.config.depth_scale)
-        return self._helper.submit(survey).result if self._helper else survey
+        dense_depth = partial(self._depth_estimator.dense_depth, frame, self.config.depth_scale)
+        return self._helper.submit(dense_depth).result if self._helper else dense_depth
 
     def _without_dots(self, frame: Frame) -> Frame:
         if self._projector.is_seen and self._filters_dots:
@@ -171,14 +172,16 @@ class FrameLoop:
         return frame
 
     def _predict(self, frame: Frame, step: Step) -> Prediction:
-        pace = step.pace(self._history.step)
+        interval_ratio = step.interval_ratio(self._history.step)
         if frame.gyro is not None and self._gyro is None:
             self._gyro = Gyro(self._warn_once, lambda text: self.inform(text))
         if self._gyro:
             self._gyro.advance(frame, step)
             if frame.camera and (rotations := self._gyro.prediction):
-                return Prediction(pace, Turn(frame.camera, rotations[0].T, rotations[1].T))
-        return Prediction(pace)
+                return Prediction(
+                    interval_ratio, CameraRotation(frame.camera, rotations[0].T, rotations[1].T)
+                )
+        return Prediction(interval_ratio)
 
     def _track(self, frame: Frame, prediction: Prediction) -> Estimate:
         estimate = self._method.track(frame.image, self._history.tracks, prediction)
@@ -188,15 +191,17 @@ class FrameLoop:
     def _detect(self, frame: Frame, estimate: Estimate, step: Step) -> None:
         """End the tracks that were lost, start new ones, and add the frame to the history."""
         features, last = self._history.features, self._last.labelling
-        labels = Labels(last.labels, last.fixed, last.scene_moves, features.points[last.suspects])
+        labels = PreviousLabels(
+            last.labels, last.fixed, last.background_moves, features.points[last.needs_features]
+        )
         features = features.moved(estimate.points, estimate.covariances)
         features = self._feature_set.renew(frame, features, estimate.found, labels, self.config)
         self._history.add(features, frame.camera, step)
 
     def _watch_for_dots(self, frame: Frame) -> None:
-        self._projector.look(frame.image, self._history, frame.gives_depth)
-        if self.doubt:
-            self._warn_once(self.doubt)
+        self._projector.update(frame.image, self._history, frame.gives_depth)
+        if self.warning:
+            self._warn_once(self.warning)
         self._lap("detect")
 
     def _segment(self) -> Labelling:
@@ -205,12 +210,12 @@ class FrameLoop:
         return labelling
 
     def _measure_depth(
-        self, frame: Frame, survey: Survey | None, labelling: Labelling
+        self, frame: Frame, dense_depth: DenseDepth | None, labelling: Labelling
     ) -> Coarse | None:
         """Add the tracks' depths to the history. Returns the dense depth, if it can be used."""
-        if survey is None:
+        if dense_depth is None:
             return None
-        depth = self._depth_meter.measure(frame, self._history, survey, labelling.labels)
+        depth = self._depth_estimator.measure(frame, self._history, dense_depth, labelling.labels)
         if fault := self._history.depths.fault:
             self._warn_once(NO_DEPTH + fault)
         self._lap("depth")
@@ -224,7 +229,10 @@ class FrameLoop:
             self._metric = MetricStages(self._labeller.next_label, self._lap)
         if self._metric is None:
             return None
-        rotation, scale_sigma = self._gyro.turn if self._gyro else None, self._projector.scale_sigma
+        rotation, scale_sigma = (
+            self._gyro.rotation if self._gyro else None,
+            self._projector.scale_sigma,
+        )
         return self._metric.update(
             self._history, frame, depth, labelling.labels, rotation, scale_sigma, self.config
         )
@@ -234,7 +242,7 @@ class FrameLoop:
         if self._gyro is None:
             return
         history, rotation = self._history, metric.visual_rotation if metric else None
-        if metric is None and self._gyro.is_curious:
+        if metric is None and self._gyro.wants_visual_rotation:
             rows = np.flatnonzero((labelling.labels == 0) & (history.features.ages > 0))
             rotation = rotation_of_rays(*history.past(RAY, (1, 0), rows))
         self._gyro.learn(rotation)
@@ -248,7 +256,7 @@ class FrameLoop:
         return NO_FEATURES
 
     def _report(self, image_fault: str, depth_fault: str) -> Tracks:
-        ages = self._repeats.ages_with_repeats(self._history.features)
+        ages = self._repeats.ages_with_repeats(self._history.tracks)
         tracks = report(self._history, self._last.labelling, ages, image_fault, depth_fault)
         return replace(tracks, **self._last.metric_fields)
 

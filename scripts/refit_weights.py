@@ -29,8 +29,15 @@ TABLE = Path(__file__).parents[1] / "mbtrack_ros" / "masking" / "weights.py"
 ROUNDS = 2
 FOLDS = 5
 START: Weights = {
-    "spread": {"one": -2, "alike": 3, "changed": 3, "nearer": 3, "past": 2, "colour": 2},
-    "own": {"past": 0},
+    "smoothed": {
+        "bias": -2,
+        "flow_contrast": 3,
+        "warp_contrast": 3,
+        "distance_contrast": 3,
+        "previous": 2,
+        "colour": 2,
+    },
+    "unsmoothed": {"previous": 0},
 }
 FIRST_SEED = 100  # Far from the benchmark's seeds.
 CELLS_PER_FRAME = 2000
@@ -75,9 +82,10 @@ def _run(video: Video, weights: Weights) -> tuple[Samples, float]:
         mask = masker.update(shot.image, shot.tracks, shot.depth)
         if (evidence := outliners[-1].evidence) and shot.tracks.ages.max() >= FIRST_SCORED_FRAME:
             terms = [
-                smoothed(evidence.measures[name], evidence.bonds) for name in WEIGHTS["spread"]
+                smoothed(evidence.measures[name], evidence.affinities)
+                for name in WEIGHTS["smoothed"]
             ]
-            terms += [evidence.measures[name] for name in WEIGHTS["own"]]
+            terms += [evidence.measures[name] for name in WEIGHTS["unsmoothed"]]
             truth = cv2.resize(
                 shot.truth.astype(np.float32), terms[0].shape[::-1], interpolation=cv2.INTER_AREA
             )
@@ -93,7 +101,7 @@ def _fitted(runs: list[Samples]) -> Weights:
     samples = np.concatenate([run for run in runs if len(run)])
     terms, truth = samples[:, :-1], samples[:, -1]
     ridges = np.array(
-        [PAST_RIDGE if n == "past" else RIDGE for part in WEIGHTS.values() for n in part]
+        [PAST_RIDGE if n == "previous" else RIDGE for part in WEIGHTS.values() for n in part]
     )
 
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:

@@ -21,7 +21,7 @@ from visualization_msgs.msg import MarkerArray
 from mbtrack_ros.ros.messages import time_message, vector_message
 from mbtrack_ros.ros.tools.child import Client, frame_message, private_tracker
 from mbtrack_ros.ros.tools.measure import OPTIONAL_OUTPUTS, cpu_seconds
-from mbtrack_ros.ros.tools.recording import frame_shot
+from mbtrack_ros.ros.tools.recording import frame_capture
 from mbtrack_ros.sim.scene import Scene
 from mbtrack_ros.sim.scenes import make_scene
 from mbtrack_ros.sim.sensors import INDOORS, gyro_samples, rendered_frame
@@ -62,7 +62,7 @@ def soak(client: Client, scene: Scene, count: int, has_depth: bool) -> Iterator[
     gyro = gyro_samples(scene, INDOORS.rate, np.eye(3), np.zeros(3), 0.0)
     images, rates, pid = client.connect(), client.connect("imu", Imu, 100), client.child.process.pid
     depths = client.connect("depth/image") if has_depth else None
-    client.connect("camera_info", CameraInfo).publish(frame_shot(frames[0]).info)
+    client.connect("camera_info", CameraInfo).publish(frame_capture(frames[0]).info)
     seen = {"metres": 0.0, "bodies": 0}
     client.node.create_subscription(
         Odometry, "odom", lambda m: seen.update(metres=m.pose.pose.position.x), 2

@@ -24,7 +24,7 @@ FRAMES, SIZE = 72, (400, 300)
 
 @cache
 def run(kind, is_stereo):
-    scene = make_scene(kind, frames=FRAMES, size=SIZE).without_movers()
+    scene = make_scene(kind, frames=FRAMES, size=SIZE).without_bodies()
     frames = [rendered_frame(scene, index, is_stereo).frame() for index in range(FRAMES)]
     samples = gyro_samples(scene, RATE, GYRO_MOUNTING, GYRO_BIAS, GYRO_LAG)
     return frames, [scene.pose(index) for index in range(FRAMES)], samples

@@ -15,7 +15,7 @@ from benchmarks.posed import posed_in
 from mbtrack_ros import Camera, RightCamera, Tracker
 from mbtrack_ros.frame import Frame
 from mbtrack_ros.geometry.rigid import inverse, twist_of
-from mbtrack_ros.sim.bodies import Body
+from mbtrack_ros.sim.bodies import SceneBody
 from mbtrack_ros.sim.paths import pose
 from mbtrack_ros.sim.scene import Scene
 from mbtrack_ros.tracker import FrameLoop
@@ -32,7 +32,7 @@ def path(frame):
 
 @cache
 def scene():
-    return Scene([Body(room())], path, frames=FRAMES, size=(320, 240))
+    return Scene([SceneBody(room())], path, frames=FRAMES, size=(320, 240))
 
 
 @cache
@@ -105,7 +105,7 @@ def test_a_sound_pair_is_left_as_it_is(caplog):
     ids=["sideways", "towards a wall", "turning"],
 )
 def test_so_is_one_whose_motion_leaves_its_errors_open(caplog, motion):
-    aside = Scene([Body(room(3.0))], motion, frames=90, size=(320, 240))
+    aside = Scene([SceneBody(room(3.0))], motion, frames=90, size=(320, 240))
     camera, mount = Camera(aside.camera_matrix), pose((BASELINE, 0, 0))
     right = RightCamera(camera, BASELINE)
     tracked(

@@ -31,7 +31,7 @@ from mbtrack_ros.bench.clips.perturbations import (
 )
 from mbtrack_ros.bench.findings import Rows, Spread, Table
 from mbtrack_ros.bench.speed.process import KEEP_MEMORY, in_fresh_process
-from mbtrack_ros.bench.speed.timing import Comparison, Timings, timed
+from mbtrack_ros.bench.speed.timing import PairedTimes, Timings, timed
 from mbtrack_ros.io.recordings.sources import open_source
 from mbtrack_ros.masker import ADVISED_MARGIN, Masker
 from mbtrack_ros.sim.scenes import make_scene
@@ -119,9 +119,9 @@ def _static_scenes(session: FullSession) -> Findings:
     yield Target("Pixels masked in a static scene, worst, %", max(r[0].mean for r in results), 0.5)
 
 
-def _compare_times(videos: list[Video], passes: int = 3) -> Comparison:
+def _compare_times(videos: list[Video], passes: int = 3) -> PairedTimes:
     clips = [[shot.image for shot in islice(shots_of(video), TIMED_FRAMES)] for video in videos]
-    timing = Comparison(Timings(passes), Timings(passes))
+    timing = PairedTimes(Timings(passes), Timings(passes))
     cv2.setNumThreads(1)
     for images in clips * passes:
         tracker, masker, peer = Tracker(), Masker(), PeerMasker()

@@ -8,16 +8,16 @@ import numpy as np
 
 from benchmarks import errors, marked
 from benchmarks.datasets import FullSession
-from benchmarks.errors import end_error, lost_share, poses_of
+from benchmarks.errors import end_error, lost_fraction, poses_of
 from benchmarks.opencv_peers import PeerOdometry
 from benchmarks.posed import Posed
-from benchmarks.sequences import BUDGETS, Footage, Rendering
+from benchmarks.sequences import FEATURE_COUNTS, Footage, Rendering
 from benchmarks.targets import Findings, Target, percent
 from mbtrack_ros.bench.clips.cases import add_noise
 from mbtrack_ros.bench.clips.perturbations import PERTURBATIONS, spread
 from mbtrack_ros.bench.findings import Rows, Spread, Table
 from mbtrack_ros.bench.speed.process import KEEP_MEMORY, in_fresh_process
-from mbtrack_ros.bench.speed.timing import Comparison, Timings, timed
+from mbtrack_ros.bench.speed.timing import PairedTimes, Timings, timed
 from mbtrack_ros.geometry.paths import absolute_error, span_of, steps_of
 from mbtrack_ros.geometry.rigid import sizes
 from mbtrack_ros.sim import sensors
@@ -155,8 +155,8 @@ def _time(sources: list[Source]) -> Findings:
     yield Table("Time with depth", "A whole frame with a gyro, on one thread.", columns, rows, 2)
 
 
-def _compare_times(source: Source, passes: int = 3) -> tuple[Comparison, bool]:
-    footage, timing = source.footage(), Comparison(Timings(passes), Timings(passes))
+def _compare_times(source: Source, passes: int = 3) -> tuple[PairedTimes, bool]:
+    footage, timing = source.footage(), PairedTimes(Timings(passes), Timings(passes))
     if footage.gyro is None:
         footage = replace(footage, gyro=sensors.gyro_along(footage.poses, footage.stamps / 1e9))
     cv2.setNumThreads(1)
@@ -196,11 +196,11 @@ def _end_error_and_losses(rendering: Rendering) -> tuple[float, float]:
 
 def _path_errors(posed: Posed) -> np.ndarray:
     footage, rows = posed.footage(), []
-    for max_features in BUDGETS:
+    for max_features in FEATURE_COUNTS:
         history = footage.tracked(max_features)
-        poses, deviations = poses_of(history), errors.span_deviations(history, footage)
+        poses, sigmas = poses_of(history), errors.normalised_errors(history, footage)
         path = 100 * absolute_error(poses, footage.poses), end_error(poses, footage)[1]
-        consistency = 100 * (deviations.max(axis=1) < 3).mean(), *np.median(deviations, axis=0)
+        consistency = 100 * (sigmas.max(axis=1) < 3).mean(), *np.median(sigmas, axis=0)
         rows.append([np.ptp(footage.stamps), *path, *consistency])
     return np.mean(rows, axis=0)
 
@@ -213,7 +213,9 @@ def _whole_recordings(session: FullSession, real: list[Posed]) -> Findings:
         if "freiburg1_xyz" in posed.name:
             yield Target("ATE on TUM fr1/xyz, cm", row[1], at_most=1)
             yield Target("Its final rotation error, degrees", row[2], at_most=0.5)
-    method = f"Means over {BUDGETS} features. Errors over half a second are in their stated σ."
+    method = (
+        f"Means over {FEATURE_COUNTS} features. Errors over half a second are in their stated σ."
+    )
     columns = ["Sequence", "Seconds", "ATE, cm", "Final rotation error, degrees"]
     columns += ["Spans within 3 σ, %", "Median error in σ, translation / rotation"]
     yield Table("Whole recordings", method, columns, rows, (0, 1, 2, 2, 1, 2))
@@ -236,7 +238,7 @@ def gyro(session: FullSession) -> Findings:
     method = "Per cent of one camera's tracks that end in a step, of those that stay in view."
     columns = ["", "Without", "With", "Without, at the full rate", "Ratio"]
     yield Table("Tracks lost, with a gyro", method, columns, rows, 2)
-    if with_depth := [posed for posed in real if posed.partners]:
+    if with_depth := [posed for posed in real if posed.secondaries]:
         blackouts = session.each(_blacked_out, with_depth)
         rows = [[posed.name, *row] for posed, row in zip(with_depth, blackouts, strict=True)]
         method = "Degrees of error after black images in the second of the largest rotation."
@@ -245,12 +247,12 @@ def gyro(session: FullSession) -> Findings:
 
 
 def _monocular(footage: Footage) -> Footage:
-    return replace(footage, frames=[replace(frame, partner=None) for frame in footage.frames])
+    return replace(footage, frames=[replace(frame, secondary=None) for frame in footage.frames])
 
 
 def _losses(footage: Footage) -> list[float]:
     mono = _monocular(footage)
-    return [100 * lost_share(mono.tracked(uses_gyro=uses), mono) for uses in (False, True)]
+    return [100 * lost_fraction(mono.tracked(uses_gyro=uses), mono) for uses in (False, True)]
 
 
 def _swung(rendering: Rendering) -> list[float]:
@@ -263,7 +265,7 @@ def _swung(rendering: Rendering) -> list[float]:
 def _thinned(posed: Posed) -> np.ndarray:
     footage = posed.footage()
     whole, parts = _monocular(footage).tracked(), [np.s_[n::THINNING] for n in range(THINNING)]
-    floors = [100 * lost_share(whole[part], footage.part(part)) for part in parts]
+    floors = [100 * lost_fraction(whole[part], footage.part(part)) for part in parts]
     return np.mean(np.column_stack(([_losses(footage.part(part)) for part in parts], floors)), 0)
 
 
@@ -278,6 +280,6 @@ def _blacked_out(posed: Posed) -> np.ndarray:
     dark = replace(footage, frames=footage.frames[: start + 1] + black)
     degrees = [
         [end_error(poses_of(dark.tracked(max_features, uses)), dark)[1] for uses in (False, True)]
-        for max_features in BUDGETS
+        for max_features in FEATURE_COUNTS
     ]
     return np.append(np.degrees(max(angles)), np.mean(degrees, axis=0))

@@ -10,7 +10,7 @@ from benchmarks.datasets import (
 )
 from benchmarks.depth_only import speeds_by_label
 from benchmarks.posed import Posed
-from benchmarks.sequences import BUDGETS, Rendering
+from benchmarks.sequences import FEATURE_COUNTS, Rendering
 from benchmarks.targets import Findings, Target
 from mbtrack_ros.bench.findings import Rows, Table
 from mbtrack_ros.sim.people_scoring import PeopleScore, people_of, score
@@ -110,12 +110,14 @@ def _walkers(session: FullSession, folders: list[Path]) -> Table:
 
 def _percent_with_a_body(posed: Posed) -> float:
     footage = posed.footage()
-    return 100 * float(np.mean([[bool(t.bodies) for t in footage.tracked(n)] for n in BUDGETS]))
+    return 100 * float(
+        np.mean([[bool(t.bodies) for t in footage.tracked(n)] for n in FEATURE_COUNTS])
+    )
 
 
 def _false_bodies(session: FullSession, real: list[Posed]) -> Findings:
     rows = list(zip((p.name for p in real), session.each(_percent_with_a_body, real), strict=True))
-    method = f"Means over {BUDGETS} features. Nothing walks indoors, but a street may have traffic."
+    method = f"Means over {FEATURE_COUNTS} features. Only a street may have traffic."
     yield Table("Bodies in static scenes", method, ["Sequence", "Frames with a body, %"], rows)
     for name, frames in rows:
         if "freiburg1_xyz" in name:

@@ -27,14 +27,14 @@ class FusedLabels(NamedTuple):
     Attributes:
         labels: (N,) the tracks' labels.
         cells: the image of the cells' labels, or None if the frame has no depth.
-        suspects: (N,) the tracks around which more features would help.
+        needs_features: (N,) the tracks around which more features would help.
     """
 
     labels: np.ndarray
     bodies: tuple[Body, ...]
     hidden_bodies: tuple[Body, ...]
     cells: np.ndarray | None
-    suspects: np.ndarray
+    needs_features: np.ndarray
 
 
 class LabelFusion:
@@ -104,7 +104,7 @@ class LabelFusion:
         if view is None:
             return np.full(len(pixels), self._tracker.without_depth_s > MAX_DEPTH_GAP_S)
         depth = view.depth
-        return depth.inverse_depths[depth.grid.cells_at(pixels)] < 3 * depth.deviation
+        return depth.inverse_depths[depth.grid.cells_at(pixels)] < 3 * depth.sigma
 
 
 def labels_of_groups(history: History, motion: TrackMotion) -> FusedLabels:

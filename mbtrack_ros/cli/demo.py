@@ -19,7 +19,7 @@ from mbtrack_ros.io.output import Output
 from mbtrack_ros.io.recordings.recorded import RecordedImage
 
 if TYPE_CHECKING:
-    from mbtrack_ros.ros.tools.filming import Take
+    from mbtrack_ros.ros.tools.stereo_client import StereoResult
     from mbtrack_ros.sim.plan import PlanFrame
     from mbtrack_ros.sim.scene import Scene
     from mbtrack_ros.sim.sensors import SensorRig
@@ -68,13 +68,16 @@ def run(args: argparse.Namespace) -> int:
     if args.to is not None:
         _publish_for_ever(scene, rig, args.to)
     with Output(args.output) as video, Output(plan) as picture:
-        takes = _track(scene, rig, video.path)
-        plan_frames, errors = (_score_people if has_people else _score_traffic)(scene, takes)
-        errors |= (in_metres := _errors_in_metres(plan_frames))
+        results = _track(scene, rig, video.path)
+        plan_frames, errors = (_score_people if has_people else _score_traffic)(scene, results)
+        errors |= (metric_errors := _errors_in_metres(plan_frames))
         draw_plan(
-            picture.path, plan_frames, extent, "; ".join(f"{k}: {v}" for k, v in in_metres.items())
+            picture.path,
+            plan_frames,
+            extent,
+            "; ".join(f"{k}: {v}" for k, v in metric_errors.items()),
         )
-    features = np.mean([len(take.tracks.ids) for take in takes])
+    features = np.mean([len(each.tracks.ids) for each in results])
     print(f"Tracked {features:.0f} features through {len(scene)} frames. Against the exact truth:")
     for name, text in errors.items():
         print(f"  {name + ':':<13}{text}")
@@ -94,72 +97,76 @@ def _rendered(scene: "Scene", rig: "SensorRig") -> list[RecordedImage]:
     return frames
 
 
-def _track(scene: "Scene", rig: "SensorRig", video: Path) -> list["Take"]:
+def _track(scene: "Scene", rig: "SensorRig", video: Path) -> list["StereoResult"]:
     from mbtrack_ros.ros.tools.child import private_tracker
-    from mbtrack_ros.ros.tools.filming import film
+    from mbtrack_ros.ros.tools.stereo_client import track_stereo
 
-    takes = []
+    results = []
     with (
         private_tracker("-p", "depth_source:=stereo", "-p", "overlay_mask:=true") as client,
         VideoWriter(video, rig.rate) as writer,
     ):
         frames = _rendered(scene, rig)
         say("Tracking it in tracker_node.")
-        for take in film(client, frames):
-            writer.write(take.overlay)
-            takes.append(take._replace(overlay=np.empty(0)))
-    return takes
+        for each in track_stereo(client, frames):
+            writer.write(each.overlay)
+            results.append(each._replace(overlay=np.empty(0)))
+    return results
 
 
-def _pixels(take: "Take") -> np.ndarray:
-    return np.column_stack([take.tracks.x, take.tracks.y])
+def _pixels(result: "StereoResult") -> np.ndarray:
+    return np.column_stack([result.tracks.x, result.tracks.y])
 
 
 def _plan_frames(
-    scene: "Scene", takes: list["Take"], truth: Callable[..., np.ndarray]
+    scene: "Scene", results: list["StereoResult"], truth: Callable[..., np.ndarray]
 ) -> list["PlanFrame"]:
     """`truth` gives the velocity of a frame's body."""
     from mbtrack_ros.sim.plan import PlanBody, PlanFrame
 
     plan_frames = []
-    for frame, take in enumerate(takes):
-        bodies = [PlanBody(b.label, b.centre, b.velocity, truth(frame, b)) for b in take.bodies]
+    for frame, each in enumerate(results):
+        bodies = [PlanBody(b.label, b.centre, b.velocity, truth(frame, b)) for b in each.bodies]
         plan_frames.append(
-            PlanFrame(scene.pose(0) @ take.pose, scene.pose(frame), take.still, bodies)
+            PlanFrame(scene.pose(0) @ each.pose, scene.pose(frame), each.background, bodies)
         )
     return plan_frames
 
 
-def _score_traffic(scene: "Scene", takes: list["Take"]) -> tuple[list["PlanFrame"], dict[str, str]]:
+def _score_traffic(
+    scene: "Scene", results: list["StereoResult"]
+) -> tuple[list["PlanFrame"], dict[str, str]]:
     from mbtrack_ros.sim.scoring import true_velocity
 
     def truth(frame: int, body: Any) -> np.ndarray:
-        pixels = _pixels(takes[frame])[np.equal(takes[frame].tracks.labels, body.label)]
+        pixels = _pixels(results[frame])[np.equal(results[frame].tracks.labels, body.label)]
         return true_velocity(scene, frame, pixels, body.centre)
 
-    return _plan_frames(scene, takes, truth), _errors_in_pixels(scene, takes)
+    return _plan_frames(scene, results, truth), _errors_in_pixels(scene, results)
 
 
-def _score_people(scene: "Scene", takes: list["Take"]) -> tuple[list["PlanFrame"], dict[str, str]]:
+def _score_people(
+    scene: "Scene", results: list["StereoResult"]
+) -> tuple[list["PlanFrame"], dict[str, str]]:
     from mbtrack_ros.sim.people_scoring import people_of, score
 
     def truth(frame: int, body: Any) -> np.ndarray:
-        nearest = np.linalg.norm(people.places[frame] - body.centre, axis=1).argmin()
+        nearest = np.linalg.norm(people.positions[frame] - body.centre, axis=1).argmin()
         return people.velocities[frame, nearest]
 
     people = people_of(scene)
-    result = score(people, [take.bodies for take in takes])
-    return _plan_frames(scene, takes, truth), {
+    result = score(people, [each.bodies for each in results])
+    return _plan_frames(scene, results, truth), {
         "people": f"found in {result.found:.0%} of their frames, "
         f"with {result.changes} changes of label",
         "ghosts": f"{result.ghosts:.0%} of frames have a body that is nobody",
     }
 
 
-def _errors_in_pixels(scene: "Scene", takes: list["Take"]) -> dict[str, str]:
+def _errors_in_pixels(scene: "Scene", results: list["StereoResult"]) -> dict[str, str]:
     from mbtrack_ros.sim.scoring import score
 
-    published = [(np.array(t.tracks.ids), _pixels(t), np.array(t.tracks.labels)) for t in takes]
+    published = [(np.array(t.tracks.ids), _pixels(t), np.array(t.tracks.labels)) for t in results]
     result = score(scene, published)
     bodies = np.median([len(np.unique(labels[labels > 0])) for _, _, labels in published])
     return {
@@ -187,12 +194,12 @@ def _errors_in_metres(plan_frames: list["PlanFrame"]) -> dict[str, str]:
 def _publish_for_ever(scene: "Scene", rig: "SensorRig", topic: str) -> None:
     from mbtrack_ros.ros.inputs.camera import RIGHT
     from mbtrack_ros.ros.tools.player import open_player
-    from mbtrack_ros.ros.tools.recording import Recording, frame_shot
+    from mbtrack_ros.ros.tools.recording import Recording, frame_capture
 
-    shots = [frame_shot(frame) for frame in _rendered(scene, rig)]
-    recording = Recording(shots, partner_names=(RIGHT.image, ""))
+    captures = [frame_capture(frame) for frame in _rendered(scene, rig)]
+    recording = Recording(captures, secondary_topics=(RIGHT.image, ""))
     with open_player(recording, topic) as player:
         say(f"Publishing it on {player.topics[0]} until Ctrl-C.")
         while True:
-            for _ in player.play(recording, rate=1.0, patient=True):
+            for _ in player.play(recording, rate=1.0, waits_for_results=True):
                 pass

@@ -117,8 +117,8 @@ class ImageOutputs:
         if self._masker:
             image = frame.image if frame.colour is None else frame.colour
             labels = self._masker.update(image, tracks, frame.depth)
-            if self._masker.doubt and not self._has_warned:
-                logger.warning("%s", self._masker.doubt)
+            if self._masker.warning and not self._has_warned:
+                logger.warning("%s", self._masker.warning)
                 self._has_warned = True
         if self._frames:
             frame = write_frame(self._frames, frame)

@@ -77,7 +77,7 @@ def _play(player: "Player", recording: "Recording", args: argparse.Namespace) ->
     """Publish the `recording` once, and return the number of its images."""
     count = 0
     with progress_bar(recording.length, args.quiet) as bar:
-        for _ in player.play(recording, args.rate, patient=args.wait > 0):
+        for _ in player.play(recording, args.rate, waits_for_results=args.wait > 0):
             count += 1
             bar.update()
     if not count:

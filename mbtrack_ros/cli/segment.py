@@ -9,7 +9,7 @@ from mbtrack_ros.cli.options import add_option_flags, add_path_flag, add_quiet_f
 from mbtrack_ros.cli.outputs import STANDARD_OUTPUT, opening_outputs
 from mbtrack_ros.cli.progress import Progress
 from mbtrack_ros.io.output import check_apart
-from mbtrack_ros.io.tables.trajectories import Observations, Trajectories
+from mbtrack_ros.io.tables.trajectories import TrackedFrame, Trajectories
 from mbtrack_ros.io.tables.writers import LabelsCsv
 
 
@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
         labeller = TrajectoryLabeller(args.motions)
         progress = Progress(len(trajectories), args.quiet)
 
-        def label(frame: Observations) -> np.ndarray:
+        def label(frame: TrackedFrame) -> np.ndarray:
             by_id = np.argsort(frame.tracks)
             labelling = labeller.update(frame.tracks[by_id], frame.points[by_id])
             file_order = np.argsort(by_id)

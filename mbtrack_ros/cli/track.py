@@ -21,8 +21,8 @@ from mbtrack_ros.io.images.mask import read_mask
 from mbtrack_ros.io.options.parameters import read_parameters
 from mbtrack_ros.io.output import check_apart, is_stream
 from mbtrack_ros.io.ownership import check_replaceable
-from mbtrack_ros.io.recordings.partners import paired
 from mbtrack_ros.io.recordings.recorded import RecordedImage, Source
+from mbtrack_ros.io.recordings.synchronised import paired
 from mbtrack_ros.io.tables.metric_writers import BodiesCsv, Trajectory
 from mbtrack_ros.io.tables.points import read_points
 

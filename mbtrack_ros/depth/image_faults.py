@@ -56,4 +56,4 @@ class ImageFaultDetector:
 def _is_plane(dense: Coarse) -> bool:
     """A camera can move along a plane, such as a floor, with no change of its depth."""
     curvatures = cv2.Laplacian(dense.inverse_depths.reshape(dense.grid.shape), -1)[1:-1, 1:-1]
-    return bool(np.abs(curvatures).max(initial=0) < 4 * dense.deviation)
+    return bool(np.abs(curvatures).max(initial=0) < 4 * dense.sigma)

@@ -83,14 +83,14 @@ class StereoMatcher:
             inverse_depths += factor * flow.at(points, inverse_depths)[:, 0]
             cells = dense.inverse_depths
             change = factor * flow.at(self._cell_points, cells / self._cell_z)[:, 0] * self._cell_z
-            cells = np.where(cells > 0, np.maximum(cells + change, dense.deviation), 0)
+            cells = np.where(cells > 0, np.maximum(cells + change, dense.sigma), 0)
             dense = dense._replace(inverse_depths=cells.astype(np.float32))
         bias = rig.bias(points[rows], velocities[rows])
         # What is left of the time offset changes with the motion, and so acts as noise.
         noise = math.sqrt((bias.jacobian**2 * bias.second_moments.diagonal())[TIME_OFFSET])
         along_rays = np.where(is_matched, z, 0.0)
         depths = Depths(inverse_depths * along_rays, np.hypot(sigmas, noise) * along_rays, "", bias)
-        return depths, dense._replace(deviation=math.hypot(dense.deviation, noise))
+        return depths, dense._replace(sigma=math.hypot(dense.sigma, noise))
 
     def _checked_disparities(
         self, images: list[np.ndarray], pixels: np.ndarray

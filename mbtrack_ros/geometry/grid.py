@@ -90,14 +90,14 @@ class Coarse(NamedTuple):
 
     Attributes:
         inverse_depths: (cells,) float32 1/Z; 0 in a hole.
-        deviation: their least standard deviation, in 1/m.
+        sigma: their least standard deviation, in 1/m.
         is_matched: whether they come from a stereo pair, whose holes are mostly plain surfaces.
         min_range: the metres within which a surface may give no reading.
     """
 
     grid: Grid
     inverse_depths: np.ndarray
-    deviation: float
+    sigma: float
     is_matched: bool
     min_range: float
 

@@ -29,13 +29,13 @@ class Depths(NamedTuple):
 
     Attributes:
         inverse_depths: (N,) measured along the rays, not along Z, in 1/m; 0 where there is none.
-        deviations: (N,) their standard deviations; 0 where there is none.
+        sigmas: (N,) their standard deviations; 0 where there is none.
         fault: what seems wrong with the input as a whole, or "".
         bias: the common error that those leave out, or None.
     """
 
     inverse_depths: np.ndarray
-    deviations: np.ndarray
+    sigmas: np.ndarray
     fault: str = ""
     bias: Bias | None = None
 
@@ -68,9 +68,9 @@ def observations_of(rays: np.ndarray, on_plane: np.ndarray, depths: Depths) -> O
     is_ahead = rays[:, 2] > LEAST_Z
     z = np.maximum(rays[:, 2], LEAST_Z)
     covariances = np.zeros((len(rays), 3, 3))
-    has_depth = is_ahead & (depths.deviations > 0)
+    has_depth = is_ahead & (depths.sigmas > 0)
     covariances[:, :2, :2] = on_plane
-    covariances[:, 2, 2] = np.where(has_depth, depths.deviations / z, UNMEASURED_SIGMA) ** 2
+    covariances[:, 2, 2] = np.where(has_depth, depths.sigmas / z, UNMEASURED_SIGMA) ** 2
     values = np.column_stack((rays[:, :2], depths.inverse_depths)) / z[:, None]
     return Observations(values, covariances, is_ahead, has_depth)
 

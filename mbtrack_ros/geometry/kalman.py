@@ -6,7 +6,7 @@ F = [[1, dt], [0, 1]] and Q = q [[dt³/3, dt²/2], [dt²/2, dt]].
 
 import numpy as np
 
-from mbtrack_ros.geometry.rigid import both_turned
+from mbtrack_ros.geometry.rigid import twist_rotation
 from mbtrack_ros.kernels.jit import kernel
 
 POSITION, VELOCITY = slice(0, 3), slice(3, 6)
@@ -36,7 +36,7 @@ class ConstantVelocityFilter:
 
     def predict(self, camera_motion: np.ndarray, dt: float) -> None:
         """Predict `dt` seconds ahead, and into the frame that the 4×4 `camera_motion` leads to."""
-        F = both_turned(camera_motion)
+        F = twist_rotation(camera_motion)
         F[POSITION, VELOCITY] = dt * F[POSITION, POSITION]
         self.x = F @ self.x
         self.x[POSITION] += camera_motion[:3, 3]

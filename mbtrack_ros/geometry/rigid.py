@@ -73,12 +73,12 @@ def stretched(motion: np.ndarray, factor: float) -> np.ndarray:
 
 def adjoint(matrix: np.ndarray) -> np.ndarray:
     """The 6×6 matrix Ad(T), which takes a twist through the transform."""
-    out = both_turned(matrix)
+    out = twist_rotation(matrix)
     out[:3, 3:] = cross_matrix(matrix[:3, 3]) @ matrix[:3, :3]
     return out
 
 
-def both_turned(matrix: np.ndarray) -> np.ndarray:
+def twist_rotation(matrix: np.ndarray) -> np.ndarray:
     """The 6×6 matrix that rotates both halves of a twist by the transform's rotation."""
     out = np.zeros((6, 6))
     out[:3, :3] = out[3:, 3:] = matrix[:3, :3]

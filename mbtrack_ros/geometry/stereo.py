@@ -58,7 +58,7 @@ def rectifying_rotation(right: RightCamera) -> np.ndarray:
     return np.array([across, down, np.cross(across, down)])
 
 
-def unit_doubt(baseline: float) -> str:
+def unit_warning(baseline: float) -> str:
     """A warning if a `baseline` seems not to be in metres; else ""."""
     if baseline <= MAX_USUAL_BASELINE_M:
         return ""
@@ -77,7 +77,7 @@ def _check_geometry(pose: np.ndarray) -> None:
             "and TF does not part them (in CameraInfo, P[3] is -fx times the baseline)"
         )
     if baseline > MAX_BASELINE_M:
-        raise ValueError(unit_doubt(baseline))
+        raise ValueError(unit_warning(baseline))
     if abs(z) > MAX_SKEW_COSINE * baseline or pose[2, 2] < MAX_SKEW_COSINE:
         raise ValueError("the two cameras do not stand side by side and look the same way")
     if x < -abs(y):

@@ -9,11 +9,11 @@ import numpy as np
 from mbtrack_ros.geometry.rigid import (
     OPTICAL_TO_BODY,
     adjoint,
-    both_turned,
     inverse,
     levered,
     moved,
     transform,
+    twist_rotation,
 )
 from mbtrack_ros.results import UNKNOWN_VARIANCE, Body, Motion, Odometry, Tracks
 
@@ -105,7 +105,7 @@ def bodies_in_world(tracks: Tracks, origin: np.ndarray) -> list[Body]:
     return bodies
 
 
-class Placing(NamedTuple):
+class OutputFrames(NamedTuple):
     """The transforms that express the camera's odometry in ROS's frames (REP 103 and 105).
 
     Attributes:
@@ -120,24 +120,24 @@ class Placing(NamedTuple):
     joint_twist: np.ndarray = np.zeros(6)
 
     @classmethod
-    def of(cls, optical_to_base: np.ndarray | None) -> "Placing":
+    def of(cls, optical_to_base: np.ndarray | None) -> "OutputFrames":
         """Put odom at the base's first pose, or without a base at the camera's, with z up."""
         if optical_to_base is None:
             return cls(OPTICAL_TO_BODY, np.eye(4))
         return cls(optical_to_base, inverse(optical_to_base))
 
-    def levelled(self, pose: np.ndarray) -> "Placing":
+    def levelled(self, pose: np.ndarray) -> "OutputFrames":
         """Move the origin so that the child has no height, roll or pitch at the camera's `pose`."""
         child = self.origin @ pose @ self.child
         yaw = np.arctan2(child[1, 0], child[0, 0])
         level = transform(cv2.Rodrigues(np.array([0, 0, yaw]))[0], (*child[:2, 3], 0))
         return self._replace(origin=level @ inverse(pose @ self.child))
 
-    def placed(self, result: Odometry) -> Odometry:
+    def transformed(self, result: Odometry) -> Odometry:
         """Return `result` with the child's pose in odom, and its twist in the child frame."""
         camera = self.origin @ result.pose
         pose, into_child = camera @ self.child, adjoint(inverse(self.child))
-        into_odom = levered(pose[:3, 3] - camera[:3, 3]) @ both_turned(self.origin)
+        into_odom = levered(pose[:3, 3] - camera[:3, 3]) @ twist_rotation(self.origin)
         is_known = result.twist_covariance.diagonal() != UNKNOWN_VARIANCE
         return replace(
             result,

@@ -98,7 +98,7 @@ class StaticMap:
             return None
         if not self._is_registered:
             self._register(depth, 0.0 if camera_motion is None else seconds)
-        self._tolerance = max(self._tolerance, TOLERANCE_SIGMAS * depth.deviation)
+        self._tolerance = max(self._tolerance, TOLERANCE_SIGMAS * depth.sigma)
         states, ages_s = self._classify_with_planes(depth)
         cells = depth.grid.cells_at(history.features.points)
         filled, is_moving = around_moving_tracks(depth, states, cells, motion, self._tolerance)
@@ -168,7 +168,7 @@ class StaticMap:
         angular_speed: float,
         hold_s: float,
     ) -> None:
-        voxels, pose, noise = self._voxels, self._pose, depth.deviation
+        voxels, pose, noise = self._voxels, self._pose, depth.sigma
         if self._last:
             motion = inverse(self._last.pose) @ pose
             noise = max(noise, _noise_between(depth, self._last.depth, motion))

@@ -11,7 +11,7 @@ DEPTH_MARGIN_FRACTION = 0.03  # The range is then widened by this.
 BOX_MARGIN_FRACTION = 0.25  # Of the width of its cells' box: how far its outline may reach beyond.
 
 
-def with_cells(outline: np.ndarray, cells: np.ndarray, depth: np.ndarray | None) -> np.ndarray:
+def draw_body_cells(outline: np.ndarray, cells: np.ndarray, depth: np.ndarray | None) -> np.ndarray:
     """Draw the labels of `cells` over the `outline` from one camera, and return that.
 
     With a `depth` image, in any unit, a body has only what lies at its depth, to the pixel.

@@ -15,7 +15,7 @@ SMOOTHING_CELLS = 20.0  # The range of the smoothing where there are no edges.
 FLOW_NOISE_CELLS = 0.15  # The dense flow's error.
 GREY_NOISE = 2.0  # In grey levels.
 DISTANCE_NOISE_CELLS = 5.0  # Geodesic distances that differ by less are about equal.
-HALF_FAR_CELLS = 60.0  # The geodesic distance from a body's track at which "far" is 0.5.
+HALF_FAR_CELLS = 60.0  # The geodesic distance from a body's track at which "distance" is 0.5.
 
 
 class Seeds(NamedTuple):
@@ -35,7 +35,7 @@ class Seeds(NamedTuple):
 
 class CellFeatures(NamedTuple):
     measures: dict[str, np.ndarray]  # An (H, W) image for each name in `WEIGHTS`.
-    bonds: np.ndarray  # (2, H, W) affinities between neighbouring cells.
+    affinities: np.ndarray  # (2, H, W) affinities between neighbouring cells.
     flow: np.ndarray  # (H, W, 2) the dense backward flow.
     labels: np.ndarray  # (H, W) the label of the nearest track on a body.
 
@@ -73,16 +73,18 @@ def cell_features(
         return np.minimum(*(cv2.boxFilter(error, cv2.CV_32F, (3, 3)) for error in errors))
 
     measures = {
-        "one": np.ones_like(noise),
-        "astray": np.minimum(off_static / (speed + noise), 2),
-        "alike": _contrast(off_static, _length(flow - body_flow), noise),
-        "changed": _contrast(warp_error(static_flows), warp_error((body_flow, flow)), GREY_NOISE),
-        "nearer": _contrast(to_static, to_body, DISTANCE_NOISE_CELLS),
-        "far": to_body / (to_body + HALF_FAR_CELLS),
+        "bias": np.ones_like(noise),
+        "residual_flow": np.minimum(off_static / (speed + noise), 2),
+        "flow_contrast": _contrast(off_static, _length(flow - body_flow), noise),
+        "warp_contrast": _contrast(
+            warp_error(static_flows), warp_error((body_flow, flow)), GREY_NOISE
+        ),
+        "distance_contrast": _contrast(to_static, to_body, DISTANCE_NOISE_CELLS),
+        "distance": to_body / (to_body + HALF_FAR_CELLS),
         "hull": (hulls(bodies, grey.shape) > 0).astype(np.float32),
     }
-    bonds = np.exp(-1 / SMOOTHING_CELLS - EDGE_DECAY * edges)
-    return CellFeatures(measures, bonds, flow, bodies.labels[owners])
+    affinities = np.exp(-1 / SMOOTHING_CELLS - EDGE_DECAY * edges)
+    return CellFeatures(measures, affinities, flow, bodies.labels[owners])
 
 
 def _contrast(a: np.ndarray, b: np.ndarray, noise: np.ndarray | float) -> np.ndarray:

@@ -15,7 +15,7 @@ DIS_ITERATIONS = 8
 NO_ARRAY: Any = None  # For an argument that OpenCV lets be left out, though its type hints do not.
 
 
-def cell_places(shape: tuple[int, ...]) -> np.ndarray:
+def cell_coordinates(shape: tuple[int, ...]) -> np.ndarray:
     """Return an image of each cell's own x and y."""
     return np.dstack([*np.indices(shape, np.float32)[::-1]])
 
@@ -28,7 +28,7 @@ class DenseFlow:
         self._dis.setFinestScale(0)
         self._dis.setPatchSize(PATCH_CELLS)
         self._dis.setGradientDescentIterations(DIS_ITERATIONS)
-        self._cells = cell_places(shape)
+        self._cells = cell_coordinates(shape)
 
     def between(self, grey: np.ndarray, before: np.ndarray) -> np.ndarray:
         return self._dis.calc(grey, before, NO_ARRAY)

@@ -31,12 +31,12 @@ class Outliner:
             return self._probabilities - 0.5, labels
         evidence = self.evidence = cell_features(self._dense, grey, before, colours, seeds)
         past = self._dense.warp(self._probabilities, evidence.flow)
-        evidence.measures.update(past=past, colour=self._colour_model.update(bins, past))
+        evidence.measures.update(previous=past, colour=self._colour_model.update(bins, past))
         spread, own = (
             sum(weight * evidence.measures[name] for name, weight in self._weights[part].items())
-            for part in ("spread", "own")
+            for part in ("smoothed", "unsmoothed")
         )
-        odds = smoothed(np.asarray(spread), evidence.bonds) + own
+        odds = smoothed(np.asarray(spread), evidence.affinities) + own
         self._probabilities = 1 / (1 + np.exp(-odds))
         return odds, evidence.labels
 

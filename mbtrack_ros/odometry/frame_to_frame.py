@@ -131,7 +131,7 @@ class FrameToFrameOdometry:
         gyro: Rotation | None,
     ) -> PoseFit | None:
         """Fit the tracks at `rows`, starting from a constant velocity and the `gyro`."""
-        start = stretched(self._last_motion, step.pace(self._last_step))
+        start = stretched(self._last_motion, step.interval_ratio(self._last_step))
         if gyro and gyro.is_precise:
             start = transform(gyro.matrix.T, start[:3, 3])
         used = np.flatnonzero(selection.is_used[rows] & now.is_ahead)

@@ -43,7 +43,7 @@ class CameraImage:
         if self.depth is None:
             return np.zeros(len(pixels), bool)
         readings = self.depth.inverse_depths[self.depth.grid.cells_at(pixels)]
-        return (readings - 3 * self.depth.deviation) * OCCLUDER_DEPTH_FRACTION > inverse_depths
+        return (readings - 3 * self.depth.sigma) * OCCLUDER_DEPTH_FRACTION > inverse_depths
 
     @cached_property
     def coarse(self) -> np.ndarray:

@@ -8,13 +8,13 @@ import numpy as np
 
 from mbtrack_ros.clock import Step
 from mbtrack_ros.geometry.rigid import (
-    both_turned,
     inverse,
     levered,
     rotation_vector,
     sizes,
     stretched,
     transform,
+    twist_rotation,
 )
 from mbtrack_ros.odometry.gyro.rotation import UNKNOWN_ANGLE_SIGMA_RAD, Rotation
 
@@ -74,7 +74,7 @@ class PoseFilter:
 
     def allow_for_bias(self, jacobian: np.ndarray, second_moments: np.ndarray) -> None:
         """The last relative pose has this (6, K) `jacobian` by errors that all frames share."""
-        total = self._calibration_jacobian + both_turned(self.pose) @ jacobian
+        total = self._calibration_jacobian + twist_rotation(self.pose) @ jacobian
         self._calibration_jacobian = total
         self._calibration_covariance = total @ second_moments @ total.T
 
@@ -85,7 +85,7 @@ class PoseFilter:
 
     def add_ambiguity(self, twist: np.ndarray, seconds: float) -> None:
         """Allow that the camera's twist, in its own frame, may have differed by this `twist`."""
-        self._divergence += both_turned(self.pose) @ twist * seconds
+        self._divergence += twist_rotation(self.pose) @ twist * seconds
 
     def retract(self, seconds: float) -> None:
         """Count the last `seconds` as lost, since they were measured against a moving object."""
@@ -133,7 +133,7 @@ def composed_covariance(
     start: np.ndarray, start_covariance: np.ndarray, end: np.ndarray, covariance: np.ndarray
 ) -> np.ndarray:
     """Return the covariance of the pose `end`, which is relative to `start` with `covariance`."""
-    F, G = levered(end[:3, 3] - start[:3, 3]), both_turned(end)
+    F, G = levered(end[:3, 3] - start[:3, 3]), twist_rotation(end)
     return F @ start_covariance @ F.T + G @ covariance @ G.T
 
 

@@ -12,8 +12,8 @@ from mbtrack_ros.ros.inputs.camera import Arrival
 from mbtrack_ros.ros.inputs.frames import Inputs
 from mbtrack_ros.ros.log import Log
 from mbtrack_ros.ros.outputs.diagnostics import Diagnostics
-from mbtrack_ros.ros.outputs.pictures import TrackedImage
 from mbtrack_ros.ros.outputs.publishers import Outputs
+from mbtrack_ros.ros.outputs.visualisation import TrackedImage
 from mbtrack_ros.ros.parameters import Settings
 from mbtrack_ros.tracker import FrameLoop
 
@@ -84,4 +84,4 @@ class Pipeline:
         self._outputs.publish(TrackedImage(frame, tracks, *headers, decoder.colour), settings.node)
         overhead_s = time.thread_time() - start - update_s
         latency_s = time.monotonic() - arrival.time
-        self._diagnostics.add(tracks, self._loop.doubt, (latency_s, update_s, overhead_s))
+        self._diagnostics.add(tracks, self._loop.warning, (latency_s, update_s, overhead_s))

@@ -45,8 +45,8 @@ class Labelling(NamedTuple):
     confidences: np.ndarray  # (N,) float32.
     models: list[MotionModel]  # One for each label in use, in order of label.
     fixed: np.ndarray  # (N,) bool: fixed to the camera, and labelled -1.
-    scene_moves: bool  # Whether the background moves in the image.
-    suspects: np.ndarray  # (N,) bool: may be on a body, which has too few tracks to tell.
+    background_moves: bool  # Whether the background moves in the image.
+    needs_features: np.ndarray  # (N,) bool: may be on a body, which has too few tracks to tell.
 
 
 def relabelled(labelling: Labelling, groups: np.ndarray, labels: np.ndarray) -> Labelling:
@@ -106,17 +106,17 @@ class Labeller:
             return no_labels()
         window = self._sample_window(history)
         graph = neighbour_graph(window)
-        fixed, scene_moves = exclude_camera_fixed(
+        fixed, background_moves = exclude_camera_fixed(
             window, graph, previous, tracks[self._anchors], tracks.features.ages
         )
         partition = self._search.partition
         if not (groups := self._search.update(window, graph, tracks)):
             previous[:] = NONE
-            return no_labels(len(tracks))._replace(fixed=fixed, scene_moves=scene_moves)
+            return no_labels(len(tracks))._replace(fixed=fixed, background_moves=background_moves)
         names = self._namer.labels_of(groups, history.step.seconds, last_body_labels)
         for group, label in names.items():
             group.label = label
-        labels, confidences, suspects, self._noise = label_tracks(partition, groups, previous)
+        labels, confidences, needs_features, self._noise = label_tracks(partition, groups, previous)
         tracks[self._labels] = labels
         models = self._models(history, window, sorted(names, key=names.__getitem__))
         background = [group.rows for group in groups if group.owner.label == 0]
@@ -125,7 +125,7 @@ class Labeller:
             self._distortion = refined_distortion(
                 history, window, rows, partition.errors, age, self._distortion
             )
-        return Labelling(labels, confidences, models, fixed, scene_moves, suspects)
+        return Labelling(labels, confidences, models, fixed, background_moves, needs_features)
 
     def _sample_window(self, history: History) -> TrajectoryWindow:
         self._view = lenses.expanded_view(self._view, history.past(PIXEL, (0,))[0])

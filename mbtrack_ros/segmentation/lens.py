@@ -17,7 +17,7 @@ ViewBox = tuple[float, float, float, float]  # Left, top, right and bottom, in p
 EMPTY_VIEW: ViewBox = (FAR, FAR, -FAR, -FAR)
 
 
-class Lens(NamedTuple):
+class AssumedLens(NamedTuple):
     """The pixel (u, v) is on the ray (u − x, v − y, z − barrel · its squared radius)."""
 
     x: float
@@ -28,12 +28,12 @@ class Lens(NamedTuple):
     error: float = LENS_ERROR_FRACTION
 
 
-def calibrated_lens(matrix: np.ndarray) -> Lens:
+def calibrated_lens(matrix: np.ndarray) -> AssumedLens:
     """Return a lens that leaves the history's rays, which are already undistorted, as they are."""
-    return Lens(0.0, 0.0, 0.0, 0.0, math.sqrt(matrix[0, 0] * matrix[1, 1]))
+    return AssumedLens(0.0, 0.0, 0.0, 0.0, math.sqrt(matrix[0, 0] * matrix[1, 1]))
 
 
-def assumed_lens(view: ViewBox, distortion: float) -> Lens:
+def assumed_lens(view: ViewBox, distortion: float) -> AssumedLens:
     """Return a lens centred on `view`. The `distortion` coefficient is for radius 1 at a corner."""
     left, top, right, bottom = view
     diagonal = math.hypot(right - left, bottom - top, 1.0)
@@ -41,7 +41,7 @@ def assumed_lens(view: ViewBox, distortion: float) -> Lens:
     z = focal / (1 - UNCHANGED_SQUARED_RADIUS * distortion)
     barrel = z * distortion / (diagonal / 2) ** 2
     error = LENS_ERROR_FRACTION + DISTORTION_ERROR_FRACTION * distortion
-    return Lens((left + right) / 2, (top + bottom) / 2, z, barrel, focal, error)
+    return AssumedLens((left + right) / 2, (top + bottom) / 2, z, barrel, focal, error)
 
 
 def assumed_camera_matrix(view: ViewBox) -> np.ndarray:

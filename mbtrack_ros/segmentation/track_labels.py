@@ -63,17 +63,19 @@ def _label_tracks(
     fit the parent. A body also gets the outliers in its midst, such as the tracks on a limb.
     Confidence is high where a track is old, fits its model, and costs much more under any other.
     """
-    n, count, suspects = len(previous), 0, np.zeros(len(previous), np.bool_)
+    n, count, needs_features = len(previous), 0, np.zeros(len(previous), np.bool_)
     labels, confidences, errors = np.full(n, NONE, np.int32), np.zeros(n, np.float32), np.empty(n)
     for i in range(n):
         index, lag_count = assignment.indices[i], window.lag_counts[i]
         if index == NONE:
             continue
         errors[count], count = assignment.errors[i], count + 1
-        owner, label, suspects[i] = owners[index, 0], owners[index, 1], owners[index, 2]
+        owner, label, needs_features[i] = owners[index, 0], owners[index, 1], owners[index, 2]
         if _is_lasting_outlier(window, assignment, i):
             for edge in range(MIN_TRACKS - 1):
-                suspects[i] |= _is_lasting_outlier(window, assignment, graph.neighbours[i, edge])
+                needs_features[i] |= _is_lasting_outlier(
+                    window, assignment, graph.neighbours[i, edge]
+                )
         ratio = outlier_ratio(window, stack.models[owner], stack.tables[owner], i)
         if owner != index:
             is_labelled = ratio <= GAIN_LABEL_RATIO or previous[i] == label
@@ -84,4 +86,4 @@ def _label_tracks(
         if is_labelled and label != NONE:
             margin = 1 - 2 / (1 + np.exp(min(0.2 + assignment.margins[i], 20.0)))
             labels[i], confidences[i] = label, margin * lag_count / (lag_count + 0.25) / (1 + ratio)
-    return labels, confidences, suspects, ranked(errors, count, NOISE_QUANTILE)
+    return labels, confidences, needs_features, ranked(errors, count, NOISE_QUANTILE)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mbtrack_ros.history import PIXEL, RAY, History
 from mbtrack_ros.kernels.jit import bare_kernel, inlined
-from mbtrack_ros.segmentation.lens import Lens, ViewBox
+from mbtrack_ros.segmentation.lens import AssumedLens, ViewBox
 
 LAGS = 4  # The earlier frames that are sampled, spread over the window.
 WINDOW_S = 0.3  # How far back the window reaches.
@@ -38,7 +38,9 @@ class TrajectoryWindow(NamedTuple):
     bottom: float
 
 
-def sample_window(history: History, lens: Lens, view: ViewBox, noise: float) -> TrajectoryWindow:
+def sample_window(
+    history: History, lens: AssumedLens, view: ViewBox, noise: float
+) -> TrajectoryWindow:
     """Return the window of the live tracks, as seen through `lens`."""
     ages, n = history.features.ages, len(history.features.ages)
     frames = min(int(ages.max()), history.frames_within(WINDOW_S, MIN_WINDOW_FRAMES))
@@ -64,7 +66,7 @@ def sample_window(history: History, lens: Lens, view: ViewBox, noise: float) -> 
 
 
 @inlined
-def _to_rays(observed: np.ndarray, lens: Lens, rays: np.ndarray) -> None:
+def _to_rays(observed: np.ndarray, lens: AssumedLens, rays: np.ndarray) -> None:
     """Set the (3, N) unit `rays` from (N, 2) pixels, or from (N, 3) rays."""
     for i in range(len(observed)):
         rays[0, i], rays[1, i] = observed[i, 0], observed[i, 1]
@@ -77,7 +79,9 @@ def _to_rays(observed: np.ndarray, lens: Lens, rays: np.ndarray) -> None:
 
 
 @bare_kernel
-def _fill(observed: np.ndarray, ages: np.ndarray, lens: Lens, window: TrajectoryWindow) -> None:
+def _fill(
+    observed: np.ndarray, ages: np.ndarray, lens: AssumedLens, window: TrajectoryWindow
+) -> None:
     """Fill in the `window` from the tracks as `observed` now, and then at each lag."""
     rays, past, lags, squared_speeds = window.rays, window.past, window.lags, window.squared_speeds
     for k in range(-1, LAGS):

@@ -31,7 +31,7 @@ class Face:
 
 
 @dataclass(frozen=True)
-class Body:
+class SceneBody:
     """Faces that move together along `path`."""
 
     faces: Sequence[Face]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mbtrack_ros.sim.bodies import Body, box
+from mbtrack_ros.sim.bodies import SceneBody, box
 from mbtrack_ros.sim.paths import Path, pose
 
 STRIDE_M = 1.3  # The length of two steps.
@@ -25,7 +25,7 @@ Course = Callable[[float], np.ndarray]
 
 def person(
     course: Course, heading: float, floor: float, texture: str, brightness: float
-) -> list[Body]:
+) -> list[SceneBody]:
     """The `PARTS` of one at `course(t)`, x and z, who faces `heading` radians from z to x."""
 
     def limb(side: float, height: float, swing: float) -> Path:
@@ -38,6 +38,6 @@ def person(
         return path
 
     return [
-        Body(box(size, (0, size[1] / 2, 0), texture, 0.002, brightness), limb(*joint))
+        SceneBody(box(size, (0, size[1] / 2, 0), texture, 0.002, brightness), limb(*joint))
         for size, *joint in SKELETON
     ]

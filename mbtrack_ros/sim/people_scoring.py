@@ -19,7 +19,7 @@ GRACE_S = 0.5  # A person must be found from this long after they are first seen
 class People(NamedTuple):
     """(frames, people, …): their positions and velocities in the optical frame, and who is seen."""
 
-    places: np.ndarray
+    positions: np.ndarray
     velocities: np.ndarray
     is_seen: np.ndarray
 
@@ -60,11 +60,11 @@ def score(people: People, history: Sequence[Sequence[Body]]) -> PeopleScore:
     """`history` has each frame's bodies."""
     has_moved = np.cumsum(people.is_seen & people.velocities.any(axis=2), axis=0) > 0
     is_required = people.is_seen & (np.cumsum(has_moved, axis=0) > GRACE_S * rooms.RATE)
-    labels: list[list[int]] = [[] for _ in people.places[0]]
+    labels: list[list[int]] = [[] for _ in people.positions[0]]
     found, ghosts, errors = 0, 0, []
     for frame, bodies in enumerate(history):
         unmatched = list(bodies)
-        for person, position in enumerate(people.places[frame]):
+        for person, position in enumerate(people.positions[frame]):
             distances = [np.linalg.norm((body.centre - position)[::2]) for body in unmatched]
             if unmatched and min(distances) < MATCH_RADIUS_M:
                 body = unmatched.pop(int(np.argmin(distances)))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mbtrack_ros.sim.bodies import Body, Face, box, panel
+from mbtrack_ros.sim.bodies import Face, SceneBody, box, panel
 from mbtrack_ros.sim.paths import Path, pose, steady, swaying
 from mbtrack_ros.sim.people import Course, person
 from mbtrack_ros.sim.scene import Scene
@@ -73,7 +73,7 @@ def _walker(
     start: ArrayLike,
     velocity: tuple[float, float],
     spans: ArrayLike = ALWAYS,
-) -> list[Body]:
+) -> list[SceneBody]:
     clothes = ("plain", rng.uniform(0.3, 0.7)) if is_plain else ("bold", rng.uniform(0.7, 1))
     return person(_course(start, velocity, spans), np.arctan2(*velocity), FLOOR_M, *clothes)
 
@@ -82,7 +82,7 @@ def following(**options: Any) -> Scene:
     """The robot keeps 0.8 m behind a person. For odd seeds both stand for a second at first."""
     rng, spans = np.random.default_rng(options["seed"]), (options["seed"] % 2 * 2 - 1, 1e9)
     room, ahead = (
-        Body(_room(rng)),
+        SceneBody(_room(rng)),
         _walker(rng, False, (rng.uniform(-0.1, 0.1), 0.92), (0, 0.5), spans),
     )
     return Scene([room, *ahead], _robot(rng, 0.5, spans), **options)
@@ -100,7 +100,7 @@ def _among(
     """
     seed = options["seed"]
     rng, side, people = np.random.default_rng(seed), np.array([1 - seed // 2 % 2 * 2, 1]), []
-    room, robot = Body(_room(rng) + (pillar or [])), _robot(rng, speed)
+    room, robot = SceneBody(_room(rng) + (pillar or [])), _robot(rng, speed)
     for index, (start, velocity, spans) in enumerate(walks):
         placement = side * start + rng.uniform(-0.1, 0.1, 2)
         across, ahead = side * velocity
@@ -151,8 +151,8 @@ def screened(**options: Any) -> Scene:
     rng = np.random.default_rng(options["seed"])
     sideways = _course((-1.5, 0), (1.5, 0), (0.3, 1.3, 3, 5))
     faces = panel((1.4, 1.4), texture="natural", texel=0.0015)
-    board = Body(faces, lambda t: pose((sideways(t)[0], 0, 0.7 + 0.5 * t / RATE)))
-    return Scene([Body(_room(rng)), board], _robot(rng, 0.5), **options)
+    board = SceneBody(faces, lambda t: pose((sideways(t)[0], 0, 0.7 + 0.5 * t / RATE)))
+    return Scene([SceneBody(_room(rng)), board], _robot(rng, 0.5), **options)
 
 
 def swinging(**options: Any) -> Scene:
@@ -168,7 +168,7 @@ def swinging(**options: Any) -> Scene:
         ramped = np.clip(since, 0, 0.06) ** 2 / 0.12 + np.maximum(since - 0.06, 0)
         return hand(t) @ steady(rotation=(0, rates @ (ramped[:, 0] - ramped[:, 1]), 0))(0)
 
-    return Scene([Body(_room(rng))], camera, **options)
+    return Scene([SceneBody(_room(rng))], camera, **options)
 
 
 def corridor(**options: Any) -> Scene:
@@ -186,4 +186,4 @@ def corridor(**options: Any) -> Scene:
     ahead = steady(velocity=(0, 0, lap / frames))
     weave = swaying(angular_amplitude=(0.04, 0.3, 0.04), period=np.divide(frames, (5, 2, 3)))
     people = _walker(rng, False, (-0.8, 7), (0, -1)) + _walker(rng, True, (0.8, 10), (0, -1))
-    return Scene([Body(faces), *people], lambda t: ahead(t) @ weave(t), **options)
+    return Scene([SceneBody(faces), *people], lambda t: ahead(t) @ weave(t), **options)

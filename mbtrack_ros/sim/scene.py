@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from mbtrack_ros.sim import raster, textures
-from mbtrack_ros.sim.bodies import Body
+from mbtrack_ros.sim.bodies import SceneBody
 from mbtrack_ros.sim.paths import Path, steady
 
 FOCAL_PER_WIDTH = 500 / 640
@@ -24,7 +24,7 @@ class TrueTracks(NamedTuple):
     bodies: np.ndarray  # (N,) index of the body, 0 for the background
 
 
-class _Projection(NamedTuple):
+class _ProjectedFaces(NamedTuple):
     """Every face at one time."""
 
     to_image: np.ndarray  # (faces, 3, 3), from texels (u, v, 1) to depth·(x, y, 1)
@@ -53,7 +53,7 @@ class Scene:
 
     def __init__(
         self,
-        bodies: Sequence[Body],
+        bodies: Sequence[SceneBody],
         camera: Path | None = None,
         *,
         frames: int = 30,
@@ -120,7 +120,7 @@ class Scene:
             faces
         ], across * columns + down * rows + level
 
-    def without_movers(self) -> "Scene":
+    def without_bodies(self) -> "Scene":
         static = copy.copy(self)
         static.bodies = self.bodies[:1]
         static._lay_out_faces()
@@ -189,15 +189,19 @@ class Scene:
             to_body.append(face.placement @ to_face)
         self._materials, self._to_body = np.array(materials), np.array(to_body)
 
-    def _project(self, time: float, mount: np.ndarray | None = None) -> _Projection:
+    def _project(self, time: float, mount: np.ndarray | None = None) -> _ProjectedFaces:
         pose = self._camera(time) if mount is None else self._camera(time) @ mount
         project = self.camera_matrix @ np.linalg.inv(pose)[:3]
         from_bodies = np.array([project @ body.path(time) for body in self.bodies])
         to_image = from_bodies[self._owners[:-1]] @ self._to_body
         facing = np.flatnonzero(np.linalg.det(to_image) > 1e-9)
-        return _Projection(to_image, facing, np.ascontiguousarray(np.linalg.inv(to_image[facing])))
+        return _ProjectedFaces(
+            to_image, facing, np.ascontiguousarray(np.linalg.inv(to_image[facing]))
+        )
 
-    def _cast(self, projection: _Projection, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _cast(
+        self, projection: _ProjectedFaces, pixels: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The nearest face at each pixel, or -1, and 1/depth there."""
         u, v, w = (projection.maps @ pixels.T).transpose(1, 0, 2)
         width, height = self._materials[projection.facing, :2].T[..., None]

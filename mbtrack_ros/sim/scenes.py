@@ -9,11 +9,21 @@ from typing import Any
 import numpy as np
 
 from mbtrack_ros.sim import rooms, streets
-from mbtrack_ros.sim.bodies import Body, Face, box, panel
+from mbtrack_ros.sim.bodies import Face, SceneBody, box, panel
 from mbtrack_ros.sim.paths import between, pose, steady, swaying
 from mbtrack_ros.sim.scene import Scene
 
-__all__ = ["KINDS", "Body", "Scene", "between", "box", "make_scene", "panel", "steady", "swaying"]
+__all__ = [
+    "KINDS",
+    "Scene",
+    "SceneBody",
+    "between",
+    "box",
+    "make_scene",
+    "panel",
+    "steady",
+    "swaying",
+]
 
 EVENT_FRAME = 5  # The first frame after an exposure step, a dropped frame or a jerk.
 START_FRAME = 10  # The body of "start_stop" moves from this frame,
@@ -28,7 +38,7 @@ def _block(position: tuple[float, float], size: tuple[float, float], *material: 
     return box((side, height, side), (x, GROUND_M - height / 2, z), *material)
 
 
-def street(obstacles: bool = True) -> Body:
+def street(obstacles: bool = True) -> SceneBody:
     """A paved street between buildings, from 4 to 40 m away."""
     faces = panel((120, 120), (0, GROUND_M, 20), (-np.pi / 2, 0, 0), "paving", 0.007)
     faces += panel((160, 70), (0, -30, 42), texture="facade", texel=0.032, brightness=1.2)
@@ -49,7 +59,7 @@ def street(obstacles: bool = True) -> Body:
             ((0.6, 15), (2, 1.6)),
         ):
             faces += _block(position, size, "natural", position[1] / 1000)
-    return Body(faces)
+    return SceneBody(faces)
 
 
 def _walk(speed: float = 1.0) -> Callable[[float], np.ndarray]:
@@ -58,7 +68,7 @@ def _walk(speed: float = 1.0) -> Callable[[float], np.ndarray]:
     return swaying((0, 0, -0.6), (1.7, 0.1, 1.6), (0.02, 0.05, 0.02), period, (-0.5, 0, -0.6))
 
 
-def _crates(texture: str = "bold", speed: float = 1.0) -> list[Body]:
+def _crates(texture: str = "bold", speed: float = 1.0) -> list[SceneBody]:
     """Three tumbling boxes, which circle across the camera's epipolar lines."""
     circuits = (
         (1.5, (-2.3, -0.9, 7.5), (0.6, 1.2, 0.3), 84, (1.6, 0.0, 0), (0.004, 0.008, 0.014)),
@@ -66,7 +76,7 @@ def _crates(texture: str = "bold", speed: float = 1.0) -> list[Body]:
         (1.7, (0.6, -3.0, 10.5), (0.9, 1.0, 0.3), 96, (1.6, 2.8, 0), (0.008, -0.008, 0.016)),
     )
     return [
-        Body(
+        SceneBody(
             box(side, texture=texture, texel=centre[2] / 1000),
             swaying(
                 centre,
@@ -93,7 +103,7 @@ def _checkerboard(**options: Any) -> Scene:
 def _occlusion(**options: Any) -> Scene:
     """A tall board sweeps over the street and a crate, at 15 px a frame."""
     path = swaying((0, -0.3, 4), (2.6, 0.8, 0), period=110, phase=(-0.8, -0.8, 0))
-    board = Body(box((1.1, 3.0, 0.1), texture="natural", texel=0.005), path)
+    board = SceneBody(box((1.1, 3.0, 0.1), texture="natural", texel=0.005), path)
     return Scene([street(), board, _crates()[0]], _walk(0.6), **options)
 
 
@@ -125,7 +135,7 @@ def _long(**options: Any) -> Scene:
         wall += box((2.2, 2.0, 1.2), (x, y, 11.6), "natural", 0.008)
     walk = swaying(amplitude=(0.5, 0.3, 0), period=(100, 75, 1))
     near = swaying(amplitude=(0, 0, 4.5), angular_amplitude=(0, 0, np.pi / 4), period=1200)
-    return Scene([Body(wall)], lambda t: walk(t) @ near(t), **options)
+    return Scene([SceneBody(wall)], lambda t: walk(t) @ near(t), **options)
 
 
 def _parallax(**options: Any) -> Scene:
@@ -136,13 +146,13 @@ def _parallax(**options: Any) -> Scene:
 def _flat(**options: Any) -> Scene:
     """One static, slanted wall."""
     wall = panel((80, 60), (0, 0, 9), (0.2, 0.4, 0), texel=0.009)
-    return Scene([Body(wall)], _walk(1.3), **options)
+    return Scene([SceneBody(wall)], _walk(1.3), **options)
 
 
 def _small(**options: Any) -> Scene:
     """A body 60 px wide, with room for about a dozen features, moving against the street."""
     path = swaying((0.3, -1.0, 8), (1.8, 1.8, 0), period=120, phase=(-0.5, -0.5, 0))
-    body = Body(box((1.08, 1.08, 0.2), texel=0.0055), path)
+    body = SceneBody(box((1.08, 1.08, 0.2), texel=0.0055), path)
     return Scene([street(), body], _walk(), **options)
 
 
@@ -152,9 +162,9 @@ def _fast(**options: Any) -> Scene:
     They move in opposite directions for even seeds, and in the same for odd ones.
     """
     speed = 14 * 20 / 500 * (-1 if options["seed"] % 2 else 1)
-    wall = Body(panel((400, 40), (0, 0, 20), texel=0.022))
+    wall = SceneBody(panel((400, 40), (0, 0, 20), texel=0.022))
     path = steady((-3.6, -0.5, 10), (speed + 39.5 * 10 / 500, 6.3 * 10 / 500, 0))
-    body = Body(panel((3.6, 2.2), texture="bold", texel=0.011), path)
+    body = SceneBody(panel((3.6, 2.2), texture="bold", texel=0.011), path)
     return Scene([wall, body], steady(velocity=(speed, 0, 0)), **options)
 
 
@@ -176,7 +186,7 @@ def _jerk(**options: Any) -> Scene:
 def _start_stop(**options: Any) -> Scene:
     """A body of about ten features rests, rises at 4 px a frame, and rests again."""
     path = between(steady((0.4, 0.1, 7), (-0.015, -0.06, 0)), START_FRAME, STOP_FRAME)
-    body = Body(box((0.85, 0.85, 0.2), texel=0.0045), path)
+    body = SceneBody(box((0.85, 0.85, 0.2), texel=0.0045), path)
     return Scene([street(), body], _walk(0.6), **options)
 
 
@@ -184,20 +194,20 @@ def _crossing(**options: Any) -> Scene:
     """Two bodies pass each other, the nearer hiding half of the farther at about frame 25."""
     near = swaying((0, -0.1, 6.5), (2.4, 1.0, 0), period=170, phase=-0.9, rotation=TILT_RAD)
     far = swaying((0.5, -1.6, 9.5), (-3.2, -1.9, 0), period=170, phase=-0.9, spin=(0, 0, 0.01))
-    bodies = [Body(box(1.3, texel=0.007), near), Body(box(2.4, texel=0.01), far)]
+    bodies = [SceneBody(box(1.3, texel=0.007), near), SceneBody(box(2.4, texel=0.01), far)]
     return Scene([street(), *bodies], _walk(0.5), **options)
 
 
 def _entering(**options: Any) -> Scene:
     """A body comes in from above, while the slow camera loses few of its features."""
     path = swaying((0.3, -5.0, 7), (0.8, 5.0, 0), period=260, phase=-0.03, rotation=TILT_RAD)
-    return Scene([street(), Body(box(1.7), path)], _walk(0.4), **options)
+    return Scene([street(), SceneBody(box(1.7), path)], _walk(0.4), **options)
 
 
 def _vehicle(**options: Any) -> Scene:
     """A near lorry holds more of the features than the street does."""
     path = swaying((0.4, -0.2, 6.9), (-1.3, 0, 1.8), (0, 0.12, 0), 170, -0.3, rotation=(0, 0.4, 0))
-    lorry = Body(box((5.0, 3.7, 2.2), texel=0.007), path)
+    lorry = SceneBody(box((5.0, 3.7, 2.2), texel=0.007), path)
     return Scene([street(obstacles=False), lorry], _walk(), **options)
 
 
@@ -205,7 +215,7 @@ def _convoy(**options: Any) -> Scene:
     """Two large bodies that rise and sink together hold half of the features."""
     faces = box((3, 3.6, 2), (-1.9, 0.1, 0)) + box((3.4, 3.8, 2), (1.8, -0.2, 0.8))
     path = swaying((0, -1.2, 7.9), (0.5, 1.0, 0), (0, 0, 0.1), 130, -0.5, rotation=(0.1, 0.2, 0))
-    return Scene([street(), Body(faces, path)], _walk(), **options)
+    return Scene([street(), SceneBody(faces, path)], _walk(), **options)
 
 
 def _thicket(**options: Any) -> Scene:
@@ -226,7 +236,7 @@ def _thicket(**options: Any) -> Scene:
     camera = steady(
         velocity=rng.uniform(-1, 1, 3) * (0.12, 0.06, 0.1), spin=rng.normal(0, 0.003, 3)
     )
-    return Scene([Body(faces)], camera, **options)
+    return Scene([SceneBody(faces)], camera, **options)
 
 
 _KINDS: dict[str, tuple[Callable[..., Scene], int]] = {

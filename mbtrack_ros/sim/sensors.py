@@ -117,7 +117,7 @@ def rendered_frame(
     if is_stereo:
         mount = transform(np.eye(3), (rig.baseline, 0, 0))
         right = replace(frame, image=scene.image(index, mount), mount=Mount(mount))
-        return replace(frame, partner=right)
+        return replace(frame, secondary=right)
     rng = np.random.default_rng(index)
     depth = rig.depth_camera(scene.surfaces(index)[1], scene.camera_matrix[0, 0], rng)
-    return replace(frame, partner=replace(frame, image=depth.astype(np.float32)))
+    return replace(frame, secondary=replace(frame, image=depth.astype(np.float32)))

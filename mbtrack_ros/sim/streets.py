@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mbtrack_ros.sim.bodies import Body, Face, box, panel
+from mbtrack_ros.sim.bodies import Face, SceneBody, box, panel
 from mbtrack_ros.sim.paths import Path, pose, steady, swaying
 from mbtrack_ros.sim.people import person
 from mbtrack_ros.sim.scene import Scene
@@ -43,8 +43,10 @@ def _driver(rng: np.random.Generator) -> Path:
     return lambda t: pose((0, 0, DRIVING_SPEED * t)) @ springs(t)
 
 
-def _car(x: float, z: float, speed: float) -> Body:
-    return Body(_standing((1.9, 1.8, 4), 0, 0, "bold", 0.012), steady((x, 0, z), (0, 0, speed)))
+def _car(x: float, z: float, speed: float) -> SceneBody:
+    return SceneBody(
+        _standing((1.9, 1.8, 4), 0, 0, "bold", 0.012), steady((x, 0, z), (0, 0, speed))
+    )
 
 
 def drive(**options: Any) -> Scene:
@@ -54,19 +56,19 @@ def drive(**options: Any) -> Scene:
         _car(-0.6, rng.uniform(11, 15), DRIVING_SPEED),
         _car(3, rng.uniform(8, 10), 1.4 * DRIVING_SPEED),
     ]
-    return Scene([Body(_avenue(rng)), *cars], _driver(rng), **options)
+    return Scene([SceneBody(_avenue(rng)), *cars], _driver(rng), **options)
 
 
 def traffic(**options: Any) -> Scene:
     """The camera weaves behind a car, as one overtakes and a cart crosses. All slow to a halt."""
     rng = np.random.default_rng(options["seed"])
-    road, springs = Body(_avenue(rng)), _driver(rng)
+    road, springs = SceneBody(_avenue(rng)), _driver(rng)
     weave = swaying((0.4, 0, 0), (1.6, 0, 0), (0, 0.16, 0), (140, 140, 1), (0, np.pi / 2, 0))
     cart = _standing((2.4, 2.0, 1.4), 0, 0, "bold", 0.014)
     bodies = [
         _car(3.4, 12, DRIVING_SPEED),
         _car(-3.4, 5, 1.25 * DRIVING_SPEED),
-        Body(cart, steady((-9, 0, 62), (0.11, 0, 0))),
+        SceneBody(cart, steady((-9, 0, 62), (0.11, 0, 0))),
     ]
 
     def slowing(path: Path) -> Path:
@@ -80,7 +82,7 @@ def traffic(**options: Any) -> Scene:
             @ springs(t)
         )
 
-    vehicles = [Body(body.faces, slowing(body.path)) for body in bodies]
+    vehicles = [SceneBody(body.faces, slowing(body.path)) for body in bodies]
     return Scene([road, *vehicles], slowing(camera), **options)
 
 
@@ -88,7 +90,7 @@ def parked(**options: Any) -> Scene:
     """The same road, where nothing moves."""
     rng = np.random.default_rng(options["seed"])
     cars = _standing((1.9, 1.8, 4), 3, rng.uniform(14, 24), "bold", 0.012)
-    return Scene([Body(_avenue(rng) + cars)], _driver(rng), **options)
+    return Scene([SceneBody(_avenue(rng) + cars)], _driver(rng), **options)
 
 
 def clutter(**options: Any) -> Scene:
@@ -103,17 +105,19 @@ def clutter(**options: Any) -> Scene:
     camera = swaying(
         amplitude=amplitude, angular_amplitude=angles, period=rng.uniform(90, 200, 3), phase=-0.5
     )
-    return Scene([Body(faces)], camera, **options)
+    return Scene([SceneBody(faces)], camera, **options)
 
 
 def panning(**options: Any) -> Scene:
     """Boxes glide in straight lines before a camera that only rotates."""
     rng = np.random.default_rng(options["seed"])
-    bodies = [Body(_avenue(rng))]
+    bodies = [SceneBody(_avenue(rng))]
     for x in rng.permutation([-2.2, 0, 2.2])[: rng.integers(1, 3)]:
         heading, speed = rng.uniform(0, 2 * np.pi), rng.uniform(0.02, 0.07)
         velocity = speed * np.cos(heading), speed * np.sin(heading) / 2, 0
-        bodies.append(Body(box(rng.choice([0.5, 0.7, 1.2, 2.4])), steady((x, -0.8, 7), velocity)))
+        bodies.append(
+            SceneBody(box(rng.choice([0.5, 0.7, 1.2, 2.4])), steady((x, -0.8, 7), velocity))
+        )
     return Scene(bodies, steady(spin=rng.uniform(-1, 1, 3) * (0.003, 0.008, 0.003)), **options)
 
 
@@ -124,11 +128,11 @@ def sliding(**options: Any) -> Scene:
     directions = np.column_stack((np.cos(heading), np.sin(heading), (0, 0)))
     side = rng.uniform(1.2, 4)
     start = *rng.uniform(-1.5, 1.5, 2), 9.9
-    board = Body(
+    board = SceneBody(
         panel((side, side), texture="bold"), steady(start, directions[1] * rng.uniform(0.03, 0.1))
     )
     camera = steady(velocity=directions[0] * rng.uniform(0.02, 0.08))
-    return Scene([Body(panel((60, 60), (0, 0, 10))), board], camera, **options)
+    return Scene([SceneBody(panel((60, 60), (0, 0, 10))), board], camera, **options)
 
 
 def ledge(**options: Any) -> Scene:
@@ -144,7 +148,7 @@ def ledge(**options: Any) -> Scene:
         angular_amplitude=(0.01, 0.02, 0.01),
         period=rng.uniform(11, 30, 3),
     )
-    return Scene([Body(faces)], lambda t: walk(t) @ hand(t), **options)
+    return Scene([SceneBody(faces)], lambda t: walk(t) @ hand(t), **options)
 
 
 def walker(**options: Any) -> Scene:
@@ -152,10 +156,10 @@ def walker(**options: Any) -> Scene:
     rng = np.random.default_rng(options["seed"])
     course = steady((-1.75, 0, 5), (0.05, 0, 0))
 
-    def limb(size: tuple[float, float], joint: float, swing: float, depth: float) -> Body:
+    def limb(size: tuple[float, float], joint: float, swing: float, depth: float) -> SceneBody:
         hinge = swaying((0, joint, depth), angular_amplitude=(0, 0, swing), period=STRIDE_FRAMES)
         faces = panel(size, (0, size[1] / 2, 0), texture="bold", texel=0.004)
-        return Body(faces, lambda t: course(t) @ hinge(t))
+        return SceneBody(faces, lambda t: course(t) @ hinge(t))
 
     parts = [limb((0.26, 0.28), -0.22, 0.05, 0), limb((0.42, 0.72), 0.05, 0.03, 0)]
     parts += [limb((0.2, 0.85), 0.75, side * 0.35, side * 0.03) for side in (-1, 1)]
@@ -168,7 +172,7 @@ def walker(**options: Any) -> Scene:
         angular_amplitude=(0.01, 0.03, 0.01),
         phase=rng.uniform(0, 6, 3),
     )
-    return Scene([Body(faces), *parts], camera, **options)
+    return Scene([SceneBody(faces), *parts], camera, **options)
 
 
 def _following(options: dict[str, Any], depth: float, posts: tuple[int, float, float]) -> Scene:
@@ -201,7 +205,7 @@ def _following(options: dict[str, Any], depth: float, posts: tuple[int, float, f
         return pose((carried * x, 0, 0), (0, np.arctan2((1 - carried) * x, depth), 0)) @ hand(t)
 
     runner = person(course, np.sign(speed) * np.pi / 2, GROUND_M, "bold", 0.9)
-    return Scene([Body(faces), *runner], camera, **options)
+    return Scene([SceneBody(faces), *runner], camera, **options)
 
 
 def runner(**options: Any) -> Scene:

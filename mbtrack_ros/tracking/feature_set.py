@@ -22,7 +22,7 @@ MIN_FIXED_TRACKS = 4  # Fewer camera-fixed tracks may be distant points, and get
 MAX_TRACKLESS_FRAMES = 3  # Corners that end at once for longer are noise. A cut spoils fewer.
 
 
-class Labels(NamedTuple):
+class PreviousLabels(NamedTuple):
     """What the last frame's segmentation said of its N features."""
 
     labels: np.ndarray  # (N,)
@@ -59,7 +59,7 @@ class FeatureSet:
         frame: Frame,
         features: Features,
         found: np.ndarray,
-        last: Labels,
+        last: PreviousLabels,
         config: TrackerConfig,
     ) -> Features:
         """Return the `features` that were `found` and may stay, and new ones."""

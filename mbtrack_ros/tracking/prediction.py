@@ -10,7 +10,7 @@ from mbtrack_ros.tracks import Features
 MIN_RAY_COSINE = 0.1  # A ray that is further from the axis has left the view of any pinhole.
 
 
-class Turn(NamedTuple):
+class CameraRotation(NamedTuple):
     """The 3×3 rotations of static rays in the optical frame of `camera`: the last, and the next."""
 
     camera: Camera
@@ -27,7 +27,7 @@ class Prediction(NamedTuple):
     """
 
     interval_ratio: float = 1.0
-    rotation: Turn | None = None
+    rotation: CameraRotation | None = None
 
     def displacements(self, features: Features) -> np.ndarray:
         """Return (N, 2) pixels: the flow of the rotation, plus each track's own last motion."""

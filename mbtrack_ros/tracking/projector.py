@@ -15,7 +15,7 @@ import numpy as np
 from mbtrack_ros.history import PIXEL, History
 from mbtrack_ros.tracks import Column, TrackTable
 
-PROJECTOR = (
+PROJECTOR_WARNING = (
     "many features seem to be the dots of a projector, which ride with the camera. With depth "
     "they are filtered out, which leaves less texture: track the colour image, or switch the "
     "projector off"
@@ -45,7 +45,7 @@ FILTERED_FIXED_FRACTION = 0.1  # From this on, the dots do more harm than the fi
 SCALE_ERROR_RATIO = 0.3  # The path comes out short by about this times the fraction.
 
 
-class Projector:
+class ProjectorDetector:
     """Detects and filters the dots in one stream.
 
     Attributes:
@@ -71,7 +71,7 @@ class Projector:
         blotch = int(BLOTCH_FRACTION * np.quantile((image - opened)[::3, ::3], 0.99))
         return opened - np.minimum(opened - ground, np.uint8(blotch))
 
-    def look(self, image: np.ndarray, history: History, has_depth: bool) -> None:
+    def update(self, image: np.ndarray, history: History, has_depth: bool) -> None:
         """Test `image`, which is the present frame of `history` before any filtering."""
         self._frames, self.tracked_s = self._frames + 1, 0.0
         # Only a depth camera is suspected of a projector before the tracks have had time to move.

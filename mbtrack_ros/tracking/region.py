@@ -33,7 +33,7 @@ class Region:
             self._lens, self._field = lens, field_of_view(camera, shape)
             if self._field is not None:
                 self._warn(
-                    f"the {camera.model} calibration folds back inside the image, so its rim has "
+                    f"the {camera.model} calibration folds back inside the image, so its edge has "
                     "no rays and gets no features; calibrate with the target in the corners too"
                 )
         return self._field

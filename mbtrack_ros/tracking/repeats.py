@@ -21,7 +21,7 @@ MAX_BRIEF_REPEATS = 3  # A driver that fills its rate sends no more. After more,
 MAX_FRESH_BETWEEN = 5  # From 25 to 30 Hz, every fifth image is repeated.
 
 
-class Repeats:
+class RepeatDetector:
     """Follows the images of one camera.
 
     Attributes:

@@ -4,7 +4,7 @@ from benchmarks.suites.installed import targets_in
 from benchmarks.targets import Target, table_of
 from mbtrack_ros.bench.output import markdown
 from mbtrack_ros.bench.session import Session
-from mbtrack_ros.bench.speed.timing import Comparison, Timings
+from mbtrack_ros.bench.speed.timing import PairedTimes, Timings
 from mbtrack_ros.bench.suites import speed
 
 
@@ -29,7 +29,7 @@ def test_a_target_is_met_only_within_its_bounds():
 
 
 def test_speed_targets_are_ratios_to_the_peer(monkeypatch):
-    one, two = Comparison(side(5), side(20), "a"), Comparison(side(4), side(5), "b")
+    one, two = PairedTimes(side(5), side(20), "a"), PairedTimes(side(4), side(5), "b")
     monkeypatch.setattr(
         speed, "_time", lambda timings: dict(zip(timings, (one, one, two, two), strict=True))
     )

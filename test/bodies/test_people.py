@@ -62,7 +62,7 @@ def test_one_who_stands_is_let_go_after_body_hold():
 def test_the_box_holds_the_person_and_does_not_jump():
     history, people = tracked("head_on", PLAIN), people_of(scene_of("head_on", PLAIN))
     bodies = [tracks.bodies[0] for tracks in history[45:90]]
-    steps = np.diff([body.centre for body in bodies] - people.places[45:90, 0], axis=0)
+    steps = np.diff([body.centre for body in bodies] - people.positions[45:90, 0], axis=0)
     assert np.abs(steps).max() < 0.15
     for body in bodies:
         assert np.mean((np.abs(body.points - body.centre) <= body.extent / 2).all(axis=1)) > 0.85
@@ -99,7 +99,7 @@ def test_tracks_bodies_and_the_mask_give_one_answer():
 
 def test_a_hidden_person_is_predicted_in_the_world_under_their_label():
     history, scene = tracked("pillar", 0), scene_of("pillar", 0)
-    positions, hidden = people_of(scene).places[:, 0], 0
+    positions, hidden = people_of(scene).positions[:, 0], 0
     for tracks, position in zip(history[30:], positions[30:], strict=True):
         (body,) = bodies_in_world(tracks, np.eye(4))
         assert body.label == 1 and len(tracks.bodies + tracks.hidden_bodies) == 1
@@ -118,7 +118,7 @@ def test_a_person_is_found_at_five_frames_a_second():
 def test_a_body_outlasts_a_missing_depth_image():
     loop, frames = FrameLoop(), footage("head_on", PLAIN).frames[:70]
     history = [
-        loop.update(replace(f, partner=None if f.index in (60, 61) else f.partner).frame())
+        loop.update(replace(f, secondary=None if f.index in (60, 61) else f.secondary).frame())
         for f in frames
     ]
     assert len({tuple(body.label for body in tracks.bodies) for tracks in history[55:]}) == 1

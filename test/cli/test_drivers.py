@@ -16,7 +16,7 @@ TO_THE_RIGHT = transform(np.eye(3), (BASELINE, 0, 0))
 
 def pair(left_baseline, right_baseline, has_stamps=True, missed=None):
     lefts = [frame.image for frame in footage(True).frames]
-    rights = [None if f.index == missed else f.partner.image for f in footage(True).frames]
+    rights = [None if f.index == missed else f.secondary.image for f in footage(True).frames]
     return {
         "/a/image_rect": images(lefts, "left", has_stamps),
         "/a/camera_info": info(left_baseline),

@@ -25,7 +25,7 @@ def test_a_table_gives_the_gyro_and_the_truth_of_a_body_is_moved_to_the_camera(m
     write_euroc(tmp_path, swinging())
     words = ["--imu", "imu0/data.csv", "--truth", "truth.csv", "--plot", "plot.png"]
     status, output, messages = mbtrack("track", *EUROC, *words)
-    assert status == 0 and "found the gyro's mounting" in messages and "warning" not in messages
+    assert status == 0 and "found the gyro's rotation" in messages and "warning" not in messages
     assert len(errors_in(output)) == 3 and max(errors_in(output)) < 0.02 and "45 poses" in output
     assert cv2.imread("plot.png").std() > 10
 

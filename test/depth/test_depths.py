@@ -34,7 +34,7 @@ def assert_true(positions, covariances, min_fraction):
 
 def test_a_rectified_pair_gives_true_positions():
     frame = footage(True).frames[0]
-    tracks = first_tracks(RightCamera(frame.camera, BASELINE), right=frame.partner.image)
+    tracks = first_tracks(RightCamera(frame.camera, BASELINE), right=frame.secondary.image)
     assert_true(tracks.positions, tracks.position_covariances, 0.6)
 
 
@@ -52,7 +52,7 @@ def test_a_rotated_pair_with_distortion_gives_true_positions():
 
 @pytest.mark.parametrize("convert", [np.float32, np.float64, millimetres])
 def test_a_depth_image_gives_true_positions(convert):
-    tracks = first_tracks(depth=convert(footage(False).frames[0].partner.image))
+    tracks = first_tracks(depth=convert(footage(False).frames[0].secondary.image))
     assert_true(tracks.positions, tracks.position_covariances, 0.5)
 
 
@@ -81,13 +81,13 @@ def reprojected(depth):
 
 @pytest.mark.parametrize("convert", [halved, doubled, one_in_four, reprojected])
 def test_a_depth_image_of_another_resolution_gives_true_positions(convert):
-    tracks = first_tracks(depth=convert(footage(False).frames[0].partner.image))
+    tracks = first_tracks(depth=convert(footage(False).frames[0].secondary.image))
     assert_true(tracks.positions, tracks.position_covariances, 0.4)
 
 
 @pytest.mark.parametrize("convert", [np.uint16, np.float32, lambda d: d * np.float32(0.001)])
 def test_the_greatest_value_is_no_reading(convert):
-    depth = millimetres(footage(False).frames[0].partner.image)
+    depth = millimetres(footage(False).frames[0].secondary.image)
     results = []
     for hole in (0, 65535):
         image = convert(np.where(depth > 12000, hole, depth).astype(np.float32))
@@ -105,7 +105,7 @@ def test_a_baseline_that_seems_to_be_in_centimetres_is_named(baseline, warnings)
     tracker.camera, tracker.warn = footage(True).frames[0].camera, messages.append
     tracker.right_camera = RightCamera(tracker.camera, baseline)
     for frame in footage(True).frames[:2]:
-        tracker.update(frame.image, right=frame.partner.image)
+        tracker.update(frame.image, right=frame.secondary.image)
     assert len(messages) == sum("centimetres" in text for text in messages) == warnings
 
 
@@ -115,7 +115,7 @@ def test_holes_and_flying_pixels_at_an_edge_give_no_depth_and_never_a_wrong_one(
     depth[:, 30:], depth[:, 28:32] = 5, between
     points = np.column_stack([np.arange(20, 40, 0.25), np.full(80, 20)])
     depths = sample_depths(depth, 1.0, points, np.tile([0.0, 0, 1], (80, 1)), 400)
-    known = depths.deviations > 0
+    known = depths.sigmas > 0
     assert known[0] and known[-1] and not known[32:46].any()
     np.testing.assert_allclose(
         1 / depths.inverse_depths[known], np.where(points[known, 0] < 30, 2, 5), 1e-4
@@ -124,7 +124,7 @@ def test_holes_and_flying_pixels_at_an_edge_give_no_depth_and_never_a_wrong_one(
 
 @pytest.mark.parametrize("factor", [1000, 0.001])
 def test_a_wrong_unit_is_named(factor):
-    tracks = first_tracks(depth=footage(False).frames[0].partner.image * factor)
+    tracks = first_tracks(depth=footage(False).frames[0].secondary.image * factor)
     assert "unit seems wrong" in tracks.depth_fault and np.isnan(tracks.positions).all()
 
 
@@ -132,7 +132,7 @@ def test_a_wrong_unit_is_named(factor):
 def test_a_bad_pair_is_named_and_gives_no_depth(cause):
     frame = footage(True).frames[0]
     left, right = {
-        "swapped": (frame.partner.image, frame.image),
+        "swapped": (frame.secondary.image, frame.image),
         "are the same": (frame.image, frame.image.copy()),
         "nothing matches": (frame.image, frame.image[::-1]),
     }[cause]

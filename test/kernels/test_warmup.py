@@ -57,7 +57,7 @@ from numba.core.dispatcher import Dispatcher
 
 assert main(["compile", "--quiet"]) == 0
 for module in pkgutil.walk_packages(mbtrack_ros.__path__[:1], "mbtrack_ros."):
-    if module.name.split(".")[1] not in ("__main__", "bench", "msg", "ros"):
+    if module.name.split(".")[1] not in ("__main__", "bench", "msg", "ros", "sim"):
         import_module(module.name)
 kernels = [thing for thing in gc.get_objects() if isinstance(thing, Dispatcher)]
 declared = {k.py_func for k in kernels if k.py_func.__module__.startswith("mbtrack_ros.")}

@@ -10,11 +10,9 @@ from scipy.sparse.csgraph import dijkstra
 from benchmarks.datasets import find_datasets
 from benchmarks.masks import Staged, hull_mask, scores, shots_of
 from mbtrack_ros import Masker, Tracker
-from mbtrack_ros.bench.clips.datasets import find_datasets
-from mbtrack_ros.bench.masking.masks import Staged, hull_mask, scores, shots_of
-from mbtrack_ros.bench.scenery.scenes import make_scene
 from mbtrack_ros.masking.flows import background_flow
 from mbtrack_ros.masking.spreading import geodesic_distances, smoothed
+from mbtrack_ros.sim.scenes import make_scene
 
 
 @cache

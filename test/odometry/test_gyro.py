@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from rigs import GYRO_BIAS, GYRO_LAG, GYRO_MOUNTING, swinging
 
-from benchmarks.errors import end_error, lost_share, poses_of, size_of
+from benchmarks.errors import end_error, lost_fraction, poses_of, size_of
 from benchmarks.posed import posed_in
 from mbtrack_ros import Tracker
 from mbtrack_ros.geometry.rigid import transform
@@ -103,10 +103,10 @@ def without_gyro():
 def test_fast_rotations_lose_under_half_as_many_tracks(has_depth, rotation, caplog):
     footage = swinging()
     if not has_depth:
-        footage = replace(footage, frames=[replace(f, partner=None) for f in footage.frames])
+        footage = replace(footage, frames=[replace(f, secondary=None) for f in footage.frames])
     with caplog.at_level(logging.INFO):
         history, warnings = run(footage, footage.gyro, rotation)
-    assert lost_share(history, footage) < 0.5 * lost_share(footage.tracked(), footage)
+    assert lost_fraction(history, footage) < 0.5 * lost_fraction(footage.tracked(), footage)
     assert not warnings
     offset = float(caplog.messages[-1].split("its time offset, ")[1].split()[0])
     assert offset == pytest.approx(1e3 * GYRO_LAG, abs=3)
@@ -201,7 +201,7 @@ def test_each_fault_gets_one_message_and_does_no_harm(fault):
     footage, (cause, spoiled) = swinging(), FAULTS[fault]
     history, warnings = run(footage, **spoiled(footage.gyro))
     assert len(warnings) == 1 and cause in warnings[0], warnings
-    assert lost_share(history, footage) < 1.2 * lost_share(without_gyro(), footage)
+    assert lost_fraction(history, footage) < 1.2 * lost_fraction(without_gyro(), footage)
     calm = footage.part(np.s_[:45])
     errors = [end_error(poses_of(each[:45]), calm) for each in (history, without_gyro())]
     assert np.less(errors[0], np.add(errors[1], (0.005, 0.1))).all()
@@ -227,7 +227,7 @@ def test_unusable_arguments_are_refused(stamp, samples, rotation, cause):
 
 def test_without_a_calibration_it_says_so():
     footage = replace(
-        swinging(), frames=[replace(f, camera=None, partner=None) for f in swinging().frames[:5]]
+        swinging(), frames=[replace(f, camera=None, secondary=None) for f in swinging().frames[:5]]
     )
     (warning,) = run(footage, footage.gyro)[1]
     assert "calibration" in warning

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from rigs import blacked_out, indoors, swinging
 
-from benchmarks.errors import end_error, poses_of, relative_pose_error, size_of, span_deviations
+from benchmarks.errors import end_error, normalised_errors, poses_of, relative_pose_error, size_of
 from benchmarks.posed import posed_in
-from benchmarks.sequences import BUDGETS
+from benchmarks.sequences import FEATURE_COUNTS
 from mbtrack_ros.geometry.paths import steps_of
 from mbtrack_ros.geometry.rigid import inverse, twist_of
 from mbtrack_ros.odometry import keyframe_map
@@ -136,8 +136,8 @@ def test_a_rolling_shutters_readout_is_found(readout):
 )
 def test_on_real_recordings_the_errors_are_small_and_about_as_stated(data, name, limits):
     footage = posed_in(data / "depth" / name).footage()
-    runs = [footage.tracked(budget) for budget in BUDGETS]
+    runs = [footage.tracked(budget) for budget in FEATURE_COUNTS]
     errors = [relative_pose_error(poses_of(history), footage) for history in runs]
     assert np.less(np.mean(errors, axis=0), limits).all()
-    sigmas = np.vstack([span_deviations(history, footage) for history in runs])
+    sigmas = np.vstack([normalised_errors(history, footage) for history in runs])
     assert np.mean(sigmas.max(axis=1) < 3) > 0.9 and np.median(sigmas) > 0.3

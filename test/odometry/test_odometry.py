@@ -73,9 +73,9 @@ def test_a_drive_is_followed_and_the_cars_ahead_are_bodies_with_their_velocities
 @both_kinds
 def test_frames_without_a_right_or_depth_image_are_tracked_and_have_odometry(is_stereo):
     whole = footage(is_stereo)
-    frames = [replace(f, partner=f.partner if f.index % 3 == 1 else None) for f in whole.frames]
+    frames = [replace(f, secondary=f.secondary if f.index % 3 == 1 else None) for f in whole.frames]
     history = replace(whole, frames=frames).tracked()
-    assert [t.positions is None for t in history] == [f.partner is None for f in frames]
+    assert [t.positions is None for t in history] == [f.secondary is None for f in frames]
     assert size_of(inverse(true_path()[-1]) @ history[-1].odometry.pose)[0] < 0.1
 
 

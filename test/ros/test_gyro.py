@@ -10,8 +10,8 @@ from std_msgs.msg import Header
 
 from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, inverse, sizes
 from mbtrack_ros.ros.messages import time_message
-from mbtrack_ros.ros.tools.filming import pose_of
-from mbtrack_ros.ros.tools.recording import frame_shot
+from mbtrack_ros.ros.tools.recording import frame_capture
+from mbtrack_ros.ros.tools.stereo_client import pose_of
 
 pytestmark = pytest.mark.slow
 
@@ -25,7 +25,7 @@ def test_the_player_sends_a_gyro_that_carries_the_node_through_a_blackout(tmp_pa
         words = ["--depth", tmp_path / "depth", "--imu", tmp_path / "imu0"]
         play(client, tmp_path / "cam0", *words, "--to", f"{client.node.get_namespace()}/image")
         client.wait_for(lambda: len(got) == 60, "every frame's odometry")
-        assert "found the gyro's mounting" in client.child.log
+        assert "found the gyro's rotation" in client.child.log
     truth = OPTICAL_TO_BODY @ inverse(swinging().poses[0]) @ swinging().poses[59]
     assert np.degrees(sizes(inverse(truth) @ pose_of(got[-1]))[1]) < 2
     assert got[-1].twist.covariance[0] == 9999 and got[-1].twist.covariance[35] < 1
@@ -33,7 +33,7 @@ def test_the_player_sends_a_gyro_that_carries_the_node_through_a_blackout(tmp_pa
 
 def test_a_best_effort_gyro_on_another_clock_is_named_and_holds_up_no_image():
     with private_tracker("-p", "use_imu:=true") as client:
-        rig, captures = Rig(client), [frame_shot(frame) for frame in swinging().frames]
+        rig, captures = Rig(client), [frame_capture(frame) for frame in swinging().frames]
         gyro = client.connect("imu", Imu, qos_profile_sensor_data)
         client.connect("camera_info", CameraInfo).publish(captures[0].info)
         for index, capture in enumerate(captures[:30]):

@@ -16,8 +16,8 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, inverse, moved
 from mbtrack_ros.ros.messages import image_message, sequence
-from mbtrack_ros.ros.tools.filming import pose_of
-from mbtrack_ros.ros.tools.recording import frame_shot
+from mbtrack_ros.ros.tools.recording import frame_capture
+from mbtrack_ros.ros.tools.stereo_client import pose_of
 
 pytestmark = pytest.mark.slow
 
@@ -45,7 +45,7 @@ def xyz(cloud):
 
 
 def test_a_stereo_pair_in_either_order_gives_what_python_gives():
-    history, captures = footage(True).tracked(), [frame_shot(f) for f in footage(True).frames]
+    history, captures = footage(True).tracked(), [frame_capture(f) for f in footage(True).frames]
     words = ["-p", "depth_source:=stereo", "-p", "point_cloud_layout:=vins_fusion"]
     with private_tracker(*words) as client:
         rig = Rig(client)
@@ -61,7 +61,7 @@ def test_a_stereo_pair_in_either_order_gives_what_python_gives():
             lambda: all(len(got[t]) == len(captures) - (t == "point_cloud") for t in got), "all"
         )
     last, tracks, header = {t: got[t][-1] for t in got}, history[-1], captures[-1].image.header
-    odometry, placed = last["odom"], ~np.isnan(tracks.positions[:, 2])
+    odometry, transformed = last["odom"], ~np.isnan(tracks.positions[:, 2])
     assert (odometry.header.frame_id, odometry.child_frame_id) == ("odom", header.frame_id)
     np.testing.assert_allclose(pose_of(odometry), OPTICAL_TO_BODY @ tracks.odometry.pose, atol=1e-6)
     assert odometry.twist.twist.linear.z == pytest.approx(9, abs=0.2)
@@ -71,8 +71,11 @@ def test_a_stereo_pair_in_either_order_gives_what_python_gives():
         for name in message.get_fields_and_field_types():
             value = np.ravel(getattr(body, name))
             np.testing.assert_allclose(getattr(message, name), value, atol=1e-5)
-    np.testing.assert_allclose(xyz(last["points"]), tracks.positions[placed], 1e-5)
-    moving = [tracks.positions[placed & (tracks.labels > 0)], *(b.points for b in tracks.bodies)]
+    np.testing.assert_allclose(xyz(last["points"]), tracks.positions[transformed], 1e-5)
+    moving = [
+        tracks.positions[transformed & (tracks.labels > 0)],
+        *(b.points for b in tracks.bodies),
+    ]
     np.testing.assert_allclose(xyz(last["moving_points"]), np.vstack(moving), 1e-5, 1e-5)
     shown = {(m.ns, m.id): m for m in last["world_markers"].markers if m.action == Marker.ADD}
     assert shown["path", 0].points[-1] == odometry.pose.pose.position
@@ -98,7 +101,7 @@ def assert_in_vins_fusions_layout(cloud, tracks):
 
 
 def test_a_depth_camera_and_its_faults():
-    captures = [frame_shot(frame) for frame in footage(False).frames]
+    captures = [frame_capture(frame) for frame in footage(False).frames]
     with private_tracker("-p", "depth_source:=image") as client:
         rig = Rig(client)
         depths, got = client.connect("depth/image"), listen(rig, ["odom", "points", *IMAGES])
@@ -119,7 +122,7 @@ def test_a_depth_camera_and_its_faults():
         for capture, frame in zip(captures[5:], footage(False).frames[5:], strict=True):
             data = (
                 struct.pack("<iff", 0, 0, 0)
-                + cv2.imencode(".png", millimetres(frame.partner.image))[1].tobytes()
+                + cv2.imencode(".png", millimetres(frame.secondary.image))[1].tobytes()
             )
             header = copy.copy(capture.image.header)
             header.frame_id, capture.image.header.frame_id = "depth_optical", "colour_optical"
@@ -137,7 +140,7 @@ def test_a_depth_camera_and_its_faults():
         assert rig.log.count("may not be registered") == rig.log.count("is not registered") == 1
     assert (len(got["odom"]), len(got["points"])) == (10, 8)
     mask, static = (got[topic][-1] for topic in IMAGES)
-    moving, sent = np.array(mask.data) > 0, millimetres(frame.partner.image).ravel()
+    moving, sent = np.array(mask.data) > 0, millimetres(frame.secondary.image).ravel()
     assert (static.header, static.encoding) == (header, "16UC1") and sent[moving].mean() > 5000
     np.testing.assert_array_equal(np.frombuffer(static.data, np.uint16), sent * ~moving)
     path = [(inverse(OPTICAL_TO_BODY) @ pose_of(message))[:3, 3] for message in got["odom"]]
@@ -153,11 +156,11 @@ def test_a_blind_camera_sends_no_cloud_and_says_why_once(fault, cause):
     for index in range(4, len(frames)):
         frame = frames[index]
         if fault == "holes":
-            frames[index] = replace(frame, partner=replace(frame, image=0 * frame.depth))
+            frames[index] = replace(frame, secondary=replace(frame, image=0 * frame.depth))
         else:
             dark = noisy(np.full(frame.image.shape, 8), 2, rng)
             frames[index] = replace(frame, image=dark if fault == "dark" else frames[3].image)
-    captures = [frame_shot(frame) for frame in frames]
+    captures = [frame_capture(frame) for frame in frames]
     # Subscribing to them all takes as long as the usual timeout.
     with private_tracker("-p", "depth_source:=image", "-p", "image_timeout:=30.0") as client:
         rig = Rig(client)
@@ -184,7 +187,7 @@ def test_a_blind_camera_sends_no_cloud_and_says_why_once(fault, cause):
 
 def send_all(client, rig, footage, got):
     captures, depths = (
-        [frame_shot(frame) for frame in footage.frames],
+        [frame_capture(frame) for frame in footage.frames],
         client.connect("depth/image"),
     )
     calibrate(rig, captures[0])

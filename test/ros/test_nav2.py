@@ -12,7 +12,7 @@ from sensor_msgs.msg import CameraInfo, PointCloud2
 
 from mbtrack_ros.ros.outputs.clouds import NO_TRACK, POINT
 from mbtrack_ros.ros.tools.child import private_tracker
-from mbtrack_ros.ros.tools.recording import frame_shot
+from mbtrack_ros.ros.tools.recording import frame_capture
 
 CONFIG = yaml.safe_load((Path(__file__).parents[2] / "config/nav2.yaml").read_text())
 COSTMAP = CONFIG["local_costmap"]["local_costmap"]["ros__parameters"]
@@ -45,7 +45,7 @@ def cells_crossed(ring, side):
 
 @pytest.mark.slow
 def test_a_person_without_corners_fills_the_cloud_and_the_ring_wipes_their_trail():
-    captures = [frame_shot(frame) for frame in indoors("head_on", 1).frames[:75]]
+    captures = [frame_capture(frame) for frame in indoors("head_on", 1).frames[:75]]
     layer = COSTMAP["movers_layer"]
     with private_tracker("-p", "depth_source:=image") as client:
         rig, depths = Rig(client), client.connect("depth/image")

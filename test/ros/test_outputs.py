@@ -12,7 +12,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from mbtrack_ros import Camera, Masker, Tracker
 from mbtrack_ros.io.views.drawing import label_colour
 from mbtrack_ros.ros.messages import camera_info_message
-from mbtrack_ros.ros.outputs.point_cloud import ID_PERIOD, RateLimit, VinsFeatures
+from mbtrack_ros.ros.outputs.vins import ID_PERIOD, RateLimit, VinsFeatures
 
 CAMERA = Camera([[250, 0, 160], [0, 250, 120], [0, 0, 1]])
 RVIZ = yaml.safe_load((Path(__file__).parents[2] / "config" / "tracker.rviz").read_text())

@@ -12,7 +12,7 @@ from rigs import footage
 
 from mbtrack_ros.ros.tools.child import frame_message
 from mbtrack_ros.ros.tools.measure import cpu_seconds, measure_node
-from mbtrack_ros.ros.tools.recording import frame_shot
+from mbtrack_ros.ros.tools.recording import frame_capture
 
 
 def assert_exits_cleanly(client, number):
@@ -51,7 +51,7 @@ def test_it_starts_where_no_log_can_be_written(frames, monkeypatch):
 @pytest.mark.slow
 def test_threads_change_no_result():
     """Only stereo mode has work for a second thread."""
-    captures, results = [frame_shot(frame) for frame in footage(True).frames], []
+    captures, results = [frame_capture(frame) for frame in footage(True).frames], []
     for threads in (1, 2):
         with private_tracker("-p", f"threads:={threads}", "-p", "depth_source:=stereo") as client:
             rig, rights = Rig(client), client.connect("right/image")

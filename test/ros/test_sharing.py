@@ -13,11 +13,11 @@ from rigs import footage
 from std_msgs.msg import Header
 
 from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, transform
-from mbtrack_ros.io.message_fields import Placing
+from mbtrack_ros.io.message_fields import OutputFrames
 from mbtrack_ros.results import Odometry as Result
 from mbtrack_ros.ros.inputs.tf import TFMessage
 from mbtrack_ros.ros.messages import pose_message, transform_message
-from mbtrack_ros.ros.tools.recording import frame_shot
+from mbtrack_ros.ros.tools.recording import frame_capture
 
 needs_tf = pytest.mark.skipif(not find_spec("tf2_msgs"), reason="needs tf2_msgs")
 WITH_DEPTH = "-p", "depth_source:=image", "-p", "image_timeout:=60.0"
@@ -26,7 +26,7 @@ WITH_DEPTH = "-p", "depth_source:=image", "-p", "image_timeout:=60.0"
 class Drive:
     def __init__(self, client, topic="odom"):
         self.rig, self._depths = Rig(client), client.connect("depth/image")
-        self._captures = [frame_shot(frame) for frame in footage(False).frames]
+        self._captures = [frame_capture(frame) for frame in footage(False).frames]
         self.odometry = self.rig.subscribe(Odometry, topic)[0]
         self.reports = self.rig.subscribe(DiagnosticArray, "/diagnostics")[0]
         calibrate(self.rig, self._captures[0])
@@ -113,7 +113,7 @@ def test_a_planar_base_stays_level_however_the_camera_has_drifted():
     result = Result(
         transform(left @ tilted, (-3, -1, 20)), np.eye(6), np.zeros(6), np.eye(6), False
     )
-    pose = Placing.of(OPTICAL_TO_BODY).levelled(result.pose).placed(result).pose
+    pose = OutputFrames.of(OPTICAL_TO_BODY).levelled(result.pose).transformed(result).pose
     expected = transform(np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1]]), (20, 3, 0))
     np.testing.assert_allclose(pose, expected, atol=1e-9)
 

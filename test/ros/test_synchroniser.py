@@ -13,8 +13,8 @@ from sensor_msgs.msg import Image
 from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY
 from mbtrack_ros.ros.inputs.camera import Arrival
 from mbtrack_ros.ros.messages import image_message, time_message
-from mbtrack_ros.ros.tools.filming import pose_of
-from mbtrack_ros.ros.tools.recording import frame_shot
+from mbtrack_ros.ros.tools.recording import frame_capture
+from mbtrack_ros.ros.tools.stereo_client import pose_of
 from mbtrack_ros.ros.worker import _images_to_keep
 
 WITH_DEPTH = "-p", "depth_source:=image", "-p", "image_timeout:=60.0"
@@ -29,9 +29,9 @@ def test_depth_of_half_the_size_gives_the_path_and_keeps_its_size():
             rig.subscribe(Odometry, "odom")[0],
             rig.subscribe(Image, "still_depth")[0],
         )
-        calibrate(rig, frame_shot(frames[0]))
+        calibrate(rig, frame_capture(frames[0]))
         for frame in frames:
-            image = frame_shot(frame).image
+            image = frame_capture(frame).image
             half = millimetres(1 / cv2.resize(1 / frame.depth, None, fx=0.5, fy=0.5))
             depths.publish(image_message(half, image.header))
             client.track(rig.images, image)
@@ -43,7 +43,7 @@ def test_depth_of_half_the_size_gives_the_path_and_keeps_its_size():
 
 @pytest.mark.slow
 def test_when_depth_stops_images_no_longer_wait_and_a_warning_says_so():
-    captures = [frame_shot(frame) for frame in indoors("swinging", 0, 21).frames]
+    captures = [frame_capture(frame) for frame in indoors("swinging", 0, 21).frames]
     with private_tracker(*WITH_DEPTH) as client:
         rig, depths = Rig(client), client.connect("depth/image")
         calibrate(rig, captures[0])
@@ -75,7 +75,7 @@ def test_short_of_time_images_with_depth_go_first():
 
 @pytest.mark.slow
 def test_streams_without_stamps_get_back_in_step():
-    captures = [frame_shot(frame) for frame in footage(False).frames]
+    captures = [frame_capture(frame) for frame in footage(False).frames]
     with private_tracker(*WITH_DEPTH, "-p", "every_frame:=true") as client:
         rig, depths = Rig(client), client.connect("depth/image")
         odometry = rig.subscribe(Odometry, "odom")[0]

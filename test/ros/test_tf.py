@@ -14,14 +14,14 @@ from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, inverse, moved, transform, twist_of
-from mbtrack_ros.io.message_fields import Placing
+from mbtrack_ros.io.message_fields import OutputFrames
 from mbtrack_ros.io.streams.frame_tree import FrameTree
 from mbtrack_ros.results import Odometry as Result
 from mbtrack_ros.ros.inputs.tf import TFMessage
 from mbtrack_ros.ros.messages import pose_message, time_message, transform_message
 from mbtrack_ros.ros.outputs.odometry import odometry_message
-from mbtrack_ros.ros.tools.filming import pose_of
-from mbtrack_ros.ros.tools.recording import frame_shot
+from mbtrack_ros.ros.tools.recording import frame_capture
+from mbtrack_ros.ros.tools.stereo_client import pose_of
 from mbtrack_ros.sim.sensors import BASELINE, RATE
 
 needs_tf = pytest.mark.skipif(not find_spec("tf2_msgs"), reason="needs tf2_msgs")
@@ -61,7 +61,7 @@ class Camera:
 
     def __init__(self, client, is_stereo=False):
         self.rig = Rig(client)
-        self.captures = [frame_shot(f) for f in footage(is_stereo).frames]
+        self.captures = [frame_capture(f) for f in footage(is_stereo).frames]
         self._secondaries = client.connect("right/image" if is_stereo else "depth/image")
         self.odometry = self.rig.subscribe(Odometry, "odom")[0]
 
@@ -84,7 +84,7 @@ def test_the_bases_odometry_is_that_of_its_own_path():
     # The only uncertainty is the camera's rotation about the base's z, which moves the base too.
     covariance = np.outer(*[np.r_[0, 0, 0, MOUNT[2, :3]]] * 2)
     result = Result(camera, covariance, twist_of(camera), covariance, False)
-    message = odometry_message(Header(), "base_link", result, Placing.of(MOUNT))
+    message = odometry_message(Header(), "base_link", result, OutputFrames.of(MOUNT))
     np.testing.assert_allclose(pose_of(message), step, atol=1e-9)
     linear, angular = message.twist.twist.linear, message.twist.twist.angular
     assert (linear.x, linear.z, angular.z) == pytest.approx((0.05, 0, 0.01), abs=1e-5)

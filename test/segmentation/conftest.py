@@ -6,7 +6,7 @@ import pytest
 
 from mbtrack_ros.history import History
 from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
-from mbtrack_ros.segmentation.lens import EMPTY_VIEW, Lens, expanded_view
+from mbtrack_ros.segmentation.lens import EMPTY_VIEW, AssumedLens, expanded_view
 from mbtrack_ros.segmentation.window import sample_window
 
 FOCAL, CENTRE = 500.0, np.array([319.5, 239.5])
@@ -86,7 +86,7 @@ class World:
         for points in pixels:
             history.add(history.features.followed_by(np.arange(len(points)), points))
             view = expanded_view(view, history.features.points)
-        return sample_window(history, Lens(*CENTRE, FOCAL, 0.0, FOCAL), view, 0.0)
+        return sample_window(history, AssumedLens(*CENTRE, FOCAL, 0.0, FOCAL), view, 0.0)
 
     def majority(self, result, body):
         """The label of more than half of a body's points, or -1."""

@@ -6,7 +6,7 @@ import pytest
 
 from mbtrack_ros import Tracker
 from mbtrack_ros.bench.clips.pictures import image_files, read_grey
-from mbtrack_ros.sim.scenes import Body, Scene, box, make_scene, steady, street
+from mbtrack_ros.sim.scenes import Scene, SceneBody, box, make_scene, steady, street
 
 pytestmark = pytest.mark.slow
 TEXTURE = cv2.resize(np.random.default_rng(0).integers(0, 256, (100, 320), np.uint8), (1280, 400))
@@ -55,7 +55,7 @@ def test_the_street_keeps_label_0(drive, paint):
 
 @pytest.mark.parametrize("height", [3.6, 9])
 def test_before_a_fixed_camera_what_stands_is_the_world_however_large_the_lorry(height):
-    lorry = Body(box((9, height, 2)), steady((-9, 0, 7), (0.25, 0, 0)))
+    lorry = SceneBody(box((9, height, 2)), steady((-9, 0, 7), (0.25, 0, 0)))
     scene, tracker, warnings = Scene([street(), lorry], frames=30), Tracker(), []
     tracker.warn = warnings.append
     for image in scene:

@@ -3,10 +3,10 @@ import pytest
 
 from mbtrack_ros.clock import FrameClock
 from mbtrack_ros.history import History
-from mbtrack_ros.segmentation.lens import EMPTY_VIEW, Lens
+from mbtrack_ros.segmentation.lens import EMPTY_VIEW, AssumedLens
 from mbtrack_ros.segmentation.window import MIN_WINDOW_FRAMES, sample_window
 
-LENS = Lens(0.0, 0.0, 100.0, 0.0, 100.0)
+LENS = AssumedLens(0.0, 0.0, 100.0, 0.0, 100.0)
 
 
 def test_the_window_follows_ids_and_restarts_a_track_that_skips_a_frame():

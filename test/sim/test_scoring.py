@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from mbtrack_ros.sim import scoring
-from mbtrack_ros.sim.scenes import Body, Scene, panel, steady
+from mbtrack_ros.sim.scenes import Scene, SceneBody, panel, steady
 
 
 @pytest.fixture(scope="module")
 def scene():
-    wall = Body(panel((60, 60), (0, 0, 10)))
-    slab = Body(panel((2, 2)), steady((0, 0, 5), velocity=(0, 0.02, 0)))
+    wall = SceneBody(panel((60, 60), (0, 0, 10)))
+    slab = SceneBody(panel((2, 2)), steady((0, 0, 5), velocity=(0, 0.02, 0)))
     return Scene([wall, slab], steady(velocity=(0.02, 0, 0)), frames=10)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.sequences import Footage
 from mbtrack_ros.geometry.rigid import inverse, quaternion, transform
-from mbtrack_ros.sim.bodies import Body, panel
+from mbtrack_ros.sim.bodies import SceneBody, panel
 from mbtrack_ros.sim.paths import pose
 from mbtrack_ros.sim.scene import Scene
 from mbtrack_ros.sim.scenes import make_scene
@@ -69,7 +69,7 @@ def filmed(faces, movers, seconds, camera=None, rate=15):
     def by_frame(path):
         return lambda frame: path(frame / rate)
 
-    bodies = [Body(faces), *(Body(own, by_frame(path)) for own, path in movers)]
+    bodies = [SceneBody(faces), *(SceneBody(own, by_frame(path)) for own, path in movers)]
     scene = Scene(bodies, camera and by_frame(camera), frames=int(seconds * rate), size=(320, 240))
     rig = OUTDOORS._replace(rate=rate)
     frames = [rendered_frame(scene, index, False, rig) for index in range(len(scene))]
@@ -141,8 +141,8 @@ def write_kitti(folder, baseline=BASELINE):
     pairs, depths = footage(True).frames, footage(False).frames
     for name, images in {
         "image_0": [frame.image for frame in pairs],
-        "image_1": [frame.partner.image for frame in pairs],
-        "depth": [millimetres(frame.partner.image) for frame in depths],
+        "image_1": [frame.secondary.image for frame in pairs],
+        "depth": [millimetres(frame.secondary.image) for frame in depths],
     }.items():
         (folder / name).mkdir(parents=True)
         for index, image in enumerate(images):

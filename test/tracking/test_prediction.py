@@ -5,7 +5,7 @@ import pytest
 from mbtrack_ros import Camera
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.sim.scenes import make_scene
-from mbtrack_ros.tracking.prediction import STEADY, Prediction, Turn
+from mbtrack_ros.tracking.prediction import STEADY, CameraRotation, Prediction
 from mbtrack_ros.tracking.registry import create_method
 from mbtrack_ros.tracks import Features, TrackTable
 
@@ -29,7 +29,7 @@ def test_a_feature_is_expected_to_rotate_with_the_camera_and_go_on_with_its_own_
     last, coming = rotation(0.01, 0.02, 0), rotation(-0.05, 0, 0.1)
     features = Features.new(start).moved(rotated(start + own, last), np.zeros((2, 2, 2)))
     expected = rotated(features.points, coming) - features.points + 2 * own
-    found = Prediction(2.0, Turn(CAMERA, last, coming)).displacements(features)
+    found = Prediction(2.0, CameraRotation(CAMERA, last, coming)).displacements(features)
     assert found == pytest.approx(expected, abs=1e-6)
     assert Prediction(2.0).displacements(features) == pytest.approx(2 * features.displacements)
 
@@ -45,5 +45,5 @@ def test_a_predicted_rotation_is_followed_where_a_sudden_one_is_lost():
         found = method.track(after, TrackTable(Features.new(points)), prediction).points
         return np.mean(np.linalg.norm(found - rotated(points, matrix), axis=1) < 2)
 
-    assert fraction_followed(Prediction(1.0, Turn(CAMERA, np.eye(3), matrix))) > 0.6
+    assert fraction_followed(Prediction(1.0, CameraRotation(CAMERA, np.eye(3), matrix))) > 0.6
     assert fraction_followed(STEADY) < 0.3

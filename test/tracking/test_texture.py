@@ -7,6 +7,7 @@ from sensors import SENSORS, noisy
 from mbtrack_ros import Tracker
 from mbtrack_ros.bench.clips.cases import add_noise
 from mbtrack_ros.io.recordings.sources import open_source
+from mbtrack_ros.sim.scenes import make_scene
 from mbtrack_ros.tracking import texture
 
 LIT = sliding_images(16, (320, 240))

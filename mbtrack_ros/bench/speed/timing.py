@@ -67,7 +67,7 @@ class Timings:
 
 
 @dataclass
-class Comparison:
+class PairedTimes:
     """Both trackers' times on the same frames. `digest` stands for every result of ours."""
 
     ours: Timings
@@ -79,10 +79,10 @@ class Comparison:
         return self.ours.ms / self.peer.ms
 
 
-def compare_updates(clips: Clips, passes: int, **options: Any) -> Comparison:
+def compare_updates(clips: Clips, passes: int, **options: Any) -> PairedTimes:
     """`Tracker.update` with `options` against the whole front end. First frames are not timed."""
     config = _prepare(options)
-    timing, digest = Comparison(Timings(passes), Timings(passes)), hashlib.sha256()
+    timing, digest = PairedTimes(Timings(passes), Timings(passes)), hashlib.sha256()
     for clip in list(clips) * passes:
         loop, peer = FrameLoop(config), FrontEnd(config.max_features)
         _update(loop, clip[0])
@@ -98,10 +98,10 @@ def compare_updates(clips: Clips, passes: int, **options: Any) -> Comparison:
     return timing
 
 
-def compare_tracking(clips: Clips, passes: int, **options: Any) -> Comparison:
+def compare_tracking(clips: Clips, passes: int, **options: Any) -> PairedTimes:
     """The method alone against KLT alone, both on the points that the tracker keeps."""
     config = _prepare(options)
-    timing = Comparison(Timings(passes), Timings(passes))
+    timing = PairedTimes(Timings(passes), Timings(passes))
     recordings = [(clip, _features_by_frame(clip, Tracker(**options))) for clip in clips]
     for clip, by_frame in recordings * passes:
         method, tracks = create_method(config), TrackTable()
@@ -123,7 +123,7 @@ def wall_and_cpu_ms(clip: Sequence[np.ndarray], threads: int) -> tuple[float, fl
     return 1e3 * wall / len(clip), 1e3 * cpu / len(clip)
 
 
-def run_all(timings: dict[Any, Callable[[], Comparison]]) -> dict[Any, Comparison]:
+def run_all(timings: dict[Any, Callable[[], PairedTimes]]) -> dict[Any, PairedTimes]:
     """Run several comparisons in one process."""
     return {key: timing() for key, timing in timings.items()}
 

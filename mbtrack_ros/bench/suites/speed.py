@@ -16,7 +16,7 @@ from mbtrack_ros.bench.speed.peer import FrontEnd
 from mbtrack_ros.bench.speed.process import KEEP_MEMORY, in_fresh_process
 from mbtrack_ros.bench.speed.timing import (
     Clips,
-    Comparison,
+    PairedTimes,
     compare_tracking,
     compare_updates,
     run_all,
@@ -82,17 +82,17 @@ def _rendered(session: Session, kind: str, size: tuple[int, int], frames: int) -
     return list(make_scene(kind, seed=session.seed, frames=frames, size=size))
 
 
-def _time(timings: dict[Any, Callable[[], Comparison]]) -> dict[Any, Comparison]:
+def _time(timings: dict[Any, Callable[[], PairedTimes]]) -> dict[Any, PairedTimes]:
     return in_fresh_process(partial(run_all, timings), KEEP_MEMORY)
 
 
-def _cells(timing: Comparison) -> list[Cell]:
+def _cells(timing: PairedTimes) -> list[Cell]:
     return [timing.ours.ms, timing.peer.ms, timing.ratio, timing.ours.points, timing.peer.points]
 
 
 def _against_peer(footage: dict[str, Clips], passes: int) -> list[Finding]:
     one, two = "whole frame, one thread", "whole frame, two threads"
-    timings: dict[Any, Callable[[], Comparison]] = {}
+    timings: dict[Any, Callable[[], PairedTimes]] = {}
     for name, clips in footage.items():
         short = [clip[:SHORT_CLIP_FRAMES] for clip in clips]
         whole_frames = partial(compare_updates, passes=passes, max_features=FEW)
@@ -122,7 +122,7 @@ def _against_peer(footage: dict[str, Clips], passes: int) -> list[Finding]:
     return [table, _stages(one_thread), _slow_frames(one_thread)]
 
 
-def _stages(timings: dict[str, Comparison]) -> Table:
+def _stages(timings: dict[str, PairedTimes]) -> Table:
     rows: Rows = []
     for name, timing in timings.items():
         for who, side in (("ours", timing.ours), ("peer", timing.peer)):
@@ -134,7 +134,7 @@ def _stages(timings: dict[str, Comparison]) -> Table:
     return Table("Time by stage", method, columns, rows, (0, 0, 0, 2, 0))
 
 
-def _slow_frames(timings: dict[str, Comparison]) -> Table:
+def _slow_frames(timings: dict[str, PairedTimes]) -> Table:
     method = (
         "The 99th-percentile frame over the median one, on one thread. *As timed* takes every "
         "timing. *Repeatable* takes each frame's median over the passes, which leaves out most "
@@ -165,7 +165,7 @@ def _threads(clip: list[np.ndarray]) -> list[Finding]:
 
 def _methods(footage: str, clips: Clips) -> list[Finding]:
     entries = [*((name, FEW) for name in METHODS), ("paper", PAPER_POINTS)]
-    timings: dict[Any, Callable[[], Comparison]] = {
+    timings: dict[Any, Callable[[], PairedTimes]] = {
         (name, points): partial(compare_updates, clips, 1, method=name, max_features=points)
         for name, points in entries
     }

@@ -15,7 +15,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from mbtrack_ros.config import ROBOT_ODOM
 from mbtrack_ros.geometry.rigid import quaternion
 from mbtrack_ros.io.bags.bag import Bag
-from mbtrack_ros.io.message_fields import Placing, body_fields, motion_fields, tracks_fields
+from mbtrack_ros.io.message_fields import OutputFrames, body_fields, motion_fields, tracks_fields
 from mbtrack_ros.io.recordings.recorded import RecordedImage
 from mbtrack_ros.results import Odometry, Tracks
 
@@ -90,7 +90,7 @@ class TracksBag:
         def part(name: str, *values: Any) -> Any:
             return types[f"geometry_msgs/msg/{name}"](*values)
 
-        odometry = Placing.of(None).placed(result)
+        odometry = OutputFrames.of(None).transformed(result)
         position = part("Point", *odometry.pose[:3, 3])
         pose = part("Pose", position, part("Quaternion", *quaternion(odometry.pose)))
         twist = part("Twist", *(part("Vector3", *half) for half in odometry.twist.reshape(2, 3)))

@@ -14,7 +14,7 @@ from mbtrack_ros.io.tables.stamps import (
     STAMP_HEADINGS,
     StampColumn,
 )
-from mbtrack_ros.io.tables.table import Table, TableFormat
+from mbtrack_ros.io.tables.table import TableFormat, TableReader
 from mbtrack_ros.io.text import natural_key
 
 logger = logging.getLogger(__name__)
@@ -71,7 +71,7 @@ def listed_stamps(
     Raises:
         ValueError: the list gives no stamps that can be trusted. The message starts with its path.
     """
-    table, by_name = Table(path, _FORMAT), {image.name.casefold(): image for image in images}
+    table, by_name = TableReader(path, _FORMAT), {image.name.casefold(): image for image in images}
     column = StampColumn(table, default_unit)
     rows_of_images: dict[Path, int] = {}
     comma_cells = []

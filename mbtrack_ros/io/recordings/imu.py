@@ -8,7 +8,7 @@ import numpy as np
 from mbtrack_ros.io.recordings.recorded import RecordedImage
 from mbtrack_ros.io.streams.frame_tree import FrameTree
 from mbtrack_ros.io.tables.stamps import MAX_SERIES_ROWS, STAMP_HEADINGS, read_time_series
-from mbtrack_ros.io.tables.table import Table, TableFormat, are_numbers
+from mbtrack_ros.io.tables.table import TableFormat, TableReader, are_numbers
 
 ABSENT_RATES = "its messages say that they hold no angular velocity"
 _LOOK_AHEAD_S = 0.16  # Just over the largest camera-IMU time offset that the tracker estimates.
@@ -54,7 +54,7 @@ class RecordedGyro:
         """Add the samples and the camera-IMU rotation to `frame`, which must have a stamp."""
         if frame.stamp is None:
             raise ValueError("a gyro needs the images' stamps, and the recording has none")
-        rotation = self.frames.mounting(self.frame_id, frame.frame_id)
+        rotation = self.frames.imu_rotation(self.frame_id, frame.frame_id)
         if frame.imu_mount is not None:
             rotation = frame.imu_mount[:3, :3].T
         return replace(frame, gyro=self.take(frame.stamp), imu_rotation=rotation)
@@ -71,7 +71,7 @@ class RecordedGyro:
 
 def gyro_of_table(path: Path) -> RecordedGyro:
     """Read a table of stamps and angular velocities. Raises ValueError if it is not one."""
-    table = Table(path, _FORMAT)
+    table = TableReader(path, _FORMAT)
     if table.columns:
         columns = {name: index for name, index in table.columns.items() if name != "stamp"}
     else:

@@ -20,7 +20,7 @@ logger = logging.getLogger(__name__)
 
 NO_FRAME_ID = "camera"
 _MAX_WARNINGS = 5  # Further unusable images are only counted.
-# A recording that starts with so many unusable images is refused without reading it to the end.
+# A recording that starts with this many unusable images is refused without reading it to the end.
 _MAX_UNUSABLE_AT_START = 100
 
 
@@ -36,8 +36,8 @@ class RecordedImage:
         frame_id: the header's, in a bag.
         recorded_ns: when the recorder received it, in a bag.
         mount: the camera's extrinsics in a stereo rig.
-        partner: the right or depth image of the same moment.
-        partner_by_tf: the 4×4 transform from that image's frame to this one's, according to TF.
+        secondary: the right or depth image of the same moment.
+        secondary_by_tf: the 4×4 transform from that image's frame to this one's, according to TF.
         colour: the image as BGR, if it has colour.
         file_name: the image's file name, in a folder.
         imu_mount: the calibration's 4×4 transform from the optical frame to the IMU's.
@@ -51,8 +51,8 @@ class RecordedImage:
     frame_id: str = NO_FRAME_ID
     recorded_ns: int | None = None
     mount: Mount = ALONE
-    partner: "RecordedImage | None" = None
-    partner_by_tf: np.ndarray | None = None
+    secondary: "RecordedImage | None" = None
+    secondary_by_tf: np.ndarray | None = None
     colour: np.ndarray | None = None
     file_name: str = ""
     imu_mount: np.ndarray | None = None
@@ -63,7 +63,11 @@ class RecordedImage:
     @property
     def depth(self) -> np.ndarray | None:
         """The depth image of the same moment, if there is one."""
-        return self.partner.image if self.partner and self.partner.image.dtype != np.uint8 else None
+        return (
+            self.secondary.image
+            if self.secondary and self.secondary.image.dtype != np.uint8
+            else None
+        )
 
     @property
     def stamp(self) -> float | None:
@@ -75,21 +79,21 @@ class RecordedImage:
 
     def right_camera(self) -> RightCamera | None:
         """Return the right image's camera, if any. Raises ValueError if it is no stereo pair."""
-        right = self.partner
+        right = self.secondary
         if right is None or self.depth is not None:
             return None
         if self.camera is None:
             raise ValueError("the left camera has no calibration; give --calibration")
         if right.camera is None:
             raise ValueError("the right camera has no calibration; give --right-calibration")
-        return mounted_pair(self.mount, right.mount, right.camera, self.partner_by_tf)
+        return mounted_pair(self.mount, right.mount, right.camera, self.secondary_by_tf)
 
     def frame(self) -> Frame:
         """Return the tracker's input. Raises ValueError if a calibration is missing or unusable."""
         if self.depth is not None and self.camera is None:
             raise ValueError("the camera has no calibration; give --calibration")
         right_camera = self.right_camera()
-        right = self.partner.image if self.partner and right_camera else None
+        right = self.secondary.image if self.secondary and right_camera else None
         return Frame(
             self.image,
             self.stamp,

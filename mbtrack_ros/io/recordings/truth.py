@@ -15,7 +15,7 @@ from mbtrack_ros.io.tables.stamps import (
     STAMP_HEADINGS,
     read_time_series,
 )
-from mbtrack_ros.io.tables.table import Table, TableFormat, are_numbers
+from mbtrack_ros.io.tables.table import TableFormat, TableReader, are_numbers
 
 _MESSAGE_TYPES = (
     "nav_msgs/msg/Odometry",
@@ -62,7 +62,7 @@ class Truth(NamedTuple):
 
 def truth_of_file(path: Path) -> Truth:
     """Read a file in TUM's, KITTI's or EuRoC's format. Raises ValueError if it is in none."""
-    table = Table(path, _FORMAT)
+    table = TableReader(path, _FORMAT)
     width = len(table.headings)
     if table.columns:
         return _read_quaternion_poses(table, [table.columns[name] for name in _POSE_COLUMNS])
@@ -77,7 +77,7 @@ def truth_of_file(path: Path) -> Truth:
     return _read_quaternion_poses(table, [1, 2, 3, 4, 5, 6, 7])
 
 
-def _read_kitti_poses(table: Table) -> Truth:
+def _read_kitti_poses(table: TableReader) -> Truth:
     poses = []
     for row in table:
         cells = row[:_KITTI_WIDTH]
@@ -88,7 +88,7 @@ def _read_kitti_poses(table: Table) -> Truth:
     return Truth(np.array(poses), None)
 
 
-def _read_quaternion_poses(table: Table, indices: list[int]) -> Truth:
+def _read_quaternion_poses(table: TableReader, indices: list[int]) -> Truth:
     """Read TUM's or EuRoC's format, given the `indices` of tx, ty, tz, qx, qy, qz and qw."""
     columns = dict(zip(_POSE_COLUMNS, indices, strict=True))
     is_euroc = columns["qw"] < columns["qx"]

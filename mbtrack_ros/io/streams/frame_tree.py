@@ -57,7 +57,7 @@ class FrameTree:
             else inverse(reference_in_ancestors[common]) @ in_ancestors[common]
         )
 
-    def mounting(self, imu: str, optical: str) -> np.ndarray | None:
+    def imu_rotation(self, imu: str, optical: str) -> np.ndarray | None:
         """Return the 3×3 rotation from the frame `imu` to `optical`, or None if it is unknown.
 
         If a driver gives both frames the same name, that says nothing about their rotation.
@@ -87,7 +87,7 @@ class FrameTree:
         return before @ stretched(inverse(before) @ after, (stamp - start) / (end - start))
 
 
-def axes_doubt(frame: str, to_base: np.ndarray | None) -> str:
+def axes_warning(frame: str, to_base: np.ndarray | None) -> str:
     """Return a warning if `frame` seems not to be optical, by its 4×4 pose on the base, or ""."""
     if to_base is None or to_base[2, 2] < _MIN_UPWARD_COSINE or "optical" in frame.lower():
         return ""

@@ -75,7 +75,7 @@ class Pairing(Generic[Image, Secondary]):
             self._drop_secondaries_after(stamp + _STALE_NS)
         self._images.append((times, image))
 
-    def add_partner(self, stamp: int, secondary: Secondary, arrival: int | None = None) -> None:
+    def add_secondary(self, stamp: int, secondary: Secondary, arrival: int | None = None) -> None:
         times = _Times(stamp, stamp if arrival is None else arrival)
         if self._secondary_timing.add(times):
             self._drop_secondaries_after(stamp)
@@ -87,12 +87,12 @@ class Pairing(Generic[Image, Secondary]):
         return self._images[0][1] if self._images else None
 
     @property
-    def partner_period(self) -> float:
+    def secondary_period(self) -> float:
         """The median seconds between the secondary images' arrivals, or 0 until that is known."""
         period_ns = self._secondary_timing.period_ns(by_arrival=True)
         return period_ns * 1e-9 if period_ns < math.inf else 0.0
 
-    def awaits_partner(self) -> bool:
+    def awaits_secondary(self) -> bool:
         """Return whether a secondary image that is yet to come may be nearest the oldest image."""
         return not self._secondaries or self._gaps_ns()[-1] < 0
 
@@ -111,7 +111,7 @@ class Pairing(Generic[Image, Secondary]):
                 for _ in range(gaps.index(nearest) + 1):
                     secondary = self._secondaries.popleft()[1]
                 self._unpaired_count, self._has_paired = 0, True
-            elif give_up or len(self._images) > _QUEUE_LENGTH or not self.awaits_partner():
+            elif give_up or len(self._images) > _QUEUE_LENGTH or not self.awaits_secondary():
                 self._unpaired_count += 1
                 self._nearest_gap_ns = nearest or 0
             else:
@@ -120,7 +120,7 @@ class Pairing(Generic[Image, Secondary]):
         return pairs
 
     @property
-    def doubt(self) -> str:
+    def warning(self) -> str:
         """A warning while the streams are paired by arrival time, and otherwise ""."""
         if not self._by_arrival:
             return ""

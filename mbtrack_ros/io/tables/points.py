@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from mbtrack_ros.config import MAX_IMAGE_SIDE, MAX_POINTS
-from mbtrack_ros.io.tables.table import Table, TableFormat, are_numbers
+from mbtrack_ros.io.tables.table import TableFormat, TableReader, are_numbers
 
 PIXEL_COLUMNS = {axis: [axis + r"(_?[(\[](px|pixels?)[)\]])?"] for axis in "xy"}
 _FORMAT = TableFormat(
@@ -19,7 +19,7 @@ _FORMAT = TableFormat(
 
 def read_points(path: Path) -> np.ndarray:
     """Return the columns x and y as (N, 2) pixels, in the file's order. Raises ValueError."""
-    table, points = Table(path, _FORMAT), []
+    table, points = TableReader(path, _FORMAT), []
     if not table.columns and any(table.headings):
         raise table.format_error(f"its columns are {','.join(table.headings)}")
     for row in table:

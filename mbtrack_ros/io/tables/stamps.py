@@ -11,7 +11,7 @@ from statistics import median_low
 
 import numpy as np
 
-from mbtrack_ros.io.tables.table import Table
+from mbtrack_ros.io.tables.table import TableReader
 
 logger = logging.getLogger(__name__)
 
@@ -46,7 +46,7 @@ class StampColumn:
     and others are in `default_unit`.
     """
 
-    def __init__(self, table: Table, default_unit: str = "seconds") -> None:
+    def __init__(self, table: TableReader, default_unit: str = "seconds") -> None:
         self.index = table.columns.get("stamp", 0)
         self.times: list[Decimal] = []
         self._table, self._default_unit = table, default_unit
@@ -99,7 +99,10 @@ class StampColumn:
 
 
 def read_time_series(
-    table: Table, columns: Mapping[str, int], max_interval_s: float, default_unit: str = "seconds"
+    table: TableReader,
+    columns: Mapping[str, int],
+    max_interval_s: float,
+    default_unit: str = "seconds",
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the (N,) stamps in seconds and the (N, len(columns)) values, NaN where missing."""
     stamps, values = StampColumn(table, default_unit), array("d")

@@ -50,7 +50,7 @@ class TableFormat(NamedTuple):
     is_time_series: bool = False
 
 
-class Table:
+class TableReader:
     """Reads a file one row at a time. Raises ValueError if it does not have the given format.
 
     The delimiter is the first with which a line near the top is the format's header or first row.

@@ -14,7 +14,7 @@ import numpy as np
 
 from mbtrack_ros.config import MAX_POINTS
 from mbtrack_ros.io.tables.points import PIXEL_COLUMNS
-from mbtrack_ros.io.tables.table import Table, TableFormat
+from mbtrack_ros.io.tables.table import TableFormat, TableReader
 from mbtrack_ros.io.text import natural_key
 
 logger = logging.getLogger(__name__)
@@ -37,7 +37,7 @@ _FORMAT = TableFormat(
 _WHOLE_FLOAT = re.compile(r"-?[0-9]{1,20}[.,]0*|-?[0-9]\.[0-9]{1,30}[eE]\+[0-9]{1,2}")
 
 
-class Observations(NamedTuple):
+class TrackedFrame(NamedTuple):
     """The N points of one frame."""
 
     frame: int
@@ -50,7 +50,7 @@ class Trajectories:
     """Reads a whole file, whose rows may be in any order. Raises ValueError if it is unusable."""
 
     def __init__(self, path: Path) -> None:
-        names, rows = _read_rows(Table(path, _FORMAT))
+        names, rows = _read_rows(TableReader(path, _FORMAT))
         order = sorted(range(len(names)), key=lambda code: natural_key(names[code]))
         self._names = [names[code] for code in order]
         rows[:, 1] = np.argsort(order)[rows[:, 1].astype(np.intp)]
@@ -62,7 +62,7 @@ class Trajectories:
         """The number of frames that have a point."""
         return len(self._starts) - 1
 
-    def __iter__(self) -> Iterator[Observations]:
+    def __iter__(self) -> Iterator[TrackedFrame]:
         # An id that was absent for a frame starts a new track: many trackers use ids again.
         tracks = np.zeros(len(self._names), np.int64)
         last_seen = np.full(len(self._names), -2)
@@ -75,7 +75,7 @@ class Trajectories:
             count += len(new)
             last_seen[codes] = index
             names = [self._names[code] for code in codes.tolist()]
-            yield Observations(int(rows[0, 0]), names, tracks[codes], rows[:, 2:4].copy())
+            yield TrackedFrame(int(rows[0, 0]), names, tracks[codes], rows[:, 2:4].copy())
 
     def _check(self, path: Path) -> None:
         twice = np.flatnonzero((self._rows[1:, :2] == self._rows[:-1, :2]).all(axis=1))
@@ -94,7 +94,7 @@ class Trajectories:
             )
 
 
-def _read_rows(table: Table) -> tuple[list[str], np.ndarray]:
+def _read_rows(table: TableReader) -> tuple[list[str], np.ndarray]:
     """Return the distinct ids, and (N, 5) rows of frame, index of the id, x, y and line."""
     values = array("d")
     codes: dict[str, int] = {}
@@ -117,14 +117,14 @@ def _read_rows(table: Table) -> tuple[list[str], np.ndarray]:
     return list(codes), np.frombuffer(values).reshape(-1, 5)
 
 
-def _parse_frame(table: Table, cell: str) -> float:
+def _parse_frame(table: TableReader, cell: str) -> float:
     frame = table.number(cell, "frame")
     if not frame.is_integer() or abs(frame) > _MAX_FRAME_NUMBER:
         raise table.error(f"frame must be a plain whole number up to 1e15, not {cell[:40]!r}")
     return frame
 
 
-def _parse_id(table: Table, cell: str) -> str:
+def _parse_id(table: TableReader, cell: str) -> str:
     if not cell:
         raise table.error("the id is empty")
     if "\ufffd" in cell:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mbtrack_ros.io.message_fields import tracks_fields
 from mbtrack_ros.io.recordings.recorded import RecordedImage
-from mbtrack_ros.io.tables.trajectories import Observations
+from mbtrack_ros.io.tables.trajectories import TrackedFrame
 from mbtrack_ros.results import Tracks
 
 # Each column after `frame`, with its field of Tracks.msg and its format. Nine digits give a
@@ -63,7 +63,7 @@ class LabelsCsv:
         self._writer = csv.writer(file, lineterminator="\n")
         self._writer.writerow(["frame", "id", "x", "y", "label", "confidence"])
 
-    def write(self, seen: Observations, labels: np.ndarray, confidences: np.ndarray) -> None:
+    def write(self, seen: TrackedFrame, labels: np.ndarray, confidences: np.ndarray) -> None:
         columns = (seen.names, seen.points.tolist(), labels.tolist(), confidences.tolist())
         self._writer.writerows(
             (seen.frame, _escape_formula(name), x, y, label, f"{confidence:.4g}")

@@ -60,12 +60,12 @@ class Gyro:
         warn, inform: take the text of a fault, and that of the calibration.
 
     Attributes:
-        turn: the camera's rotation into the present frame, or None if the gyro cannot tell.
+        rotation: the camera's rotation into the present frame, or None if the gyro cannot tell.
         prediction: the last frame's 3×3 rotation and this one's, if they can predict the tracks.
     """
 
     def __init__(self, warn: Callable[[str], None], inform: Callable[[str], None]) -> None:
-        self.turn: Rotation | None = None
+        self.rotation: Rotation | None = None
         self.prediction: tuple[np.ndarray, np.ndarray] | None = None
         self._warn, self._inform = warn, inform
         self._samples, self._supply = SampleBuffer(), SupplyMonitor()
@@ -81,7 +81,7 @@ class Gyro:
 
     def advance(self, frame: Frame, step: Step) -> None:
         """Take the samples of `frame`, which came a `step` after the last."""
-        self.turn = self.prediction = self._window = None
+        self.rotation = self.prediction = self._window = None
         self._frames += 1
         samples = np.empty((0, 4)) if frame.gyro is None else frame.gyro
         self._samples.add(samples)
@@ -102,13 +102,13 @@ class Gyro:
             if fault := self._supply.fault(self._window, start + offset, end + offset, newest):
                 self._warn(fault)
             last = self._integrate(before, start)
-            self.turn = now = self._integrate(start, end)
+            self.rotation = now = self._integrate(start, end)
             is_trusted = not (self._has_mispredicted or self._has_tentative_scale)
             if now and last and now.is_precise and last.is_precise and is_trusted:
                 self.prediction = last.matrix, now.matrix
 
     @property
-    def is_curious(self) -> bool:
+    def wants_visual_rotation(self) -> bool:
         """Whether it is worth finding this frame's rotation only to `learn` from it."""
         has_enough = self._converged_axes and len(self._pairs) == MAX_PAIRS
         return self._window is not None and not (has_enough and self._frames % CONVERGED_STRIDE)
@@ -127,9 +127,9 @@ class Gyro:
             return
         if visual:
             self._waiting.append((self._start, self._end, visual))
-        if self.turn:
+        if self.rotation:
             # Until the motion confirms a given camera-IMU rotation, it predicts only while right.
-            is_off = not visual or _angle(visual.matrix.T @ self.turn.matrix) > (
+            is_off = not visual or _angle(visual.matrix.T @ self.rotation.matrix) > (
                 PRECISE_SIGMA_RAD + 2 * PRECISE_SIGMA_FRACTION * _angle(visual.matrix)
             )
             self._has_mispredicted = is_off and not self._calibration.observed_axes

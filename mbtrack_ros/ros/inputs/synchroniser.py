@@ -46,7 +46,7 @@ class Synchroniser:
         self._images_since_secondary += 1
         if self._images_since_secondary <= MAX_MISSED_IMAGES:
             self._silence_start = arrival.time
-        timeout = max(MAX_WAIT_S, MAX_MISSED_IMAGES * self.pairing.partner_period)
+        timeout = max(MAX_WAIT_S, MAX_MISSED_IMAGES * self.pairing.secondary_period)
         if arrival.time - self._silence_start > timeout and not self.is_silent:
             self.is_silent = True
             self._handle.alert.trigger()
@@ -54,7 +54,7 @@ class Synchroniser:
 
     def _add_secondary(self, arrival: Arrival) -> None:
         stamp = nanoseconds(arrival.image.header.stamp)
-        self.pairing.add_partner(stamp, arrival.image, round(arrival.time * 1e9))
+        self.pairing.add_secondary(stamp, arrival.image, round(arrival.time * 1e9))
         self._images_since_secondary, self.is_silent = 0, False
         self._release()
 
@@ -62,7 +62,7 @@ class Synchroniser:
         pairs, expired = self.pairing.ready(), time.monotonic() - MAX_WAIT_S
         if (oldest := self.pairing.waiting) and (self.is_silent or oldest.time < expired):
             pairs += self.pairing.ready(give_up=True)
-        if warning := self.pairing.doubt:
+        if warning := self.pairing.warning:
             self._handle.log.warn_once(warning)
         if pairs:
             self._enqueue([arrival._replace(secondary=image) for arrival, image in pairs])

@@ -51,7 +51,7 @@ class TfListener:
 
     def imu_rotation(self, imu: str, optical: str) -> np.ndarray | None:
         with self._lock:
-            return self._tree.mounting(imu, optical)
+            return self._tree.imu_rotation(imu, optical)
 
     def _take(self, is_static: bool, message: Any) -> None:
         with self._lock:

@@ -14,8 +14,8 @@ from std_msgs.msg import Header
 
 from mbtrack_ros.config import OWN_ODOM, ROBOT_ODOM, NodeConfig
 from mbtrack_ros.geometry.rigid import inverse, twist_of
-from mbtrack_ros.io.message_fields import Placing
-from mbtrack_ros.io.streams.frame_tree import USUAL_BASE, axes_doubt
+from mbtrack_ros.io.message_fields import OutputFrames
+from mbtrack_ros.io.streams.frame_tree import USUAL_BASE, axes_warning
 from mbtrack_ros.results import UNKNOWN_VARIANCE
 from mbtrack_ros.results import Odometry as Result
 from mbtrack_ros.ros.handle import RESULT_QUEUE_DEPTH, NodeHandle
@@ -86,11 +86,11 @@ class OdometryOutput:
         with self._lock:
             while self._pending:
                 header, result, _, deadline = self._pending[0]
-                if placing := self._look_up(self._pending[0]):
+                if frames := self._look_up(self._pending[0]):
                     if self._config.planar:
-                        placing = placing.levelled(result.pose)
-                    self.origin, self.fault = placing.origin, ""
-                    self._send(header, result, placing)
+                        frames = frames.levelled(result.pose)
+                    self.origin, self.fault = frames.origin, ""
+                    self._send(header, result, frames)
                 elif time.monotonic() > deadline:
                     self.fault = (
                         f"no odometry until /tf_static joins {header.frame_id[:80]!r} to "
@@ -100,7 +100,7 @@ class OdometryOutput:
                     return
                 self._pending.popleft()
 
-    def _look_up(self, pending: _Pending) -> Placing | None:
+    def _look_up(self, pending: _Pending) -> OutputFrames | None:
         """Return the transforms to odom and to the child frame, or None if TF lacks them yet."""
         optical, base = pending.header.frame_id, self._config.base_frame
         stamp = nanoseconds(pending.header.stamp)
@@ -109,25 +109,25 @@ class OdometryOutput:
         to_base = self._tf.pose(optical, base, stamp) if self._needs_joints else static
         # A joint can point a camera upwards, so only its first pose is checked.
         is_checked = static is not None or self.origin is None
-        if is_checked and (warning := axes_doubt(optical, to_base)):
+        if is_checked and (warning := axes_warning(optical, to_base)):
             self._log.warn_once(warning)
             self._has_wrong_axes = bool(base)
         if not self._needs_joints:
-            return Placing.of(static if base else None)
+            return OutputFrames.of(static if base else None)
         previous = self._tf.pose(optical, base, pending.twist_start_ns)
         if to_base is None or previous is None:
             return None
         origin = to_base @ inverse(pending.result.pose) if self.origin is None else self.origin
         seconds = (stamp - pending.twist_start_ns) * 1e-9
         joint_twist = twist_of(previous @ inverse(to_base)) / (seconds or 1)
-        return Placing(origin, inverse(to_base), joint_twist)
+        return OutputFrames(origin, inverse(to_base), joint_twist)
 
-    def _send(self, header: Header, result: Result, placing: Placing) -> None:
+    def _send(self, header: Header, result: Result, frames: OutputFrames) -> None:
         if self._has_wrong_axes:
             unknown = UNKNOWN_VARIANCE * np.eye(6)
             result = replace(result, pose_covariance=unknown, twist_covariance=unknown)
         child = self._config.base_frame or header.frame_id
-        odometry = odometry_message(self.in_odom(header), child, result, placing)
+        odometry = odometry_message(self.in_odom(header), child, result, frames)
         self._publisher.publish(odometry)
         if self._config.publish_tf:
             self.broadcaster.send_odometry(odometry)
@@ -192,8 +192,8 @@ class OdometryBroadcaster:
         self._publisher.publish(TFMessage(transforms=[transform_message(header, child, pose)]))
 
 
-def odometry_message(header: Header, child: str, result: Result, placing: Placing) -> Odometry:
-    message, in_odom = Odometry(header=header, child_frame_id=child), placing.placed(result)
+def odometry_message(header: Header, child: str, result: Result, frames: OutputFrames) -> Odometry:
+    message, in_odom = Odometry(header=header, child_frame_id=child), frames.transformed(result)
     message.pose.pose = pose_message(in_odom.pose)
     message.pose.covariance = in_odom.pose_covariance.ravel()
     message.twist.twist.linear = vector_message(in_odom.twist[:3])

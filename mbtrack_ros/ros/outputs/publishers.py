@@ -11,8 +11,8 @@ from mbtrack_ros.ros.messages import motions_message, seconds, tracks_message
 from mbtrack_ros.ros.outputs.bodies import BodyOutputs
 from mbtrack_ros.ros.outputs.clouds import CloudOutputs
 from mbtrack_ros.ros.outputs.odometry import OdometryOutput
-from mbtrack_ros.ros.outputs.pictures import TrackedImage, Visualisation
-from mbtrack_ros.ros.outputs.point_cloud import RateLimit, VinsFeatures
+from mbtrack_ros.ros.outputs.vins import RateLimit, VinsFeatures
+from mbtrack_ros.ros.outputs.visualisation import TrackedImage, Visualisation
 
 
 class Outputs:

@@ -19,8 +19,8 @@ from visualization_msgs.msg import MarkerArray
 
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.ros.messages import camera_info_message
-from mbtrack_ros.ros.outputs.pictures import OverlayMessage
-from mbtrack_ros.ros.outputs.point_cloud import VinsFeatures
+from mbtrack_ros.ros.outputs.vins import VinsFeatures
+from mbtrack_ros.ros.outputs.visualisation import OverlayMessage
 from mbtrack_ros.ros.tools.child import Client, frame_message, private_tracker
 from mbtrack_ros.tracker import Tracker
 

@@ -113,14 +113,18 @@ class Player:
         time.sleep(SETTLING_S)
         return True
 
-    def play(self, recording: Recording, rate: float, patient: bool) -> Iterator[Capture]:
-        """Publish at `rate` times real time; if `patient`, at the trackers' rate."""
+    def play(self, recording: Recording, rate: float, waits_for_results: bool) -> Iterator[Capture]:
+        """Publish at `rate` times real time; if `waits_for_results`, at the trackers' rate."""
         sent, previous, subscribers = 0.0, None, -1
         for capture in recording.captures:
             if previous is not None:
                 pause = min((capture.recorded_ns - previous) * 1e-9, MAX_PAUSE_S) / rate
                 time.sleep(max(sent + pause - time.monotonic(), 0))
-            if patient and subscribers != self._subscribers() and self._flow_control.discover():
+            if (
+                waits_for_results
+                and subscribers != self._subscribers()
+                and self._flow_control.discover()
+            ):
                 subscribers = self._subscribers()
             sent, previous = time.monotonic(), capture.recorded_ns
             self._flow_control.expect_results()
@@ -166,7 +170,7 @@ def open_player(recording: Recording, to: str | None, clock: bool = False) -> It
     def beside(name: str, recorded: str) -> list[str]:
         return _absolute([f"{topics[-1].rpartition('/')[0]}/{name}"] if to else [recorded, name])
 
-    secondary_topics = beside(*recording.partner_names) if recording.partner_names else []
+    secondary_topics = beside(*recording.secondary_topics) if recording.secondary_topics else []
     gyro_topics = [] if recording.gyro_topic is None else beside("imu", recording.gyro_topic)
     with ros_context() as context:
         node = Node("mbtrack_play", context=context, start_parameter_services=False)

@@ -23,8 +23,8 @@ from mbtrack_ros.io.bags.source import BagSource
 from mbtrack_ros.io.calibration.camera_info import without_transport
 from mbtrack_ros.io.images.video import DEFAULT_RATE
 from mbtrack_ros.io.recordings.imu import RecordedGyro
-from mbtrack_ros.io.recordings.partners import paired
 from mbtrack_ros.io.recordings.recorded import RecordedImage, Source
+from mbtrack_ros.io.recordings.synchronised import paired
 from mbtrack_ros.ros.inputs.camera import DEPTH, RIGHT
 from mbtrack_ros.ros.messages import (
     camera_info_message,
@@ -51,7 +51,7 @@ class Capture(NamedTuple):
 class Recording(NamedTuple):
     """`topic` is the one recorded, without a transport's suffix, or "" if there was none.
 
-    With right or depth images, `partner_names` are the node's name for their topic and the
+    With right or depth images, `secondary_topics` are the node's name for their topic and the
     recorded one. With a gyro, `gyro_topic` is the recorded one, or "".
     """
 
@@ -59,7 +59,7 @@ class Recording(NamedTuple):
     length: int | None = None
     topic: str = ""
     compressed: bool = False
-    partner_names: tuple[str, str] | None = None
+    secondary_topics: tuple[str, str] | None = None
     gyro_topic: str | None = None
 
 
@@ -70,13 +70,13 @@ def recording_of(
     topic = _topic(source)
     if secondaries:
         frames = paired(source, secondaries, tolerance)
-        captures = (frame_shot(frame, depth_scale) for frame in frames)
+        captures = (frame_capture(frame, depth_scale) for frame in frames)
         names = (DEPTH if secondaries.is_depth else RIGHT).image, _topic(secondaries)
-        return Recording(captures, source.count, topic, partner_names=names)
+        return Recording(captures, source.count, topic, secondary_topics=names)
     if isinstance(source, BagSource) and not source.calibration:
         is_compressed = source.bag.image_topic.type == COMPRESSED_IMAGE
         return Recording(_bag_captures(source.bag), source.count, topic, is_compressed)
-    return Recording(map(frame_shot, source), source.count, topic)
+    return Recording(map(frame_capture, source), source.count, topic)
 
 
 def with_gyro(recording: Recording, gyro: RecordedGyro) -> Recording:
@@ -93,13 +93,13 @@ def with_gyro(recording: Recording, gyro: RecordedGyro) -> Recording:
     return recording._replace(captures=map(with_samples, recording.captures), gyro_topic=gyro.topic)
 
 
-def frame_shot(frame: RecordedImage, depth_scale: float = 0.0) -> Capture:
+def frame_capture(frame: RecordedImage, depth_scale: float = 0.0) -> Capture:
     """A frame without a stamp gets one, at the usual rate of a video.
 
     Its right or depth image gets the same stamp. With a `depth_scale`, or one from the calibration,
     depths are sent as metres.
     """
-    stamp, secondary = frame.stamp_ns, frame.partner
+    stamp, secondary = frame.stamp_ns, frame.secondary
     if stamp is None:
         stamp = round((1 + frame.index / DEFAULT_RATE) * 1e9)
     if secondary is None:

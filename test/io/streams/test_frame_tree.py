@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mbtrack_ros.geometry.rigid import OPTICAL_TO_BODY, quaternion, transform
-from mbtrack_ros.io.streams.frame_tree import FrameTree, axes_doubt
+from mbtrack_ros.io.streams.frame_tree import FrameTree, axes_warning
 
 
 def link(parent, child, pose, seconds=0):
@@ -52,4 +52,4 @@ def test_a_joint_starts_afresh_when_time_goes_back():
     ],
 )
 def test_a_frame_with_x_forward_is_named(frame, pose, is_warned):
-    assert (frame in axes_doubt(frame, pose)) == is_warned
+    assert (frame in axes_warning(frame, pose)) == is_warned

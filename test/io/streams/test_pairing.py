@@ -10,7 +10,7 @@ def run(pairing, events):
     """`events` are pairs of whether it is an image, and its stamp."""
     pairs = []
     for is_image, stamp in events:
-        (pairing.add_image if is_image else pairing.add_partner)(stamp, stamp)
+        (pairing.add_image if is_image else pairing.add_secondary)(stamp, stamp)
         pairs += pairing.ready()
     return pairs + pairing.ready(give_up=True)
 
@@ -66,14 +66,14 @@ def test_streams_without_stamps_stay_synchronised_when_one_misses_a_frame(stamp,
     events = [(100 * n + rng.integers(8), True, n) for n in images]
     events += [(100 * n + rng.integers(8) + offset, False, n) for n in secondaries]
     for arrival, is_image, n in sorted(events):
-        (pairing.add_image if is_image else pairing.add_partner)(stamp, n, int(arrival) * MS)
+        (pairing.add_image if is_image else pairing.add_secondary)(stamp, n, int(arrival) * MS)
         pairs += pairing.ready()
     pairs += pairing.ready(give_up=True)
     assert pairs == [(n, n if n in secondaries else None) for n in images]
-    assert "no stamps" in pairing.doubt
+    assert "no stamps" in pairing.warning
 
 
 def test_a_stamp_that_repeats_once_leaves_the_stamps_in_force():
     pairing = Pairing(0.02, "depth")
     run(pairing, [(kind, t * 30 * MS) for t in (0, 1, 2, 2, 3) for kind in (True, False)])
-    assert not pairing.doubt
+    assert not pairing.warning

@@ -12,7 +12,7 @@ from mbtrack_ros.bench.clips.cases import add_noise, corners, recorded
 from mbtrack_ros.bench.clips.pictures import read_grey
 from mbtrack_ros.bench.trackers.contenders import DEFAULT, KLT, NO_PRIOR, Contender, follow
 from mbtrack_ros.sim import metrics
-from mbtrack_ros.sim.scenes import Body, Scene, make_scene, panel, steady
+from mbtrack_ros.sim.scenes import Scene, SceneBody, make_scene, panel, steady
 from mbtrack_ros.tracking.admm import AdmmMethod, Parts
 
 pytestmark = pytest.mark.slow
@@ -70,9 +70,9 @@ def test_one_set_of_defaults_suits_every_size(size):
 @pytest.mark.parametrize("side", [1.1, 3.0])
 def test_a_fast_body_keeps_its_points_from_a_cold_start(side, seed):
     speed = 0.56 * (-1) ** seed  # The background moves 14 px a frame, and the body 40.
-    wall = Body(panel((400, 40), (0, 0, 20), texel=0.022))
+    wall = SceneBody(panel((400, 40), (0, 0, 20), texel=0.022))
     path = steady((-3.6, -0.5, 10), (speed + 0.79, 0.126, 0))
-    body = Body(panel((side, side), texture="bold", texel=0.006 * side), path)
+    body = SceneBody(panel((side, side), texture="bold", texel=0.006 * side), path)
     run = Run(Scene([wall, body], steady(velocity=(speed, 0, 0)), frames=4, seed=seed))
     errors = run.errors(keep_lost=False)[-1, run.bodies == 1]
     assert len(errors) >= 4

@@ -83,8 +83,8 @@ class Visualisation:
             self._masker.margin = config.mask_margin
             image = frame.image if colour is None else colour
             labels = self._masker.update(image, tracks, frame.depth)
-            if self._masker.doubt:
-                self._log.warn_once(self._masker.doubt)
+            if self._masker.warning:
+                self._log.warn_once(self._masker.warning)
             if "mask" in wanted:
                 mask = (labels > 0).view(np.uint8) * np.uint8(255)
                 self._publishers["mask"].publish(image_message(mask, header))

@@ -13,7 +13,7 @@ from mbtrack_ros.geometry.camera import calibration_of
 from mbtrack_ros.geometry.depth_map import dense
 from mbtrack_ros.geometry.grid import Coarse, Grid
 from mbtrack_ros.geometry.inverse_depth import no_depths
-from mbtrack_ros.geometry.stereo import unit_doubt
+from mbtrack_ros.geometry.stereo import unit_warning
 from mbtrack_ros.history import History
 
 DEFAULT_UNIT_M = 0.001  # REP 118 has 16-bit depth images in millimetres.
@@ -24,7 +24,7 @@ ONLY_HOLES = (
 NO_MATCHES = "no feature is found in the right image"
 
 
-class Survey(NamedTuple):
+class DenseDepth(NamedTuple):
     """The part of a frame's depth that does not depend on its tracks.
 
     Attributes:
@@ -39,8 +39,8 @@ class Survey(NamedTuple):
     is_recalibrated: bool
 
 
-class DepthMeter:
-    """Measures the frames of one stream: call `survey` for each, and then `measure`."""
+class DepthEstimator:
+    """Measures the frames of one stream: call `dense_depth` for each, and then `measure`."""
 
     def __init__(self, warn: Callable[[str], None], inform: Callable[[str], None]) -> None:
         self._warn, self._inform = warn, inform
@@ -50,7 +50,7 @@ class DepthMeter:
         self._stereo: StereoMatcher | None = None
         self._faults = ImageFaultDetector()
 
-    def survey(self, frame: Frame, depth_scale: float) -> Survey:
+    def dense_depth(self, frame: Frame, depth_scale: float) -> DenseDepth:
         """This may run beside the tracking, on another thread."""
         assert frame.camera is not None
         calibration = _depth_calibration(frame, depth_scale)
@@ -63,30 +63,32 @@ class DepthMeter:
         if frame.depth is not None:
             own_unit = 1.0 if frame.depth.dtype.kind == "f" else frame.depth_unit or DEFAULT_UNIT_M
             image, unit = dense(frame.depth), depth_scale or own_unit
-            return Survey(coarse_depths(image, unit, self._grid), [image], unit, is_recalibrated)
+            return DenseDepth(
+                coarse_depths(image, unit, self._grid), [image], unit, is_recalibrated
+            )
         assert frame.right_camera and frame.right is not None
         if self._stereo is None:
             self._stereo = StereoMatcher(frame.camera, frame.right_camera, self._grid)
         if correction := self._stereo.recalibrate():
             self._inform(correction)
         coarse, images = self._stereo.match_grid(frame.image, frame.right)
-        return Survey(coarse, images, 1.0, is_recalibrated or bool(correction))
+        return DenseDepth(coarse, images, 1.0, is_recalibrated or bool(correction))
 
     def measure(
-        self, frame: Frame, history: History, survey: Survey, groups: np.ndarray
+        self, frame: Frame, history: History, dense_depth: DenseDepth, groups: np.ndarray
     ) -> Coarse | None:
         """Add the tracks' depths to `history`. `groups` are their motion segmentation's labels.
 
         Returns the dense depth, unless the frame's depth has a fault.
         """
-        coarse, images, unit, is_recalibrated = survey
+        coarse, images, unit, is_recalibrated = dense_depth
         if is_recalibrated:
             history.forget_depths()
         if fault := self._faults.fault(frame, coarse, history.features):
             depths = no_depths(len(history.rays), fault)
         elif frame.depth is None:
             assert self._stereo and frame.right_camera
-            if warning := unit_doubt(frame.right_camera.baseline):
+            if warning := unit_warning(frame.right_camera.baseline):
                 self._warn(warning)
             depths, coarse = self._stereo.match_tracks(images, coarse, history, groups <= 0)
         else:
@@ -95,7 +97,7 @@ class DepthMeter:
             pixels = (history.features.points + 0.5) * zoom - 0.5
             focal = frame.camera.matrix[0, 0] * zoom[0]
             depths = sample_depths(images[0], unit, pixels, history.rays, focal)
-        if len(history.rays) and not (depths.fault or depths.deviations.any()):
+        if len(history.rays) and not (depths.fault or depths.sigmas.any()):
             depths = depths._replace(fault=NO_MATCHES if frame.depth is None else ONLY_HOLES)
         history.add_depths(depths)
         return None if depths.fault else coarse

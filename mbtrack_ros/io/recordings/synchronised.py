@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 
 from mbtrack_ros.io.recordings.recorded import RecordedImage, Source
-from mbtrack_ros.io.streams.frame_tree import USUAL_BASE, axes_doubt
+from mbtrack_ros.io.streams.frame_tree import USUAL_BASE, axes_warning
 from mbtrack_ros.io.streams.pairing import Pairing
 from mbtrack_ros.io.streams.registration import View, check_registered
 
@@ -18,7 +18,7 @@ logger = logging.getLogger(__name__)
 _RANK_INTERVAL_NS = 3600 * 10**9
 
 
-def paired(source: Source, partners: Source, tolerance: float) -> Iterator[RecordedImage]:
+def paired(source: Source, secondaries: Source, tolerance: float) -> Iterator[RecordedImage]:
     """Yield the frames of `source`, each with its right or depth image if there is one.
 
     They pair by stamp. If either recording has none, they pair by name, or else in order.
@@ -26,36 +26,38 @@ def paired(source: Source, partners: Source, tolerance: float) -> Iterator[Recor
     Raises:
         ValueError: the depth is not registered, or, at the end, no frame was paired.
     """
-    pairing: Pairing[RecordedImage, RecordedImage] = Pairing(tolerance, partners.name)
+    pairing: Pairing[RecordedImage, RecordedImage] = Pairing(tolerance, secondaries.name)
     pose = cache(source.static_frames().pose)
     logged, count, unpaired = {""}, 0, 0
-    for frame, partner in _pairs(source, partners, pairing):
-        warnings = [pairing.doubt, axes_doubt(frame.frame_id, pose(frame.frame_id, USUAL_BASE))]
-        if partner and partners.is_depth:
-            warnings.append(check_registered(_view(frame), _view(partner), not source.calibration))
+    for frame, secondary in _pairs(source, secondaries, pairing):
+        warnings = [pairing.warning, axes_warning(frame.frame_id, pose(frame.frame_id, USUAL_BASE))]
+        if secondary and secondaries.is_depth:
+            warnings.append(
+                check_registered(_view(frame), _view(secondary), not source.calibration)
+            )
         for warning in warnings:
             if warning not in logged:
                 logged.add(warning)
                 logger.warning("%s", warning)
         count += 1
-        if partner is None:
+        if secondary is None:
             unpaired += 1
-        by_tf = pose(partner.frame_id, frame.frame_id) if partner else None
-        unit = frame.depth_unit or partners.depth_unit
-        yield replace(frame, partner=partner, partner_by_tf=by_tf, depth_unit=unit)
+        by_tf = pose(secondary.frame_id, frame.frame_id) if secondary else None
+        unit = frame.depth_unit or secondaries.depth_unit
+        yield replace(frame, secondary=secondary, secondary_by_tf=by_tf, depth_unit=unit)
     if unpaired == count:
         raise ValueError(pairing.fault(is_over=True))
     if unpaired:
-        kind = "depth" if partners.is_depth else "right"
+        kind = "depth" if secondaries.is_depth else "right"
         logger.warning(
-            "%d of %d frames have no %s image in %s", unpaired, count, kind, partners.name
+            "%d of %d frames have no %s image in %s", unpaired, count, kind, secondaries.name
         )
 
 
 def _pairs(
-    source: Source, partners: Source, pairing: Pairing[RecordedImage, RecordedImage]
+    source: Source, secondaries: Source, pairing: Pairing[RecordedImage, RecordedImage]
 ) -> Iterator[tuple[RecordedImage, RecordedImage | None]]:
-    others, by_stamp = iter(partners), None
+    others, by_stamp = iter(secondaries), None
     other = next(others, None)
     first: Sequence[int] = ()
     second: Sequence[int] = ()
@@ -67,18 +69,18 @@ def _pairs(
     for frame in source:
         if by_stamp is None:
             by_stamp = other is not None and None not in (frame.stamp_ns, other.stamp_ns)
-            if not (by_stamp and source.has_clock and partners.has_clock):
-                first, second = _common_ranks(source, partners)
+            if not (by_stamp and source.has_clock and secondaries.has_clock):
+                first, second = _common_ranks(source, secondaries)
         pairing.add_image(pairing_time(frame, first), frame, frame.recorded_ns)
-        while other and pairing.awaits_partner():
-            pairing.add_partner(pairing_time(other, second), other, other.recorded_ns)
+        while other and pairing.awaits_secondary():
+            pairing.add_secondary(pairing_time(other, second), other, other.recorded_ns)
             other = next(others, None)
         yield from pairing.ready(give_up=True)
 
 
-def _common_ranks(source: Source, partners: Source) -> tuple[Sequence[int], Sequence[int]]:
+def _common_ranks(source: Source, secondaries: Source) -> tuple[Sequence[int], Sequence[int]]:
     """Rank both recordings' images in one order by their names, or return no ranks."""
-    first, second = _frame_counters(source.file_names), _frame_counters(partners.file_names)
+    first, second = _frame_counters(source.file_names), _frame_counters(secondaries.file_names)
     are_alike = 2 * len(set(first) & set(second)) > min(len(first), len(second))
     # Tools count from 0 or from 1.
     is_shifted = (
@@ -91,13 +93,13 @@ def _common_ranks(source: Source, partners: Source) -> tuple[Sequence[int], Sequ
         return [ranks[number] for number in first], [ranks[number] for number in second]
     if is_shifted:
         cause = "their names' numbers are one apart"
-    elif source.count and partners.count and source.count != partners.count:
-        cause = f"they have {source.count} and {partners.count} frames"
+    elif source.count and secondaries.count and source.count != secondaries.count:
+        cause = f"they have {source.count} and {secondaries.count} frames"
     else:
         return (), ()
     logger.warning(
         "%s and %s may be out of step: %s, and with no common stamps they pair in their order",
-        *(source.name, partners.name, cause),
+        *(source.name, secondaries.name, cause),
     )
     return (), ()
 

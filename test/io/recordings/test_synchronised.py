@@ -5,8 +5,8 @@ import pytest
 from recordings import write_folder
 
 from mbtrack_ros.io.images.video import VideoWriter
-from mbtrack_ros.io.recordings.partners import paired
 from mbtrack_ros.io.recordings.sources import open_source
+from mbtrack_ros.io.recordings.synchronised import paired
 
 
 def picture(moment):
@@ -25,9 +25,9 @@ def video(path, moments):
 
 
 def moments_of(left, right):
-    with open_source(left) as source, open_source(right) as partners:
-        frames = list(paired(source, partners, 0.02))
-    return [f.partner and round(f.partner.image.mean() / 20) for f in frames]
+    with open_source(left) as source, open_source(right) as secondaries:
+        frames = list(paired(source, secondaries, 0.02))
+    return [f.secondary and round(f.secondary.image.mean() / 20) for f in frames]
 
 
 @pytest.mark.parametrize(
