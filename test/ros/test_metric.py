@@ -61,7 +61,7 @@ def test_a_stereo_pair_in_either_order_gives_what_python_gives():
             lambda: all(len(got[t]) == len(captures) - (t == "point_cloud") for t in got), "all"
         )
     last, tracks, header = {t: got[t][-1] for t in got}, history[-1], captures[-1].image.header
-    odometry, transformed = last["odom"], ~np.isnan(tracks.positions[:, 2])
+    odometry, has_depth = last["odom"], ~np.isnan(tracks.positions[:, 2])
     assert (odometry.header.frame_id, odometry.child_frame_id) == ("odom", header.frame_id)
     np.testing.assert_allclose(pose_of(odometry), OPTICAL_TO_BODY @ tracks.odometry.pose, atol=1e-6)
     assert odometry.twist.twist.linear.z == pytest.approx(9, abs=0.2)
@@ -71,9 +71,9 @@ def test_a_stereo_pair_in_either_order_gives_what_python_gives():
         for name in message.get_fields_and_field_types():
             value = np.ravel(getattr(body, name))
             np.testing.assert_allclose(getattr(message, name), value, atol=1e-5)
-    np.testing.assert_allclose(xyz(last["points"]), tracks.positions[transformed], 1e-5)
+    np.testing.assert_allclose(xyz(last["points"]), tracks.positions[has_depth], 1e-5)
     moving = [
-        tracks.positions[transformed & (tracks.labels > 0)],
+        tracks.positions[has_depth & (tracks.labels > 0)],
         *(b.points for b in tracks.bodies),
     ]
     np.testing.assert_allclose(xyz(last["moving_points"]), np.vstack(moving), 1e-5, 1e-5)
