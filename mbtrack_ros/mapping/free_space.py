@@ -15,6 +15,7 @@ from mbtrack_ros.mapping.voxels import (
     IS_OPEN,
     IS_STATIC,
     IS_VACATED,
+    RANGE_M,
     SIDE_VOXELS,
     VOXEL_SIZE_M,
     Voxels,
@@ -63,14 +64,13 @@ def add_free_space(
     angular_speed: float,
     tolerance: float,
     updates: int,
-    max_depth: float,
 ) -> None:
     """Carve what `depth` sees through, from a camera at `pose` that rotates at `angular_speed`."""
     readings = depth.inverse_depths[depth.inverse_depths > 0][::SAMPLE_STRIDE]
     farthest = 1 / quantile(readings, OUTLIER_FRACTION) if len(readings) else 0.0
     open_range = OPEN_RANGE_M[0], max(OPEN_RANGE_M[1], RELIABLE_RANGE_FRACTION * farthest)
     view, lookup = _sightlines(depth, angular_speed, open_range), depth.grid.lookup
-    far = min(max(farthest, open_range[1]), max_depth)
+    far = min(max(farthest, open_range[1]), RANGE_M)
     left, top = lookup.left, lookup.top
     bottom, right = np.divide(lookup.table.shape, lookup.scale) + np.array((top, left))
     planes = [(1, 0, -left, 0), (-1, 0, right, 0), (0, 1, -top, 0), (0, -1, bottom, 0)]

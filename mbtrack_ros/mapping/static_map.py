@@ -30,10 +30,7 @@ from mbtrack_ros.mapping.voxels import (
     to_grid,
 )
 
-MAX_UPDATES_AT_ONCE = 2  # A single depth image must not make a surface, however slow the camera.
-# Most voxels in view lie beyond this, and are carved in every second update only.
-NEAR_RANGE_M = 4.5
-
+MAX_UPDATES_AT_ONCE = 2
 TOLERANCE_SIGMAS = 2.5  # Free space also ends at the nearest of several readings, which adds more.
 MAX_DEPTH_NOISE = 0.02  # In 1/m. A greater change between images is an object that fills the view.
 # The noise is read off the lowest third of the changes, as moving objects are among the rest. For
@@ -70,7 +67,6 @@ class StaticMap:
     def clear(self) -> None:
         self._voxels = empty_voxels()
         self._is_registered, self._unregistered_s = True, 0.0
-        self._was_carved_far = False
         self._last: _MapUpdate | None = None
         self._since_last_s, self._tolerance = UPDATE_INTERVAL_S, 0.0
 
@@ -174,9 +170,7 @@ class StaticMap:
             noise = max(noise, _noise_between(depth, self._last.depth, motion))
         self._tolerance = tolerance = TOLERANCE_SIGMAS * noise
         updates = min(max(round(self._since_last_s / UPDATE_INTERVAL_S), 1), MAX_UPDATES_AT_ONCE)
-        self._was_carved_far = updates > 1 or not self._was_carved_far
-        max_depth = RANGE_M if self._was_carved_far else NEAR_RANGE_M
-        add_free_space(voxels, depth, pose, angular_speed, tolerance, updates, max_depth)
+        add_free_space(voxels, depth, pose, angular_speed, tolerance, updates)
         points = depth.grid.rays, depth.inverse_depths
         add_surfaces(voxels, to_grid(voxels, pose), *points, is_moving, updates, hold_s)
         background = np.flatnonzero((states == STATIC) | (states == UNKNOWN))
