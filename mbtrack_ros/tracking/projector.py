@@ -28,14 +28,14 @@ RING[(3, 5, 6, 5, 3, 1, 0, 1), (6, 5, 3, 1, 0, 1, 3, 5)] = 1
 RING_OFFSETS = np.argwhere(RING) - len(RING) // 2
 SPOT_CONTRAST_FRACTION = 0.3  # It differs from the ring by this fraction of the patch's range.
 BLOTCH_FRACTION = 0.3  # Of the dots' brightness, that is left where they overlap.
+BANDS = 16  # A caption or a strip light stays in place too, but only in a few horizontal bands.
+CAPTION_BANDS = 2  # This many bands with the most dots are left out.
 
 # The test of whether the tracks are on dots.
 MAX_DOT_DRIFT_PX = 1.0  # A dot stays within this of its row. At twice this, a track has left it.
 # The fraction of the tracks by which bright spots that keep their rows must outnumber dark ones.
 MOVING_EXCESS_FRACTION = 0.15  # When most other tracks move.
 STATIC_EXCESS_FRACTION = 0.5  # Before a static camera, sunlit trees and spray reach 0.44.
-BANDS = 16  # Captions move with the camera too, but only in a few horizontal bands.
-CAPTION_BANDS = 2  # This many bands with the most dots are left out.
 
 # The fixed fraction.
 MOVED_PX = 4.0  # A track that has gone this far has taken the scene's own spots away.
@@ -153,8 +153,20 @@ def fixed_fraction(
         x, y = points.clip(0, np.subtract(mask.shape[::-1], 1)).astype(np.intp).T
         mask[y, x] = 1
         mask = cv2.dilate(mask, np.ones((PATCH_PX, PATCH_PX), np.uint8))
-    energies, products = [], []
-    for one, other in zip(before, after, strict=True):
-        energies.append(sum(cv2.norm(each, cv2.NORM_L2SQR, mask) for each in (one, other)))
-        products.append(energies[-1] - cv2.norm(one, other, cv2.NORM_L2SQR, mask))
-    return (products[0] - products[1]) / (sum(energies) + 1)
+    bands = zip(*(np.array_split(image, BANDS) for image in (mask, *before, *after)), strict=True)
+    excesses, energies = np.array([_fixed_energy(*band) for band in bands]).T
+    kept = excesses.argsort()[:-CAPTION_BANDS]
+    return float(excesses[kept].sum() / (energies[kept].sum() + 1))
+
+
+def _fixed_energy(mask: np.ndarray, *spots: np.ndarray) -> tuple[float, float]:
+    """Return the energy of the bright spots that stay less that of the dark ones, and all energy.
+
+    `spots` are the bright and the dark ones of one frame, and then those of another.
+    """
+    energies = [cv2.norm(each, cv2.NORM_L2SQR, mask) for each in spots]
+    bright, dark = (
+        energies[k] + energies[k + 2] - cv2.norm(spots[k], spots[k + 2], cv2.NORM_L2SQR, mask)
+        for k in range(2)
+    )
+    return bright - dark, sum(energies)

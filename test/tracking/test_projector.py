@@ -5,6 +5,12 @@ from rigs import indoors
 from sensors import dotted
 
 from mbtrack_ros import Tracker
+from mbtrack_ros.tracking.projector import (
+    FILTERED_FIXED_FRACTION,
+    MIN_FIXED_FRACTION,
+    fixed_fraction,
+    spots_of,
+)
 
 
 def warnings_of(images):
@@ -26,6 +32,14 @@ def test_dots_that_ride_with_the_camera_are_named_once(width, is_blank):
 def test_dots_that_are_part_of_the_scene_are_not():
     floor = dotted(np.zeros((300, 320)), 1.3)
     assert not warnings_of(floor[row : row + 240] for row in range(21))
+
+
+def test_dots_count_only_if_they_are_spread_over_the_image():
+    plain = [frame.image // 2 + 30 for frame in indoors("swinging", 0, 21).frames[::20]]
+    with_dots = [dotted(2 * (image - 30), 1.0) for image in plain]
+    with_lamps = [np.vstack((a[:20], b[20:])) for a, b in zip(with_dots, plain, strict=True)]
+    assert fixed_fraction(*map(spots_of, with_dots), None) > FILTERED_FIXED_FRACTION
+    assert fixed_fraction(*map(spots_of, with_lamps), None) < MIN_FIXED_FRACTION
 
 
 @pytest.mark.parametrize("clip", ["kt3dmoseg/Seq020_Clip01", "davis/JPEGImages/480p/kite-surf"])
