@@ -48,6 +48,7 @@ jobs:
 
       - name: Build
         run: |
+          # shellcheck source=/dev/null
           source "/opt/ros/$ROS_DISTRO/setup.bash"
           colcon build --packages-select mbtrack_ros --event-handlers console_direct+
 
