@@ -78,11 +78,18 @@ def test_the_point_cloud_has_vins_monos_layout(rig, frames):
     infos = rig.client.connect("camera_info", CameraInfo)
     infos.publish(camera_info_message(CAMERA, (320, 240), Header()))
     rig.client.wait_for(lambda: rig.track(frames[0]).normalised_x, "the calibration")
-    cloud, tracks = collect(rig, PointCloud, "point_cloud", frames)[-1]
-    rows = (np.array(tracks.ages) > 0) & (np.array(tracks.labels) == 0)
-    assert 20 < rows.sum() < len(rows) and cloud.header == tracks.header
-    expected = [tracks.ids, tracks.x, tracks.y, tracks.normalised_vx, tracks.normalised_vy]
-    np.testing.assert_array_equal([c.values for c in cloud.channels], np.array(expected)[:, rows])
+    sent, left = set(), set()
+    for cloud, tracks in collect(rig, PointCloud, "point_cloud", frames):
+        assert cloud.header == tracks.header
+        rows = (np.array(tracks.ages) > 0) & (np.array(tracks.labels) == 0)
+        ids = np.array(tracks.ids)[rows]
+        sent, left = set(ids), left | (sent - set(ids))
+    assert 20 < rows.sum() < len(rows)
+    # A track that has left the cloud returns under another id.
+    sent_ids, *channels = (channel.values for channel in cloud.channels)
+    np.testing.assert_array_equal(sent_ids != ids, np.isin(ids, list(left)))
+    expected = [tracks.x, tracks.y, tracks.normalised_vx, tracks.normalised_vy]
+    np.testing.assert_array_equal(channels, np.array(expected)[:, rows])
     rays = np.column_stack([tracks.normalised_x, tracks.normalised_y, np.ones(len(rows))])
     np.testing.assert_array_equal([(p.x, p.y, p.z) for p in cloud.points], rays[rows])
     rig.set(point_cloud="all")

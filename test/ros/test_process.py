@@ -82,8 +82,8 @@ def test_the_installed_executables_run_from_any_folder(tmp_path):
 
 @pytest.mark.slow
 def test_the_measurement_gives_every_figure(frames, monkeypatch):
-    monkeypatch.setattr("mbtrack_ros.ros.tools.measure._STARTS", 1)
-    monkeypatch.setattr("mbtrack_ros.ros.tools.measure._IDLE_SECONDS", 1.0)
+    monkeypatch.setattr("mbtrack_ros.ros.tools.measure.TIMED_STARTS", 1)
+    monkeypatch.setattr("mbtrack_ros.ros.tools.measure.IDLE_S", 1.0)
     figures = measure_node(frames, frames, seconds=2)
     # This is not a test of speed: only a thread that spins instead of waiting comes near it.
     assert 0 <= figures.pop("idle_cpu_percent") < 20
