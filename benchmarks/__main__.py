@@ -30,6 +30,7 @@ SUITES: dict[str, Callable[[FullSession], Iterable[Finding | targets.Target]]] =
     "ghosts": labels.ghosts,
     "movers": labels.movers,
     "marked": labels.annotated,
+    "pedestrians": labels.pedestrians,
     "events": labels.events,
     "ego_motion": ego_motion.run,
     "metres": odometry.metres,

@@ -8,6 +8,7 @@ from typing import Any
 from benchmarks.crowd import BOXES_FILE, WHOLE_FOLDER, Crowd, find_crowds
 from benchmarks.depth_only import DEPTH_FILES
 from benchmarks.marked import DRIVE, BoxedDrive, MaskedVideo, find_marked
+from benchmarks.pedestrians import INFO_FILE, PedestrianSequence
 from benchmarks.posed import Posed, posed_in
 from mbtrack_ros.bench import session
 from mbtrack_ros.bench.clips.datasets import Datasets
@@ -23,7 +24,7 @@ POSE_FILES = ("groundtruth.txt", "state_groundtruth_estimate0", "poses")
 @dataclass
 class AllDatasets(Datasets):
     PATTERNS = (*Datasets.PATTERNS, *RECORDINGS, *POSE_FILES)
-    PATTERNS += ("Annotations", DRIVE, BOXES_FILE, DEPTH_FILES)
+    PATTERNS += ("Annotations", DRIVE, BOXES_FILE, DEPTH_FILES, INFO_FILE)
     NAMES = "data set"
 
     recordings: dict[str, Path] = field(default_factory=dict)
@@ -31,6 +32,7 @@ class AllDatasets(Datasets):
     drives: list[BoxedDrive] = field(default_factory=list)
     posed: list[Posed] = field(default_factory=list)
     walks: list[Path] = field(default_factory=list)
+    pedestrians: list[PedestrianSequence] = field(default_factory=list)
     crowds: list[Crowd] = field(default_factory=list)
 
     def credits(self, scored: Callable[[Iterable[Any]], list[Any]]) -> list[str]:
@@ -40,6 +42,7 @@ class AllDatasets(Datasets):
             (self.drives, "Geiger et al., IJRR 2013"),
             (self.posed, "KITTI, EuRoC or TUM RGB-D, with ground-truth poses"),
             (self.crowds, "Palazzolo et al., IROS 2019, with model-labelled boxes"),
+            (self.pedestrians, "MOTChallenge; Leal-Taixé et al., 2015; Milan et al., 2016"),
             (self.walks, "Song and Xiao, ICCV 2013"),
             (self.recordings.values(), "recordings without ground truth"),
         ):
@@ -54,6 +57,8 @@ class AllDatasets(Datasets):
         self.davis, self.drives = find_marked(paths)
         self.posed = [posed for folder in folders if (posed := posed_in(folder))]
         self.walks = sorted({path.parent for path in paths if path.match(DEPTH_FILES)})
+        sequences = {path.parent for path in paths if path.name == INFO_FILE}
+        self.pedestrians = [PedestrianSequence(s) for s in sorted(sequences) if (s / "gt").is_dir()]
         self.crowds = find_crowds(paths)
 
 

@@ -13,6 +13,7 @@ from benchmarks.datasets import (
     FullSession,
 )
 from benchmarks.label_scores import MAX_RECORDING_FRAMES, SETTLED_FRAMES
+from benchmarks.pedestrians import PedestrianSequence
 from benchmarks.targets import Findings, Target, percent, tally
 from mbtrack_ros.bench.clips import selection
 from mbtrack_ros.bench.clips.cases import Case, rendered
@@ -169,6 +170,26 @@ def _on_annotated(video: marked.MarkedVideo, runs: Runs) -> np.ndarray:
             false_positives[:] = 0
         tallies.append([found, false_positives, label_scores.changes(history)])
     return np.array(tallies)
+
+
+def pedestrians(session: FullSession) -> Findings:
+    if not (sequences := session.scoring(session.data.pedestrians)):
+        return
+    tallies = np.array(
+        session.each(PedestrianSequence.scores, sequences, perturbations(session.quick))
+    )
+    figures = tallies[..., 0] / tallies[..., 1].clip(1) * (100, 100, 100, 100, 1)
+    rows: Rows = [[s.name, *map(spread, own.T)] for s, own in zip(sequences, figures, strict=True)]
+    rows.append(["Mean", *map(spread, figures.mean(axis=0).T)])
+    columns = ["Found, %", "With a label of their own, %", "Torso tracks with label 0, %"]
+    columns += ["Background on a body, %", "Label changes a walker"]
+    yield Table("Pedestrians", f"With one camera. {METHOD}", ["Sequence", *columns], rows)
+    found, own, torso, background, changes = figures.mean(axis=(0, 1))
+    yield Target("Walkers found, %", found, at_least=82)
+    yield Target("Walkers with a label of their own, %", own, at_least=65)
+    yield Target("Torso tracks with label 0, %", torso, at_most=9)
+    yield Target("Background tracks on a body among walkers, %", background, at_most=2)
+    yield Target("Label changes a walker", changes, at_most=4)
 
 
 def events(session: FullSession) -> Findings:
