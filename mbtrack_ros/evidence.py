@@ -21,6 +21,32 @@ PEOPLE_RANGE_M = 6.0  # What moves beyond this may be a vehicle: large, fast, an
 MAX_DEPTH_GAP_S = 0.35  # Without depth for longer, a walker has left the box that was last seen.
 
 
+class ImageMotion(NamedTuple):
+    """How each of N tracks moves in the image, by the motion segmentation.
+
+    Attributes:
+        groups: (N,) int32; -1 unknown, 0 the background, and else the number of a motion.
+        states: (N, 4) its pixel, and its velocity over the last few frames in pixels a second.
+        residuals: (N,) the log of its squared error under its own motion, over that of noise.
+        background_residuals: (N,) the same under the background's.
+        scale: the view's spread in pixels: the standard deviation of points that fill it.
+        is_count_given: the user has fixed the number of motions, so that each is one body.
+    """
+
+    groups: np.ndarray
+    states: np.ndarray
+    residuals: np.ndarray
+    background_residuals: np.ndarray
+    scale: float
+    is_count_given: bool
+
+
+def no_image_motion(count: int) -> ImageMotion:
+    """Return that of `count` tracks which are in no group."""
+    groups, zeros = np.full(count, -1, np.int32), np.zeros(count)
+    return ImageMotion(groups, np.zeros((count, 4)), zeros, zeros, 1.0, False)
+
+
 class TrackMotion(NamedTuple):
     """How each of N tracks moves against the background, in the present optical frame.
 
@@ -33,7 +59,7 @@ class TrackMotion(NamedTuple):
         displacements: (N, 3) metres from that place; 0 unless the track is moving.
         mean_velocities: (N, 3) those displacements over the seconds that they took.
         velocities: (N, 3) metres a second over the last few frames; NaN where unknown.
-        velocity_variances: (N, 3) theirs, along each axis.
+        velocity_variances: (N, 3) their variances along each axis.
         ambiguous_speed: by which all velocities are off if a competing motion is the background's.
     """
 

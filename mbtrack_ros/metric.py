@@ -5,13 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.bodies.label_fusion import FusedLabels, LabelFusion, labels_of_groups
-from mbtrack_ros.bodies.object_tracker import ObjectTracker
+from mbtrack_ros.bodies.depth.objects import DepthObjects
+from mbtrack_ros.bodies.label_fusion import FusedLabels, LabelFusion, bodies_of_labels
 from mbtrack_ros.config import TrackerConfig
+from mbtrack_ros.evidence import ImageMotion
 from mbtrack_ros.frame import Frame
 from mbtrack_ros.geometry.grid import Coarse
 from mbtrack_ros.geometry.inverse_depth import position_covariances
 from mbtrack_ros.history import History
+from mbtrack_ros.labeller import Labeller
 from mbtrack_ros.mapping.static_map import StaticMap
 from mbtrack_ros.odometry.gyro.rotation import Rotation
 from mbtrack_ros.odometry.odometer import Odometer
@@ -22,44 +24,43 @@ class MetricResult(NamedTuple):
 
     Attributes:
         fields: those of `Tracks` that are in metres, by name.
-        groups: (N,) the segmentation's labels, with 0 for the odometry's background.
+        flow: the segmentation's result, with 0 for the group that is the odometry's background.
         may_be_background: (N,) the track may be static, even if it stands still in the image.
         visual_rotation: the camera's by the images alone, or None.
     """
 
     fields: dict[str, Any]
     fused: FusedLabels
-    groups: np.ndarray
+    flow: ImageMotion
     may_be_background: np.ndarray
     visual_rotation: Rotation | None
 
 
 class MetricStages:
-    """Takes every frame from the first that has depth. Bodies get labels from `first_label` on.
+    """Takes every frame from the first that has depth. Labels come from the `labeller`'s tracker.
 
     Each stage hands its result to the next. The odometry may ask the map about the last frame, and
     nothing asks the bodies.
     """
 
-    def __init__(self, first_label: int, lap: Callable[[str], None]) -> None:
+    def __init__(self, labeller: Labeller, lap: Callable[[str], None]) -> None:
         self.odometer, self._map = Odometer(), StaticMap()
-        self._objects = ObjectTracker(first_label)
-        self._fusion, self._lap = LabelFusion(self._objects), lap
+        self._labeller, self._objects = labeller, DepthObjects(labeller.tracker)
+        self._fusion, self._lap = LabelFusion(self._objects, labeller.image_objects), lap
 
     def update(
         self,
         history: History,
         frame: Frame,
         depth: Coarse | None,
-        groups: np.ndarray,
+        flow: ImageMotion,
         gyro_rotation: Rotation | None,
         scale_sigma: float | None,
         config: TrackerConfig,
     ) -> MetricResult:
-        """`groups` are the tracks' labels by the motion segmentation."""
         seen = history.observations((0,))
         estimate = self.odometer.update(
-            history, seen, groups, frame.image, depth, self._map, gyro_rotation, scale_sigma
+            history, seen, flow.groups, frame.image, depth, self._map, gyro_rotation, scale_sigma
         )
         motion = estimate.track_motion
         self._lap("odometry")
@@ -67,13 +68,15 @@ class MetricStages:
             self._map.clear()
         view = self._map.update(history, estimate.pose, depth, motion, config.body_hold)
         self._lap("map")
-        if estimate.has_new_background or history.step.reset_reason:
-            self._objects.objects.clear()
+        if estimate.has_new_background:
+            self._labeller.tracker.objects.clear()
+        flow = flow._replace(groups=motion.groups.astype(np.int32))
         if config.motions:
-            fused = labels_of_groups(history, motion)
+            labels = self._labeller.image_objects.update(history, flow)[0]
+            fused = bodies_of_labels(history, motion, labels)
         else:
             self._objects.update(history, view, motion, config.body_hold)
-            fused = self._fusion.update(history, view, motion)
+            fused = self._fusion.update(history, view, motion, flow)
         self._lap("bodies")
         fields: dict[str, Any] = {
             "odometry": estimate.odometry,
@@ -86,6 +89,4 @@ class MetricStages:
             fields["positions"] = motion.positions.astype(np.float32)
             fields["position_covariances"] = covariances.astype(np.float32)
         may_be_background = motion.is_static | (motion.ambiguous_speed > 0)
-        return MetricResult(
-            fields, fused, motion.groups, may_be_background, estimate.visual_rotation
-        )
+        return MetricResult(fields, fused, flow, may_be_background, estimate.visual_rotation)

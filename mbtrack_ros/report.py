@@ -9,8 +9,8 @@ from mbtrack_ros.evidence import MAX_DEPTH_GAP_S
 from mbtrack_ros.geometry.camera import on_plane
 from mbtrack_ros.history import HAS_RAY, RAY, History
 from mbtrack_ros.kernels.jit import bare_kernel
+from mbtrack_ros.labeller import Labelling
 from mbtrack_ros.results import UNKNOWN_VARIANCE, Motion, Odometry, Tracks
-from mbtrack_ros.segmentation.labeller import Labelling
 
 
 def report(

@@ -18,12 +18,14 @@ from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.grid import Coarse
 from mbtrack_ros.geometry.stereo import RightCamera
 from mbtrack_ros.history import RAY, History
+from mbtrack_ros.labeller import Labeller, Labelling, no_labels
 from mbtrack_ros.metric import MetricResult, MetricStages
 from mbtrack_ros.odometry.gyro.gyro import Gyro
 from mbtrack_ros.odometry.gyro.rotation import rotation_of_rays
 from mbtrack_ros.report import repeated, report
+from mbtrack_ros.resolution import WorkingResolution, shrink_factor
 from mbtrack_ros.results import NO_DEPTH, Tracks
-from mbtrack_ros.segmentation.labeller import Labeller, Labelling, no_labels, relabelled
+from mbtrack_ros.segmentation.segmenter import Segmentation
 from mbtrack_ros.tracking.feature_set import FeatureSet, PreviousLabels
 from mbtrack_ros.tracking.method import Estimate, Method
 from mbtrack_ros.tracking.prediction import CameraRotation, Prediction
@@ -44,17 +46,6 @@ class _Outcome(NamedTuple):
 
     labelling: Labelling
     metric_fields: dict[str, Any]
-
-
-def _fused(labelling: Labelling, metric: MetricResult | None) -> _Outcome:
-    """With depth, the labels are those of the bodies."""
-    if metric is None:
-        return _Outcome(labelling, {})
-    fused = relabelled(labelling, metric.groups, metric.fused.labels)._replace(
-        needs_features=metric.fused.needs_features,
-        fixed=labelling.fixed & ~metric.may_be_background,
-    )
-    return _Outcome(fused, metric.fields)
 
 
 class FrameLoop:
@@ -89,6 +80,9 @@ class FrameLoop:
         self._metric: MetricStages | None = None  # from the first frame that gives depth
         has_helper = usable_threads(self.config.threads) > 1
         self._helper = ThreadPoolExecutor(1, "mbtrack-helper") if has_helper else None
+        self._mask: np.ndarray | None = None
+        self._shape: tuple[int, ...] = ()  # of the last image
+        self._use_resolution(WorkingResolution(1))
         self._end_tracks()
 
     @property
@@ -106,10 +100,11 @@ class FrameLoop:
         for entry in config.options():
             if not entry.live and getattr(config, entry.name) != getattr(self.config, entry.name):
                 raise ValueError(f"{entry.name} cannot change while tracking")
-        self.config = config
+        self.config, self._working_config = config, self._resolution.config(config)
 
     def set_mask(self, mask: np.ndarray | None) -> None:
-        self._feature_set.region.mask = None if mask is None else checked_mask(mask)
+        self._mask = None if mask is None else checked_mask(mask)
+        self._use_resolution(self._resolution)
 
     def reset(self) -> None:
         self._repeats.expect_another_stream()
@@ -117,10 +112,12 @@ class FrameLoop:
 
     def update(self, frame: Frame) -> Tracks:
         """Raises ValueError, and changes nothing, if the mask is not of the image's size."""
-        if (mask := self._feature_set.region.mask) is not None:
-            check_mask_size(mask, frame.image.shape)
+        if self._mask is not None:
+            check_mask_size(self._mask, frame.image.shape)
         self.stage_seconds, self._lap_start = {}, time.perf_counter()
-        step = self._advance(frame)
+        change = self._choose_resolution(frame)
+        frame = self._resolution.frame(frame)
+        step = self._advance(frame, change)
         if step.is_repeat:
             return self._repeat(frame, step)
         dense_depth = self._start_dense_depth(frame)
@@ -129,15 +126,35 @@ class FrameLoop:
         estimate = self._track(filtered, prediction)
         self._detect(filtered, estimate, step)
         self._watch_for_dots(frame)
-        labelling = self._segment()
-        depth = self._measure_depth(frame, dense_depth(), labelling)
-        metric = self._locate_and_follow_bodies(filtered, depth, labelling)
-        self._calibrate_gyro(labelling, metric)
-        self._last = _fused(labelling, metric)
+        segmentation = self._segment()
+        depth = self._measure_depth(frame, dense_depth(), segmentation.motion.groups)
+        metric = self._locate_and_follow_bodies(filtered, depth, segmentation)
+        self._last = self._label(segmentation, metric)
+        self._calibrate_gyro(metric)
         return self._report(self._image_fault(), frame.depth_fault or self._history.depths.fault)
 
-    def _advance(self, frame: Frame) -> Step:
-        """Advance the clock. A jump in time, a new size or a projector ends all tracks."""
+    def _choose_resolution(self, frame: Frame) -> str:
+        """Depth and given points need every pixel. Returns why the size has changed, or ""."""
+        before, self._shape, factor = self._shape, frame.image.shape, self._resolution.factor
+        if frame.gives_depth or self._metric or not self._feature_set.detects:
+            factor = 1
+        elif before != self._shape:
+            factor = shrink_factor(self._shape, self.config.max_features)
+        change = ""
+        if factor != self._resolution.factor:
+            self._use_resolution(WorkingResolution(factor))
+            change = "the first depth has come, with which the image is tracked at its full size"
+        if before and before != self._shape:
+            old, new = (f"{width}x{height}" for height, width in (before, self._shape))
+            change = f"the image size changed from {old} to {new}"
+        return change
+
+    def _use_resolution(self, resolution: WorkingResolution) -> None:
+        self._resolution, self._working_config = resolution, resolution.config(self.config)
+        self._feature_set.region.mask = resolution.mask(self._mask)
+
+    def _advance(self, frame: Frame, size_change: str) -> Step:
+        """Advance the clock. A jump in time, a `size_change` or a projector ends all tracks."""
         step = self._clock.advance(frame.stamp, self.config.max_gap)
         if step.is_stalled:
             self._warn_once(
@@ -148,10 +165,8 @@ class FrameLoop:
         before, dotted_s = self._feature_set.before, self._projector.tracked_s
         if before is None:
             step = step._replace(interval=0.0, reset_reason="")
-        elif before.shape != frame.image.shape:
-            old, new = (f"{image.shape[1]}x{image.shape[0]}" for image in (before, frame.image))
-            reason = f"the image size changed from {old} to {new}"
-            step = step._replace(interval=0.0, reset_reason=reason)
+        elif size_change:
+            step = step._replace(interval=0.0, reset_reason=size_change)
         elif dotted_s and self._metric and self._filters_dots and not step.is_repeat:
             self._metric.odometer.distrust(self._history, dotted_s)
             step = step._replace(interval=0.0, reset_reason="they were on a projector's dots")
@@ -195,7 +210,9 @@ class FrameLoop:
             last.labels, last.fixed, last.background_moves, features.points[last.needs_features]
         )
         features = features.moved(estimate.points, estimate.covariances)
-        features = self._feature_set.renew(frame, features, estimate.found, labels, self.config)
+        features = self._feature_set.renew(
+            frame, features, estimate.found, labels, self._working_config
+        )
         self._history.add(features, frame.camera, step)
 
     def _watch_for_dots(self, frame: Frame) -> None:
@@ -204,46 +221,59 @@ class FrameLoop:
             self._warn_once(self.warning)
         self._lap("detect")
 
-    def _segment(self) -> Labelling:
-        labelling = self._labeller.update(self._history)
+    def _segment(self) -> Segmentation:
+        segmentation = self._labeller.segmenter.update(self._history)
         self._lap("label")
-        return labelling
+        return segmentation
 
     def _measure_depth(
-        self, frame: Frame, dense_depth: DenseDepth | None, labelling: Labelling
+        self, frame: Frame, dense_depth: DenseDepth | None, groups: np.ndarray
     ) -> Coarse | None:
         """Add the tracks' depths to the history. Returns the dense depth, if it can be used."""
         if dense_depth is None:
             return None
-        depth = self._depth_estimator.measure(frame, self._history, dense_depth, labelling.labels)
+        depth = self._depth_estimator.measure(frame, self._history, dense_depth, groups)
         if fault := self._history.depths.fault:
             self._warn_once(NO_DEPTH + fault)
         self._lap("depth")
         return None if self._feature_set.is_blind else depth
 
     def _locate_and_follow_bodies(
-        self, frame: Frame, depth: Coarse | None, labelling: Labelling
+        self, frame: Frame, depth: Coarse | None, segmentation: Segmentation
     ) -> MetricResult | None:
         """None until the first frame that has a right or a depth image."""
         if frame.gives_depth and self._metric is None:
-            self._metric = MetricStages(self._labeller.next_label, self._lap)
+            self._metric = MetricStages(self._labeller, self._lap)
         if self._metric is None:
             return None
-        rotation, scale_sigma = (
-            self._gyro.rotation if self._gyro else None,
-            self._projector.scale_sigma,
-        )
+        rotation = self._gyro.rotation if self._gyro else None
+        scale_sigma = self._projector.scale_sigma
         return self._metric.update(
-            self._history, frame, depth, labelling.labels, rotation, scale_sigma, self.config
+            self._history, frame, depth, segmentation.motion, rotation, scale_sigma, self.config
         )
 
-    def _calibrate_gyro(self, labelling: Labelling, metric: MetricResult | None) -> None:
+    def _label(self, segmentation: Segmentation, metric: MetricResult | None) -> _Outcome:
+        """With depth, the labels are those that the bodies have been given."""
+        if metric is None:
+            outcome = _Outcome(self._labeller.label(self._history, segmentation), {})
+        else:
+            segmentation = segmentation._replace(
+                motion=metric.flow,
+                fixed=segmentation.fixed & ~metric.may_be_background,
+                needs_features=metric.fused.needs_features,
+            )
+            labelling = self._labeller.describe(self._history, segmentation, metric.fused.labels)
+            outcome = _Outcome(labelling, metric.fields)
+        self._lap("label")
+        return outcome
+
+    def _calibrate_gyro(self, metric: MetricResult | None) -> None:
         """Against the odometry's rotation, or without depth that of the background's rays."""
         if self._gyro is None:
             return
         history, rotation = self._history, metric.visual_rotation if metric else None
         if metric is None and self._gyro.wants_visual_rotation:
-            rows = np.flatnonzero((labelling.labels == 0) & (history.features.ages > 0))
+            rows = np.flatnonzero((self._last.labelling.labels == 0) & (history.features.ages > 0))
             rotation = rotation_of_rays(*history.past(RAY, (1, 0), rows))
         self._gyro.learn(rotation)
         self._lap("gyro")
@@ -258,7 +288,7 @@ class FrameLoop:
     def _report(self, image_fault: str, depth_fault: str) -> Tracks:
         ages = self._repeats.ages_with_repeats(self._history.tracks)
         tracks = report(self._history, self._last.labelling, ages, image_fault, depth_fault)
-        return replace(tracks, **self._last.metric_fields)
+        return replace(self._resolution.original(tracks), **self._last.metric_fields)
 
     def _repeat(self, frame: Frame, step: Step) -> Tracks:
         """The result for a picture that is the last one again."""
@@ -277,7 +307,7 @@ class FrameLoop:
 
     def _lap(self, stage: str) -> None:
         start, self._lap_start = self._lap_start, time.perf_counter()
-        self.stage_seconds[stage] = self._lap_start - start
+        self.stage_seconds[stage] = self.stage_seconds.get(stage, 0.0) + self._lap_start - start
 
     def _warn_once(self, text: str) -> None:
         if text not in self._warned:

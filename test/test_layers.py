@@ -10,7 +10,7 @@ PACKAGE = Path(__file__).parents[1] / "mbtrack_ros"
 RECORDS = {"config", "clock", "frame", "tracks", "history", "evidence", "results"}
 BASE = {"libraries", "kernels", "geometry"} | RECORDS
 STAGES = {"tracking", "depth", "segmentation", "odometry", "mapping", "bodies", "masking"}
-LOOP = {"tracker", "metric", "report", "masker", "warmup"}
+LOOP = {"tracker", "metric", "report", "masker", "labeller", "resolution", "warmup"}
 MAY_IMPORT = {
     "libraries": set(),
     "kernels": {"libraries"},
@@ -20,7 +20,7 @@ MAY_IMPORT = {
     "ros": BASE | LOOP | {"io", "msg"},
     "sim": BASE | {"io"},
     "bench": BASE | LOOP | {"tracking", "segmentation", "sim"},
-    "cli": BASE | LOOP | {"io", "segmentation", "ros", "sim", "bench"},
+    "cli": BASE | LOOP | {"io", "ros", "sim", "bench"},
 }
 ROS = re.compile(r"rclpy|rcl_interfaces|builtin_interfaces|cv_bridge|ament_\w+|\w+_(msgs|srvs)")
 

@@ -5,17 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.bodies.clusters import MAX_GAP_M
-from mbtrack_ros.bodies.measurements import MAX_POINTS, track_velocity
-from mbtrack_ros.bodies.object_track import ObjectTrack
-from mbtrack_ros.bodies.object_tracker import ObjectTracker
-from mbtrack_ros.evidence import MAX_DEPTH_GAP_S, MIN_COHERENT_TRACKS, ClassifiedDepth, TrackMotion
+from mbtrack_ros.bodies.depth.clusters import MAX_GAP_M
+from mbtrack_ros.bodies.depth.measurements import MAX_POINTS, track_velocity
+from mbtrack_ros.bodies.depth.objects import DepthObjects
+from mbtrack_ros.bodies.depth.track import DepthTrack
+from mbtrack_ros.bodies.image.objects import ENOUGH_TRACKS, ImageObjects
+from mbtrack_ros.evidence import (
+    MAX_DEPTH_GAP_S,
+    MIN_COHERENT_TRACKS,
+    ClassifiedDepth,
+    ImageMotion,
+    TrackMotion,
+)
 from mbtrack_ros.geometry.kalman import VELOCITY
 from mbtrack_ros.history import History
 from mbtrack_ros.results import UNKNOWN_VARIANCE, Body
 
-BEYOND_FRACTION = 0.7  # A group with more of its tracks beyond the depth gets a label of its own.
-ENOUGH_TRACKS = 8  # The detector is asked for more features on a body with fewer.
+BEYOND_FRACTION = 0.7  # A group with more of its tracks beyond the depth is followed in pixels.
 CENTRE_SIGMA_FRACTION = 0.25  # Of the extent, since only one side of a body is seen.
 SPEED_SIGMA_FRACTION = 0.1  # As a body rotates, that side moves unlike the centre.
 VELOCITY_LAG_MPS = 0.05  # The filter lags by 0.1 s, in which a velocity changes by about this.
@@ -38,23 +44,28 @@ class FusedLabels(NamedTuple):
 
 
 class LabelFusion:
-    """Takes every frame, after the `tracker` has."""
+    """Takes every frame after `depth_objects`, and gives `image_objects` what has no depth."""
 
-    def __init__(self, tracker: ObjectTracker) -> None:
-        self._tracker = tracker
-        self._group_labels: dict[int, int] = {}  # of the groups that are beyond the depth
+    def __init__(self, depth_objects: DepthObjects, image_objects: ImageObjects) -> None:
+        self._depth_objects, self._image_objects = depth_objects, image_objects
+        self._far_groups: list[int] = []  # those that are beyond the depth
 
     def update(
-        self, history: History, view: ClassifiedDepth | None, motion: TrackMotion
+        self, history: History, view: ClassifiedDepth | None, motion: TrackMotion, flow: ImageMotion
     ) -> FusedLabels:
-        tracker, time_unit = self._tracker, _time_unit(history)
+        tracker, time_unit = self._depth_objects, _time_unit(history)
         bridged_s = min(tracker.without_depth_s + 1e-9, MAX_DEPTH_GAP_S)
         confirmed = sorted(
             (each for each in tracker.objects if each.label), key=lambda each: each.label
         )
         shown = [each.label for each in confirmed if each.unseen_s <= bridged_s]
         on_bodies = np.where(_is_among(tracker.track_labels, shown), tracker.track_labels, 0)
-        labels = self._track_labels(on_bodies, history.features.points, view, motion)
+        labels, far_groups = self._track_labels(on_bodies, history.features.points, view, motion)
+        flow = flow._replace(
+            groups=far_groups, background_residuals=flow.background_residuals * (far_groups > 0)
+        )
+        in_image = self._image_objects.update(history, flow)[0]
+        np.copyto(labels, in_image, where=in_image > 0)
         has_depth = motion.positions[:, 2] > 0
         bodies = [
             _body(each, int(np.count_nonzero(has_depth[labels == each.label])), time_unit, motion)
@@ -75,12 +86,13 @@ class LabelFusion:
         pixels: np.ndarray,
         view: ClassifiedDepth | None,
         motion: TrackMotion,
-    ) -> np.ndarray:
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the labels by depth, and the groups without those that the depth can judge."""
         groups, lacks_depth = motion.groups, np.isnan(motion.positions[:, 2])
         is_background = ((groups == 0) | motion.is_static) & ~motion.is_moving
         labels = np.where(on_bodies > 0, on_bodies, np.where(is_background, 0, -1)).astype(np.int32)
         is_open = lacks_depth & (on_bodies == 0)
-        earlier, self._group_labels = self._group_labels, {}
+        earlier, self._far_groups, far_groups = self._far_groups, [], np.minimum(labels, 0)
         for group in sorted(set(groups[is_open & (groups > 0)].tolist())):
             members = groups == group
             joined = Counter(on_bodies[members & (on_bodies > 0)].tolist())
@@ -96,29 +108,29 @@ class LabelFusion:
             if group not in earlier:
                 is_beyond &= self._is_beyond_depth(pixels[members], view)
             if np.count_nonzero(is_beyond) > BEYOND_FRACTION * len(is_beyond):
-                self._group_labels[group] = earlier.get(group) or self._tracker.new_label()
-                labels[members & is_open] = self._group_labels[group]
-        return labels
+                self._far_groups.append(group)
+                far_groups[members & is_open] = group
+        return labels, far_groups
 
     def _is_beyond_depth(self, pixels: np.ndarray, view: ClassifiedDepth | None) -> np.ndarray:
         if view is None:
-            return np.full(len(pixels), self._tracker.without_depth_s > MAX_DEPTH_GAP_S)
+            return np.full(len(pixels), self._depth_objects.without_depth_s > MAX_DEPTH_GAP_S)
         depth = view.depth
         return depth.inverse_depths[depth.grid.cells_at(pixels)] < 3 * depth.sigma
 
 
-def labels_of_groups(history: History, motion: TrackMotion) -> FusedLabels:
-    """With the number of motions fixed, the bodies are the segmentation's groups."""
-    bodies, groups = [], motion.groups
-    for group in np.unique(groups[groups > 0]).tolist():
-        if len(rows := np.flatnonzero((groups == group) & (motion.positions[:, 2] > 0))) > 1:
-            track = ObjectTrack(motion.positions[rows], 0.0, group)
-            track.label = group
+def bodies_of_labels(history: History, motion: TrackMotion, labels: np.ndarray) -> FusedLabels:
+    """With the number of motions fixed, a body is the tracks that one camera gives a label."""
+    bodies = []
+    for label in np.unique(labels[labels > 0]).tolist():
+        if len(rows := np.flatnonzero((labels == label) & (motion.positions[:, 2] > 0))) > 1:
+            track = DepthTrack(motion.positions[rows], 0.0)
+            track.label = label
             if velocity := track_velocity(motion, rows):
                 track.restart(velocity[0])
                 track.filter.update(VELOCITY, *velocity)
             bodies.append(_body(track, len(rows), _time_unit(history) if velocity else 0.0, motion))
-    return FusedLabels(groups, tuple(bodies), (), None, motion.is_moving)
+    return FusedLabels(labels, tuple(bodies), (), None, motion.is_moving)
 
 
 def _is_among(labels: np.ndarray, few: list[int]) -> np.ndarray:
@@ -133,7 +145,7 @@ def _time_unit(history: History) -> float:
     return step.seconds / step.interval if is_known else 0.0
 
 
-def _body(track: ObjectTrack, track_count: int, time_unit: float, motion: TrackMotion) -> Body:
+def _body(track: DepthTrack, track_count: int, time_unit: float, motion: TrackMotion) -> Body:
     extent, points = track.extent, track.points[:: len(track.points) // MAX_POINTS + 1]
     unmodelled = (SPEED_SIGMA_FRACTION * track.speed) ** 2 + VELOCITY_LAG_MPS**2
     unmodelled += motion.ambiguous_speed**2

@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
         writer = LabelsCsv(outputs.text(args.output))
         interrupts.defer()
         # Imported this late so that help and bad input need not wait for Numba.
-        from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
+        from mbtrack_ros.labeller import TrajectoryLabeller
 
         labeller = TrajectoryLabeller(args.motions)
         progress = Progress(len(trajectories), args.quiet)

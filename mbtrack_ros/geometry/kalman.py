@@ -6,12 +6,9 @@ F = [[1, dt], [0, 1]] and Q = q [[dt³/3, dt²/2], [dt²/2, dt]].
 
 import numpy as np
 
-from mbtrack_ros.geometry.rigid import twist_rotation
 from mbtrack_ros.kernels.jit import kernel
 
-POSITION, VELOCITY = slice(0, 3), slice(3, 6)
-# Each row is a flat 6×6 matrix with the identity in one of its four blocks.
-_BLOCKS = np.array([np.kron(each.reshape(2, 2), np.eye(3)).ravel() for each in np.eye(4)])
+POSITION, VELOCITY, STATE = slice(0, 3), slice(3, 6), slice(0, 6)
 
 
 class ConstantVelocityFilter:
@@ -36,16 +33,35 @@ class ConstantVelocityFilter:
 
     def predict(self, camera_motion: np.ndarray, dt: float) -> None:
         """Predict `dt` seconds ahead, and into the frame that the 4×4 `camera_motion` leads to."""
-        F = twist_rotation(camera_motion)
-        F[POSITION, VELOCITY] = dt * F[POSITION, POSITION]
-        self.x = F @ self.x
-        self.x[POSITION] += camera_motion[:3, 3]
-        Q = np.array([dt**3 / 3, dt**2 / 2, dt**2 / 2, dt]) @ _BLOCKS * self._density
-        self.P = F @ self.P @ F.T + Q.reshape(6, 6)
+        self.x, self.P = _predicted(self.x, self.P, camera_motion, dt, self._density)
 
     def update(self, measured: slice, z: np.ndarray, variances: np.ndarray) -> None:
-        """Take a measurement `z` of the `POSITION` or the `VELOCITY`, which H selects."""
+        """Take a measurement `z` of the `POSITION`, the `VELOCITY` or the whole `STATE`."""
         self.x, self.P = _updated(self.x, self.P, measured.start, z, variances)
+
+
+@kernel
+def _predicted(
+    x: np.ndarray, P: np.ndarray, camera_motion: np.ndarray, dt: float, density: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return F x plus the camera's translation, and F P Fᵀ + Q."""
+    F, FP, new_x, new_P = np.zeros((6, 6)), np.zeros((6, 6)), np.zeros(6), np.zeros((6, 6))
+    for i in range(3):
+        new_x[i] = camera_motion[i, 3]
+        new_P[i, i], new_P[i + 3, i + 3] = density * dt**3 / 3, density * dt
+        new_P[i, i + 3] = new_P[i + 3, i] = density * dt**2 / 2
+        for j in range(3):
+            F[i, j] = F[i + 3, j + 3] = camera_motion[i, j]
+            F[i, j + 3] = dt * camera_motion[i, j]
+    for i in range(6):
+        for j in range(6):
+            new_x[i] += F[i, j] * x[j]
+            for k in range(6):
+                FP[i, k] += F[i, j] * P[j, k]
+        for j in range(6):
+            for k in range(6):
+                new_P[i, j] += FP[i, k] * F[j, k]
+    return new_x, new_P
 
 
 @kernel

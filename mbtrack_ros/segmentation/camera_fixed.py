@@ -2,7 +2,8 @@
 
 They are stationary in the image while the background moves, and they reach the image border, which
 a body that the camera follows does not. The background is what had label 0, so a static camera has
-no such tracks, however large a body passes it.
+no such tracks, however large a body passes it. Drops or dirt on the lens are stationary too, and
+differ from a body in being scattered among the background's tracks.
 """
 
 import math
@@ -11,6 +12,7 @@ import numpy as np
 
 from mbtrack_ros.kernels.jit import inlined, kernel
 from mbtrack_ros.segmentation.grouping.graph import AffinityGraph, flood_fill, track_area
+from mbtrack_ros.segmentation.grouping.groups import Group
 from mbtrack_ros.segmentation.window import (
     BORDER_ECCENTRICITY,
     STATIONARY_VARIANCES,
@@ -29,6 +31,20 @@ CONFIRMED_DISPLACEMENT_PX = 20.0  # Of the background, before that track is repo
 MOVED_PENALTY_PX = 10.0  # A track that has been seen to move needs this much more.
 CENTRE_ECCENTRICITY = 0.5  # The centre of the view ends here.
 MAX_CENTRE_FRACTION = 1 / 3  # What is stationary over more of the centre is the background.
+MIN_STATIONARY_EXCESS = 0.25  # Over the background's. Tracks at a drop's edge are dragged.
+MIN_SCATTER_WIDTH = 0.3  # Of the view's spread. A small body has background for neighbours too.
+
+
+def is_on_lens(group: Group, background: Group, graph: AffinityGraph, indices: np.ndarray) -> bool:
+    """Return whether a moving `group` has stationary tracks, and lies amid the background.
+
+    `indices` are the tracks' groups, with 0 for the `background`.
+    """
+    stats = group.stats
+    is_stationary = stats.stationary > background.stats.stationary + MIN_STATIONARY_EXCESS
+    if group.label <= 0 or not is_stationary or stats.width < MIN_SCATTER_WIDTH:
+        return False
+    return bool(np.mean(indices[graph.neighbours[group.rows]] == 0) > 0.5)
 
 
 @inlined

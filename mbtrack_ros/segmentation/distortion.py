@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from mbtrack_ros.history import History
 from mbtrack_ros.segmentation.lens import assumed_lens
 from mbtrack_ros.segmentation.models.fitting import EITHER, MIN_PARALLAX_TRACKS, fit
-from mbtrack_ros.segmentation.window import MIN_WINDOW_FRAMES, TrajectoryWindow, sample_window
+from mbtrack_ros.segmentation.window import MIN_WINDOW_FRAMES, TrajectoryWindow, set_rays
 
 DISTORTION_STEP = 0.2  # Of the division model's coefficient.
 MAX_DISTORTION = 0.6  # A wider lens needs a calibration.
@@ -14,17 +13,18 @@ SETTLED_FRAMES = 5 * MIN_WINDOW_FRAMES  # Odd, so that trials at its multiples g
 
 
 def with_distortion(
-    history: History, window: TrajectoryWindow, distortion: float
+    window: TrajectoryWindow, pixels: np.ndarray, distortion: float
 ) -> TrajectoryWindow:
-    """Return `window` as it would be through a lens with that `distortion`."""
-    view = window.left, window.top, window.right, window.bottom
-    other = sample_window(history, assumed_lens(view, distortion), view, window.noise)
-    return window._replace(rays=other.rays, past=other.past, squared_speeds=other.squared_speeds)
+    """Return `window`, which was made from `pixels`, through a lens with that `distortion`."""
+    lens = assumed_lens((window.left, window.top, window.right, window.bottom), distortion)
+    rays, past = np.empty_like(window.rays), np.empty_like(window.past)
+    set_rays(pixels, lens, rays, past)
+    return window._replace(rays=rays, past=past)
 
 
 def refined_distortion(
-    history: History,
     window: TrajectoryWindow,
+    pixels: np.ndarray,
     rows: np.ndarray,
     errors: np.ndarray,
     age: int,
@@ -44,6 +44,6 @@ def refined_distortion(
     trial = round(distortion + (DISTORTION_STEP if goes_up else -DISTORTION_STEP), 3)
     before, after = (
         fit(tried, rows, errors, EITHER).model["variance"][0]
-        for tried in (window, with_distortion(history, window, trial))
+        for tried in (window, with_distortion(window, pixels, trial))
     )
     return trial if before > after * MIN_VARIANCE_RATIO else distortion

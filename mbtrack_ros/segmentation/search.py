@@ -1,11 +1,7 @@
 """A local search over partitions of the tracks: refit, assign, test and propose in each frame."""
 
-from collections.abc import Callable
-
-import numpy as np
-
 from mbtrack_ros.segmentation.grouping.graph import AffinityGraph
-from mbtrack_ros.segmentation.grouping.groups import MIN_NEW_TRACKS, Group, GroupStats
+from mbtrack_ros.segmentation.grouping.groups import MIN_NEW_TRACKS, Group
 from mbtrack_ros.segmentation.grouping.partition import Partition
 from mbtrack_ros.segmentation.grouping.proposals import Proposer
 from mbtrack_ros.segmentation.selection.scores import (
@@ -31,16 +27,15 @@ class MotionSearch:
 
     Args:
         motions: fixes their count; 0 finds it.
-        reidentify: as `Namer.reidentify`.
 
     Attributes:
         age: the frames since the search last began with a single group.
     """
 
-    def __init__(self, motions: int, reidentify: Callable[[GroupStats, set[int]], int]) -> None:
+    def __init__(self, motions: int) -> None:
         self.partition, self.age = Partition(), 0
         self._proposer = Proposer(self.partition)
-        self._motions, self._reidentify = motions, reidentify
+        self._motions = motions
 
     def update(
         self, window: TrajectoryWindow, graph: AffinityGraph, tracks: TrackTable
@@ -77,20 +72,14 @@ class MotionSearch:
             count = min(count, 2 if self.age < MIN_WINDOW_FRAMES else int(is_due))
         if count > 0 and groups and self._motions != 1:
             for rows in self._proposer.regions(count, lacks_motions):
-                self._add_candidate(rows)
-
-    def _add_candidate(self, rows: np.ndarray) -> None:
-        """A candidate that appears where an occluded body is predicted starts with evidence."""
-        candidate = self.partition.add_candidate(rows)
-        if self._reidentify(candidate.stats, {group.label for group in self.partition.groups}):
-            candidate.evidence = SPRT_THRESHOLD / 2
+                self.partition.add_candidate(rows)
 
     def _assign_and_select(self) -> None:
         """Clusters of outliers are tested at once, because the tracks on a limb do not last."""
         partition = self.partition
         partition.assign()
         if partition.groups and self._motions != 1 and len(rows := self._proposer.outliers()):
-            self._add_candidate(rows)
+            partition.add_candidate(rows)
             partition.assign()
         keys = [group.key for group in partition.groups]
         for group in partition.groups:

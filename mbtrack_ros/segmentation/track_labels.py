@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from mbtrack_ros.kernels.algebra import ranked
+from mbtrack_ros.evidence import ImageMotion
+from mbtrack_ros.kernels.algebra import quick_log, ranked
 from mbtrack_ros.kernels.jit import inlined, kernel
 from mbtrack_ros.segmentation.grouping.assignment import Assignment, ModelStack, outlier_ratio
 from mbtrack_ros.segmentation.grouping.graph import NEIGHBOURS, AffinityGraph
 from mbtrack_ros.segmentation.grouping.groups import MIN_NEW_TRACKS, MIN_TRACKS, NONE, Group
 from mbtrack_ros.segmentation.grouping.partition import Partition
-from mbtrack_ros.segmentation.window import TrajectoryWindow
+from mbtrack_ros.segmentation.models.costs import ERROR
+from mbtrack_ros.segmentation.window import TrajectoryWindow, view_spread
 
 GAIN_LABEL_RATIO = 0.4  # An unlabelled track gains a label below this outlier ratio.
 LOSE_LABEL_RATIO = 1.5  # A labelled one loses it above this.
@@ -18,10 +20,10 @@ TrackLabels = tuple[np.ndarray, np.ndarray, np.ndarray, float]
 
 
 def label_tracks(partition: Partition, groups: list[Group], previous: np.ndarray) -> TrackLabels:
-    """Return the (N,) labels, confidences and suspects, and the noise variance in pixels².
+    """Return the (N,) labels, confidences and needs of features, and the noise variance in pixels².
 
-    `groups` are those of the last assignment, and `previous` are the last frame's labels. A suspect
-    is on a small body or a small, promising candidate, or is a lasting outlier beside another.
+    `groups` are those of the last assignment, and `previous` are the last frame's labels. Features
+    are needed on a small group that is accepted or promising, and at lasting outliers in pairs.
     """
     owners = np.array([(groups.index(g.owner), g.owner.label, _needs_tracks(g)) for g in groups])
     return _label_tracks(
@@ -87,3 +89,64 @@ def _label_tracks(
             margin = 1 - 2 / (1 + np.exp(min(0.2 + assignment.margins[i], 20.0)))
             labels[i], confidences[i] = label, margin * lag_count / (lag_count + 0.25) / (1 + ratio)
     return labels, confidences, needs_features, ranked(errors, count, NOISE_QUANTILE)
+
+
+@kernel
+def image_motion(
+    window: TrajectoryWindow,
+    groups: np.ndarray,
+    past: np.ndarray,
+    errors: np.ndarray,
+    background: np.ndarray,
+    is_count_given: bool,
+) -> ImageMotion:
+    """`past` holds the pixels at the window's lags, and `background` is that group's cost table."""
+    n = len(errors)
+    states, residuals, background_residuals = np.zeros((n, 4)), np.zeros(n), np.zeros(n)
+    for i in range(n):
+        states[i, 0], states[i, 1] = window.points[0, i], window.points[1, i]
+        if window.lag_counts[i] > 0:
+            k = int(window.lag_counts[i]) - 1
+            for axis in range(2):
+                states[i, 2 + axis] = (states[i, axis] - past[k, i, axis]) / window.seconds[k]
+            residuals[i] = quick_log(1 + max(errors[i], 0.0) / window.tolerances[i])
+            ratio = max(background[ERROR, i], 0.0) / window.tolerances[i]
+            background_residuals[i] = quick_log(1 + ratio)
+    scale = view_spread(window)
+    return ImageMotion(groups, states, residuals, background_residuals, scale, is_count_given)
+
+
+@kernel
+def label_overlaps(labels: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Return a row for each label from 0 on, in order, about the group of most of its tracks.
+
+    It holds the label, the row of a track in both, the number of such tracks, and the group's size.
+    """
+    overlaps, count, label = np.empty((len(labels), 4), np.int64), 0, NONE
+    while True:
+        last, label = label, NONE
+        for i in range(len(labels)):
+            label = (
+                labels[i] if labels[i] > last and (label == NONE or labels[i] < label) else label
+            )
+        if label == NONE:
+            return overlaps[:count]
+        row, lead, shared, size = NONE, 0, 0, 0
+        for i in range(len(labels)):  # This is Boyer and Moore's majority vote.
+            if labels[i] == label and (row == NONE or groups[i] != NONE):
+                row = row if lead else i
+                lead += (groups[i] != NONE) * (1 if groups[i] == groups[row] else -1)
+        for i in range(len(labels)):
+            size += groups[i] == groups[row]
+            shared += groups[i] == groups[row] and labels[i] == label
+        overlaps[count], count = (np.int64(label), row, shared, size), count + 1
+
+
+@kernel
+def median_drift(table: np.ndarray, labels: np.ndarray, label: int) -> float:
+    """Return that of the tracks with `label` from a cost `table`'s model, in pixels a frame."""
+    errors, count = np.empty(len(labels)), 0
+    for i in range(len(labels)):
+        errors[count] = table[ERROR, i]
+        count += labels[i] == label
+    return np.sqrt(max(ranked(errors, count, 0.5), 0.0))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.history import PIXEL, RAY, History
+from mbtrack_ros.history import RAY, History
 from mbtrack_ros.kernels.jit import bare_kernel, inlined
 from mbtrack_ros.segmentation.lens import AssumedLens, ViewBox
 
@@ -15,6 +15,7 @@ MIN_NOISE_PX = 0.04  # Per frame. No tracker is trusted beyond this.
 SPEED_NOISE_FRACTION = 0.006  # The noise grows by this fraction of a track's speed.
 BLUR_NOISE_PER_PX = 0.0005  # That fraction grows with speed, for blur and a rolling shutter.
 STATIONARY_VARIANCES = 9.0  # A track within three standard deviations of rest is stationary.
+REFERENCE_SIDE_PX = 720  # Of a square view. The flow in a larger one is scaled down to this.
 BORDER_ECCENTRICITY = 0.8  # The image border is the outer fifth of the view.
 
 
@@ -30,7 +31,7 @@ class TrajectoryWindow(NamedTuple):
     squared_speeds: np.ndarray  # (N,) in (pixels per frame)², at the lag where that is greatest.
     tolerances: np.ndarray  # (N,) each track's noise variance in pixels², per frame and axis.
     noise: float  # That variance for a slow, well-tracked point.
-    focal: float  # The `Lens.focal`.
+    focal: float  # The `Lens.focal`, in the pixels of a view that is no larger than the reference.
     lens_error: float  # The `Lens.error`.
     left: float  # These four are the *view*: the bounding box of all tracks so far, in pixels.
     top: float
@@ -38,26 +39,43 @@ class TrajectoryWindow(NamedTuple):
     bottom: float
 
 
+def flow_scale(view: ViewBox) -> float:
+    """Return how many of the view's pixels count as one, so that its resolution does not matter."""
+    left, top, right, bottom = view
+    return max(((right - left) * (bottom - top)) ** 0.5 / REFERENCE_SIDE_PX, 1.0)
+
+
+def window_lags(history: History) -> list[int]:
+    """Return how many frames back each sample is."""
+    oldest = int(history.features.ages.max())
+    frames = min(oldest, history.frames_within(WINDOW_S, MIN_WINDOW_FRAMES))
+    return [max(k + 1, int(frames * k / (LAGS - 1) + 0.5)) for k in range(LAGS)]
+
+
 def sample_window(
-    history: History, lens: AssumedLens, view: ViewBox, noise: float
+    history: History,
+    lags: list[int],
+    pixels: np.ndarray,
+    lens: AssumedLens,
+    view: ViewBox,
+    noise: float,
 ) -> TrajectoryWindow:
-    """Return the window of the live tracks, as seen through `lens`."""
-    ages, n = history.features.ages, len(history.features.ages)
-    frames = min(int(ages.max()), history.frames_within(WINDOW_S, MIN_WINDOW_FRAMES))
-    lags = [max(k + 1, int(frames * k / (LAGS - 1) + 0.5)) for k in range(LAGS)]
-    ticks = [history.ticks[0] - history.ticks[lag] for lag in lags]
-    pixels = history.past(PIXEL, (0,) if history.camera else (0, *lags))
+    """Return the window of the live tracks, whose `pixels` are those now and at the `lags`."""
+    ages, n = history.features.ages, pixels.shape[1]
+    seconds = [
+        max(history.ticks[0] - history.ticks[lag], lag) * history.step.period for lag in lags
+    ]
     window = TrajectoryWindow(
         pixels[0].T.copy(),
         np.empty((3, n)),
         np.empty((LAGS, 3, n)),
         np.array(lags, np.float64),
-        np.maximum(ticks, lags) * history.step.period,
+        np.array(seconds),
         np.empty(n),
         np.empty(n),
         np.empty(n),
         max(noise, MIN_NOISE_PX**2),
-        lens.focal,
+        lens.focal / flow_scale(view),
         lens.error,
         *view,
     )
@@ -79,19 +97,25 @@ def _to_rays(observed: np.ndarray, lens: AssumedLens, rays: np.ndarray) -> None:
 
 
 @bare_kernel
+def set_rays(observed: np.ndarray, lens: AssumedLens, rays: np.ndarray, past: np.ndarray) -> None:
+    """Set a window's `rays` and `past` from the tracks as `observed` now, and then at each lag."""
+    for k in range(-1, LAGS):
+        _to_rays(observed[k + 1], lens, past[k] if k >= 0 else rays)
+
+
+@bare_kernel
 def _fill(
     observed: np.ndarray, ages: np.ndarray, lens: AssumedLens, window: TrajectoryWindow
 ) -> None:
     """Fill in the `window` from the tracks as `observed` now, and then at each lag."""
-    rays, past, lags, squared_speeds = window.rays, window.past, window.lags, window.squared_speeds
-    for k in range(-1, LAGS):
-        _to_rays(observed[k + 1], lens, past[k] if k >= 0 else rays)
+    lags, squared_speeds = window.lags, window.squared_speeds
+    set_rays(observed, lens, window.rays, window.past)
     for i in range(len(ages)):
         window.lag_counts[i] = squared_speeds[i] = 0.0
         for k in range(LAGS):
             window.lag_counts[i] += ages[i] >= lags[k]
     for k in range(LAGS):
-        scale = (lens.focal / lags[k]) ** 2
+        scale = (window.focal / lags[k]) ** 2
         for i in range(len(ages)):
             squared_speeds[i] = max(squared_speeds[i], scale * _squared_angle(window, k, i))
     for i in range(len(ages)):

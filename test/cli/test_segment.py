@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
+from mbtrack_ros.labeller import TrajectoryLabeller
 
 
 def two_motions(frames=12):

@@ -4,10 +4,10 @@ import cv2
 import numpy as np
 import pytest
 
-from mbtrack_ros.history import History
-from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
+from mbtrack_ros.history import PIXEL, History
+from mbtrack_ros.labeller import TrajectoryLabeller
 from mbtrack_ros.segmentation.lens import EMPTY_VIEW, AssumedLens, expanded_view
-from mbtrack_ros.segmentation.window import sample_window
+from mbtrack_ros.segmentation.window import sample_window, window_lags
 
 FOCAL, CENTRE = 500.0, np.array([319.5, 239.5])
 CAMERAS = {  # Velocity in metres, and spin in radians, a frame.
@@ -86,7 +86,11 @@ class World:
         for points in pixels:
             history.add(history.features.followed_by(np.arange(len(points)), points))
             view = expanded_view(view, history.features.points)
-        return sample_window(history, AssumedLens(*CENTRE, FOCAL, 0.0, FOCAL), view, 0.0)
+        lags = window_lags(history)
+        seen = history.past(PIXEL, (0, *lags))
+        return sample_window(
+            history, lags, seen, AssumedLens(*CENTRE, FOCAL, 0.0, FOCAL), view, 0.0
+        )
 
     def majority(self, result, body):
         """The label of more than half of a body's points, or -1."""

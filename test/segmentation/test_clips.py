@@ -10,7 +10,7 @@ from benchmarks.datasets import find_datasets
 from benchmarks.marked import marked_frames, tallies_of
 from mbtrack_ros import Tracker
 from mbtrack_ros.io.recordings.sources import open_source
-from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
+from mbtrack_ros.labeller import TrajectoryLabeller
 from mbtrack_ros.sim.metrics import in_large_groups, label_error, majority
 from mbtrack_ros.sim.scenes import START_FRAME, STOP_FRAME, make_scene
 from mbtrack_ros.sim.streets import HIDDEN_FRAMES

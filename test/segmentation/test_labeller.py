@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from mbtrack_ros import Camera
-from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
+from mbtrack_ros.labeller import TrajectoryLabeller
 from mbtrack_ros.sim.metrics import label_error
 
 CAMERAS = ("fixed", "turning", "sideways", "forward", "walking")

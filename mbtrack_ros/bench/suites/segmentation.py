@@ -12,7 +12,7 @@ from mbtrack_ros.bench.clips.selection import HOPKINS, KITTI, RENDERED, SHORT_CL
 from mbtrack_ros.bench.findings import Finding, Rows, Spread, Table
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.trackers.segmenters import SEGMENTERS
-from mbtrack_ros.segmentation.labeller import TrajectoryLabeller
+from mbtrack_ros.labeller import TrajectoryLabeller
 from mbtrack_ros.sim import metrics
 
 TENTH_FRAME = "Ours, tenth frame"

@@ -27,10 +27,6 @@ class GroupStats(NamedTuple):
     """Where a group's inliers are in the image, and how they move. Lengths are in pixels."""
 
     size: int  # Their number.
-    x: float  # Their centroid.
-    y: float
-    vx: float  # Its velocity, per second.
-    vy: float
     speed: float  # Their mean speed, per frame.
     tolerance: float  # Their mean noise variance.
     spread: float  # Their standard deviation along an axis.
@@ -51,7 +47,7 @@ class Group:
     stats: GroupStats
     parent: "Group | None" = field(default=None, repr=False)  # A candidate split from this group.
     evidence: float = 0.0  # The summed log odds that it is a motion of its own.
-    label: int = NONE
+    label: int = NONE  # 0 for the background, and a number of its own for a moving group.
     age: int = 0  # The frames since it was proposed.
 
     @property
@@ -76,15 +72,11 @@ class Group:
 
 @kernel
 def group_stats(window: TrajectoryWindow, graph: AffinityGraph, rows: np.ndarray) -> GroupStats:
-    x = y = vx = vy = speed = tolerance = squares = area = border = bottom = stationary = 0.0
+    x = y = speed = tolerance = squares = area = border = bottom = stationary = 0.0
     size, weight = len(rows), 1 / len(rows)
     for i in rows:
         u, v = window.points[0, i], window.points[1, i]
         x, y, squares = x + weight * u, y + weight * v, squares + u**2 + v**2
-        k = max(int(window.lag_counts[i]) - 1, 0)
-        scale = weight * window.focal / window.seconds[k]
-        vx += scale * (window.rays[0, i] - window.past[k, 0, i])
-        vy += scale * (window.rays[1, i] - window.past[k, 1, i])
         speed += weight * math.sqrt(window.squared_speeds[i])
         tolerance += weight * window.tolerances[i]
         area += track_area(window, graph, i)
@@ -93,6 +85,4 @@ def group_stats(window: TrajectoryWindow, graph: AffinityGraph, rows: np.ndarray
         stationary += weight * is_stationary(window, i)
     spread = math.sqrt(max((weight * squares - x * x - y * y) / 2, 1.0))
     width, extent = spread / view_spread(window), math.sqrt(spread * math.sqrt(area))
-    return GroupStats(
-        size, x, y, vx, vy, speed, tolerance, spread, width, extent, border, bottom, stationary
-    )
+    return GroupStats(size, speed, tolerance, spread, width, extent, border, bottom, stationary)

@@ -78,7 +78,7 @@ class Partition:
         model_fit = fit(self.window, rows, self.errors, EITHER)
         return Group(next(self._new_keys), rows, model_fit, stats, parent)
 
-    def add_candidate(self, rows: np.ndarray) -> Group:
+    def add_candidate(self, rows: np.ndarray) -> None:
         """Split `rows` from the group of the first. They are fitted before the next assignment."""
         source = self.groups[self.assignment.indices[rows[0]]]
         stats = group_stats(self.window, self.graph, rows)
@@ -86,7 +86,6 @@ class Partition:
         self._keys[rows], self.errors[rows] = candidate.key, 0
         self.groups.append(candidate)
         self._unfitted.add(candidate)
-        return candidate
 
     def merge(self, source: Group, target: Group) -> None:
         self._keys[self._keys == source.key] = target.key

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from mbtrack_ros.bodies.clusters import Clusters
-from mbtrack_ros.bodies.measurements import OwnedDepth
-from mbtrack_ros.bodies.object_track import (
+from mbtrack_ros.bodies.depth.clusters import Clusters
+from mbtrack_ros.bodies.depth.measurements import OwnedDepth
+from mbtrack_ros.bodies.depth.track import (
     HEADING_COSINE,
     OCCLUDED_FRACTION,
     WALKING_SPEED_MPS,
-    ObjectTrack,
+    DepthTrack,
 )
 from mbtrack_ros.evidence import (
     PEOPLE_RANGE_M,
@@ -30,7 +30,7 @@ ARRIVAL_S = 1.0  # Someone who stops is at their final position this long before
 
 
 def associate(
-    view: ClassifiedDepth, clusters: Clusters, objects: list[ObjectTrack], gates: np.ndarray
+    view: ClassifiedDepth, clusters: Clusters, objects: list[DepthTrack], gates: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The key of each cell's object or 0, and the ids of the clusters that none has a part of.
 
@@ -53,7 +53,7 @@ def associate(
     return owners, np.flatnonzero(is_free)
 
 
-def _passes_by(track: ObjectTrack) -> bool:
+def _passes_by(track: DepthTrack) -> bool:
     """Whether it walks, and not away from the camera. Both are seen from above."""
     centre, velocity = track.centre[::2], track.velocity[::2]
     speed = math.hypot(*velocity)
@@ -62,7 +62,7 @@ def _passes_by(track: ObjectTrack) -> bool:
 
 
 def _claims(
-    clusters: Clusters, is_free: np.ndarray, objects: list[ObjectTrack], gates: np.ndarray
+    clusters: Clusters, is_free: np.ndarray, objects: list[DepthTrack], gates: np.ndarray
 ) -> np.ndarray:
     """Each point's index among the `objects`, or -1.
 
@@ -84,7 +84,7 @@ def _claims(
 
 
 def reacquire(
-    track: ObjectTrack,
+    track: DepthTrack,
     view: ClassifiedDepth,
     now: OwnedDepth,
     motion: TrackMotion,
@@ -101,7 +101,7 @@ def reacquire(
 
 
 def complete(
-    track: ObjectTrack, view: ClassifiedDepth, now: OwnedDepth, earlier: OwnedDepth | None
+    track: DepthTrack, view: ClassifiedDepth, now: OwnedDepth, earlier: OwnedDepth | None
 ) -> np.ndarray:
     """Give the object its cells that have no evidence of motion. Returns all of its cells.
 

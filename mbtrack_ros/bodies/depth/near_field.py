@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
-from mbtrack_ros.bodies.measurements import OwnedDepth
-from mbtrack_ros.bodies.object_track import ObjectTrack
+from mbtrack_ros.bodies.depth.measurements import OwnedDepth
+from mbtrack_ros.bodies.depth.track import DepthTrack
 from mbtrack_ros.evidence import INTRUDING, ClassifiedDepth
 
 MIN_HOLE_CELLS = 5  # The side of the smallest hole that is more than a shadow or a dark patch.
@@ -17,7 +17,7 @@ class NearField:
         self._has_background = np.empty(0, bool)  # a cell had a reading when no object was in it
 
     def fill(
-        self, view: ClassifiedDepth, objects: list[ObjectTrack], earlier: OwnedDepth | None
+        self, view: ClassifiedDepth, objects: list[DepthTrack], earlier: OwnedDepth | None
     ) -> ClassifiedDepth:
         """`view`, with each hole that a near object has left filled at that object's last depth."""
         if earlier is None:
@@ -37,7 +37,7 @@ class NearField:
                 each.resting_s = 0.0
         return view._replace(depth=depth, states=states)
 
-    def hold(self, objects: list[ObjectTrack], earlier: OwnedDepth) -> None:
+    def hold(self, objects: list[DepthTrack], earlier: OwnedDepth) -> None:
         """In frames without depth: an object that has covered the sensor is still there."""
         for each in _too_near(objects, earlier):
             each.points = each.points + each.velocity * each.unseen_s
@@ -45,7 +45,7 @@ class NearField:
             each.restart(np.zeros(3))
 
 
-def _too_near(objects: list[ObjectTrack], earlier: OwnedDepth) -> list[ObjectTrack]:
+def _too_near(objects: list[DepthTrack], earlier: OwnedDepth) -> list[DepthTrack]:
     near = (each for each in objects if each.box[0, 2] < earlier.depth.min_range)
     return [each for each in near if each.key in earlier.owners]
 

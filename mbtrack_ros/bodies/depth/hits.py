@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.bodies.object_track import FAR_TRAVEL_M, HEADING_COSINE, ObjectTrack
+from mbtrack_ros.bodies.depth.track import FAR_TRAVEL_M, HEADING_COSINE, DepthTrack
 from mbtrack_ros.evidence import (
     INTRUDING,
     MIN_COHERENT_TRACKS,
@@ -35,7 +35,7 @@ class Hit(NamedTuple):
 
 
 def hit_of(
-    track: ObjectTrack,
+    track: DepthTrack,
     view: ClassifiedDepth,
     cells: np.ndarray,
     motion: TrackMotion,

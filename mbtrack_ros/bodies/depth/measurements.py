@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbtrack_ros.bodies.object_track import MIN_VISIBLE_FRACTION, OCCLUDED_FRACTION, ObjectTrack
+from mbtrack_ros.bodies.depth.track import MIN_VISIBLE_FRACTION, OCCLUDED_FRACTION, DepthTrack
 from mbtrack_ros.evidence import MIN_COHERENT_TRACKS, TrackMotion
 from mbtrack_ros.geometry.grid import Coarse, Lookup, cell_of
 from mbtrack_ros.kernels.algebra import MAD_TO_SIGMA, median, row_of, transformed
@@ -35,7 +35,7 @@ class OwnedDepth(NamedTuple):
 
 
 def centroid_shift(
-    track: ObjectTrack, points: np.ndarray, earlier: OwnedDepth, now: OwnedDepth, tolerance: float
+    track: DepthTrack, points: np.ndarray, earlier: OwnedDepth, now: OwnedDepth, tolerance: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """From the object's last points to its present `points`, as `measure_shift` takes it.
 
@@ -63,7 +63,7 @@ def centroid_shift(
 
 
 def _covisible(
-    points: np.ndarray, shift: np.ndarray, frame: OwnedDepth, track: ObjectTrack, tolerance: float
+    points: np.ndarray, shift: np.ndarray, frame: OwnedDepth, track: DepthTrack, tolerance: float
 ) -> tuple[np.ndarray, float, np.ndarray]:
     """The centroid of the `points`, the fraction that the `frame` can show, and its centroid.
 

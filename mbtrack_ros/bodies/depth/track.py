@@ -1,4 +1,4 @@
-"""One moving object: its box, its Kalman filter, and the counters of its life cycle.
+"""A moving object in metres: its box, its Kalman filter, and how far it has travelled.
 
 All is in the present optical frame, and velocities are relative to the background.
 """
@@ -8,6 +8,7 @@ import math
 import cv2
 import numpy as np
 
+from mbtrack_ros.bodies.object_tracker import ObjectTrack
 from mbtrack_ros.evidence import PEOPLE_RANGE_M
 from mbtrack_ros.geometry.boxes import enclosing
 from mbtrack_ros.geometry.kalman import POSITION, VELOCITY, ConstantVelocityFilter
@@ -29,12 +30,10 @@ GATE_MARGIN_M = 0.12  # A limb reaches this far out of the box from one frame to
 GATE_TIME_S = 0.06  # The gate also grows by the distance that the object covers in this time.
 
 
-class ObjectTrack:
+class DepthTrack(ObjectTrack):
     """Begins as a tentative track on (M, 3) `points`, which cover `area` square metres.
 
     Attributes:
-        key: tells it from the others from the start.
-        label: 0 until it is confirmed.
         box: (2, 3) the lowest and the highest corner.
         points: those that were last seen of it, where the camera's motion has since put them.
         area: the square metres that it has lately shown.
@@ -42,17 +41,16 @@ class ObjectTrack:
         displacement: the sum of its measured shifts.
         travelled: the metres of that which the noise of depth cannot explain.
         has_travelled_far: whether those have ever reached `FAR_TRAVEL_M`.
-        hit_s: the seconds with evidence that it moves, less those without.
-        age_s, unseen_s, resting_s, dwell_s: since it began, was seen, moved, and walked.
+        resting_s, dwell_s: the seconds since it last moved, and since it last walked.
         distinct_from: the labels of the objects that it has been seen apart from.
     """
 
-    def __init__(self, points: np.ndarray, area: float, key: int) -> None:
-        self.key, self.label = key, 0
+    def __init__(self, points: np.ndarray, area: float) -> None:
+        super().__init__()
         self.points, self.area, self.box = points, area, _box_of(points)
         self.was_seen = True
         self.displacement, self.travelled, self.has_travelled_far = np.zeros(3), 0.0, False
-        self.hit_s = self.age_s = self.unseen_s = self.resting_s = self.dwell_s = 0.0
+        self.resting_s = self.dwell_s = 0.0
         self.distinct_from: set[int] = set()
         self._scale = max(self.centre[2] / PEOPLE_RANGE_M, 1.0)
         self.restart(np.zeros(3))
@@ -88,13 +86,12 @@ class ObjectTrack:
 
     def predict(self, camera_motion: np.ndarray, seconds: float) -> None:
         self.was_seen = not self.unseen_s
-        self.filter.predict(camera_motion, seconds)
+        super().predict(camera_motion, seconds)
         centre = self.centre
         self.box = self.box + (moved(camera_motion, centre) - centre + self.velocity * seconds)
         self.points = cv2.transform(self.points[None], camera_motion[:3])[0]
         self._position = moved(camera_motion, self._position)
         self.displacement = camera_motion[:3, :3] @ self.displacement
-        self.age_s, self.unseen_s = self.age_s + seconds, self.unseen_s + seconds
 
     def measure_shift(
         self, shift: np.ndarray, variances: np.ndarray, slip: np.ndarray, tolerance: float

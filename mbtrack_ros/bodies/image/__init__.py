@@ -1,0 +1,1 @@
+"""Objects in pixels, for one camera: connected clusters of moving feature tracks."""
