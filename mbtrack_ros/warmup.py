@@ -9,6 +9,7 @@ from mbtrack_ros.frame import Frame
 from mbtrack_ros.geometry.camera import Camera
 from mbtrack_ros.geometry.stereo import RightCamera
 from mbtrack_ros.kernels.warmup import made_up_images
+from mbtrack_ros.labeller import TrajectoryLabeller
 from mbtrack_ros.masking.outliner import warm_up_outliner
 from mbtrack_ros.odometry.pose import warm_up_ransac
 from mbtrack_ros.tracker import FrameLoop
@@ -23,6 +24,15 @@ def warm_up_method(config: TrackerConfig) -> None:
         method.track(image, TrackTable(Features.new(points if index else points[:0])))
 
 
+def _warm_up_bodies() -> None:
+    """Two clusters that move alike are bodies which need models of their own."""
+    labeller, points = TrajectoryLabeller(), np.random.default_rng(0).uniform(0, 400, (120, 2))
+    points[:10], points[10:20] = points[:10] / 10 + 80, points[10:20] / 10 + 280
+    for _ in range(6):
+        points[:20, 1] += 3
+        labeller.update(np.arange(len(points)), points)
+
+
 def warm_up(config: TrackerConfig) -> None:
     """Compile or load the kernels that a run with `config`, and its masks, can need."""
     loop = FrameLoop(config.changed(max_features=80, min_distance=8.0, quality=0.01))
@@ -35,5 +45,6 @@ def warm_up(config: TrackerConfig) -> None:
         depth = np.ones(image.shape, np.float32)
         depth[40:80, :width] = 0.5
         loop.update(Frame(image, index / 4, camera, depth=depth))
+    _warm_up_bodies()
     warm_up_ransac()
     warm_up_outliner()

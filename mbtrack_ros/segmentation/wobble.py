@@ -18,11 +18,11 @@ from mbtrack_ros.segmentation.window import LAGS, TrajectoryWindow
 BANDS = 8  # Of rows. They resolve up to three cycles of vibration in one readout.
 MIN_CELL_TRACKS = 3  # In the left or right half of a band, for its median to count.
 MIN_BANDS = 5  # With fewer, a line through them would leave too little.
-NOISE_PER_VARIANCE = 2.5  # The segmentation's noise variance, over that of those deviations.
+NOISE_PER_VARIANCE = 1.0  # The segmentation's noise variance, over that of those deviations.
 TIMING_ERROR_FRAMES = 0.5  # A frame that was dropped unnoticed jerks each row by this much flow.
 MEDIAN_FRAMES = 5  # The estimate is the median over these, since a large body can jerk in one.
 CALM_PERIOD_FRAMES = 4  # While there is no wobble, it is measured only this often.
-STRONG_VARIANCE_PX2 = 1.0  # Groups that were found before a wobble of this size was known are void.
+STRONG_VARIANCE_PX2 = 0.4  # Groups that were found before a wobble of this size was known are void.
 
 
 class Wobble:
