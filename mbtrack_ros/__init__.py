@@ -10,11 +10,24 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from mbtrack_ros.geometry.camera import Camera
     from mbtrack_ros.geometry.stereo import RightCamera
+    from mbtrack_ros.io.views.drawing import draw_tracks
     from mbtrack_ros.masker import Masker
+    from mbtrack_ros.optical_flow import calcOpticalFlowPyrLK
     from mbtrack_ros.results import Body, Motion, Odometry, Tracks
     from mbtrack_ros.tracker import Tracker
 
-__all__ = ["Body", "Camera", "Masker", "Motion", "Odometry", "RightCamera", "Tracker", "Tracks"]
+__all__ = [
+    "Body",
+    "Camera",
+    "Masker",
+    "Motion",
+    "Odometry",
+    "RightCamera",
+    "Tracker",
+    "Tracks",
+    "calcOpticalFlowPyrLK",
+    "draw_tracks",
+]
 __version__ = "0.4.0"
 # The build generates `msg`; this finds the installed one when Python starts in a checkout.
 __path__ = extend_path(__path__, __name__)
@@ -28,6 +41,8 @@ _HOMES = {
     "RightCamera": "geometry.stereo",
     "Tracker": "tracker",
     "Tracks": "results",
+    "calcOpticalFlowPyrLK": "optical_flow",
+    "draw_tracks": "io.views.drawing",
 }
 
 

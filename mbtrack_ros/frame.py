@@ -47,7 +47,7 @@ class Frame:
     depth_unit: float = 0.0
 
     def __post_init__(self) -> None:
-        self.image = _grey(self.image)
+        self.image = checked_grey(self.image)
         if self.stamp is not None and not abs(self.stamp) < MAX_STAMP_S:
             raise ValueError(
                 f"the stamp must be a finite number of seconds, under {MAX_STAMP_S:g}, "
@@ -66,7 +66,7 @@ class Frame:
                 raise ValueError(
                     "a right image needs the right camera's calibration, and there is none"
                 )
-            self.right = _grey(self.right)
+            self.right = checked_grey(self.right)
         if self.gyro is not None:
             if self.stamp is None:
                 raise ValueError("a gyro's samples need the image's stamp, and it has none")
@@ -108,7 +108,8 @@ def check_image(image: np.ndarray) -> None:
     check_image_size(image.shape[1], image.shape[0])
 
 
-def _grey(image: np.ndarray) -> np.ndarray:
+def checked_grey(image: np.ndarray) -> np.ndarray:
+    """Return a grey copy. Raises ValueError as `check_image` does."""
     check_image(image)
     height, width = image.shape[:2]
     if image.ndim == 3 and image.shape[2] > 1:
@@ -164,15 +165,15 @@ def checked_mask(mask: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(mask != 0, dtype=np.uint8) * np.uint8(255)
 
 
-def checked_points(points: np.ndarray) -> np.ndarray:
-    """A float64 copy of `points`, shape (N, 2)."""
-    points = np.array(points, dtype=np.float64, order="C")
-    if points.size == 0:
-        return points.reshape(0, 2)
-    if points.ndim != 2 or points.shape[1] != 2:
-        raise ValueError(f"points must have shape (N, 2), not {points.shape}")
-    if len(points) > MAX_POINTS:
-        raise ValueError(f"{len(points)} points are past the limit of {MAX_POINTS}")
-    if not (np.abs(points) <= 2 * MAX_IMAGE_SIDE).all():
+def checked_points(points: ArrayLike) -> np.ndarray:
+    """Return a float64 copy of shape (N, 2) of `points`, which may have OpenCV's (N, 1, 2)."""
+    array = np.ascontiguousarray(_numbers(points, "points"))
+    if array.size == 0 or array.shape[1:] == (1, 2):
+        array = array.reshape(-1, 2)
+    if array.ndim != 2 or array.shape[1] != 2:
+        raise ValueError(f"points must have shape (N, 2) or (N, 1, 2), not {array.shape}")
+    if len(array) > MAX_POINTS:
+        raise ValueError(f"{len(array)} points are past the limit of {MAX_POINTS}")
+    if not (np.abs(array) <= 2 * MAX_IMAGE_SIDE).all():
         raise ValueError(f"points must be finite and within {2 * MAX_IMAGE_SIDE} pixels of (0, 0)")
-    return points
+    return array

@@ -81,10 +81,22 @@ class History:
             self._renew_rays()
             self.forget_depths()
         self._row, self.depths = (self._row + 1) % FRAMES, no_depths(len(features))
+        self.rays = self._observe(features, self.tracks.slots)
+
+    def edit(self, features: Features) -> np.ndarray:
+        """Replace the present frame's tracks, as `TrackTable.edit` does. New ones have no depth."""
+        sources = self.tracks.edit(features)
+        self._observe(features.select(sources < 0), self.tracks.slots[sources < 0])
+        self.rays, self.depths = self.past(RAY, (0,))[0], no_depths(len(features))
+        return sources
+
+    def _observe(self, features: Features, slots: np.ndarray) -> np.ndarray:
+        """Record `features` in the present frame. Returns their rays."""
         pixels = features.points.clip(-MAX_COORDINATE_PX, MAX_COORDINATE_PX)
-        self.rays, has_ray = self._rays_of(pixels)
+        rays, has_ray = self._rays_of(pixels)
         motion = features.displacements, features.covariances
-        _write(self._table, self._row, self.tracks.slots, pixels, *motion, self.rays, has_ray)
+        _write(self._table, self._row, slots, pixels, *motion, rays, has_ray)
+        return rays
 
     def add_depths(self, depths: Depths) -> None:
         """Record the depths of the present frame's tracks."""

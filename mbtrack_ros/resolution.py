@@ -41,6 +41,9 @@ class WorkingResolution:
         )
         return replace(frame, image=self._shrunk(frame.image), camera=camera)
 
+    def points(self, points: np.ndarray) -> np.ndarray:
+        return (points - (self.factor - 1) / 2) / self.factor
+
     def mask(self, mask: np.ndarray | None) -> np.ndarray | None:
         """A pixel is allowed if all that it is made from are."""
         if self.factor == 1 or mask is None:

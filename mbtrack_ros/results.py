@@ -31,7 +31,7 @@ class Motion:
     box: tuple[float, float, float, float]
     velocity: tuple[float, float]
     model: str
-    matrix: np.ndarray
+    matrix: np.ndarray = field(repr=False)
     residual: float
     age: int
 
@@ -58,6 +58,10 @@ class Odometry:
     inliers: int = 0
     loss_reason: str = ""
 
+    def __repr__(self) -> str:
+        state = f"lost: {self.loss_reason}" if self.is_lost else f"{self.inliers} inliers"
+        return f"<Odometry at {_vector(self.pose[:3, 3])} m, {state}>"
+
 
 @dataclass(frozen=True)
 class Body:
@@ -81,6 +85,9 @@ class Body:
     centre_covariance: np.ndarray
     velocity_covariance: np.ndarray
     points: np.ndarray = field(default_factory=lambda: np.empty((0, 3), np.float32))
+
+    def __repr__(self) -> str:
+        return f"<Body {self.label} at {_vector(self.centre)} m, moving {_vector(self.velocity)}>"
 
 
 @dataclass(frozen=True)
@@ -140,6 +147,20 @@ class Tracks:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    def __repr__(self) -> str:
+        background, moving = np.count_nonzero(self.labels == 0), self.labels[self.labels > 0]
+        parts = [
+            f"{len(self)} points: {background} background, {len(moving)} on "
+            f"{len(set(moving.tolist()))} bodies, {len(self) - background - len(moving)} unknown",
+            repr(self.odometry)[1:-1] if self.odometry else "",
+            self.image_fault or self.depth_fault,
+        ]
+        return f"<Tracks of {'; '.join(filter(None, parts))}>"
+
+
+def _vector(values: np.ndarray) -> str:
+    return f"({', '.join(f'{value:.2f}' for value in values)})"
 
 
 def tracks_with_depth(tracks: Tracks) -> np.ndarray:

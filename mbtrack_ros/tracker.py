@@ -9,9 +9,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mbtrack_ros.clock import FrameClock, Step
-from mbtrack_ros.config import TrackerConfig, usable_threads
+from mbtrack_ros.config import MAX_POINTS, TrackerConfig, usable_threads
 from mbtrack_ros.depth.estimator import DenseDepth, DepthEstimator
 from mbtrack_ros.frame import Frame, check_mask_size, checked_mask, checked_points
 from mbtrack_ros.geometry.camera import Camera
@@ -32,6 +33,7 @@ from mbtrack_ros.tracking.prediction import CameraRotation, Prediction
 from mbtrack_ros.tracking.projector import PROJECTOR_WARNING, ProjectorDetector
 from mbtrack_ros.tracking.registry import create_method
 from mbtrack_ros.tracking.repeats import RepeatDetector
+from mbtrack_ros.tracks import carried
 
 logger = logging.getLogger(__name__)
 NO_FEATURES = "no features: the image is blank, dark or masked, or nothing like the one before"
@@ -46,6 +48,21 @@ class _Outcome(NamedTuple):
 
     labelling: Labelling
     metric_fields: dict[str, Any]
+
+    def edited(self, sources: np.ndarray) -> "_Outcome":
+        """Return it for the rows that `TrackTable.edit` has made."""
+        old = self.labelling
+        labels = carried(old.labels, sources, -1)
+        labelling = old._replace(
+            labels=labels,
+            confidences=carried(old.confidences, sources, 0),
+            models=[model for model in old.models if model.label in labels],
+            fixed=carried(old.fixed, sources, False),
+            needs_features=carried(old.needs_features, sources, False),
+        )
+        names = self.metric_fields.keys() & {"positions", "position_covariances"}
+        per_track = {name: carried(self.metric_fields[name], sources, np.nan) for name in names}
+        return _Outcome(labelling, self.metric_fields | per_track)
 
 
 class FrameLoop:
@@ -106,6 +123,20 @@ class FrameLoop:
         self._mask = None if mask is None else checked_mask(mask)
         self._use_resolution(self._resolution)
 
+    def add_points(self, points: ArrayLike) -> np.ndarray:
+        pixels, features = checked_points(points), self._feature_set
+        if (count := features.user_count(self._history.features) + len(pixels)) > MAX_POINTS:
+            raise ValueError(f"{count} points in all are past the limit of {MAX_POINTS}")
+        return features.add(pixels if features.before is None else self._resolution.points(pixels))
+
+    def remove_points(self, ids: ArrayLike) -> None:
+        numbers = np.ravel(ids)
+        if numbers.size and numbers.dtype.kind not in "iu":
+            raise ValueError(
+                f"ids must be integers, such as `tracks.ids[...]`, not {numbers.dtype}"
+            )
+        self._feature_set.remove(numbers.astype(np.int64))
+
     def reset(self) -> None:
         self._repeats.expect_another_stream()
         self._end_tracks()
@@ -115,6 +146,7 @@ class FrameLoop:
         if self._mask is not None:
             check_mask_size(self._mask, frame.image.shape)
         self.stage_seconds, self._lap_start = {}, time.perf_counter()
+        self._apply_edits()
         change = self._choose_resolution(frame)
         frame = self._resolution.frame(frame)
         step = self._advance(frame, change)
@@ -133,10 +165,17 @@ class FrameLoop:
         self._calibrate_gyro(metric)
         return self._report(self._image_fault(), frame.depth_fault or self._history.depths.fault)
 
+    def _apply_edits(self) -> None:
+        """Add the user's points to the last frame, and remove those that they have ended."""
+        features = self._feature_set.edited(self._history.features)
+        if features is not self._history.features:
+            self._last = self._last.edited(self._history.edit(features))
+
     def _choose_resolution(self, frame: Frame) -> str:
         """Depth and given points need every pixel. Returns why the size has changed, or ""."""
         before, self._shape, factor = self._shape, frame.image.shape, self._resolution.factor
-        if frame.gives_depth or self._metric or not self._feature_set.detects:
+        has_points = self._feature_set.awaits_first_image or not self._feature_set.detects
+        if frame.gives_depth or self._metric or has_points:
             factor = 1
         elif before != self._shape:
             factor = shrink_factor(self._shape, self.config.max_features)
@@ -319,8 +358,8 @@ class Tracker:
     """Keeps a set of features through a stream of images, and labels their motions.
 
     Args:
-        points: (N, 2) pixels. If given, exactly these are tracked from the first image, with
-            ids 0 to N-1, and no others are detected.
+        points: (N, 2) or (N, 1, 2) pixels. If given, even empty, these are tracked from the first
+            image, with ids 0 to N-1, and no others are detected.
         **options: any field of `TrackerConfig`, such as `max_features` or `threads`.
 
     Attributes:
@@ -352,6 +391,17 @@ class Tracker:
     def set_mask(self, mask: np.ndarray | None) -> None:
         """Keep features only where `mask`, a 2-D array of the images' size, is not zero."""
         self._loop.set_mask(mask)
+
+    def add_points(self, points: ArrayLike) -> np.ndarray:
+        """Track these (N, 2) or (N, 1, 2) pixels of the last image given, or else of the first.
+
+        Returns their (N,) new ids. They count against neither `max_features` nor `min_distance`.
+        """
+        return self._loop.add_points(points)
+
+    def remove_points(self, ids: ArrayLike) -> None:
+        """End the tracks with these `ids`. Any that have ended already are passed over."""
+        self._loop.remove_points(ids)
 
     def reset(self) -> None:
         """End every track. Later ones get fresh ids, and odometry goes on from where it was."""

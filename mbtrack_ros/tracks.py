@@ -153,13 +153,21 @@ class TrackTable:
 
     def advance(self, features: Features) -> None:
         """Go on to the next frame: end the tracks that `features` lack, and add those of age 0."""
+        self._replace(features, features.ages)
+
+    def edit(self, features: Features) -> np.ndarray:
+        """End and add tracks within a frame. Returns each one's earlier row, or -1 if it is new."""
+        return self._replace(features, features.ages + 1)
+
+    def _replace(self, features: Features, ages: np.ndarray) -> np.ndarray:
         if len(features) > self._capacity:
             self._grow(len(features) + int(SPARE_FRACTION * len(features)))
         sources = np.empty(len(features), np.int64)
-        _find_rows(self.features.ids, features.ids, features.ages, sources)
+        _find_rows(self.features.ids, features.ids, ages, sources)
         for storage in self._columns.values():
             storage.move(sources)
         self.features, self.slots = features, _next_slots(self.slots, sources, self._capacity)
+        return sources
 
     def _grow(self, capacity: int) -> None:
         for column, old in self._columns.items():
@@ -169,6 +177,11 @@ class TrackTable:
             self._pinned[pinned] = np.zeros((capacity, *pinned.shape), pinned.dtype)
             self._pinned[pinned][: len(values)] = values
         self._capacity = capacity
+
+
+def carried(values: np.ndarray, sources: np.ndarray, initial: float) -> np.ndarray:
+    """Return `values` in the rows that `TrackTable.edit` has made, with `initial` in new ones."""
+    return np.concatenate((values, np.full((1, *values.shape[1:]), initial, values.dtype)))[sources]
 
 
 @bare_kernel

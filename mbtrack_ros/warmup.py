@@ -13,6 +13,7 @@ from mbtrack_ros.labeller import TrajectoryLabeller
 from mbtrack_ros.masking.outliner import warm_up_outliner
 from mbtrack_ros.odometry.pose import warm_up_ransac
 from mbtrack_ros.tracker import FrameLoop
+from mbtrack_ros.tracking.admm.solver import AdmmMethod
 from mbtrack_ros.tracking.registry import create_method
 from mbtrack_ros.tracks import Features, TrackTable
 
@@ -21,7 +22,9 @@ def warm_up_method(config: TrackerConfig) -> None:
     """The part of `warm_up` that is the tracking method's own."""
     method, points = create_method(config), np.random.default_rng(0).uniform(20, 140, (40, 2))
     for index, image in enumerate(islice(made_up_images(), 3)):
-        method.track(image, TrackTable(Features.new(points if index else points[:0])))
+        method.track(image, tracks := TrackTable(Features.new(points if index else points[:0])))
+    if isinstance(method, AdmmMethod):
+        method.residuals(tracks)
 
 
 def _warm_up_bodies() -> None:

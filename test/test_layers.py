@@ -10,7 +10,7 @@ PACKAGE = Path(__file__).parents[1] / "mbtrack_ros"
 RECORDS = {"config", "clock", "frame", "tracks", "history", "evidence", "results"}
 BASE = {"libraries", "kernels", "geometry"} | RECORDS
 STAGES = {"tracking", "depth", "segmentation", "odometry", "mapping", "bodies", "masking"}
-LOOP = {"tracker", "metric", "report", "masker", "labeller", "resolution", "warmup"}
+LOOP = {"tracker", "metric", "report", "masker", "labeller", "resolution", "optical_flow", "warmup"}
 MAY_IMPORT = {
     "libraries": set(),
     "kernels": {"libraries"},

@@ -79,7 +79,9 @@ class FrameToFrameOdometry:
         if observations.has_depth.any():
             measured = observations.values[observations.has_depth, 2]
             self.median_inverse_depth = max(abs(quantile(measured, 0.5)), MIN_INVERSE_DEPTH)
-        rows = np.flatnonzero(history.features.ages)
+        # A point that the user has added to the last frame has no landmark yet.
+        has_landmark = self.landmarks(history).covariances[:, 0, 0] > 0
+        rows = np.flatnonzero(history.features.ages if history.is_recalibrated else has_landmark)
         before, now = self._correspondences(history, observations.of(rows), rows, height)
         fit = self._fit(before, now, selection, rows, step, gyro)
         self.noise.update(history, observations, selection, fit.motion if fit else None)

@@ -40,9 +40,11 @@ class Detector:
         """Return the `features` that stay, and (M, 2) positions of new ones, within the budget."""
         budget, labels = config.max_features, cues.labels
         grid = self._grid_for(image.shape, budget, cues)
-        if len(features) > budget and not config.keep_lost:
-            features, labels = features.select(np.arange(len(features)) < budget), labels[:budget]
-        room = max(budget - len(features), 0)
+        is_users, total = cues.is_users, budget + int(np.count_nonzero(cues.is_users))
+        if len(features) > total and not config.keep_lost:
+            keep = is_users | (np.cumsum(~is_users) <= budget)
+            features, labels, is_users = features.select(keep), labels[keep], is_users[keep]
+        room = max(total - len(features), 0)
         feature_cells = grid.of(features.points)
         points, strengths = find_corners(image, grid.to_scan(feature_cells, room))
         strongest = self._exclude(grid, image, points, strengths, mask, cues)
@@ -59,10 +61,11 @@ class Detector:
         waiting = order[room : room + MAX_REPLACEMENTS]
         if len(waiting) and not config.keep_lost:
             urgent = waiting[priorities[waiting] > REPLACEMENT_RATIO * self._cutoff]
+            is_spare &= ~is_users
             keep = _make_room(grid.table, feature_cells, is_spare, cells[urgent], boosts[urgent])
             if len(urgent):
                 features = features.select(keep)
-                room = budget - len(features)
+                room = total - len(features)
             lowest = priorities[waiting[-1]]
             smoothed = self._cutoff ** (1 - PRIORITY_RATE) * lowest**PRIORITY_RATE
             self._cutoff = lowest if self._cutoff == math.inf else smoothed

@@ -35,6 +35,7 @@ class DetectionCues(NamedTuple):
         before: its image, or None.
         texture: tells corners from noise.
         labels: (N,) those of the features that are still tracked.
+        is_users: (N,) which of them the user has added.
         fixed_points: (F, 2) pixels at which features were just ended for being fixed to the camera.
         background_moves: whether the background moves in the image.
         tentative: (S, 2) pixels of tracks that seem to move, and are too few to tell.
@@ -43,6 +44,7 @@ class DetectionCues(NamedTuple):
     before: np.ndarray | None
     texture: TextureCheck
     labels: np.ndarray
+    is_users: np.ndarray
     fixed_points: np.ndarray
     background_moves: bool
     tentative: np.ndarray

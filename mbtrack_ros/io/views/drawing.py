@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 
+from mbtrack_ros.frame import check_image, check_mask_size
 from mbtrack_ros.results import UNKNOWN_VARIANCE, Body, Tracks
 
 Colour = tuple[int, int, int]
@@ -42,6 +43,22 @@ def label_colour(label: int) -> Colour:
     if label < 0:
         return _UNKNOWN_COLOUR
     return _BODY_COLOURS[(label - 1) % len(_BODY_COLOURS)] if label else _BACKGROUND_COLOUR
+
+
+def draw_tracks(image: np.ndarray, tracks: Tracks, mask: np.ndarray | None = None) -> np.ndarray:
+    """Return a BGR copy of the uint8 grey or BGR `image`, with its `tracks` drawn by label.
+
+    `mask` is an image of labels from `Masker`, whose bodies are then tinted.
+
+    Raises:
+        ValueError: the image is unusable, or the mask is of another size.
+    """
+    check_image(image)
+    if mask is not None:
+        check_mask_size(mask, image.shape[:2])
+    is_colour = image.ndim == 3 and image.shape[2] > 1
+    pixels = image[..., :3] if is_colour else image.reshape(image.shape[:2])
+    return Overlay().draw(np.ascontiguousarray(pixels), tracks, mask)
 
 
 class Overlay:

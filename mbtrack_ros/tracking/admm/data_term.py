@@ -97,6 +97,19 @@ def linearise(
         point["linearised_x"], point["linearised_y"] = point["shift_x"], point["shift_y"]
 
 
+@bare_kernel
+def final_residuals(
+    before: np.ndarray, after: np.ndarray, points: np.ndarray, level: np.void, residuals: np.ndarray
+) -> None:
+    """Fill in each patch's mean absolute residual at its displacement, on the finest level."""
+    patch = scratch(PATCH_SIZE)
+    for i in range(len(points)):
+        point = points[i]
+        left, top, _ = cut_patch(before, point["x"], point["y"], point, level["radius"], patch)
+        x, y = left + point["shift_x"], top + point["shift_y"]
+        residuals[i] = compare(after, x, y, level["gain"], patch)[0]
+
+
 @inlined
 def _is_well_predicted(point: np.void, level: np.void) -> bool:
     """Return whether the point has kept to its predictions, in recent frames and in this one."""

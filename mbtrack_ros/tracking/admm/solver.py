@@ -11,7 +11,7 @@ from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.kernels.jit import bare_kernel
 from mbtrack_ros.kernels.lanes import LANES
 from mbtrack_ros.tracking.admm.anchors import align_anchors
-from mbtrack_ros.tracking.admm.data_term import linearise
+from mbtrack_ros.tracking.admm.data_term import final_residuals, linearise
 from mbtrack_ros.tracking.admm.edges import check_edges
 from mbtrack_ros.tracking.admm.levels import adapt_to_noise, level_settings
 from mbtrack_ros.tracking.admm.neighbours import find_neighbours
@@ -65,15 +65,32 @@ class AdmmMethod:
             validate(points, levels[0], estimate.covariances, estimate.found)
         return estimate
 
+    def restart(self, image: np.ndarray) -> None:
+        """Forget the stream, and take `image` as its first."""
+        if not self._pyramids or self._pyramids[1].shape != image.shape:
+            self._pyramids = [Pyramid(image.shape), Pyramid(image.shape)]
+            coarsest = self._pyramids[0].coarsest
+            self._settings = level_settings(self._parts, self._prior_weight, coarsest)
+        self._noise = self._noise_of(image)
+        if not self._pyramids[1].holds(image, blur_for(self._noise)):
+            self._pyramids[1].fill(image, blur_for(self._noise))
+
+    def residuals(self, tracks: TrackTable) -> np.ndarray:
+        """Return the (N,) mean absolute differences of the patches in the last frame."""
+        before, after = (pyramid.levels[0] for pyramid in self._pyramids)
+        residuals = np.empty(len(tracks))
+        final_residuals(before, after, tracks[self._points], self._settings[0], residuals)
+        return residuals
+
+    def _noise_of(self, image: np.ndarray) -> float:
+        return measure_noise(image) if self._parts.noise_adaptation else 0.0
+
     def _take_image(self, image: np.ndarray) -> None:
         """Make the newer pyramid the older, and fill the other, smoothed to suit the noise."""
-        noise = measure_noise(image) if self._parts.noise_adaptation else 0.0
         if not self._pyramids:
-            self._pyramids, self._noise = [Pyramid(image.shape), Pyramid(image.shape)], noise
-            self._settings = level_settings(
-                self._parts, self._prior_weight, self._pyramids[0].coarsest
-            )
-        self._noise = (self._noise + noise) / 2
+            self.restart(image)
+            return
+        self._noise = (self._noise + self._noise_of(image)) / 2
         self._pyramids.reverse()
         self._pyramids[1].fill(image, blur_for(self._noise))
 
