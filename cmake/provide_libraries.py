@@ -28,7 +28,7 @@ numbers = lambda version: [int(n) for n in re.findall("[0-9]+", version)]
 if numbers(have) < numbers(least) or below and numbers(have) >= numbers(below):
     sys.exit(f"{module} is of version {have}")
 """
-# The kernels use Numba's extension interface, which changes. setup.cfg has the same bounds.
+# The kernels use Numba's extension interface, which changes. setup.py has the same bounds.
 _NUMBA_BELOW = "0.69"
 
 

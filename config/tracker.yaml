@@ -19,7 +19,7 @@
     klt_window: 21  # 3 to 101
     # Reset at a gap between stamps that exceeds both this many seconds and five frames.
     max_gap: 1.0  # 0.01 to 3600
-    # Maximum number of threads for a frame. More than one helps only in stereo mode.
+    # From 2 on, one helper thread computes the dense depth. It also sizes OpenCV's pool.
     threads: 1  # 1 to 64
     # With depth: seconds for which a body that has stopped keeps its label.
     body_hold: 10.0  # 0 to 3600

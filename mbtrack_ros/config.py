@@ -123,7 +123,7 @@ class TrackerConfig(Config):
     )
     threads: int = option(
         1,
-        "Maximum number of threads for a frame. More than one helps only in stereo mode.",
+        "From 2 on, one helper thread computes the dense depth. It also sizes OpenCV's pool.",
         limits=(1, 64),
         live=False,
     )
@@ -141,7 +141,8 @@ class TrackerConfig(Config):
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0))
+    is_known = hasattr(os, "sched_getaffinity")  # Only Linux tells which cores we may use.
+    return len(os.sched_getaffinity(0)) if is_known else os.cpu_count() or 1
 
 
 def usable_threads(threads: int) -> int:

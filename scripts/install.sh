@@ -14,7 +14,7 @@ sys.exit(not os.path.exists(os.path.join(sysconfig.get_path("include"), "Python.
 PY
 }
 
-if ! can_build; then
+if [[ ${MBTRACK_WITHOUT_ROS:-0} == 0 ]] && ! can_build; then
   echo "The messages need a C++ compiler, Python's headers and its venv module." >&2
   if ! command -v apt-get >/dev/null; then
     echo "Install them with your package manager, then run this again." >&2

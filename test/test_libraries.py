@@ -1,6 +1,5 @@
 """What a colcon build asks pip for, and when."""
 
-import configparser
 import runpy
 import shutil
 import subprocess
@@ -30,11 +29,9 @@ def test_each_system_gets_a_numba_that_works_on_it(system, requirements):
 
 
 def test_pip_has_the_same_bounds():
-    setup = configparser.ConfigParser()
-    setup.read(ROOT / "setup.cfg")
     newest, on_arm = (libraries(m, (3, 14), "2.3.5")[0] for m in ("x86_64", "aarch64"))
-    required = setup["options"]["install_requires"].splitlines()
-    assert newest.requirements[-1] in required
+    required = (ROOT / "setup.py").read_text()
+    assert f'"{newest.requirements[-1]}"' in required
     assert f'numba>={on_arm.least}; platform_machine == "aarch64"' in required
 
 

@@ -76,6 +76,9 @@ def start_workers(count: int) -> Iterator[Workers]:
 @contextmanager
 def _blocking_sigint() -> Iterator[None]:
     """Block SIGINT. Workers that start meanwhile inherit that, so only the parent handles it."""
+    if not hasattr(signal, "pthread_sigmask"):  # Windows
+        yield
+        return
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield

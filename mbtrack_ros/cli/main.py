@@ -8,10 +8,10 @@ import argparse
 import difflib
 import os
 import re
-import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from importlib.util import find_spec
 from typing import NoReturn
 
 from mbtrack_ros import __version__
@@ -27,6 +27,7 @@ COMMANDS = {
     "compile": "compile the kernels for this processor ahead of a first start",
 }
 SIGNAL_STATUS_OFFSET = 128  # A shell reports this plus the number of the signal that ended a job.
+BROKEN_PIPE_STATUS = SIGNAL_STATUS_OFFSET + 13  # That is SIGPIPE, which Windows does not name.
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -44,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         except BrokenPipeError:
             # The reader, such as `head`, has closed the pipe. Python flushes again when it exits.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return SIGNAL_STATUS_OFFSET + signal.SIGPIPE
+            return BROKEN_PIPE_STATUS
         except (ValueError, OSError, ModuleNotFoundError) as error:
             print(f"mbtrack {name}: error: {_error_text(error)}", file=sys.stderr)
             return 1
@@ -113,7 +114,13 @@ def _run(name: str, words: list[str]) -> int:
             interrupts.defer()
 
 
+def _is_ros(module: str | None) -> bool:
+    return bool(re.match(r"rcl|ament_|\w+_(msgs|srvs|interfaces)\b", module or ""))
+
+
 def _error_text(error: Exception) -> str:
+    if isinstance(error, ModuleNotFoundError) and _is_ros(error.name) and not find_spec("rclpy"):
+        return "this command needs ROS 2, which this installation is without; see docs/install.md"
     if isinstance(error, ModuleNotFoundError):
         return f"this needs the Python module {error.name}, which is not installed"
     if isinstance(error, OSError) and error.strerror:

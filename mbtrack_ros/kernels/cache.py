@@ -102,7 +102,8 @@ def _candidate_folders() -> Iterator[Path]:
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     if user_cache.is_absolute():
         yield user_cache / "mbtrack_ros"
-    yield Path(os.environ.get("TMPDIR") or "/tmp", f"mbtrack_ros-{os.getuid()}")
+    if hasattr(os, "getuid"):  # On Windows the user's own cache is always there.
+        yield Path(os.environ.get("TMPDIR") or "/tmp", f"mbtrack_ros-{os.getuid()}")
 
 
 def _is_usable(folder: Path) -> bool:
@@ -110,7 +111,8 @@ def _is_usable(folder: Path) -> bool:
     try:
         folder.mkdir(mode=0o755, parents=True, exist_ok=True)
         status = folder.lstat()
-        if status.st_uid != os.getuid() or status.st_mode & (stat.S_IWGRP | stat.S_IWOTH):
+        is_shared = status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+        if hasattr(os, "getuid") and (status.st_uid != os.getuid() or is_shared):
             return False
         tempfile.TemporaryFile(dir=folder).close()
         # Numba fails a call whose kernel it cannot save.
