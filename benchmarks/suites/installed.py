@@ -7,7 +7,7 @@ from benchmarks.targets import Target
 from mbtrack_ros.bench.findings import Table
 from mbtrack_ros.bench.suites.drift import VARIANCES
 from mbtrack_ros.bench.suites.speed import MANY, NODE_ROWS, PAPER_POINTS
-from mbtrack_ros.bench.trackers.contenders import DEFAULT, DIS, KLT, NO_PRIOR
+from mbtrack_ros.bench.trackers.contenders import DEFAULT, DIS, KLT, NO_PRIOR, PAIRWISE
 from mbtrack_ros.sim.metrics import ratio
 
 MAX_KITTI_DRIFT = {0.0: 5.0, 0.02: 10.0, 0.04: 17.0}  # By the variance of the noise.
@@ -22,6 +22,8 @@ MAX_TIME_RATIOS = {
     "whole frame, one thread, clips of 10 frames": 0.38,
     "whole frame, two threads": 0.42,
     "tracking alone, one thread": 1.0,
+    "whole frame, one thread, tuned peer": 0.55,
+    "`calcOpticalFlowPyrLK`": 0.6,
 }
 
 
@@ -38,6 +40,8 @@ def targets_in(table: Table) -> Iterator[Target]:
                     for other, limit in ((KLT, 0.7), (NO_PRIOR, 0.85), (DIS, 1.0)):
                         relative = ratio(ours, named[other.name][noise])
                         yield Target(f"KITTI drift over {other.name}, {noise}", relative, limit)
+                    relative = ratio(named[PAIRWISE.name][noise], named[KLT.name][noise])
+                    yield Target(f"KITTI drift, {PAIRWISE.name} over KLT, {noise}", relative, 0.4)
         case "Drift: every kind of rendered scene":
             for index, variance in enumerate(VARIANCES[::2]):
                 *scenes, mean = [(row[DEFAULT.name][index], row[KLT.name][index]) for row in rows]

@@ -9,9 +9,9 @@ import pytest
 
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.speed.footprint import peak_memory
-from mbtrack_ros.bench.speed.peer import FrontEnd
+from mbtrack_ros.bench.speed.peer import FrontEnd, TunedFrontEnd
 from mbtrack_ros.bench.speed.process import KEEP_MEMORY, in_fresh_process
-from mbtrack_ros.bench.speed.timing import Timings, compare_tracking, compare_updates
+from mbtrack_ros.bench.speed.timing import Timings, compare_pairs, compare_tracking, compare_updates
 from mbtrack_ros.bench.suites import speed
 
 
@@ -31,12 +31,14 @@ def side(*passes):
     return record
 
 
-def test_the_peer_tracks_tops_up_and_survives_darkness(clip):
-    peer = FrontEnd(60)
+@pytest.mark.parametrize("front_end", [FrontEnd, TunedFrontEnd])
+def test_the_peer_tracks_tops_up_and_survives_darkness(clip, front_end):
+    peer = front_end(60)
     peer.update(clip[0])
     before = peer.points
     peer.update(clip[3])
-    assert len(peer.points) == 60 > peer.followed > 30
+    assert 60 > peer.followed > 30
+    assert len(peer.points) == (60 if peer.followed < 60 * peer.detects_below else peer.followed)
     gaps = np.linalg.norm(peer.points[: peer.followed, None] - before + (12, 0), axis=2)
     assert np.median(gaps.min(axis=1)) < 0.1
     for image in (0 * clip[0], 0 * clip[0], clip[0]):
@@ -45,7 +47,7 @@ def test_the_peer_tracks_tops_up_and_survives_darkness(clip):
 
 
 def test_comparisons_time_every_frame_but_the_first(clip):
-    for timing in (compare_updates, compare_tracking):
+    for timing in (compare_updates, compare_tracking, compare_pairs):
         result = timing([clip, clip[:2]], 2, method="klt", max_features=40)
         assert len(result.ours.seconds) == len(result.peer.seconds) == 2 * (3 + 1)
         assert min(result.ours.points, result.peer.points) > 30

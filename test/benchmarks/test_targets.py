@@ -30,11 +30,11 @@ def test_a_target_is_met_only_within_its_bounds():
 
 def test_speed_targets_are_ratios_to_the_peer(monkeypatch):
     one, two = PairedTimes(side(5), side(20), "a"), PairedTimes(side(4), side(5), "b")
-    monkeypatch.setattr(
-        speed, "_time", lambda timings: dict(zip(timings, (one, one, two, two), strict=True))
-    )
+    times = (one, one, two, two, one, two)
+    monkeypatch.setattr(speed, "_time", lambda timings: dict(zip(timings, times, strict=True)))
     frames, stages, _ = speed._against_peer({"x": []}, 1)
-    assert targets(frames) == [(0.25, True), (0.25, True), (0.8, True), (0.8, False), (1, False)]
+    met, missed = (0.25, True), (0.8, False)
+    assert targets(frames) == [met, met, (0.8, True), missed, met, missed, (1, False)]
     assert targets(stages) == [(20, True)]
 
 

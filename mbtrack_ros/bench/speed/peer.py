@@ -1,4 +1,4 @@
-"""The usual OpenCV front end, which the tracker's speed is measured against."""
+"""The OpenCV front ends that the tracker's speed is measured against."""
 
 import time
 
@@ -8,15 +8,18 @@ import numpy as np
 CORNER_QUALITY = 0.01
 MIN_DISTANCE_PX = 10
 MIN_RANSAC_POINTS = 15  # With fewer, OpenCV does not use RANSAC.
+DEFAULT_WINDOW_PX = 21
 
 
 def optical_flow(
-    previous: np.ndarray, image: np.ndarray, points: np.ndarray
+    previous: np.ndarray, image: np.ndarray, points: np.ndarray, window: int = DEFAULT_WINDOW_PX
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`calcOpticalFlowPyrLK` at its defaults: where float32 `points` went, and which were found."""
+    """`calcOpticalFlowPyrLK`: where float32 `points` went, and which were found."""
     if not len(points):
         return points, np.zeros(0, bool)
-    moved, status, _ = cv2.calcOpticalFlowPyrLK(previous, image, points, np.empty_like(points))
+    moved, status, _ = cv2.calcOpticalFlowPyrLK(
+        previous, image, points, np.empty_like(points), winSize=(window, window)
+    )
     return moved, status.ravel() > 0
 
 
@@ -29,6 +32,9 @@ class FrontEnd:
         stage_seconds: the last frame's time by stage.
     """
 
+    window = DEFAULT_WINDOW_PX
+    detects_below = 1.0  # The fraction of the features under which new ones are sought.
+
     def __init__(self, max_features: int) -> None:
         self.points = np.empty((0, 2), np.float32)
         self.followed = 0
@@ -38,7 +44,7 @@ class FrontEnd:
 
     def update(self, image: np.ndarray) -> None:
         start = time.perf_counter()
-        moved, found = optical_flow(self._previous, image, self.points)
+        moved, found = optical_flow(self._previous, image, self.points, self.window)
         tracked = time.perf_counter()
         found &= ((moved >= 0) & (moved <= np.array(image.shape[::-1]) - 1)).all(axis=1)
         kept = _inliers(self.points[found], moved[found])
@@ -48,22 +54,35 @@ class FrontEnd:
         self.stage_seconds = {
             "KLT": tracked - start,
             "RANSAC": checked - tracked,
-            "Shi-Tomasi": time.perf_counter() - checked,
+            "corners": time.perf_counter() - checked,
         }
 
     def _new_corners(self, image: np.ndarray, kept: np.ndarray) -> np.ndarray:
-        wanted = self._max_features - len(kept)
-        if not wanted:
+        if len(kept) >= self.detects_below * self._max_features:
             return kept[:0]
         if self._mask.shape != image.shape:
             self._mask = np.empty_like(image)
         self._mask.fill(255)
         for centre in kept.astype(int).tolist():
             cv2.circle(self._mask, centre, MIN_DISTANCE_PX, (0,), -1)
+        return self._detect(image, self._max_features - len(kept)).reshape(-1, 2)
+
+    def _detect(self, image: np.ndarray, wanted: int) -> np.ndarray:
         corners = cv2.goodFeaturesToTrack(
             image, wanted, CORNER_QUALITY, MIN_DISTANCE_PX, mask=self._mask
         )
-        return kept[:0] if corners is None else corners.reshape(-1, 2)
+        return np.empty(0, np.float32) if corners is None else corners
+
+
+class TunedFrontEnd(FrontEnd):
+    """The same as one would tune it for speed: a small window, and FAST when short of points."""
+
+    window, detects_below = 15, 0.8
+
+    def _detect(self, image: np.ndarray, wanted: int) -> np.ndarray:
+        corners = cv2.FastFeatureDetector.create(20).detect(image, self._mask)
+        strongest = sorted(corners, key=lambda corner: -corner.response)[:wanted]
+        return np.array([corner.pt for corner in strongest], np.float32)
 
 
 def _inliers(before: np.ndarray, after: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 from mbtrack_ros.bench.speed.peer import FrontEnd, optical_flow
 from mbtrack_ros.config import TrackerConfig, usable_threads
 from mbtrack_ros.frame import Frame
+from mbtrack_ros.optical_flow import calcOpticalFlowPyrLK
 from mbtrack_ros.results import Tracks
 from mbtrack_ros.tracker import FrameLoop, Tracker
 from mbtrack_ros.tracking.registry import create_method
@@ -79,12 +80,14 @@ class PairedTimes:
         return self.ours.ms / self.peer.ms
 
 
-def compare_updates(clips: Clips, passes: int, **options: Any) -> PairedTimes:
-    """`Tracker.update` with `options` against the whole front end. First frames are not timed."""
+def compare_updates(
+    clips: Clips, passes: int, front_end: type[FrontEnd] = FrontEnd, **options: Any
+) -> PairedTimes:
+    """`Tracker.update` with `options` against a whole front end. First frames are not timed."""
     config = _prepare(options)
     timing, digest = PairedTimes(Timings(passes), Timings(passes)), hashlib.sha256()
     for clip in list(clips) * passes:
-        loop, peer = FrameLoop(config), FrontEnd(config.max_features)
+        loop, peer = FrameLoop(config), front_end(config.max_features)
         _update(loop, clip[0])
         peer.update(clip[0])
         for image in clip[1:]:
@@ -110,6 +113,19 @@ def compare_tracking(clips: Clips, passes: int, **options: Any) -> PairedTimes:
             points = features.points.astype(np.float32)
             tracks.advance(features)
             timing.ours.add(timed(method.track, image, tracks)[0], len(points))
+            timing.peer.add(timed(optical_flow, previous, image, points)[0], len(points))
+    return timing
+
+
+def compare_pairs(clips: Clips, passes: int, **options: Any) -> PairedTimes:
+    """Our `calcOpticalFlowPyrLK` against OpenCV's, both on the points that the tracker keeps."""
+    _prepare(options)
+    timing = PairedTimes(Timings(passes), Timings(passes))
+    recordings = [(clip, _features_by_frame(clip, Tracker(**options))) for clip in clips]
+    for clip, by_frame in recordings * passes:
+        for previous, image, features in zip(clip, clip[1:], by_frame, strict=False):
+            points = features.points.astype(np.float32)
+            timing.ours.add(timed(calcOpticalFlowPyrLK, previous, image, points)[0], len(points))
             timing.peer.add(timed(optical_flow, previous, image, points)[0], len(points))
     return timing
 

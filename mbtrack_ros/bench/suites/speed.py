@@ -12,11 +12,12 @@ from mbtrack_ros.bench.clips.selection import SHORT_CLIP_FRAMES
 from mbtrack_ros.bench.findings import Cell, Finding, Rows, Table
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.speed.footprint import Memory, peak_memory, start_seconds
-from mbtrack_ros.bench.speed.peer import FrontEnd
+from mbtrack_ros.bench.speed.peer import FrontEnd, TunedFrontEnd
 from mbtrack_ros.bench.speed.process import KEEP_MEMORY, in_fresh_process
 from mbtrack_ros.bench.speed.timing import (
     Clips,
     PairedTimes,
+    compare_pairs,
     compare_tracking,
     compare_updates,
     run_all,
@@ -102,6 +103,10 @@ def _against_peer(footage: dict[str, Clips], passes: int) -> list[Finding]:
             compare_tracking, clips, passes, max_features=FEW
         )
         timings[two, name] = partial(whole_frames, clips, threads=2)
+        timings[f"{one}, tuned peer", name] = partial(whole_frames, clips, front_end=TunedFrontEnd)
+        timings["`calcOpticalFlowPyrLK`", name] = partial(
+            compare_pairs, clips, passes, max_features=FEW
+        )
     results = _time(timings)
     rows: Rows = []
     for (work, name), timing in results.items():
@@ -110,8 +115,10 @@ def _against_peer(footage: dict[str, Clips], passes: int) -> list[Finding]:
     method = (
         f"`Tracker.update` with up to {FEW} features against the peer: OpenCV's KLT and "
         "fundamental-matrix RANSAC at their defaults, then a masked `goodFeaturesToTrack` when "
-        "points are missing. *Tracking alone* is the pyramid and ADMM against "
-        "`calcOpticalFlowPyrLK`, on the same points. The two take turns frame by frame in a "
+        "points are missing. The *tuned peer* has a 15×15 window, and runs FAST only when a fifth "
+        "of its points are missing. *Tracking alone* is the pyramid and ADMM against OpenCV's "
+        "`calcOpticalFlowPyrLK`, on the same points, and the last row is our function of that "
+        "name, which knows nothing of earlier frames. The two take turns frame by frame in a "
         "process whose allocator keeps freed memory, which is OpenCV's best case. Wall-clock "
         f"times: the mean over all frames but each clip's first, of the median of {passes} "
         "timed passes. Points are those followed from the frame before."

@@ -13,6 +13,7 @@ from mbtrack_ros.bench.cache import shared
 from mbtrack_ros.bench.clips.cases import Case
 from mbtrack_ros.config import TrackerConfig
 from mbtrack_ros.frame import Frame
+from mbtrack_ros.optical_flow import calcOpticalFlowPyrLK
 from mbtrack_ros.results import Tracks
 from mbtrack_ros.tracker import FrameLoop
 from mbtrack_ros.tracking.method import Method
@@ -46,7 +47,17 @@ def dis_flow(images: Sequence[np.ndarray], points: np.ndarray) -> np.ndarray:
     return np.array(positions)
 
 
+def pair_to_pair(images: Sequence[np.ndarray], points: np.ndarray) -> np.ndarray:
+    """(F, N, 2) positions, by chaining our `calcOpticalFlowPyrLK`."""
+    positions = [points]
+    for before, after in pairwise(images):
+        moved = calcOpticalFlowPyrLK(before, after, positions[-1])[0]
+        positions.append(points if moved is None else moved)
+    return np.array(positions)
+
+
 DEFAULT = Contender("admm")
+PAIRWISE = Contender("admm, pair to pair", function=pair_to_pair)
 NO_PRIOR = Contender("admm, prior off", {"prior_weight": 0.0})
 KLT = Contender("KLT 21×21", {"method": "klt", "klt_window": 21})
 SMALL_KLT = Contender("KLT 7×7", {"method": "klt", "klt_window": 7})
@@ -55,7 +66,7 @@ PAPER = Contender("paper", {"method": "paper"})
 L1 = Contender("l1", {"method": "l1"})
 BFT = Contender("bft", {"method": "bft"})
 SEGMENTED = Contender("segmented", {"method": "segmented"})
-MAIN = (DEFAULT, NO_PRIOR, KLT, SMALL_KLT, DIS)
+MAIN = (DEFAULT, NO_PRIOR, PAIRWISE, KLT, SMALL_KLT, DIS)
 PUBLISHED = (PAPER, L1, BFT, SEGMENTED)
 
 

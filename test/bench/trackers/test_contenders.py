@@ -7,7 +7,7 @@ from mbtrack_ros.bench.clips.cases import add_noise, corners
 from mbtrack_ros.bench.clips.datasets import find_datasets
 from mbtrack_ros.bench.session import Session
 from mbtrack_ros.bench.suites.accuracy import pair_errors
-from mbtrack_ros.bench.trackers.contenders import DIS, KLT, estimates, follow
+from mbtrack_ros.bench.trackers.contenders import DIS, KLT, PAIRWISE, estimates, follow
 from mbtrack_ros.sim import metrics
 from mbtrack_ros.sim.scenes import make_scene
 
@@ -43,3 +43,9 @@ def test_klt_scores_as_it_does_when_opencv_is_called_directly(data):
         assert np.mean(drift) == pytest.approx(expected, abs=0.5)
     errors = [pair_errors(pair, [KLT]) for pair in session.data.middlebury]
     assert np.mean(errors) == pytest.approx(0.45, abs=0.02)
+
+
+def test_from_pair_to_pair_kitti_drifts_under_half_as_much_as_with_klt(data):
+    cases = selection.kitti(Session(find_datasets(data)))
+    drift = [metrics.drift(estimates(PAIRWISE, case), case.truth().positions) for case in cases]
+    assert np.mean(drift) < 21.2 / 2
