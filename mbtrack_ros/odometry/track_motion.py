@@ -86,7 +86,8 @@ class TrackMotionEstimator:
         areas = np.where(is_inlier & (residuals > 0), selection.areas, 0.0)
         median = weighted_median(residuals, areas)
         self._scale = max(self._scale * decay, median / USUAL_RESIDUAL_SIGMAS, 1.0)
-        bands = _band_residuals(residuals, features.points / shape[::-1])
+        # Bending is too slow to show in one frame, unlike a near walker who spans a band too.
+        bands = _band_residuals(residuals * is_inlier, features.points / shape[::-1])
         bending = bands.max(initial=0, where=bands < MAX_BENDING_SIGMAS)
         self._bending = max(self._bending * decay, bending)
         is_static, was_moving = states == anchors.STATIC, history.tracks[self._is_moving]
