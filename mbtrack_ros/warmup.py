@@ -12,8 +12,8 @@ from mbtrack_ros.kernels.warmup import made_up_images
 from mbtrack_ros.labeller import TrajectoryLabeller
 from mbtrack_ros.masking.outliner import warm_up_outliner
 from mbtrack_ros.odometry.pose import warm_up_ransac
+from mbtrack_ros.optical_flow import calcOpticalFlowPyrLK
 from mbtrack_ros.tracker import FrameLoop
-from mbtrack_ros.tracking.admm.solver import AdmmMethod
 from mbtrack_ros.tracking.registry import create_method
 from mbtrack_ros.tracks import Features, TrackTable
 
@@ -22,9 +22,7 @@ def warm_up_method(config: TrackerConfig) -> None:
     """The part of `warm_up` that is the tracking method's own."""
     method, points = create_method(config), np.random.default_rng(0).uniform(20, 140, (40, 2))
     for index, image in enumerate(islice(made_up_images(), 3)):
-        method.track(image, tracks := TrackTable(Features.new(points if index else points[:0])))
-    if isinstance(method, AdmmMethod):
-        method.residuals(tracks)
+        method.track(image, TrackTable(Features.new(points if index else points[:0])))
 
 
 def _warm_up_bodies() -> None:
@@ -48,6 +46,8 @@ def warm_up(config: TrackerConfig) -> None:
         depth = np.ones(image.shape, np.float32)
         depth[40:80, :width] = 0.5
         loop.update(Frame(image, index / 4, camera, depth=depth))
+    if config.method == "admm":
+        calcOpticalFlowPyrLK(image, image, [(50, 50)])
     _warm_up_bodies()
     warm_up_ransac()
     warm_up_outliner()
