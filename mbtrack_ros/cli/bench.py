@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 SUITES = ("drift", "accuracy", "segmentation", "pipelines", "speed")  # In the order that they run.
 # These are in the repository's benchmarks/, which is not installed.
 MOVED_SUITES = {"trust", "covariance", "bodies", "long_tracks", "rough_rides", "sizes", "ablation"}
-MOVED_SUITES |= {"ghosts", "movers", "marked", "events", "ego_motion", "masks"}
+MOVED_SUITES |= {"ghosts", "movers", "marked", "pedestrians", "events", "ego_motion", "masks"}
 MOVED_SUITES |= {"metres", "memory", "gyro", "people"}
 MAX_JOBS = 64
 DEFAULT_MAX_JOBS = 8

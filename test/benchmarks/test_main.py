@@ -1,5 +1,7 @@
 import json
 
+import cv2
+import numpy as np
 import pytest
 
 from benchmarks.__main__ import SUITES, main
@@ -14,7 +16,8 @@ def bench(folder, *words):
 
 @pytest.mark.slow
 def test_every_accuracy_suite_runs_without_data(tmp_path):
-    names = [name for name in SUITES if name not in (*installed.SUITES, "marked")]
+    need_data = "marked", "pedestrians"
+    names = [name for name in SUITES if name not in (*installed.SUITES, *need_data)]
     suites = bench(tmp_path, "--suite", ",".join(names))
     page = (tmp_path / "benchmarks.md").read_text(encoding="utf-8")
     assert list(suites) == names
@@ -57,3 +60,23 @@ def test_a_full_run_reports_its_targets(tmp_path, monkeypatch, capsys):
 def test_bad_input_is_refused_in_one_line(capsys):
     assert main(["nowhere"]) == 1
     assert capsys.readouterr().err == "python -m benchmarks: error: no folder nowhere\n"
+
+
+def test_a_sequence_of_pedestrians_reaches_its_table(tmp_path):
+    folder, rng = tmp_path / "data" / "street", np.random.default_rng(0)
+    for name in ("img1", "gt"):
+        (folder / name).mkdir(parents=True)
+    (folder / "seqinfo.ini").write_text("[Sequence]\nframeRate=30\nimWidth=320\n")
+    wall, walker = (
+        cv2.resize(rng.integers(0, 256, shape, np.uint8), None, fx=5, fy=5)
+        for shape in ((48, 64), (24, 10))
+    )
+    for n in range(1, 21):
+        image = wall.copy()
+        image[60:180, 4 * n + 60 : 4 * n + 110] = walker
+        cv2.imwrite(str(folder / f"img1/{n:06}.jpg"), image)
+    rows = (f"{n},1,{4 * n + 61},61,50,120,1,1,1" for n in range(1, 21))
+    (folder / "gt/gt.txt").write_text("\n".join(rows))
+    suites = bench(tmp_path / "out", str(tmp_path / "data"), "--suite", "pedestrians")
+    name, found, own, *_ = suites["pedestrians"]["tables"][0]["rows"][0]
+    assert name == "street" and found["mean"] > 70 and own["mean"] == 100
