@@ -33,7 +33,7 @@ GROUP_WEIGHT = 4.0  # For or against a rigid object, by whether the track is in 
 UNGROUPED_COST = 9.0  # A track in no moving group may stay on its object, but joins none.
 GATE = 6.3  # A track that costs more is not the object's.
 AMBIGUITY_MARGIN = 4.5  # Within this outside a gate, a track does not get label 0 either.
-MIN_RESIDUAL = 1.5  # Below this log residual, the background explains a track beyond doubt.
+MIN_RESIDUAL = 1.5  # Below this log residual, a track is an inlier of the background.
 MERGE_EVIDENCE = 6.0  # Hysteresis: confirmed objects merge only at these log odds of being one.
 
 

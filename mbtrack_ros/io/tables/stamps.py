@@ -90,7 +90,7 @@ class StampColumn:
             raise ValueError(f"{path}: its stamps cannot be {unit}; {remedy}")
         if is_assumed and interval_ns:
             interval_s = float(interval_ns) / 1e9
-            # No unit is longer than seconds, so a fast sensor is no reason to doubt those.
+            # No unit is longer than seconds, so seconds are accepted from any fast sensor.
             is_too_fast = unit != "seconds" and interval_s < max_interval_s / 1000
             if interval_s > max_interval_s or is_too_fast:
                 text = "%s: its stamps are read as %s, and so lie %.3g s apart; if not, %s"
