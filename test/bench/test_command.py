@@ -1,6 +1,7 @@
 import json
 
 import pytest
+from reports import assert_reported
 
 from mbtrack_ros.cli.bench import SUITES
 from mbtrack_ros.cli.main import main
@@ -15,13 +16,7 @@ def bench(folder, *words):
 def test_every_accuracy_suite_runs_without_data(tmp_path):
     names = [name for name in SUITES if name != "speed"]
     suites = bench(tmp_path, "--suite", ",".join(names))
-    page = (tmp_path / "benchmarks.md").read_text(encoding="utf-8")
-    assert list(suites) == names
-    for suite in suites.values():
-        assert suite["tables"]
-        for table in suite["tables"]:
-            assert f"### {table['title']}" in page
-            assert all(any(cell is not None for cell in row[1:]) for row in table["rows"])
+    assert_reported(tmp_path, suites, names)
     drift = {row[0]: row[1:] for row in suites["drift"]["tables"][0]["rows"]}
     assert {"admm", "paper", "l1", "bft", "segmented", "KLT 21×21", "DIS flow"} < set(drift)
     assert drift["KLT 7×7"][0] < drift["KLT 7×7"][1]

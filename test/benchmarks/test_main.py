@@ -3,6 +3,7 @@ import json
 import cv2
 import numpy as np
 import pytest
+from reports import assert_reported
 
 from benchmarks.__main__ import SUITES, main
 from benchmarks.targets import Target
@@ -19,13 +20,7 @@ def test_every_accuracy_suite_runs_without_data(tmp_path):
     need_data = "marked", "pedestrians"
     names = [name for name in SUITES if name not in (*installed.SUITES, *need_data)]
     suites = bench(tmp_path, "--suite", ",".join(names))
-    page = (tmp_path / "benchmarks.md").read_text(encoding="utf-8")
-    assert list(suites) == names
-    for suite in suites.values():
-        assert suite["tables"]
-        for table in suite["tables"]:
-            assert f"### {table['title']}" in page
-            assert all(any(cell is not None for cell in row[1:]) for row in table["rows"])
+    assert_reported(tmp_path, suites, names)
 
 
 @pytest.mark.slow
@@ -39,7 +34,8 @@ def test_the_seed_fixes_the_figures(tmp_path):
 
 def test_the_public_sets_reach_the_tables(tmp_path, data):
     suites = bench(tmp_path, str(data), "--suite", "trust,rough_rides,segmentation,movers,marked")
-    assert suites["trust"]["tables"][0]["rows"][0][:2] == ["KITTI", "admm"]
+    published = suites["trust"]["tables"][0]
+    assert published["rows"][0][:2] == ["KITTI", "admm"] and "Over 5 px off" in published["columns"]
     assert "Hopkins: found" in suites["segmentation"]["tables"][0]["columns"]
     assert "tum_fr1_rpy" in suites["rough_rides"]["tables"][0]["rows"][-1][0]
     assert [row[0] for row in suites["movers"]["tables"][0]["rows"][:2]] == ["KITTI", "traffic.avi"]
